@@ -1,0 +1,1 @@
+"""The `.cogcal` bundle, and running the int8 models in it."""

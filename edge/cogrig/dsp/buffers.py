@@ -1,0 +1,129 @@
+"""Buffers that turn chunks of any size into the same blocks, tick after tick."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from cogrig.dsp.filters import Filter
+from cogrig.signals import Floats, samples_before
+
+_ABSURD = 1e12
+
+
+class SampleInlet:
+    """Places chunks on a stream's sample grid. What never arrived comes out as NaN."""
+
+    def __init__(self, rate: float, channels: int) -> None:
+        self._rate = rate
+        self._channels = channels
+        self._waiting: deque[tuple[int, Floats]] = deque()
+        self._taken = 0
+        self._filled = 0
+        self.dropped = 0
+        """Samples that came for a time that was already covered."""
+
+    def put(self, t: float, samples: Floats) -> None:
+        start = math.floor(t * self._rate + 0.5 + 1e-6)
+        late = min(max(self._filled - start, 0), samples.shape[1])
+        self.dropped += late
+        if late < samples.shape[1]:
+            fresh = samples[:, late:]
+            # This also copies, so the caller may reuse its array.
+            self._waiting.append((start + late, np.where(np.abs(fresh) < _ABSURD, fresh, np.nan)))
+            self._filled = start + samples.shape[1]
+
+    def take(self, t: float) -> Floats:
+        """The samples (channels, samples) from the last call up to `t`."""
+        first, end = self._taken, samples_before(t, self._rate)
+        self._taken = end
+        self._filled = max(self._filled, end)
+        block = np.full((self._channels, end - first), np.nan)
+        while self._waiting and self._waiting[0][0] < end:
+            start, samples = self._waiting[0]
+            stop = start + samples.shape[1]
+            low, high = max(start, first), min(stop, end)
+            block[:, low - first : high - first] = samples[:, low - start : high - start]
+            if stop > end:
+                break
+            self._waiting.popleft()
+        return block
+
+
+class IntervalInlet:
+    """Holds per-beat RR intervals until the beats that end them are in the past."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[tuple[float, float]] = deque()
+        self.dropped = 0
+        """Intervals that were not positive numbers."""
+
+    def put(self, t: float, samples: Floats) -> None:
+        for i, interval in enumerate(samples[0].tolist()):
+            if not 0 < interval < _ABSURD:
+                self.dropped += 1
+                continue
+            t += interval if i else 0.0
+            # Rounding hides the float error of the running sum, which depends on where chunks were cut.
+            self._waiting.append((round(t + 1e-8, 6), interval))
+
+    def take(self, t: float) -> Floats:
+        """Beat times and their intervals (2, beats) from the last call up to `t`."""
+        beats = []
+        while self._waiting and self._waiting[0][0] < t:
+            beats.append(self._waiting.popleft())
+        return np.array(beats).reshape(-1, 2).T
+
+
+class Window:
+    """The latest `length` samples of each channel, without moving them all on every block."""
+
+    def __init__(self, channels: int, length: int, before: float = 0.0) -> None:
+        self._buffer = np.full((channels, 4 * length), before)
+        self._length = length
+        self._end = length
+
+    def extend(self, block: Floats) -> None:
+        """Add at most `length` samples."""
+        n = block.shape[1]
+        if self._end + n > self._buffer.shape[1]:
+            self._buffer[:, : self._length] = self.samples
+            self._end = self._length
+        self._buffer[:, self._end : self._end + n] = block
+        self._end += n
+
+    @property
+    def samples(self) -> Floats:
+        """A view (channels, length), oldest first."""
+        return self._buffer[:, self._end - self._length : self._end]
+
+
+def hold_over_gaps(block: Floats, previous: Floats) -> Floats:
+    """Replace each NaN in (channels, samples) by the sample before it, starting from `previous`."""
+    padded = np.hstack([previous[:, None], block])
+    latest = np.maximum.accumulate(np.where(np.isnan(padded), 0, np.arange(padded.shape[1])), axis=1)
+    return np.take_along_axis(padded, latest, axis=1)[:, 1:]
+
+
+class GapBridge:
+    """Makes one channel's blocks fit to filter: holds the level over gaps, and restarts after long ones."""
+
+    def __init__(self, filters: Sequence[Filter]) -> None:
+        self._filters = filters
+        self._level = np.zeros(1)
+        self._absent = True
+
+    def __call__(self, block: Floats) -> Floats:
+        if self._absent or math.isnan(block.sum()):
+            present = block[~np.isnan(block)]
+            if self._absent and len(present):
+                self._level = present[:1]
+                for each in self._filters:
+                    each.settle(self._level)
+            self._absent = not len(present)
+            block = hold_over_gaps(block, self._level)
+        self._level = block[:, -1]
+        return block

@@ -1,0 +1,105 @@
+"""Band power and quality of each EEG channel over the last second."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cogrig.dsp.buffers import Window, hold_over_gaps
+from cogrig.dsp.filters import Filter, highpass, mains_notch
+from cogrig.dsp.quality import Fault, Faults, LeadCheck, contact_faults
+from cogrig.dsp.spectra import BandPower
+from cogrig.signals import TICKS_PER_SECOND, Floats
+
+BAND_EDGES = (1.0, 3.5, 7.5, 9.5, 12.5, 20.0, 30.0, 44.0)
+"""Delta, theta, low and high alpha, low and high beta, gamma; in Hz."""
+BANDS = len(BAND_EDGES) - 1
+MIN_RATE = 100.0
+
+_FLAT_UV2 = 0.05
+_ARTEFACT_UV2 = 120.0**2
+_MUSCLE_UV2 = 25.0
+_HEAVY_MUSCLE_UV2 = 200.0
+_MOST_MISSING = 0.15
+
+# One product and one comparison screen every channel for: flat above 7.5 Hz, huge, strong gamma.
+_SCREEN = np.array([[0, 0, -1, -1, -1, -1, -1], [1, 1, 1, 1, 1, 1, 1], [0, 0, 0, 0, 0, 0, 1]], float).T
+_SCREEN_LIMITS = np.array([-_FLAT_UV2, _ARTEFACT_UV2, _MUSCLE_UV2])
+_WEIGHT_OF_FAULT = np.array([{Fault.GOOD: 1, Fault.MAINS: 0.5, Fault.MUSCLE: 0.5}.get(f, 0) for f in Fault])
+
+
+class EegTracker:
+    """After each update: `power` (channels, bands) in uV^2, and each channel's fault and 0-1 weight."""
+
+    def __init__(self, rate: float, channels: int, mains: int | None) -> None:
+        self._length = round(rate)
+        self._filter = Filter(highpass(0.5, rate) + mains_notch(mains, rate), channels)
+        self._window = Window(channels, self._length)
+        self._band_power = BandPower(BAND_EDGES, rate, self._length)
+        self._lead = LeadCheck(rate, channels)
+        self._tick = 0
+        self._latest = np.zeros(channels)
+        self._hum = np.zeros(channels, np.int8)
+        self._missing = np.zeros(channels)
+        self._missing_tick = 0
+        # A bad block spoils every window that holds it. The start is such a block.
+        self._spoilt_by = np.full(channels, Fault.GAP, np.int8)
+        self._spoilt_at = np.zeros(channels, int)
+        self._last_spoilt = 0
+        self._no_faults, self._full_weights = np.zeros(channels, np.int8), np.ones(channels)
+        self._humming = False
+        self.power: Floats = np.zeros((channels, BANDS))
+        self.faults: Faults = self._spoilt_by.copy()
+        self.weights: Floats = np.zeros(channels)
+
+    def update(self, block: Floats) -> None:
+        self._tick += 1
+        self._lead.extend(block)
+        # Contact faults need NaN or repeated samples, which are much cheaper to look for.
+        if math.isnan(block.sum()) or np.count_nonzero(block[:, 1:] == block[:, :-1]) > 2:
+            block = self._check_contact(block)
+        if self._last_spoilt >= self._tick - 1:
+            self._filter.settle(block[:, 0], self._spoilt_at >= self._tick - 1)
+        self._latest = block[:, -1]
+        self._window.extend(self._filter(block))
+        self.power = self._band_power(self._window.samples)
+        if self._tick % TICKS_PER_SECOND == 0:
+            self._hum = self._lead.hum() * np.int8(Fault.MAINS)
+            self._humming = bool(self._hum.any())
+        self._grade()
+
+    def _check_contact(self, block: Floats) -> Floats:
+        """Note the channels that this block spoils, and bridge its gaps."""
+        faults = contact_faults(block)
+        missing = np.isnan(block).sum(axis=1)
+        if missing.any():
+            decay = (1 - 1 / TICKS_PER_SECOND) ** (self._tick - self._missing_tick)
+            bridged = np.where(faults == Fault.GAP, 0, missing)
+            self._missing, self._missing_tick = self._missing * decay + bridged / self._length, self._tick
+            faults[self._missing > _MOST_MISSING] = Fault.GAP
+            # Where the signal is only now back, start from its own level and not from the old one.
+            first = block[np.arange(len(block)), np.isnan(block).argmin(axis=1)]
+            resumes = (self._spoilt_at == self._tick - 1) & ~np.isnan(first)
+            block = hold_over_gaps(block, np.where(resumes, first, self._latest))
+        if faults.any():
+            spoilt = faults != Fault.GOOD
+            self._spoilt_by[spoilt] = faults[spoilt]
+            self._spoilt_at[spoilt] = self._last_spoilt = self._tick
+        return block
+
+    def _grade(self) -> None:
+        screen = self.power @ _SCREEN > _SCREEN_LIMITS
+        spoilt_since = self._tick - TICKS_PER_SECOND
+        if not (np.count_nonzero(screen) or self._humming or self._last_spoilt > spoilt_since):
+            self.faults, self.weights = self._no_faults, self._full_weights
+            return
+        flat, huge, strong_gamma = screen.T
+        gamma, rhythms = self.power[:, -1], self.power[:, 1:4].sum(axis=1)
+        heavy = gamma > _HEAVY_MUSCLE_UV2
+        faults = self._hum.copy()
+        faults[huge] = Fault.ARTEFACT
+        faults[(strong_gamma & (gamma > 0.25 * rhythms)) | (heavy & ~huge)] = Fault.MUSCLE
+        faults[flat] = Fault.FLAT
+        self.faults = np.where(self._spoilt_at > spoilt_since, self._spoilt_by, faults)
+        self.weights = _WEIGHT_OF_FAULT[self.faults] * ~(heavy | huge)

@@ -1,0 +1,118 @@
+"""Heart rate and its variability, from whichever heart signals the rig has."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import fmean, median
+from typing import Protocol
+
+from cogrig.dsp.beats import EcgBeats, PulseBeats
+from cogrig.signals import Floats
+
+_SHORTEST_S, _LONGEST_S = 0.25, 2.5
+_RATE_WINDOW_S = 4.0
+_VARIABILITY_WINDOW_S = 10.0
+_STALE_S = 3.0
+
+
+@dataclass(frozen=True)
+class HeartState:
+    bpm: float
+    rmssd: float | None
+    """In seconds; None where the source gives no exact intervals."""
+    quality: float
+
+
+class HeartSource(Protocol):
+    @property
+    def state(self) -> HeartState | None:
+        """None while there is no trustworthy rate."""
+
+    def update(self, t: float, block: Floats) -> list[float]:
+        """Take a tick's samples, and return the times of new beats."""
+
+
+def summarise(beats: list[tuple[float, float]]) -> HeartState | None:
+    """Rate and RMSSD from (time, interval) pairs, leaving out missed, extra and premature beats."""
+    now = beats[-1][0]
+    typical = median(interval for _, interval in beats[-7:])
+    normal = [_SHORTEST_S < rr < _LONGEST_S and abs(rr / typical - 1) < 0.3 for _, rr in beats]
+    kept = [beat for beat, ok in zip(beats, normal, strict=True) if ok]
+    coverage = sum(rr for t, rr in kept if t > now - 5) / 5
+    recent = [rr for t, rr in kept if t > now - _RATE_WINDOW_S]
+    if len(recent) < 2 or coverage < 0.5:
+        return None
+    steps = [(b - a) ** 2 for (ta, a), (tb, b) in pairwise(kept) if tb - ta < 1.5 * b]
+    rmssd = math.sqrt(fmean(steps)) if len(steps) >= 3 else None
+    return HeartState(60 / fmean(recent), rmssd, min(coverage, 1.0))
+
+
+class IntervalSource:
+    """RR intervals, one per beat, as blocks (2, beats) of times and intervals."""
+
+    def __init__(self) -> None:
+        self._beats: deque[tuple[float, float]] = deque(maxlen=64)
+        self.state: HeartState | None = None
+
+    def update(self, t: float, block: Floats) -> list[float]:
+        return self.add(t, block.T.tolist())
+
+    def add(self, t: float, beats: list[tuple[float, float]]) -> list[float]:
+        if beats:
+            self._beats.extend(beats)
+            since = beats[-1][0] - _VARIABILITY_WINDOW_S
+            self.state = summarise([beat for beat in self._beats if beat[0] > since])
+            # No heart repeats one interval exactly for ten beats; a stuck sensor does.
+            if len(self._beats) >= 10 and len({rr for _, rr in self._beats}) == 1:
+                self.state = None
+        if self.state and t - self._beats[-1][0] > _STALE_S:
+            self.state = None
+        return [time for time, _ in beats]
+
+
+class WaveSource:
+    """An ECG lead or a pulse wave."""
+
+    def __init__(self, detector: EcgBeats | PulseBeats) -> None:
+        self._detector = detector
+        self._intervals = IntervalSource()
+        self._last_beat = -_VARIABILITY_WINDOW_S
+
+    @property
+    def state(self) -> HeartState | None:
+        return self._intervals.state
+
+    def update(self, t: float, block: Floats) -> list[float]:
+        beats = []
+        for beat in self._detector.update(block):
+            if beat > self._last_beat:
+                beats.append((beat, beat - self._last_beat))
+                self._last_beat = beat
+        return self._intervals.add(t, beats)
+
+
+class RateSource:
+    """Heart rate in bpm, or RR intervals in seconds, sampled at a fixed rate."""
+
+    _STUCK_S = 60.0
+
+    def __init__(self, rate: float, intervals: bool) -> None:
+        self._patience = max(_STALE_S, 2 / rate)
+        self._intervals = intervals
+        self._bpm = math.nan
+        self._seen = self._changed = -math.inf
+        self.state: HeartState | None = None
+
+    def update(self, t: float, block: Floats) -> list[float]:
+        for value in block[0].tolist():
+            bpm = 60 / value if self._intervals and value else value
+            if 60 / _LONGEST_S < bpm < 60 / _SHORTEST_S:
+                if abs(bpm - self._bpm) > 0:
+                    self._changed = t
+                self._bpm, self._seen = bpm, t
+        alive = t - self._seen <= self._patience and t - self._changed <= self._STUCK_S
+        self.state = HeartState(self._bpm, None, 1.0) if alive else None
+        return []

@@ -1,0 +1,72 @@
+"""Per-channel faults that show in the raw samples."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cogrig.dsp.buffers import Window
+from cogrig.dsp.spectra import BandPower
+from cogrig.signals import Floats
+
+Faults = NDArray[np.int8]
+
+
+class Fault(IntEnum):
+    GOOD = 0
+    MAINS = 1
+    MUSCLE = 2
+    ARTEFACT = 3
+    NOISY = 4
+    FLAT = 5
+    RAILED = 6
+    GAP = 7
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+_RAIL_UV = 400.0
+"""Consumer EEG amplifiers clip at about 450 uV; a line stuck nearer zero is merely flat."""
+_CLIPPED_RANGE_UV = 40.0
+_MAINS_UV2 = 20.0**2
+
+
+def contact_faults(block: Floats) -> Faults:
+    """GAP, FLAT, RAILED or GOOD for each channel of raw samples (channels, samples) in uV."""
+    n = block.shape[1]
+    high, low = np.fmax.reduce(block, axis=1), np.fmin.reduce(block, axis=1)
+    pinned = ((block == high[:, None]) | (block == low[:, None])).sum(axis=1)
+    faults = np.zeros(len(block), np.int8)
+    faults[(pinned >= max(6, 0.3 * n)) & (high - low > _CLIPPED_RANGE_UV)] = Fault.RAILED
+    stuck = high == low
+    faults[stuck] = np.where(np.abs(high[stuck]) > _RAIL_UV, Fault.RAILED, Fault.FLAT)
+    faults[np.isnan(block).sum(axis=1) > n / 2] = Fault.GAP
+    return faults
+
+
+class LeadCheck:
+    """Keeps the last second of raw samples, to be examined once a second."""
+
+    def __init__(self, rate: float, channels: int) -> None:
+        length = max(round(rate), 2)
+        self._window = Window(channels, length)
+        self.extend = self._window.extend
+        self._power = BandPower((2, 47, 53, 57, 63), rate, length) if rate > 106 else None
+
+    def contact(self) -> Faults:
+        return contact_faults(self._window.samples)
+
+    def hum(self) -> NDArray[np.bool_]:
+        """The channels in which 50 or 60 Hz is large, and larger than all that lies below it."""
+        samples = self._window.samples
+        if self._power is None:
+            return np.zeros(len(samples), bool)
+        power = self._power(samples - samples.mean(axis=1, keepdims=True))
+        return power[:, 1] + power[:, 3] > np.maximum(power[:, 0], _MAINS_UV2)
+
+    def faults(self) -> Faults:
+        return np.maximum(self.contact(), self.hum() * np.int8(Fault.MAINS))

@@ -1,0 +1,155 @@
+"""The one analysis of a rig's streams that all estimators share."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cogrig.dsp import beats, eeg, skin
+from cogrig.dsp.heart import HeartSource, HeartState, IntervalSource, RateSource, WaveSource
+from cogrig.dsp.motion import MotionTracker
+from cogrig.dsp.quality import Fault, LeadCheck
+from cogrig.errors import CogrigError
+from cogrig.signals import Floats, Kind, Stream
+
+log = logging.getLogger(__name__)
+
+_HEART_KINDS: tuple[Kind, ...] = ("ecg", "rr", "pulse", "heart_rate")
+"""Most exact first."""
+_MIN_RATES: dict[Kind, float] = {
+    "eeg": eeg.MIN_RATE,
+    "ecg": beats.MIN_ECG_RATE,
+    "pulse": beats.MIN_PULSE_RATE,
+    "eda": skin.MIN_RATE,
+}
+_MOST_LEADS = 3
+_GOOD_ENOUGH = 0.8
+
+
+def _fast_enough(streams: Sequence[Stream]) -> list[Stream]:
+    slow = {
+        s: f"{s.name} is sampled at {s.rate:g} Hz, and {s.kind} needs {_MIN_RATES[s.kind]:g} Hz or more."
+        for s in streams
+        if s.rate and s.rate < _MIN_RATES.get(s.kind, 0)
+    }
+    if slow and len(slow) == len(streams):
+        raise CogrigError(f"{next(iter(slow.values()))} Record at a higher rate.")
+    for message in slow.values():
+        log.warning("%s It is left out.", message)
+    return [s for s in streams if s not in slow]
+
+
+def _heart_source(stream: Stream, mains: int | None) -> HeartSource:
+    if stream.rate is None:
+        return IntervalSource()
+    if stream.kind == "ecg":
+        return WaveSource(beats.EcgBeats(stream.rate, mains))
+    if stream.kind == "pulse":
+        return WaveSource(beats.PulseBeats(stream.rate))
+    return RateSource(stream.rate, intervals=stream.kind == "rr")
+
+
+class Vitals:
+    """What the signals say as of the latest tick. A signal that cannot be trusted now is None or weighs 0."""
+
+    def __init__(self, streams: Sequence[Stream], mains: int | None) -> None:
+        self.streams = streams = _fast_enough(streams)
+        sampled = [(s, s.rate) for s in streams if s.rate]
+        self._eeg = [(s, eeg.EegTracker(r, len(s.channels), mains)) for s, r in sampled if s.kind == "eeg"]
+        self._skin = [(s, skin.SkinTracker(r)) for s, r in sampled if s.kind == "eda"]
+        self._motion = [(s, MotionTracker(r, len(s.channels))) for s, r in sampled if s.kind == "acceleration"]
+        self._leads = {s: LeadCheck(r, len(s.channels)) for s, r in sampled if s.kind in ("ecg", "eog")}
+        self._hearts = [
+            (s, row, _heart_source(s, mains))
+            for kind in _HEART_KINDS
+            for s in streams
+            if s.kind == kind
+            for row in range(min(len(s.channels), _MOST_LEADS))
+        ]
+        self._last_beat = -1.0
+        self._chosen = 0
+
+        self.eeg_channels = tuple(name for s, _ in self._eeg for name in s.channels)
+        if twice := [name for name, count in Counter(self.eeg_channels).items() if count > 1]:
+            raise CogrigError(
+                f"EEG channel {twice[0]} is in the input twice. Files given together must be different "
+                "sensors of one outing; pass a rest recording with --baseline."
+            )
+        self.has_heart, self.has_skin = bool(self._hearts), bool(self._skin)
+        self.has_motion = bool(self._motion)
+        self.eeg_power: Floats = np.zeros((0, eeg.BANDS))
+        self.eeg_weights: Floats = np.zeros(0)
+        self.heart: HeartState | None = None
+        self.beats: list[float] = []
+        self.skin: skin.SkinState | None = None
+
+    def update(self, t: float, blocks: Mapping[str, Floats]) -> None:
+        """Take each stream's samples since the last tick."""
+        for stream, tracker in self._eeg:
+            tracker.update(blocks[stream.name])
+        if len(self._eeg) == 1:
+            self.eeg_power, self.eeg_weights = tracker.power, tracker.weights
+        elif self._eeg:
+            self.eeg_power = np.concatenate([each.power for _, each in self._eeg])
+            self.eeg_weights = np.concatenate([each.weights for _, each in self._eeg])
+        if self._hearts:
+            self._update_heart(t, blocks)
+        if self._skin:
+            for stream, sensor in self._skin:
+                sensor.update(t, blocks[stream.name][:1])
+            self.skin = next((sensor.state for _, sensor in self._skin if sensor.state), None)
+        for stream, motion in self._motion:
+            motion.update(blocks[stream.name])
+        for stream, lead in self._leads.items():
+            lead.extend(blocks[stream.name])
+
+    def _update_heart(self, t: float, blocks: Mapping[str, Floats]) -> None:
+        found = [
+            source.update(t, blocks[s.name] if s.rate is None else blocks[s.name][row : row + 1])
+            for s, row, source in self._hearts
+        ]
+        grades = [min(source.state.quality, _GOOD_ENOUGH) if source.state else 0 for *_, source in self._hearts]
+        if any(grades):
+            self._chosen = grades.index(max(grades))
+        self.heart = self._hearts[self._chosen][2].state
+        self.beats = []
+        for beat in found[self._chosen]:
+            # Two sources see the same beat at slightly different times.
+            if beat > self._last_beat + 0.15:
+                self.beats.append(beat)
+                self._last_beat = beat
+
+    @property
+    def heart_source(self) -> Kind:
+        return self._hearts[self._chosen][0].kind
+
+    @property
+    def skin_fault(self) -> Fault | None:
+        return self._skin[0][1].fault if self._skin else None
+
+    @property
+    def motion(self) -> float | None:
+        """The most that any accelerometer is moving, in g RMS."""
+        return max((rms for _, each in self._motion if (rms := each.rms) is not None), default=None)
+
+    def faults(self) -> dict[str, Fault]:
+        """The condition of every channel that is analysed, by name."""
+        found: dict[Stream, list[int]] = {s: each.faults.tolist() for s, each in self._eeg}
+        found |= {s: lead.faults().tolist() for s, lead in self._leads.items()}
+        for stream, row, source in self._hearts:
+            if stream not in self._leads:
+                found.setdefault(stream, []).append(Fault.GOOD if source.state else Fault.NOISY)
+            elif source.state:
+                found[stream][row] = found[stream][row] if found[stream][row] == Fault.MAINS else Fault.GOOD
+            else:
+                found[stream][row] = found[stream][row] or Fault.NOISY
+        found |= {s: [sensor.fault] for s, sensor in self._skin}
+        found |= {s: [Fault.GAP if m.rms is None else Fault.GOOD] * len(s.channels) for s, m in self._motion}
+        named: dict[str, Fault] = {}
+        for stream, faults in found.items():
+            for channel, fault in zip(stream.channels, faults, strict=False):
+                named[f"{stream.name}/{channel}" if channel in named else channel] = Fault(fault)
+        return named

@@ -1,0 +1,92 @@
+"""Samples in, readings out, with no I/O, threads or clock.
+
+All work is done in ticks of 0.1 s of sample time, and a tick sees exactly the samples before it. That is
+why the readings cannot depend on how the samples were cut into chunks, nor on any later sample.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from cogrig.alerts import Overload, OverloadRule
+from cogrig.dsp.buffers import IntervalInlet, SampleInlet
+from cogrig.dsp.vitals import Vitals
+from cogrig.errors import CogrigError
+from cogrig.estimators import Estimator
+from cogrig.readings import Beat, Heart, Motion, Quality, Reading, Skin, Workload
+from cogrig.signals import TICKS_PER_SECOND, Chunk, Stream
+
+
+class Analysis:
+    """Brings streams of different rates on to one clock, and keeps their `vitals`."""
+
+    def __init__(self, streams: Sequence[Stream], mains: int | None = None) -> None:
+        self.vitals = Vitals(streams, mains)
+        self._channels = {s.name: len(s.channels) for s in streams}
+        self._inlets = {
+            s.name: IntervalInlet() if s.rate is None else SampleInlet(s.rate, len(s.channels)) for s in streams
+        }
+        self._tick = 0
+
+    @property
+    def dropped(self) -> int:
+        """Samples that came too late, or twice."""
+        return sum(inlet.dropped for inlet in self._inlets.values())
+
+    def push(self, chunk: Chunk) -> None:
+        if chunk.samples.shape[:-1] != (self._channels.get(chunk.stream),):
+            raise CogrigError(f"A chunk of shape {chunk.samples.shape} does not fit stream {chunk.stream!r}.")
+        self._inlets[chunk.stream].put(chunk.t, chunk.samples)
+
+    def ticks(self, until: float) -> Iterator[float]:
+        """Update `vitals` for each tick up to `until`. Samples not pushed by then are a gap."""
+        while self._tick + 1 <= until * TICKS_PER_SECOND + 1e-6:
+            self._tick += 1
+            t = self._tick / TICKS_PER_SECOND
+            self.vitals.update(t, {name: inlet.take(t) for name, inlet in self._inlets.items()})
+            yield t
+
+
+class Engine(Analysis):
+    def __init__(
+        self,
+        streams: Sequence[Stream],
+        estimators: Sequence[Estimator],
+        mains: int | None = None,
+        overload: Overload | None = None,
+    ) -> None:
+        super().__init__(streams, mains)
+        self._estimators = estimators
+        self._overload = overload or Overload(OverloadRule())
+        for estimator in estimators:
+            estimator.start(self.vitals)
+
+    def advance(self, until: float) -> list[Reading]:
+        """The readings of each tick up to `until`."""
+        readings: list[Reading] = []
+        for t in self.ticks(until):
+            readings += [Beat(round(beat, 3)) for beat in self.vitals.beats]
+            if t.is_integer():
+                readings += _once_a_second(t, self.vitals)
+            for estimator in self._estimators:
+                for reading in estimator.update(t, self.vitals):
+                    readings.append(reading)
+                    if isinstance(reading, Workload) and (alert := self._overload.update(reading)):
+                        readings.append(alert)
+        return readings
+
+
+def _once_a_second(t: float, vitals: Vitals) -> Iterator[Reading]:
+    yield Quality(t, {channel: fault.label for channel, fault in vitals.faults().items()})
+    if heart := vitals.heart:
+        rmssd = None if heart.rmssd is None else round(heart.rmssd * 1000, 1)
+        yield Heart(t, round(heart.bpm, 1), rmssd, vitals.heart_source)
+    elif vitals.has_heart:
+        yield Heart(t, None, None, None, "no_steady_beat")
+    if skin := vitals.skin:
+        yield Skin(t, round(skin.tonic, 4), round(skin.phasic, 4), round(skin.responses_per_minute, 1))
+    elif vitals.skin_fault is not None:
+        yield Skin(t, None, None, None, vitals.skin_fault.label)
+    if vitals.has_motion:
+        rms = vitals.motion
+        yield Motion(t, None, "gap") if rms is None else Motion(t, round(rms, 4))

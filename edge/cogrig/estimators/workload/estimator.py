@@ -1,0 +1,156 @@
+"""From vitals to a workload state and score, ten times a second."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.resources import files
+
+import numpy as np
+
+from cogrig.calibration.bundle import Calibration, parse_calibration
+from cogrig.calibration.inference import Int8Model, Model
+from cogrig.dsp.eeg import BANDS
+from cogrig.dsp.quality import Fault
+from cogrig.dsp.vitals import Vitals
+from cogrig.errors import CogrigError
+from cogrig.estimators.workload.baseline import LEAST_USABLE_S, Baseline
+from cogrig.estimators.workload.evidence import Evidence
+from cogrig.estimators.workload.features import ROWS, SIGNALS, Layout, Measurement, layout, measure, row_names
+from cogrig.readings import Workload
+from cogrig.signals import Floats
+
+log = logging.getLogger(__name__)
+
+BASELINE_S = 60.0
+_WARM_UP_S = 5.0
+
+
+def shipped_calibration() -> Calibration:
+    """The model for wearers who have no calibration of their own."""
+    return parse_calibration(files(__package__).joinpath("shipped.cogcal").read_bytes())
+
+
+@dataclass(frozen=True)
+class _Expert:
+    signal: str
+    rest: Measurement
+    layout: Layout
+    model: Model
+    evidence: Evidence
+
+    def update(self, now: Measurement | None) -> None:
+        if now is not None:
+            weights = now.weights * self.rest.weights
+            if quality := self.layout.quality(weights):
+                inputs = self.layout.inputs(now.values - self.rest.values, weights)
+                self.evidence.add(self.model(inputs), quality)
+                return
+        self.evidence.add(None, 0.0)
+
+
+class WorkloadEstimator:
+    def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
+        """`models` stand in for the calibration's int8 ones, to measure what quantisation costs."""
+        self._calibration = calibration = calibration or shipped_calibration()
+        self._labels, self._levels = calibration.manifest.labels, calibration.manifest.levels
+        self._models = models or {name: Int8Model(content) for name, content in calibration.models.items()}
+        self._check_calibration()
+        self._baseline = Baseline()
+        self._rested = False
+        self._rows: dict[str, tuple[str, ...]] = {}
+        self._experts: list[_Expert] = []
+
+    def _layout(self, signal: str, rows: tuple[str, ...]) -> Layout:
+        montage = self._calibration.manifest.montage
+        return layout(signal, rows, montage, self._calibration.arrays.get(f"{signal}_centre", np.zeros(0)))
+
+    def _check_calibration(self) -> None:
+        def fits(signal: str) -> bool:
+            rows = ROWS.get(signal, self._calibration.manifest.montage)
+            centre = self._calibration.arrays.get(f"{signal}_centre", np.zeros(0))
+            if rows and centre.shape != (len(rows), BANDS if signal == "eeg" else 1):
+                return False
+            return self._models[signal].shape == (self._layout(signal, rows).size, len(self._labels))
+
+        if not self._models or not all(signal in SIGNALS and fits(signal) for signal in self._models):
+            raise CogrigError("The calibration's models do not fit its manifest. Train it again.")
+
+    def rest(self, vitals: Vitals) -> None:
+        self._rested = True
+        self._baseline.add(row_names(vitals), measure(vitals))
+
+    def start(self, vitals: Vitals) -> None:
+        self._rows = row_names(vitals)
+        self._check_montage(vitals.eeg_channels)
+        if self._rested and not self._take_baseline():
+            raise CogrigError(
+                f"The baseline has less than {LEAST_USABLE_S:.0f} s of usable signal in the channels that the "
+                "input has. Record the same sensors at rest, with the electrodes on."
+            )
+
+    def _check_montage(self, channels: tuple[str, ...]) -> None:
+        montage = self._calibration.manifest.montage
+        missing = [name for name in montage if name not in channels]
+        if missing and 2 * len(missing) >= len(montage):
+            raise CogrigError(
+                f"The calibration is for another montage: the input lacks {len(missing)} of its {len(montage)} "
+                f"EEG channels ({', '.join(missing)}). Train one for this rig, or use none."
+            )
+        if not self._rows.keys() & self._models.keys():
+            raise CogrigError(
+                f"The workload model needs {' or '.join(self._models)} signals, and the input has none. "
+                "Add that sensor's recording."
+            )
+        if missing:
+            log.warning("The input lacks the calibrated channels %s; using the others.", ", ".join(missing))
+
+    def _take_baseline(self) -> bool:
+        lacking = []
+        for signal in (s for s in self._rows if s in self._models):
+            rest, arranged = self._baseline.of(signal, self._rows[signal]), self._layout(signal, self._rows[signal])
+            if arranged.quality(rest.weights):
+                evidence = Evidence(signal, len(self._labels))
+                self._experts.append(_Expert(signal, rest, arranged, self._models[signal], evidence))
+            else:
+                lacking.append(signal)
+        if self._experts and lacking:
+            log.warning("The baseline has no usable %s signal, so workload leaves it out.", " or ".join(lacking))
+        return bool(self._experts)
+
+    def update(self, t: float, vitals: Vitals) -> tuple[Workload]:
+        measured = measure(vitals)
+        if not self._experts:
+            self._baseline.add(self._rows, measured)
+            # If the first minute had too little signal, keep listening.
+            if t >= BASELINE_S and t.is_integer():
+                self._take_baseline()
+            return (self._unknown(t, vitals, "no_baseline", bool(measured)),)
+        logits: Floats | None = None
+        weights = {}
+        for expert in self._experts:
+            expert.update(measured.get(expert.signal))
+            if weighed := expert.evidence.weigh():
+                logits = weighed[0] if logits is None else logits + weighed[0]
+                weights[expert.signal] = round(weighed[1], 2)
+        if logits is None:
+            usable = any(expert.evidence.is_fed for expert in self._experts)
+            return (self._unknown(t, vitals, "warming_up", usable),)
+        return (self._decide(t, logits.tolist(), weights),)
+
+    def _decide(self, t: float, logits: list[float], weights: dict[str, float]) -> Workload:
+        best = max(logits)
+        odds = [math.exp(logit - best) for logit in logits]
+        score = sum(level * each for level, each in zip(self._levels, odds, strict=True)) / sum(odds)
+        return Workload(t, self._labels[logits.index(best)], round(score, 3), None, weights)
+
+    @staticmethod
+    def _unknown(t: float, vitals: Vitals, waiting: str, usable: bool) -> Workload:
+        """Blame the commonest fault if no signal is usable; otherwise it is a matter of waiting."""
+        if not usable and t > _WARM_UP_S:
+            faults = Counter(fault for fault in vitals.faults().values() if fault > Fault.MAINS)
+            waiting = faults.most_common(1)[0][0].label if faults else "no_baseline"
+        return Workload(t, None, None, waiting)

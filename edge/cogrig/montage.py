@@ -1,0 +1,74 @@
+"""Electrode names, and the scalp region that each belongs to."""
+
+from __future__ import annotations
+
+import re
+
+REGIONS = (
+    "prefrontal",
+    "frontal",
+    "lateral_frontal",
+    "temporal",
+    "central",
+    "posterior_temporal",
+    "parietal",
+    "occipital",
+)
+
+# Rows of the 10-10 system: the region near the midline, and the region from position 7 outwards.
+_ROWS = {
+    "Fp": ("prefrontal", "prefrontal"),
+    "AF": ("prefrontal", "prefrontal"),
+    "F": ("frontal", "lateral_frontal"),
+    "FC": ("central", "temporal"),
+    "FT": ("temporal", "temporal"),
+    "C": ("central", "temporal"),
+    "T": ("temporal", "temporal"),
+    "CP": ("central", "posterior_temporal"),
+    "TP": ("posterior_temporal", "posterior_temporal"),
+    "P": ("parietal", "posterior_temporal"),
+    "PO": ("occipital", "occipital"),
+    "O": ("occipital", "occipital"),
+    "I": ("occipital", "occipital"),
+}
+_SPELLING = {row.upper(): row for row in _ROWS}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_SITE = re.compile(rf"({'|'.join(_SPELLING)})(Z|10|[1-9])")
+_REFERENCE = re.compile(r"(REF\w*|LE|RE|AVG?|AR|CAR|CMS|[AM][12]|A1\+?A2|M1\+?M2)")
+
+
+def _bare(label: str) -> str:
+    return re.sub(r"^EEG[\s_:.-]*", "", label.strip(), flags=re.IGNORECASE).strip(". ")
+
+
+def _site(text: str) -> str | None:
+    text = text.strip(". ").upper()
+    match = _SITE.fullmatch(_OLD_NAMES.get(text, text))
+    return _SPELLING[match[1]] + match[2].lower() if match else None
+
+
+def electrode(label: str) -> str | None:
+    """The 10-10 name in a label such as `EEG Fp1`, `FP1.`, `T3` or `C3-A2`; None if it holds none.
+
+    A derivation between two scalp sites keeps both, as in `Fp1-F7`.
+    """
+    first, _, second = _bare(label).replace(":", "-").partition("-")
+    site = _site(first)
+    if site is None or not second or _REFERENCE.fullmatch(second.strip(". ").upper()):
+        return site
+    other = _site(second)
+    return f"{site}-{other}" if other else None
+
+
+def is_reference(label: str) -> bool:
+    """Whether a label names an ear, mastoid or other reference, and so is not scalp EEG."""
+    return _REFERENCE.fullmatch(_bare(label).partition("-")[0].strip().upper()) is not None
+
+
+def region(name: str) -> str | None:
+    """The region of a normalised electrode name; None for derivations and unknown sites."""
+    match = _SITE.fullmatch(name.upper())
+    if match is None:
+        return None
+    medial, lateral = _ROWS[_SPELLING[match[1]]]
+    return lateral if match[2] != "Z" and int(match[2]) >= 7 else medial

@@ -1,0 +1,64 @@
+"""Sources made from other sources: several at once, a stretch of one, some of its channels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+from cogrig.montage import electrode
+from cogrig.signals import Chunk, Source
+
+
+class Together:
+    """Simultaneous sources, each with the time at which it begins."""
+
+    def __init__(self, parts: Sequence[tuple[float, Source]]) -> None:
+        self._parts = parts
+        self.streams = tuple(stream for _, source in parts for stream in source.streams)
+        self.duration = max(offset + source.duration for offset, source in parts)
+
+    def read(self, start: float, end: float) -> list[Chunk]:
+        return [
+            replace(chunk, t=chunk.t + offset)
+            for offset, source in self._parts
+            for chunk in source.read(start - offset, end - offset)
+        ]
+
+
+class Excerpt:
+    """A stretch of a source, with its time counted from the stretch's start."""
+
+    def __init__(self, source: Source, start: float, end: float = math.inf) -> None:
+        self._source, self._start = source, start
+        self.streams = source.streams
+        self.duration = max(min(end, source.duration) - start, 0.0)
+
+    def read(self, start: float, end: float) -> list[Chunk]:
+        chunks = self._source.read(self._start + max(start, 0.0), self._start + min(end, self.duration))
+        return [replace(chunk, t=chunk.t - self._start) for chunk in chunks]
+
+
+class Selection:
+    """The channels of a source that `wanted` names, by electrode or by kind of stream."""
+
+    def __init__(self, source: Source, wanted: Collection[str]) -> None:
+        names = {(electrode(name) or name).lower() for name in wanted}
+        self._source = source
+        self._rows = {
+            stream.name: [i for i, name in enumerate(stream.channels) if {stream.kind, name.lower()} & names]
+            for stream in source.streams
+        }
+        self.streams = tuple(
+            replace(stream, channels=tuple(stream.channels[i] for i in rows))
+            for stream in source.streams
+            if (rows := self._rows[stream.name])
+        )
+        self.duration = source.duration
+
+    def read(self, start: float, end: float) -> list[Chunk]:
+        return [
+            replace(chunk, samples=chunk.samples[rows])
+            for chunk in self._source.read(start, end)
+            if (rows := self._rows[chunk.stream])
+        ]

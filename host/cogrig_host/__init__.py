@@ -1,0 +1,1 @@
+"""The operator's side of cogrig: training, evaluation and the demo."""

@@ -1,0 +1,97 @@
+"""Turns measured segments into a model's training examples."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cogrig.estimators.workload.baseline import Baseline
+from cogrig.estimators.workload.estimator import BASELINE_S
+from cogrig.estimators.workload.features import Layout
+from cogrig.signals import TICKS_PER_SECOND, Floats
+from cogrig_host.training.segments import Measured, baseline_of, resting
+
+_MOST_BASELINES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """One signal of one segment, as its difference from the wearer's rest."""
+
+    wearer: str
+    target: int
+    rows: tuple[str, ...]
+    values: Floats
+    """(ticks, rows, columns)"""
+    weights: Floats
+    """(ticks, rows)"""
+
+
+@dataclass(frozen=True, eq=False)
+class Examples:
+    inputs: Floats
+    targets: NDArray[np.intp]
+    wearers: NDArray[np.str_]
+
+
+def _baselines(sitting: Sequence[Measured], labels: Sequence[str], extra: bool) -> Iterator[Baseline]:
+    """The first minute of rest; with `extra`, later minutes too, since which one serves is chance."""
+    segments = [each.segment for each in sitting]
+    rest = resting(segments, labels)
+    choices = [baseline_of(segments, labels)]
+    if extra:
+        later = (rest[0].cut(i * BASELINE_S, (i + 1) * BASELINE_S) for i in range(1, _MOST_BASELINES))
+        choices += [(minute,) for minute in later if minute.duration >= BASELINE_S / 2]
+    for parts in choices:
+        baseline = Baseline()
+        for whole, part in zip(rest, parts, strict=False):
+            sitting[segments.index(whole)].add_to(baseline, part.start, part.end)
+        yield baseline
+
+
+def changes(measured: Sequence[Measured], labels: Sequence[str], extra_baselines: bool) -> dict[str, list[Change]]:
+    """Each signal's changes from the rest of the same wearer on the same day."""
+    sittings = defaultdict(list)
+    for each in measured:
+        sittings[each.segment.wearer, each.segment.day].append(each)
+    found = defaultdict(list)
+    for (wearer, _), sitting in sittings.items():
+        for baseline in _baselines(sitting, labels, extra_baselines):
+            for each in sitting:
+                for signal, now in each.signals.items():
+                    rest = baseline.of(signal, each.rows[signal])
+                    if (weights := now.weights * rest.weights).any():
+                        target = labels.index(each.segment.label)
+                        found[signal].append(Change(wearer, target, each.rows[signal], now.values - rest.values, weights))
+    return dict(found)
+
+
+def windows(
+    found: Sequence[Change],
+    arrange: Callable[[tuple[str, ...]], Layout],
+    seconds: float,
+    stride: float,
+    lose_rows: Callable[[int], Floats],
+) -> Examples:
+    """Inputs averaged over `seconds`, every `stride` seconds, as the estimator averages its outputs.
+
+    `lose_rows` gives each example's 0-or-1 factors on the weights, so that the model meets drop-outs.
+    """
+    length, step = round(seconds * TICKS_PER_SECOND), round(stride * TICKS_PER_SECOND)
+    inputs, sources = [], []
+    for change in found:
+        arranged = arrange(change.rows)
+        for start in range(0, max(len(change.values) - length, 0) + 1, step):
+            values, weights = change.values[start : start + length], change.weights[start : start + length]
+            # One set of weights serves the whole window, so keep the ticks that are no worse than it.
+            usual = np.sort(weights, axis=0)[len(weights) // 2]
+            values = values[(weights[:, usual > 0] > 0).all(axis=1)]
+            usual = usual * lose_rows(len(usual))
+            if len(values) and arranged.quality(usual):
+                inputs.append(arranged.inputs(values, usual).mean(axis=0))
+                sources.append(change)
+    return Examples(np.array(inputs), np.array([c.target for c in sources], np.intp), np.array([c.wearer for c in sources]))

@@ -1,0 +1,170 @@
+"""Fits the `workload` estimator's models, for one wearer or for wearers in general."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cogrig.calibration.bundle import Calibration, Manifest, parse_calibration
+from cogrig.dsp.eeg import BANDS
+from cogrig.errors import CogrigError
+from cogrig.estimators.workload.features import INPUT_LIMIT, ROWS, ByRegion, layout
+from cogrig.signals import TICKS_PER_SECOND, Floats
+from cogrig_host.training.examples import Change, Examples, changes, windows
+from cogrig_host.training.logistic import fit_logistic
+from cogrig_host.training.segments import Measured
+from cogrig_host.training.tflite import dense_model
+
+LOGIT_LIMITS = {"eeg": 4.0, "heart": 3.0, "skin": 1.5}
+"""Where each model's outputs saturate, and so the most that one signal can say."""
+LEAST_USABLE_S = 5.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    window_s: float
+    stride_s: float
+    penalties: Mapping[str, float]
+    """Against a loss in which each wearer's examples weigh 1 in all."""
+
+
+RECIPES = dict(
+PERSONAL = Recipe(2.0, 0.2, {"eeg": 0.3, "heart": 0.2, "skin": 0.2}),
+GENERAL = Recipe(6.0, 1.0, {"eeg": 0.2, "heart": 0.2, "skin": 0.2}))
+
+
+@dataclass(frozen=True, eq=False)
+class FloatModel:
+    """A model as it was before quantisation."""
+
+    weights: Floats
+    bias: Floats
+    limit: float
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.weights.shape[1], self.weights.shape[0]
+
+    def __call__(self, inputs: Floats, /) -> Floats:
+        return np.minimum(np.maximum(self.weights @ inputs + self.bias, -self.limit), self.limit)
+
+
+def float_models(calibration: Calibration) -> dict[str, FloatModel]:
+    arrays = calibration.arrays
+    return {s: FloatModel(arrays[f"{s}_weights"], arrays[f"{s}_bias"], LOGIT_LIMITS[s]) for s in calibration.models}
+
+
+def fit_workload(
+    measured: Sequence[Measured], levels: Mapping[str, float], start_from: Calibration | None, general: bool
+) -> Calibration:
+    """Fit a model to each signal that was usable under every label.
+
+    A personal calibration takes each EEG channel by itself; a general one takes any montage. Weights stay
+    at those of `start_from`, a general calibration, except as far as the data say otherwise.
+    """
+    labels, recipe = tuple(levels), RECIPES["GENERAL" if general else "PERSONAL"]
+    found = _under_every_label(changes(measured, labels, extra_baselines=general), labels)
+    montage = () if general or "eeg" not in found else _montage(found["eeg"], labels)
+    models, arrays = {}, {}
+    for signal, each in found.items():
+        rows = ROWS.get(signal, montage)
+        centre = _centre(each, rows, len(labels))
+        examples = _examples(signal, each, montage, centre, recipe)
+        if len(set(examples.targets)) < len(labels):
+            continue
+        prior = np.outer(np.array(list(levels.values())) - 0.5, _prior(start_from, signal, montage, examples))
+        penalty = np.full(prior.shape[1], recipe.penalties[signal])
+        weights, bias = fit_logistic(examples.inputs, examples.targets, _importance(examples), prior, penalty)
+        models[signal] = dense_model(weights, bias, INPUT_LIMIT, LOGIT_LIMITS[signal])
+        arrays |= {f"{signal}_weights": weights, f"{signal}_bias": bias}
+        if rows:
+            arrays[f"{signal}_centre"] = centre
+    if not models:
+        raise CogrigError("No signal is usable under every label. Check the electrodes, and record again.")
+    manifest = Manifest(
+        method="workload",
+        labels=labels,
+        levels=tuple(levels.values()),
+        wearer=None if general else measured[0].segment.wearer or None,
+        montage=montage if "eeg" in models else (),
+    )
+    # The round trip gives the arrays the precision that they have on the node.
+    return parse_calibration(Calibration(manifest, models, arrays).to_bytes())
+
+
+def _usable_seconds(found: Sequence[Change]) -> Counter[tuple[str, int]]:
+    """By row name and target."""
+    ticks: Counter[tuple[str, int]] = Counter()
+    for change in found:
+        for name, count in zip(change.rows, np.count_nonzero(change.weights, axis=0), strict=True):
+            ticks[name, change.target] += count / TICKS_PER_SECOND
+    return ticks
+
+
+def _montage(found: Sequence[Change], labels: Sequence[str]) -> tuple[str, ...]:
+    """The rows that were usable under every label."""
+    seconds = _usable_seconds(found)
+    names = dict.fromkeys(name for name, _ in seconds)
+    return tuple(n for n in names if all(seconds[n, i] >= LEAST_USABLE_S for i in range(len(labels))))
+
+
+def _under_every_label(found: Mapping[str, list[Change]], labels: Sequence[str]) -> dict[str, list[Change]]:
+    for target, label in enumerate(labels):
+        seconds = [s for each in found.values() for (_, t), s in _usable_seconds(each).items() if t == target]
+        if max(seconds, default=0) < LEAST_USABLE_S:
+            raise CogrigError(
+                f"Label {label!r} has less than {LEAST_USABLE_S:.0f} s of usable signal: it is too short, flat, "
+                "missing or noisy. Check the electrodes, and record more."
+            )
+    return {signal: each for signal, each in found.items() if _montage(each, labels)}
+
+
+def _centre(found: Sequence[Change], rows: Sequence[str], labels: int) -> Floats:
+    """The mean of the labels' means (rows, columns)."""
+    totals, counts = np.zeros((labels, len(rows), found[0].values.shape[2])), np.zeros((labels, len(rows), 1))
+    for change in found:
+        for i, name in enumerate(change.rows):
+            if name in rows:
+                totals[change.target, rows.index(name)] += change.weights[:, i] @ change.values[:, i]
+                counts[change.target, rows.index(name)] += change.weights[:, i].sum()
+    centre: Floats = (totals / np.maximum(counts, 1e-9)).mean(axis=0)
+    return centre
+
+
+def _examples(
+    signal: str, found: Sequence[Change], montage: tuple[str, ...], centre: Floats, recipe: Recipe
+) -> Examples:
+    random = np.random.default_rng(0)
+
+    def lose_rows(rows: int) -> Floats:
+        if signal != "eeg" or random.random() < 0.5:
+            return np.ones(rows)
+        # A personal model meets loose electrodes; a general one also meets rigs of very few.
+        kept = random.integers(rows * 2 // 3, rows) + 1 if montage else random.choice([1, 2, 4, 4, 6, 8, 12])
+        return (random.permutation(rows) < kept).astype(float)
+
+    return windows(found, lambda rows: layout(signal, rows, montage, centre), recipe.window_s, recipe.stride_s, lose_rows)
+
+
+def _prior(start_from: Calibration | None, signal: str, montage: tuple[str, ...], examples: Examples) -> Floats:
+    """The general model's log-odds of high against low, as weights on this model's inputs."""
+    if start_from is None or signal not in start_from.models:
+        return np.zeros(examples.inputs.shape[1])
+    weights = start_from.arrays[f"{signal}_weights"]
+    odds: Floats = weights[-1] - weights[0]
+    if signal != "eeg" or not montage:
+        return odds
+    pooling = ByRegion(montage).pooling(np.ones(len(montage)))
+    return (pooling.T @ odds[: len(pooling) * BANDS].reshape(-1, BANDS)).ravel()
+
+
+def _importance(examples: Examples) -> Floats:
+    """Every wearer weighs 1, and every label the same, however long its recordings."""
+    pairs = list(zip(examples.wearers, examples.targets, strict=True))
+    counts, labels = Counter(pairs), len(set(examples.targets))
+    weights = np.array([1 / counts[pair] for pair in pairs])
+    totals = np.bincount(examples.targets, weights)
+    return weights / totals[examples.targets] * len(set(examples.wearers)) / labels
