@@ -24,7 +24,8 @@ class Analysis:
         self.vitals = Vitals(streams, mains)
         self._channels = {s.name: len(s.channels) for s in streams}
         self._inlets = {
-            s.name: IntervalInlet() if s.rate is None else SampleInlet(s.rate, len(s.channels)) for s in streams
+            s.name: IntervalInlet() if s.rate is None else SampleInlet(s.rate, len(s.channels))
+            for s in streams
         }
         self._tick = 0
 

@@ -26,13 +26,17 @@ def read_head(path: Path, size: int) -> bytes:
     except FileNotFoundError:
         raise CogrigError(f"{path} does not exist. Check the path.") from None
     except OSError as error:
-        raise CogrigError(f"{path} cannot be read: {error.strerror}. Give a file that you may read.") from None
+        raise CogrigError(
+            f"{path} cannot be read: {error.strerror}. Give a file that you may read."
+        ) from None
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
     data = read_head(path, limit + 1)
     if len(data) > limit:
-        raise CogrigError(f"{path} is larger than the limit of {limit / 2**20:g} MiB. Check that it is the right file.")
+        raise CogrigError(
+            f"{path} is larger than the limit of {limit / 2**20:g} MiB. Check that it is the right file."
+        )
     return data
 
 

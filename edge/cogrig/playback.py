@@ -41,7 +41,8 @@ def learn_baseline(estimators: Sequence[Estimator], rest: Sequence[Source], main
     seconds = sum(source.duration for source in rest)
     if seconds < SHORTEST_BASELINE_S - 1e-6:
         raise CogrigError(
-            f"The baseline is {seconds:.3g} s long. Give {SHORTEST_BASELINE_S:.0f} s or more of the wearer at rest."
+            f"The baseline is {seconds:.3g} s long. "
+            f"Give {SHORTEST_BASELINE_S:.0f} s or more of the wearer at rest."
         )
     for source in rest:
         for vitals in analyse(Excerpt(source, 0, LONGEST_BASELINE_S), mains):

@@ -19,7 +19,7 @@ class Workload(Reading, frozen=True, tag="workload"):
     state: str | None
     score: float | None
     reason: str | None = None
-    weights: dict[str, float] = {}  # noqa: RUF012 - msgspec copies an empty default
+    weights: dict[str, float] = {}
 
 
 class Beat(Reading, frozen=True, tag="beat"):

@@ -97,7 +97,9 @@ def _unpack(data: bytes, origin: str) -> Calibration:
             raise ValueError("it has no manifest.json")
         text = archive.read("manifest.json")
         if (version := msgspec.json.decode(text, type=_Versioned).version) != VERSION:
-            raise CogrigError(f"{origin} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig.")
+            raise CogrigError(
+                f"{origin} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig."
+            )
         members = [match for name in archive.namelist() if (match := _MEMBER.fullmatch(name))]
         return Calibration(
             msgspec.json.decode(text, type=Manifest),
@@ -109,7 +111,15 @@ def _unpack(data: bytes, origin: str) -> Calibration:
 def parse_calibration(data: bytes, origin: str = "The calibration") -> Calibration:
     try:
         return _unpack(data, origin)
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError, MemoryError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        ValueError,
+        EOFError,
+        OSError,
+        RuntimeError,
+        MemoryError,
+    ) as error:
         raise CogrigError(
             f"{origin} is damaged or is not a calibration ({error}). Make one with `cogrig-host train`."
         ) from None

@@ -45,11 +45,16 @@ class Int8Model:
                 experimental_op_resolver_type=lite.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES,
             )
             self._interpreter.allocate_tensors()
-            (source,), (result,) = self._interpreter.get_input_details(), self._interpreter.get_output_details()
+            (source,), (result,) = (
+                self._interpreter.get_input_details(),
+                self._interpreter.get_output_details(),
+            )
             if any(end["dtype"] != np.int8 or end["quantization"][0] <= 0 for end in (source, result)):
                 raise ValueError("it is not int8")
         except (ValueError, RuntimeError) as error:
-            raise CogrigError(f"A model in the calibration does not load ({error}). Train it again.") from None
+            raise CogrigError(
+                f"A model in the calibration does not load ({error}). Train it again."
+            ) from None
         self.shape = int(source["shape"].prod()), int(result["shape"].prod())
         self._input, self._output = (self._interpreter.tensor(end["index"]) for end in (source, result))
         self._input_scale, self._input_zero = source["quantization"]

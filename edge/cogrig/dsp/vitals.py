@@ -60,7 +60,9 @@ class Vitals:
         sampled = [(s, s.rate) for s in streams if s.rate]
         self._eeg = [(s, eeg.EegTracker(r, len(s.channels), mains)) for s, r in sampled if s.kind == "eeg"]
         self._skin = [(s, skin.SkinTracker(r)) for s, r in sampled if s.kind == "eda"]
-        self._motion = [(s, MotionTracker(r, len(s.channels))) for s, r in sampled if s.kind == "acceleration"]
+        self._motion = [
+            (s, MotionTracker(r, len(s.channels))) for s, r in sampled if s.kind == "acceleration"
+        ]
         self._leads = {s: LeadCheck(r, len(s.channels)) for s, r in sampled if s.kind in ("ecg", "eog")}
         self._hearts = [
             (s, row, _heart_source(s, mains))
@@ -111,7 +113,9 @@ class Vitals:
             source.update(t, blocks[s.name] if s.rate is None else blocks[s.name][row : row + 1])
             for s, row, source in self._hearts
         ]
-        grades = [min(source.state.quality, _GOOD_ENOUGH) if source.state else 0 for *_, source in self._hearts]
+        grades = [
+            min(source.state.quality, _GOOD_ENOUGH) if source.state else 0 for *_, source in self._hearts
+        ]
         if any(grades):
             self._chosen = grades.index(max(grades))
         self.heart = self._hearts[self._chosen][2].state

@@ -52,3 +52,10 @@ def open_outing(paths: Sequence[Path]) -> Source:
     ):
         offsets = [0.0] * len(paths)
     return Together(list(zip(offsets, recordings, strict=True)))
+
+
+def open_stretches(paths: Sequence[Path]) -> list[Source]:
+    """One outing if the files hold different channels; otherwise each file is a stretch of its own."""
+    stretches = [open_outing([path]) for path in paths]
+    channels = [(s.kind, name) for stretch in stretches for s in stretch.streams for name in s.channels]
+    return [open_outing(paths)] if len(paths) > 1 and len(set(channels)) == len(channels) else stretches

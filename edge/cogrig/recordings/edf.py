@@ -98,7 +98,9 @@ class EdfRecording:
     def annotations(self) -> list[Annotation]:
         notes = [note for record in self._notes() for note in record]
         return [
-            Annotation(float(note[1]) - float(notes[0][1]), float(note[2] or 0), text.decode(errors="replace"))
+            Annotation(
+                float(note[1]) - float(notes[0][1]), float(note[2] or 0), text.decode(errors="replace")
+            )
             for note in notes
             for text in note[3].split(b"\x14")
             if text

@@ -122,7 +122,12 @@ def _read(path: Path) -> Header:
     if present < 1:
         raise ValueError("it holds no complete record of samples")
     if present < stated:
-        log.warning("%s is cut short: reading %g s of the %g s in its header.", path, present * duration, stated * duration)
+        log.warning(
+            "%s is cut short: reading %g s of the %g s in its header.",
+            path,
+            present * duration,
+            stated * duration,
+        )
     records = min(stated, present) if stated > 0 else present
     discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
     start = _start(fixed[168:184])

@@ -53,7 +53,9 @@ def _baselines(sitting: Sequence[Measured], labels: Sequence[str], extra: bool) 
         yield baseline
 
 
-def changes(measured: Sequence[Measured], labels: Sequence[str], extra_baselines: bool) -> dict[str, list[Change]]:
+def changes(
+    measured: Sequence[Measured], labels: Sequence[str], extra_baselines: bool
+) -> dict[str, list[Change]]:
     """Each signal's changes from the rest of the same wearer on the same day."""
     sittings = defaultdict(list)
     for each in measured:
@@ -66,7 +68,9 @@ def changes(measured: Sequence[Measured], labels: Sequence[str], extra_baselines
                     rest = baseline.of(signal, each.rows[signal])
                     if (weights := now.weights * rest.weights).any():
                         target = labels.index(each.segment.label)
-                        found[signal].append(Change(wearer, target, each.rows[signal], now.values - rest.values, weights))
+                        found[signal].append(
+                            Change(wearer, target, each.rows[signal], now.values - rest.values, weights)
+                        )
     return dict(found)
 
 
@@ -94,4 +98,8 @@ def windows(
             if len(values) and arranged.quality(usual):
                 inputs.append(arranged.inputs(values, usual).mean(axis=0))
                 sources.append(change)
-    return Examples(np.array(inputs), np.array([c.target for c in sources], np.intp), np.array([c.wearer for c in sources]))
+    return Examples(
+        np.array(inputs),
+        np.array([c.target for c in sources], np.intp),
+        np.array([c.wearer for c in sources]),
+    )

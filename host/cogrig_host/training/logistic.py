@@ -11,12 +11,11 @@ from cogrig.signals import Floats
 
 
 def fit_logistic(
-    inputs: Floats, targets: NDArray[np.intp], importance: Floats, prior: Floats, penalty: Floats
+    inputs: Floats, targets: NDArray[np.intp], importance: Floats, prior: Floats, penalty: float
 ) -> tuple[Floats, Floats]:
     """Weights (labels, inputs) and bias (labels,).
 
-    They minimise the `importance`-weighted log loss plus `penalty / 2 * (weights - prior)^2`, with one
-    penalty for each input and none on the bias.
+    They minimise the `importance`-weighted log loss plus `penalty / 2 * |weights - prior|^2`.
     """
     labels = len(prior)
     spread = 1 / np.sqrt(penalty)
@@ -29,7 +28,9 @@ def fit_logistic(
         log_p = log_softmax(design @ theta.T + offset, axis=1)
         gradient = ((np.exp(log_p) - truth) * importance[:, None]).T @ design
         gradient[:, :-1] += theta[:, :-1]
-        return float((theta[:, :-1] ** 2).sum() / 2 - importance @ (truth * log_p).sum(axis=1)), gradient.ravel()
+        return float(
+            (theta[:, :-1] ** 2).sum() / 2 - importance @ (truth * log_p).sum(axis=1)
+        ), gradient.ravel()
 
     start = np.zeros(labels * design.shape[1])
     theta = minimize(loss, start, jac=True, method="L-BFGS-B", options={"ftol": 1e-12}).x.reshape(labels, -1)

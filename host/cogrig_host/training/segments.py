@@ -73,7 +73,9 @@ def baseline_of(segments: Sequence[Segment], labels: Sequence[str]) -> tuple[Seg
             parts.append(segment.cut(0, BASELINE_S - seconds))
             seconds += parts[-1].duration
     if seconds < SHORTEST_BASELINE_S - 1e-6:
-        who = " ".join(filter(None, [segments[0].wearer or "The wearer", segments[0].day and f"on {segments[0].day}"]))
+        who = " ".join(
+            filter(None, [segments[0].wearer or "The wearer", segments[0].day and f"on {segments[0].day}"])
+        )
         raise CogrigError(
             f"{who} has {seconds:.3g} s of rest for a baseline. "
             f"Add rows labelled {labels[0]!r}, to make {SHORTEST_BASELINE_S:.0f} s or more."

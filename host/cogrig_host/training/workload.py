@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -24,16 +24,20 @@ LEAST_USABLE_S = 5.0
 
 
 @dataclass(frozen=True)
-class Recipe:
+class _Recipe:
     window_s: float
     stride_s: float
     penalties: Mapping[str, float]
-    """Against a loss in which each wearer's examples weigh 1 in all."""
+    """Against a loss in which each wearer weighs 1."""
 
 
-RECIPES = dict(
-PERSONAL = Recipe(2.0, 0.2, {"eeg": 0.3, "heart": 0.2, "skin": 0.2}),
-GENERAL = Recipe(6.0, 1.0, {"eeg": 0.2, "heart": 0.2, "skin": 0.2}))
+_PERSONAL = _Recipe(0.5, 0.2, {"eeg": 0.03, "heart": 0.1, "skin": 0.1})
+_GENERAL = _Recipe(4.0, 1.0, {"eeg": 0.1, "heart": 0.2, "skin": 0.2})
+_SHORT_S = 20.0
+"""With less than this of some label, the pull towards the starting weights grows in proportion."""
+_LEAN = {"eeg": 0.3, "heart": 0.3}
+"""Log-odds added towards high load in a general model. Wearers differ far more under load than at rest,
+so the log loss puts the boundary too far from rest for balanced accuracy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,10 @@ class FloatModel:
 
 def float_models(calibration: Calibration) -> dict[str, FloatModel]:
     arrays = calibration.arrays
-    return {s: FloatModel(arrays[f"{s}_weights"], arrays[f"{s}_bias"], LOGIT_LIMITS[s]) for s in calibration.models}
+    return {
+        s: FloatModel(arrays[f"{s}_weights"], arrays[f"{s}_bias"], LOGIT_LIMITS[s])
+        for s in calibration.models
+    }
 
 
 def fit_workload(
@@ -65,19 +72,28 @@ def fit_workload(
     A personal calibration takes each EEG channel by itself; a general one takes any montage. Weights stay
     at those of `start_from`, a general calibration, except as far as the data say otherwise.
     """
-    labels, recipe = tuple(levels), RECIPES["GENERAL" if general else "PERSONAL"]
+    labels, recipe = tuple(levels), _GENERAL if general else _PERSONAL
     found = _under_every_label(changes(measured, labels, extra_baselines=general), labels)
     montage = () if general or "eeg" not in found else _montage(found["eeg"], labels)
-    models, arrays = {}, {}
+    direction = np.array(list(levels.values())) - 0.5
+    models: dict[str, bytes] = {}
+    arrays: dict[str, Floats] = {}
     for signal, each in found.items():
         rows = ROWS.get(signal, montage)
         centre = _centre(each, rows, len(labels))
         examples = _examples(signal, each, montage, centre, recipe)
         if len(set(examples.targets)) < len(labels):
             continue
-        prior = np.outer(np.array(list(levels.values())) - 0.5, _prior(start_from, signal, montage, examples))
-        penalty = np.full(prior.shape[1], recipe.penalties[signal])
+        prior = np.outer(direction, _prior(start_from, signal, montage, examples))
+        seconds = np.bincount(examples.targets).min() * recipe.stride_s
+        penalty = recipe.penalties[signal] * max(_SHORT_S / seconds, 1.0)
         weights, bias = fit_logistic(examples.inputs, examples.targets, _importance(examples), prior, penalty)
+        if general:
+            bias = bias + _LEAN.get(signal, 0.0) * direction
+        elif montage and signal != "eeg":
+            # Heart and skin drift within a task, so a short calibration overrates them beside many channels.
+            say = max(len(montage) ** -0.5, 0.3)
+            weights, bias = say * weights, say * bias
         models[signal] = dense_model(weights, bias, INPUT_LIMIT, LOGIT_LIMITS[signal])
         arrays |= {f"{signal}_weights": weights, f"{signal}_bias": bias}
         if rows:
@@ -95,13 +111,13 @@ def fit_workload(
     return parse_calibration(Calibration(manifest, models, arrays).to_bytes())
 
 
-def _usable_seconds(found: Sequence[Change]) -> Counter[tuple[str, int]]:
+def _usable_seconds(found: Sequence[Change]) -> dict[tuple[str, int], float]:
     """By row name and target."""
-    ticks: Counter[tuple[str, int]] = Counter()
+    seconds: dict[tuple[str, int], float] = defaultdict(float)
     for change in found:
         for name, count in zip(change.rows, np.count_nonzero(change.weights, axis=0), strict=True):
-            ticks[name, change.target] += count / TICKS_PER_SECOND
-    return ticks
+            seconds[name, change.target] += count / TICKS_PER_SECOND
+    return seconds
 
 
 def _montage(found: Sequence[Change], labels: Sequence[str]) -> tuple[str, ...]:
@@ -116,8 +132,8 @@ def _under_every_label(found: Mapping[str, list[Change]], labels: Sequence[str])
         seconds = [s for each in found.values() for (_, t), s in _usable_seconds(each).items() if t == target]
         if max(seconds, default=0) < LEAST_USABLE_S:
             raise CogrigError(
-                f"Label {label!r} has less than {LEAST_USABLE_S:.0f} s of usable signal: it is too short, flat, "
-                "missing or noisy. Check the electrodes, and record more."
+                f"Label {label!r} has less than {LEAST_USABLE_S:.0f} s of usable signal: it is too short, "
+                "flat, missing or noisy. Check the electrodes, and record more."
             )
     return {signal: each for signal, each in found.items() if _montage(each, labels)}
 
@@ -135,7 +151,7 @@ def _centre(found: Sequence[Change], rows: Sequence[str], labels: int) -> Floats
 
 
 def _examples(
-    signal: str, found: Sequence[Change], montage: tuple[str, ...], centre: Floats, recipe: Recipe
+    signal: str, found: Sequence[Change], montage: tuple[str, ...], centre: Floats, recipe: _Recipe
 ) -> Examples:
     random = np.random.default_rng(0)
 
@@ -146,10 +162,14 @@ def _examples(
         kept = random.integers(rows * 2 // 3, rows) + 1 if montage else random.choice([1, 2, 4, 4, 6, 8, 12])
         return (random.permutation(rows) < kept).astype(float)
 
-    return windows(found, lambda rows: layout(signal, rows, montage, centre), recipe.window_s, recipe.stride_s, lose_rows)
+    return windows(
+        found, lambda rows: layout(signal, rows, montage, centre), recipe.window_s, recipe.stride_s, lose_rows
+    )
 
 
-def _prior(start_from: Calibration | None, signal: str, montage: tuple[str, ...], examples: Examples) -> Floats:
+def _prior(
+    start_from: Calibration | None, signal: str, montage: tuple[str, ...], examples: Examples
+) -> Floats:
     """The general model's log-odds of high against low, as weights on this model's inputs."""
     if start_from is None or signal not in start_from.models:
         return np.zeros(examples.inputs.shape[1])
@@ -158,7 +178,7 @@ def _prior(start_from: Calibration | None, signal: str, montage: tuple[str, ...]
     if signal != "eeg" or not montage:
         return odds
     pooling = ByRegion(montage).pooling(np.ones(len(montage)))
-    return (pooling.T @ odds[: len(pooling) * BANDS].reshape(-1, BANDS)).ravel()
+    return np.ravel(pooling.T @ odds[: len(pooling) * BANDS].reshape(-1, BANDS))
 
 
 def _importance(examples: Examples) -> Floats:
@@ -167,4 +187,5 @@ def _importance(examples: Examples) -> Floats:
     counts, labels = Counter(pairs), len(set(examples.targets))
     weights = np.array([1 / counts[pair] for pair in pairs])
     totals = np.bincount(examples.targets, weights)
-    return weights / totals[examples.targets] * len(set(examples.wearers)) / labels
+    importance: Floats = weights / totals[examples.targets] * len(set(examples.wearers)) / labels
+    return importance

@@ -88,8 +88,8 @@ class WorkloadEstimator:
         self._check_montage(vitals.eeg_channels)
         if self._rested and not self._take_baseline():
             raise CogrigError(
-                f"The baseline has less than {LEAST_USABLE_S:.0f} s of usable signal in the channels that the "
-                "input has. Record the same sensors at rest, with the electrodes on."
+                f"The baseline has less than {LEAST_USABLE_S:.0f} s of usable signal in the channels that "
+                "the input has. Record the same sensors at rest, with the electrodes on."
             )
 
     def _check_montage(self, channels: tuple[str, ...]) -> None:
@@ -97,8 +97,8 @@ class WorkloadEstimator:
         missing = [name for name in montage if name not in channels]
         if missing and 2 * len(missing) >= len(montage):
             raise CogrigError(
-                f"The calibration is for another montage: the input lacks {len(missing)} of its {len(montage)} "
-                f"EEG channels ({', '.join(missing)}). Train one for this rig, or use none."
+                f"The calibration is for another montage: the input lacks {len(missing)} of its "
+                f"{len(montage)} EEG channels ({', '.join(missing)}). Train one for this rig, or use none."
             )
         if not self._rows.keys() & self._models.keys():
             raise CogrigError(
@@ -111,14 +111,19 @@ class WorkloadEstimator:
     def _take_baseline(self) -> bool:
         lacking = []
         for signal in (s for s in self._rows if s in self._models):
-            rest, arranged = self._baseline.of(signal, self._rows[signal]), self._layout(signal, self._rows[signal])
+            rest, arranged = (
+                self._baseline.of(signal, self._rows[signal]),
+                self._layout(signal, self._rows[signal]),
+            )
             if arranged.quality(rest.weights):
                 evidence = Evidence(signal, len(self._labels))
                 self._experts.append(_Expert(signal, rest, arranged, self._models[signal], evidence))
             else:
                 lacking.append(signal)
         if self._experts and lacking:
-            log.warning("The baseline has no usable %s signal, so workload leaves it out.", " or ".join(lacking))
+            log.warning(
+                "The baseline has no usable %s signal, so workload leaves it out.", " or ".join(lacking)
+            )
         return bool(self._experts)
 
     def update(self, t: float, vitals: Vitals) -> tuple[Workload]:

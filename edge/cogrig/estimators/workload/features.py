@@ -109,7 +109,9 @@ class ByRegion:
             overall = weights / max(weights.sum(), 1e-9)
             members = self._members * weights
             totals = members.sum(axis=1, keepdims=True)
-            self._pooling = np.vstack([overall / 2, (members / np.maximum(totals, 1e-9) - overall) * (totals > 0)])
+            self._pooling = np.vstack(
+                [overall / 2, (members / np.maximum(totals, 1e-9) - overall) * (totals > 0)]
+            )
             self._presence = 0.3 * (totals[:, 0] > 0)
         return self._pooling
 

@@ -1,0 +1,148 @@
+"""The manifest: a CSV that says which stretch of which recording has which label."""
+
+from __future__ import annotations
+
+import difflib
+import logging
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import fmean
+
+from cogrig.errors import CogrigError
+from cogrig.montage import electrode
+from cogrig.recordings import open_outing
+from cogrig_host.training.segments import REST_LABELS, Segment
+from cogrig_host.training.table import Row, read_table
+
+log = logging.getLogger(__name__)
+
+MAX_LABELS = 16
+_COLUMNS = ("file", "label", "wearer", "day", "start", "end", "workload")
+_KNOWN_ORDER = ("rest", "relaxed", "low", "easy", "mid", "medium", "moderate", "hard", "high", "overload")
+
+
+@dataclass(frozen=True)
+class Dataset:
+    segments: tuple[Segment, ...]
+    levels: dict[str, float]
+    """Each label's place on the 0-1 score, lowest first."""
+
+    @property
+    def wearers(self) -> list[str]:
+        return list(dict.fromkeys(segment.wearer for segment in self.segments))
+
+
+def read_manifest(
+    path: Path, wearer: str | None = None, only: Sequence[str] = (), mains: int | None = None
+) -> Dataset:
+    rows = read_table(path, required=("file", "label"))
+    if not rows:
+        raise CogrigError(f"{path} has no rows. Add a line for each recording.")
+    for column in rows[0].cells.keys() - {"", *_COLUMNS}:
+        close = difflib.get_close_matches(column, _COLUMNS, 1)
+        log.warning(
+            "Column %r of %s is not used.%s", column, path, f" Did you mean {close[0]!r}?" if close else ""
+        )
+    rows = _unify_case(rows)
+    if wearer is not None:
+        known = dict.fromkeys(row.text("wearer") for row in rows)
+        rows = [row for row in rows if row.text("wearer").lower() == wearer.lower()]
+        if not rows:
+            raise CogrigError(f"{path} has no wearer {wearer!r}. Choose from: {', '.join(known)}.")
+    segments = _join_simultaneous([_segment(row, path.parent) for row in rows])
+    _check_names(segments, only)
+    return Dataset(tuple(replace(s, only=tuple(only), mains=mains) for s in segments), _levels(rows, path))
+
+
+def _unify_case(rows: list[Row]) -> list[Row]:
+    """Names that differ only in case are one name, spelt as it first was."""
+    spelling: dict[tuple[str, str], str] = {}
+    if {row.text("label").lower() for row in rows} == {"low", "high"}:
+        spelling = {("label", "low"): "low", ("label", "high"): "high"}
+    named = ("label", "wearer", "day")
+    for column in named:
+        blank = [row for row in rows if not row.text(column)]
+        if blank and (column == "label" or len(blank) < len(rows)):
+            raise CogrigError(f"{blank[0].place} has no {column}. Fill it in, or remove the line.")
+    return [
+        replace(
+            row,
+            cells=row.cells | {c: spelling.setdefault((c, row.text(c).lower()), row.text(c)) for c in named},
+        )
+        for row in rows
+    ]
+
+
+def _segment(row: Row, folder: Path) -> Segment:
+    if not row.text("file"):
+        raise CogrigError(f"{row.place} has no file. Fill it in, or remove the line.")
+    file = folder / row.text("file").replace("\\", "/")
+    try:
+        duration = open_outing([file]).duration
+    except CogrigError as error:
+        raise CogrigError(f"{row.place}: {error}") from None
+    start, end = row.number("start") or 0.0, row.number("end")
+    end = duration if end is None else end
+    if not 0 <= start < min(end, duration) or end > duration + 1:
+        raise CogrigError(
+            f"{row.place}: {start:g} to {end:g} s is not a stretch of {file.name}, which is "
+            f"{duration:g} s long. Give start and end in seconds."
+        )
+    return Segment((file,), row.text("label"), row.text("wearer"), row.text("day"), start, min(end, duration))
+
+
+def _join_simultaneous(segments: Sequence[Segment]) -> list[Segment]:
+    """Neighbouring rows that differ only in their file, and hold different kinds of signal, are one."""
+    joined = [segments[0]]
+    for segment in segments[1:]:
+        last = joined[-1]
+        if replace(segment, files=last.files, end=last.end) == last and not _kinds(last) & _kinds(segment):
+            joined[-1] = replace(last, files=last.files + segment.files, end=max(last.end, segment.end))
+        else:
+            joined.append(segment)
+    return joined
+
+
+def _kinds(segment: Segment) -> set[str]:
+    return {stream.kind for stream in segment.source().streams}
+
+
+def _check_names(segments: Sequence[Segment], only: Sequence[str]) -> None:
+    streams = [stream for segment in segments for stream in segment.source().streams] if only else []
+    known = dict.fromkeys(name for stream in streams for name in (stream.kind, *stream.channels))
+    for name in only:
+        if (electrode(name) or name).lower() not in map(str.lower, known):
+            raise CogrigError(f"No recording has {name!r}. Give --only some of: {', '.join(known)}.")
+
+
+def _levels(rows: Sequence[Row], path: Path) -> dict[str, float]:
+    """From the `workload` column; else from well-known names; else from the order of the rows."""
+    ratings: dict[str, list[float]] = defaultdict(list)
+    for row in rows:
+        ratings[row.text("label")] += [] if (rating := row.number("workload")) is None else [rating]
+    labels = list(ratings)
+    if len(labels) < 2:
+        raise CogrigError(
+            f"{path} has only one label, {labels[0]!r}. Add recordings of another level of load."
+        )
+    if len(labels) > MAX_LABELS:
+        raise CogrigError(f"{path} has {len(labels)} labels, and the limit is {MAX_LABELS}. Merge some.")
+    if all(ratings.values()):
+        values = {label: fmean(ratings[label]) for label in labels}
+    elif any(ratings.values()):
+        unrated = next(label for label in labels if not ratings[label])
+        raise CogrigError(
+            f"{path} gives no workload for label {unrated!r}. Give one for every label, or none."
+        )
+    else:
+        if all(label.lower() in _KNOWN_ORDER for label in labels):
+            labels.sort(key=lambda label: _KNOWN_ORDER.index(label.lower()))
+        else:
+            labels.sort(key=lambda label: (label.lower() not in REST_LABELS, label.lower() == "high"))
+        values = {label: float(i) for i, label in enumerate(labels)}
+    low, high = min(values.values()), max(values.values())
+    if low == high:
+        raise CogrigError(f"{path} gives every label the same workload. Give higher load a higher number.")
+    return {label: (values[label] - low) / (high - low) for label in sorted(values, key=values.__getitem__)}

@@ -1,0 +1,130 @@
+"""Which stretches train a model and which test it. No sample is ever in both."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from cogrig.errors import CogrigError
+from cogrig_host.training.manifest import Dataset
+from cogrig_host.training.segments import Segment, baseline_of, group, resting
+
+log = logging.getLogger(__name__)
+
+WARM_UP_S = 10.0
+_SKIP_S = 4.0
+_DRIFT_PART_S = 60.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    segment: Segment
+    baseline: tuple[Segment, ...]
+
+
+@dataclass(frozen=True)
+class Fold:
+    wearer: str
+    levels: dict[str, float]
+    training: tuple[Segment, ...]
+    general: bool
+    trials: tuple[Trial, ...]
+
+
+def _third(segment: Segment) -> Segment:
+    return segment.cut(0, segment.duration / 3)
+
+
+def _days(segments: Sequence[Segment]) -> list[list[Segment]]:
+    """Earliest first: by the numbers in the days' names if they are counts or ISO dates, else as listed."""
+    days = group(segments, lambda segment: segment.day)
+    names = list(days)
+    if all(re.fullmatch(r"\D*\d+|\d{4}-\d\d-\d\d", name) for name in names):
+        names.sort(key=lambda name: [int(number) for number in re.findall(r"\d+", name)])
+    return [days[name] for name in names]
+
+
+def _time_fold(wearer: str, segments: Sequence[Segment], levels: dict[str, float]) -> Fold:
+    trials = []
+    for day in _days(segments):
+        baseline = baseline_of([_third(segment) for segment in day], list(levels))
+        trials += [Trial(segment.cut(segment.duration / 3 + _SKIP_S), baseline) for segment in day]
+    return Fold(wearer, levels, tuple(map(_third, segments)), False, tuple(trials))
+
+
+def _knowing_only_rest(days: Sequence[Sequence[Segment]], labels: Sequence[str]) -> tuple[Trial, ...]:
+    """Trials in which the first third of a day's rest is its baseline, and is not scored."""
+    trials = []
+    for day in days:
+        rest = resting(day, labels)
+        baseline = baseline_of([_third(s) if s in rest else s for s in day], labels)
+        trials += [Trial(s.cut(s.duration / 3) if s in rest else s, baseline) for s in day]
+    return tuple(trials)
+
+
+def _by_time(dataset: Dataset) -> list[Fold]:
+    wearers = group(dataset.segments, lambda segment: segment.wearer)
+    return [_time_fold(wearer, own, dataset.levels) for wearer, own in wearers.items()]
+
+
+def _by_wearer(dataset: Dataset) -> list[Fold]:
+    wearers = group(dataset.segments, lambda segment: segment.wearer)
+    if len(wearers) < 2:
+        raise CogrigError(
+            "The wearer split needs two or more wearers. Add a wearer column, or use --split time."
+        )
+    return [
+        Fold(
+            wearer,
+            dataset.levels,
+            tuple(segment for segment in dataset.segments if segment.wearer != wearer),
+            True,
+            _knowing_only_rest(_days(own), list(dataset.levels)),
+        )
+        for wearer, own in wearers.items()
+    ]
+
+
+def _by_day(dataset: Dataset) -> list[Fold]:
+    days = {wearer: _days(own) for wearer, own in group(dataset.segments, lambda s: s.wearer).items()}
+    folds = [
+        Fold(wearer, dataset.levels, tuple(first), False, _knowing_only_rest(later, list(dataset.levels)))
+        for wearer, (first, *later) in days.items()
+        if later
+    ]
+    if not folds:
+        raise CogrigError("The day split needs a wearer on two days. Add a day column, or use --split time.")
+    if once := [wearer for wearer, own in days.items() if len(own) < 2]:
+        log.warning("Left out, having only one day: %s.", ", ".join(once))
+    return folds
+
+
+SPLITS: dict[str, Callable[[Dataset], list[Fold]]] = {"time": _by_time, "wearer": _by_wearer, "day": _by_day}
+
+
+def make_folds(dataset: Dataset, split: str) -> list[Fold]:
+    if split not in SPLITS:
+        raise CogrigError(f"There is no split {split!r}. Choose from: {', '.join(SPLITS)}.")
+    folds = SPLITS[split](dataset)
+    for fold in folds:
+        scored = {trial.segment.label for trial in fold.trials if trial.segment.duration > WARM_UP_S + 0.1}
+        if len(scored) < 2:
+            raise CogrigError(
+                f"{fold.wearer or 'The wearer'} has fewer than two labels with a test part longer than the "
+                f"{WARM_UP_S:.0f} s warm-up. Add recordings, or use longer stretches."
+            )
+    return folds
+
+
+def drift_folds(dataset: Dataset) -> list[Fold]:
+    """The time split on the first against the last minute of each wearer's longest rest, if it has two."""
+    folds = []
+    for wearer, own in group(dataset.segments, lambda segment: segment.wearer).items():
+        rest = max(resting(own, list(dataset.levels)), key=lambda segment: segment.duration, default=None)
+        if rest and rest.duration >= 2 * _DRIFT_PART_S:
+            first = replace(rest.cut(0, _DRIFT_PART_S), label="low")
+            last = replace(rest.cut(rest.duration - _DRIFT_PART_S), label="high")
+            folds.append(_time_fold(wearer, [first, last], {"low": 0.0, "high": 1.0}))
+    return folds
