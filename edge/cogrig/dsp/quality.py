@@ -19,7 +19,7 @@ class Fault(IntEnum):
     MAINS = 1
     MUSCLE = 2
     ARTEFACT = 3
-    NOISY = 4
+    NO_BEAT = 4
     FLAT = 5
     RAILED = 6
     GAP = 7

@@ -145,11 +145,11 @@ class Vitals:
         found |= {s: lead.faults().tolist() for s, lead in self._leads.items()}
         for stream, row, source in self._hearts:
             if stream not in self._leads:
-                found.setdefault(stream, []).append(Fault.GOOD if source.state else Fault.NOISY)
+                found.setdefault(stream, []).append(Fault.GOOD if source.state else Fault.NO_BEAT)
             elif source.state:
                 found[stream][row] = found[stream][row] if found[stream][row] == Fault.MAINS else Fault.GOOD
             else:
-                found[stream][row] = found[stream][row] or Fault.NOISY
+                found[stream][row] = found[stream][row] or Fault.NO_BEAT
         found |= {s: [sensor.fault] for s, sensor in self._skin}
         found |= {s: [Fault.GAP if m.rms is None else Fault.GOOD] * len(s.channels) for s, m in self._motion}
         named: dict[str, Fault] = {}

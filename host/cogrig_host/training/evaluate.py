@@ -136,7 +136,7 @@ def _unknown(segment: Segment) -> Trace:
 def _shipped_model_has_seen(dataset: Dataset) -> bool:
     """By content or by name, so that a trimmed or converted copy counts too."""
     seen = {mark for file in shipped_calibration().manifest.trained_on for mark in (file.name, file.sha256)}
-    return any(seen & {file.name, file.sha256} for file in fingerprints(dataset.segments))
+    return any(seen & {file.name, file.sha256} for file in fingerprints(dataset))
 
 
 def evaluate(dataset: Dataset, split: str, jobs: int | None = None) -> Evaluation:

@@ -33,6 +33,10 @@ class Dataset:
     def wearers(self) -> list[str]:
         return list(dict.fromkeys(segment.wearer for segment in self.segments))
 
+    @property
+    def files(self) -> list[Path]:
+        return list(dict.fromkeys(path for segment in self.segments for path in segment.files))
+
 
 def read_manifest(
     path: Path, wearer: str | None = None, only: Sequence[str] = (), mains: int | None = None

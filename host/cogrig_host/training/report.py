@@ -1,4 +1,4 @@
-"""An evaluation as one HTML file, with no scripts and no outside assets."""
+"""An evaluation as text, as JSON, and as one HTML file with no scripts and no outside assets."""
 
 from __future__ import annotations
 
@@ -69,3 +69,31 @@ def render(evaluation: Evaluation, title: str) -> str:
         height=_HEIGHT,
         warm_up=WARM_UP_S,
     )
+
+
+def _figures(scored: Evaluation | WearerResult) -> dict[str, float | None]:
+    return {
+        "balanced_accuracy": scored.accuracy,
+        "float_balanced_accuracy": scored.float_accuracy,
+        "unknown": scored.unknown,
+        "drift_control": scored.drift,
+    }
+
+
+def as_fields(evaluation: Evaluation) -> dict[str, object]:
+    wearers = [{"wearer": result.wearer, **_figures(result)} for result in evaluation.wearers]
+    return {"split": evaluation.split, **_figures(evaluation), "wearers": wearers}
+
+
+def as_lines(evaluation: Evaluation) -> list[str]:
+    named = [(each.wearer or "(unnamed)", _figures(each)) for each in evaluation.wearers]
+    rows = [["Wearer", "int8", "float", "unknown", "drift"]]
+    rows += [
+        [name, *map(percent, figures.values())] for name, figures in [*named, ("Mean", _figures(evaluation))]
+    ]
+    width = max(len(row[0]) for row in rows)
+    table = [row[0].ljust(width) + "".join(cell.rjust(10) for cell in row[1:]) for row in rows]
+    return [
+        *table,
+        f"Balanced accuracy on the {evaluation.split} split: {percent(evaluation.accuracy)} in int8.",
+    ]

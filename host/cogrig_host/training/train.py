@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
 from dataclasses import replace
 
 import msgspec
@@ -13,7 +12,7 @@ from cogrig.errors import CogrigError
 from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.parallel import run_all
-from cogrig_host.training.segments import Segment, measure_segment
+from cogrig_host.training.segments import measure_segment
 from cogrig_host.training.workload import fit_workload
 
 METHODS = ("workload",)
@@ -24,9 +23,9 @@ def check_method(method: str) -> None:
         raise CogrigError(f"This cogrig cannot train a method {method!r}. Choose from: {', '.join(METHODS)}.")
 
 
-def fingerprints(segments: Iterable[Segment]) -> tuple[TrainingFile, ...]:
+def fingerprints(dataset: Dataset) -> tuple[TrainingFile, ...]:
     found = []
-    for path in dict.fromkeys(path for segment in segments for path in segment.files):
+    for path in dataset.files:
         with path.open("rb") as file:
             found.append(TrainingFile(path.name, hashlib.file_digest(file, "sha256").hexdigest()))
     return tuple(found)
@@ -37,5 +36,5 @@ def train(dataset: Dataset, jobs: int | None = None, from_scratch: bool = False)
     measured = run_all("Reading recordings", measure_segment, dataset.segments, jobs)
     start_from = None if from_scratch else shipped_calibration()
     calibration = fit_workload(measured, dataset.levels, start_from, general=len(dataset.wearers) > 1)
-    manifest = msgspec.structs.replace(calibration.manifest, trained_on=fingerprints(dataset.segments))
+    manifest = msgspec.structs.replace(calibration.manifest, trained_on=fingerprints(dataset))
     return replace(calibration, manifest=manifest)

@@ -1,0 +1,3 @@
+from cogrig.cli import main
+
+main()

@@ -1,0 +1,55 @@
+"""What a decision costs on this machine."""
+
+from __future__ import annotations
+
+import math
+import platform
+import time
+
+import numpy as np
+
+from cogrig.engine import Engine
+from cogrig.errors import CogrigError
+from cogrig.estimators import make_estimators
+from cogrig.playback import SHORTEST_BASELINE_S, learn_baseline
+from cogrig.readings import Workload
+from cogrig.recordings.views import Excerpt, Selection
+from cogrig.sensors.simulated import SimulatedWearer
+from cogrig.signals import TICKS_PER_SECOND, Floats, Source
+
+
+def decision_times(source: Source, rest: Source) -> Floats:
+    """Microseconds from a tick's new samples to its smoothed state, for each tick that gave a state."""
+    estimators = make_estimators((), None)
+    learn_baseline(estimators, [rest], None)
+    engine = Engine(source.streams, estimators)
+    ends = [(i + 1) / TICKS_PER_SECOND for i in range(int(source.duration * TICKS_PER_SECOND))]
+    ticks = [(end, source.read(end - 1 / TICKS_PER_SECOND, end)) for end in ends]
+    times = []
+    for end, chunks in ticks:
+        began = time.perf_counter()
+        for chunk in chunks:
+            engine.push(chunk)
+        readings = engine.advance(end)
+        took = time.perf_counter() - began
+        if any(isinstance(reading, Workload) and reading.state for reading in readings):
+            times.append(took * 1e6)
+    if not times:
+        raise CogrigError("No tick gave a state, so there is no decision to time.")
+    return np.array(times)
+
+
+def bench() -> dict[str, float | str]:
+    """On the simulated wearer: its 8 EEG channels at 250 Hz, and those with its ECG and skin."""
+    rest, work = (
+        Excerpt(SimulatedWearer(math.inf, seed=1), 0, SHORTEST_BASELINE_S),
+        Excerpt(SimulatedWearer(), 0, 200),
+    )
+    eeg = decision_times(Selection(work, ["eeg"]), rest)
+    rig = decision_times(work, rest)
+    return {
+        "decision_us": round(float(np.median(eeg)), 1),
+        "decision_p99_us": round(float(np.percentile(eeg, 99)), 1),
+        "decision_with_heart_and_skin_us": round(float(np.median(rig)), 1),
+        "machine": platform.machine(),
+    }

@@ -1,0 +1,111 @@
+"""Wires a source, the engine and the uplink together."""
+
+from __future__ import annotations
+
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from cogrig import __version__
+from cogrig.alerts import Overload
+from cogrig.calibration.bundle import load_calibration
+from cogrig.config import Config
+from cogrig.engine import Engine
+from cogrig.estimators import make_estimators
+from cogrig.estimators.workload.estimator import BASELINE_S
+from cogrig.playback import feed, learn_baseline, play
+from cogrig.readings import Reading
+from cogrig.recordings import open_stretches
+from cogrig.signals import TICKS_PER_SECOND, Source
+from cogrig.sync.broker import parse_broker
+from cogrig.sync.publisher import Publisher
+from cogrig.sync.topics import check_node_id, default_node_id
+
+log = logging.getLogger(__name__)
+
+PATIENCE_S = 30.0
+"""How long, once the input has ended, the broker may go without taking anything."""
+_STOP_PATIENCE_S = 1.0
+
+
+def _default_data_dir(node: str) -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "cogrig" / node
+
+
+class Node:
+    def __init__(self, config: Config, source: Source, rest: Sequence[Source] = ()) -> None:
+        """`rest` serves as the baseline where the config names none."""
+        self._config, self._source = config, source
+        self._calibration = calibration = load_calibration(config.calibration) if config.calibration else None
+        estimators = make_estimators(config.estimators, calibration)
+        if rest := open_stretches(config.baseline) or rest:
+            learn_baseline(estimators, rest, config.mains)
+        levels = (
+            zip(calibration.manifest.labels, calibration.manifest.levels, strict=True) if calibration else ()
+        )
+        overload = Overload(config.overload, moderate=[label for label, level in levels if 0 < level <= 0.5])
+        self._engine = Engine(source.streams, estimators, config.mains, overload)
+        if not rest and 1 / TICKS_PER_SECOND <= source.duration < BASELINE_S + 10:
+            log.warning(
+                "The input is %.3g s long, and its first %.0f s serve as the baseline. "
+                "Pass --baseline with a recording of the wearer at rest.",
+                source.duration,
+                BASELINE_S,
+            )
+
+    def replay(self) -> Iterator[Reading]:
+        return play(self._source, self._engine)
+
+    def run(
+        self,
+        origin: str,
+        speed: float,
+        stop: threading.Event,
+        show: Callable[[Reading], None] = lambda _: None,
+    ) -> None:
+        """Play the source at `speed` times real time (0: flat out) until it ends or `stop` is set.
+
+        `origin` tells subscribers what the input is.
+        """
+        with self._publishing(origin, stop) as publish:
+            began = time.monotonic()
+            for t in feed(self._source, self._engine, 1 / TICKS_PER_SECOND):
+                if stop.wait(began + t / speed - time.monotonic() if speed else 0):
+                    break
+                for reading in self._engine.advance(t):
+                    publish(reading)
+                    show(reading)
+
+    @contextmanager
+    def _publishing(self, origin: str, stop: threading.Event) -> Iterator[Callable[[Reading], None]]:
+        config = self._config
+        node = default_node_id() if config.node is None else check_node_id(config.node)
+        if config.broker is None:
+            log.warning("No broker is set, so nothing is published. Pass --broker to publish.")
+            yield lambda _: None
+            return
+        broker, data_dir = parse_broker(config.broker), config.data_dir or _default_data_dir(node)
+        publisher = Publisher(broker, data_dir, {"node": node, "input": origin}, self._details)
+        try:
+            yield publisher.put
+        except BaseException:
+            publisher.close("failed", lambda: _STOP_PATIENCE_S)
+            raise
+        reason = "stopped" if stop.is_set() else "ended"
+        publisher.close(reason, lambda: _STOP_PATIENCE_S if stop.is_set() else PATIENCE_S)
+        if not stop.is_set():
+            publisher.check_delivered()
+
+    def _details(self) -> dict[str, object]:
+        return {
+            "version": __version__,
+            "calibration": self._calibration and self._calibration.id,
+            "streams": [
+                {"kind": s.kind, "rate": s.rate, "channels": s.channels} for s in self._source.streams
+            ],
+            "dropped_samples": self._engine.dropped,
+        }

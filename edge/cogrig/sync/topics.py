@@ -1,0 +1,26 @@
+"""Topic names."""
+
+from __future__ import annotations
+
+import re
+import socket
+
+from cogrig.errors import CogrigError
+
+
+def check_node_id(node: str) -> str:
+    """A node id is one topic level and one folder name, so it holds nothing that either gives a meaning."""
+    if not re.fullmatch(r"\w[\w.-]{0,63}", node):
+        raise CogrigError(
+            f"{node!r} cannot be a node id. Use up to 64 letters, digits, dots, dashes and underscores, "
+            "starting with a letter or digit."
+        )
+    return node
+
+
+def default_node_id() -> str:
+    return re.sub(r"\W+", "-", socket.gethostname().partition(".")[0]).strip("-")[:64] or "rig"
+
+
+def topic(node: str, message_type: str) -> str:
+    return f"cogrig/v1/{node}/{message_type}"

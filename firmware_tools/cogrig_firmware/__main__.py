@@ -1,0 +1,3 @@
+from cogrig_firmware.cli import main
+
+main()

@@ -1,0 +1,3 @@
+from cogrig_host.cli import main
+
+main()

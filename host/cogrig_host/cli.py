@@ -1,0 +1,172 @@
+"""The `cogrig-host` command. Commands import what they need when they run, so that `--help` is quick."""
+
+import logging
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cogrig.errors import CogrigError
+from cogrig.files import write_whole
+from cogrig.terminal import (
+    Baseline,
+    Calibration,
+    Json,
+    Mains,
+    Speed,
+    comma_list,
+    finite,
+    new_app,
+    printable,
+    run_app,
+    stop_on_signal,
+)
+
+app = new_app("Train and score cogrig calibrations, and try the whole system without hardware.")
+
+Manifest = Annotated[
+    Path,
+    typer.Argument(
+        metavar="MANIFEST", help="A CSV with file,label and optionally wearer,day,start,end,workload."
+    ),
+]
+Method = Annotated[str, typer.Option(metavar="NAME", help="The estimator to train.")]
+Wearer = Annotated[str | None, typer.Option(metavar="NAME", help="Use only this wearer's rows.")]
+Only = Annotated[
+    str | None, typer.Option(metavar="A,B", help="Use only these electrodes or kinds, as in Fp1,Fp2,ecg.")
+]
+Jobs = Annotated[
+    int | None, typer.Option(metavar="N", min=1, max=256, help="Worker processes. Default: one per core.")
+]
+
+
+def _need_host_extra() -> None:
+    if missing := [name for name in ("iotcore", "jinja2", "joblib", "scipy") if find_spec(name) is None]:
+        raise CogrigError(
+            f"{missing[0]} is not installed. Install cogrig with its extra: pip install '.[host]'."
+        )
+
+
+def _keep_inputs(output: Path, inputs: list[Path]) -> None:
+    if output.is_dir():
+        raise CogrigError(f"{output} is a folder. Give -o a file name.")
+    if output.exists() and any(output.samefile(path) for path in inputs):
+        raise CogrigError(f"{output} is one of the inputs. Give -o another name.")
+
+
+@app.command()
+def demo(
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE]...", help="A recording, in place of the simulated wearer."),
+    ] = None,
+    duration: Annotated[
+        float | None,
+        typer.Option(metavar="SECONDS", min=1, callback=finite, help="Default: 55, or the whole recording."),
+    ] = None,
+    port: Annotated[
+        int,
+        typer.Option(
+            metavar="N", min=0, max=65535, help="The loopback port to listen on; 0 takes a free one."
+        ),
+    ] = 0,
+    speed: Speed = 1.0,
+    calibration: Calibration = None,
+    baseline: Baseline = None,
+) -> None:
+    """Start a broker and a node, and show what a subscriber gets."""
+    _need_host_extra()
+    from cogrig.config import Config
+    from cogrig_host.demo.show import show
+
+    with stop_on_signal() as stop:
+        show(
+            files or (),
+            Config(calibration=calibration, baseline=tuple(baseline or ())),
+            duration,
+            speed,
+            port,
+            stop,
+        )
+
+
+@app.command()
+def train(
+    manifest: Manifest,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="BUNDLE", help="The .cogcal file to write.")
+    ],
+    method: Method = "workload",
+    wearer: Wearer = None,
+    only: Only = None,
+    mains: Mains = None,
+    jobs: Jobs = None,
+) -> None:
+    """Fit a calibration with int8 models.
+
+    One wearer's rows give a personal calibration. Several wearers' rows give a general one, for any montage.
+    """
+    _need_host_extra()
+    from cogrig_host.training.manifest import read_manifest
+    from cogrig_host.training.train import check_method, train
+
+    check_method(method)
+    dataset = read_manifest(manifest, wearer, comma_list(only), mains)
+    _keep_inputs(output, [manifest, *dataset.files])
+    calibration = train(dataset, jobs)
+    write_whole(output, calibration.to_bytes())
+    kind = f"general, from {len(dataset.wearers)} wearers" if len(dataset.wearers) > 1 else "personal"
+    print(printable(f"Wrote {output} (calibration {calibration.id}, {kind})."))
+    print(printable(f"  labels, from low load to high: {', '.join(dataset.levels)}"))
+    print(f"  signals: {', '.join(calibration.models)}")
+    if calibration.manifest.montage:
+        print(printable(f"  montage: {', '.join(calibration.manifest.montage)}"))
+
+
+@app.command()
+def evaluate(
+    manifest: Manifest,
+    split: Annotated[
+        str, typer.Option(metavar="time|wearer|day", help="Test on later time, other wearers or later days.")
+    ],
+    method: Method = "workload",
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="The HTML report. Default: cogrig-SPLIT-split.html."
+        ),
+    ] = None,
+    wearer: Wearer = None,
+    only: Only = None,
+    mains: Mains = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Score a method on unseen data, and write a report."""
+    _need_host_extra()
+    from cogrig.readings import to_json
+    from cogrig_host.training.evaluate import evaluate
+    from cogrig_host.training.manifest import read_manifest
+    from cogrig_host.training.report import as_fields, as_lines, render
+    from cogrig_host.training.train import check_method
+
+    check_method(method)
+    dataset = read_manifest(manifest, wearer, comma_list(only), mains)
+    report = report or Path(f"cogrig-{split}-split.html")
+    _keep_inputs(report, [manifest, *dataset.files])
+    evaluation = evaluate(dataset, split, jobs)
+    # The scores come first, so that a report that cannot be written does not lose them.
+    for line in (
+        [to_json(as_fields(evaluation)).decode()] if as_json else map(printable, as_lines(evaluation))
+    ):
+        print(line, flush=True)
+    title = f"{method} on {manifest.resolve().parent.name}/{manifest.name}" + (
+        f", only {only}" if only else ""
+    )
+    write_whole(report, render(evaluation, title).encode(errors="replace"))
+    logging.getLogger("cogrig").info("Wrote %s.", report)
+
+
+def main() -> None:
+    run_app(app, "cogrig-host")

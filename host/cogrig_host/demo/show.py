@@ -1,0 +1,96 @@
+"""Runs a node against the embedded broker, and shows only what comes back over MQTT."""
+
+from __future__ import annotations
+
+import math
+import queue
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from paho.mqtt.client import MQTTMessage
+
+from cogrig.config import Config
+from cogrig.errors import CogrigError
+from cogrig.node import Node
+from cogrig.recordings import open_outing
+from cogrig.recordings.views import Excerpt
+from cogrig.sensors.simulated import SimulatedWearer
+from cogrig.signals import Source
+from cogrig.sync.broker import Broker
+from cogrig.sync.topics import topic
+from cogrig_host.demo.view import open_view
+from cogrig_host.embedded_broker import embedded_broker
+
+_NODE = "demo"
+_ONE_ROUND_S = 55.0
+_FIRST_REST_S = 8.0
+
+
+@contextmanager
+def _subscribe(broker: Broker) -> Iterator[queue.Queue[MQTTMessage]]:
+    messages: queue.Queue[MQTTMessage] = queue.Queue()
+    subscribed = threading.Event()
+    client = broker.client("cogrig-demo-view")
+    client.on_subscribe = lambda *_: subscribed.set()
+    client.on_message = lambda _client, _data, message: messages.put(message)
+    client.connect(broker.host, broker.port)
+    client.subscribe(topic(_NODE, "#"), qos=1)
+    client.loop_start()
+    try:
+        if not subscribed.wait(10):
+            raise CogrigError(f"The broker at {broker} does not answer. Choose another --port.")
+        yield messages
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+def _until_done(messages: queue.Queue[MQTTMessage], running: Future[None]) -> Iterator[MQTTMessage]:
+    while True:
+        done = running.done()
+        try:
+            yield messages.get(timeout=0.3)
+        except queue.Empty:
+            if done:
+                return
+
+
+def show(
+    files: Sequence[Path],
+    config: Config,
+    duration: float | None,
+    speed: float,
+    port: int,
+    stop: threading.Event,
+) -> None:
+    """Play the files, or else the simulated wearer, for `duration` seconds of signal."""
+    rest: list[Source] = []
+    if files:
+        source = Excerpt(open_outing(files), 0, math.inf if duration is None else duration)
+        origin, title = "replay", f"Recording: {', '.join(file.name for file in files)}"
+    else:
+        source = Excerpt(SimulatedWearer(_FIRST_REST_S), 0, _ONE_ROUND_S if duration is None else duration)
+        rest = [Excerpt(SimulatedWearer(math.inf, seed=1), 0, 60)]
+        origin, title = (
+            "simulated",
+            "Simulated wearer: the signals are synthetic, the engine and MQTT are real",
+        )
+    with (
+        tempfile.TemporaryDirectory(prefix="cogrig-demo-") as folder,
+        embedded_broker(port) as broker,
+        _subscribe(broker) as messages,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        node = Node(config.overridden(node=_NODE, broker=str(broker), data_dir=Path(folder)), source, rest)
+        with open_view(title, f"Subscribed to {topic(_NODE, '#')} at {broker}", source.duration) as view:
+            running = pool.submit(node.run, origin, speed, stop)
+            try:
+                for message in _until_done(messages, running):
+                    view.take(message.topic, bytes(message.payload))
+            finally:
+                stop.set()
+            running.result()

@@ -1,0 +1,118 @@
+"""A subscriber's messages, as a live panel on a terminal and as plain lines anywhere else."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Protocol
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.panel import Panel
+from rich.table import Table
+from rich.text import Text
+
+from cogrig.narration import Fields, Narrator, faults_text, workload_text
+from cogrig.terminal import printable
+
+_BARS = "▁▂▃▄▅▆▇█"
+
+
+class View(Protocol):
+    def take(self, topic: str, payload: bytes) -> None: ...
+
+
+def _own(payload: bytes) -> Fields | None:
+    """The node's message; None for whatever else another client publishes on the demo's broker."""
+    try:
+        message = json.loads(payload)
+    except ValueError:
+        return None
+    return message if isinstance(message, dict) and {"type", "node", "run"} <= message.keys() else None
+
+
+def _status_text(message: Fields) -> str:
+    return f"{'online' if message['online'] else 'offline'} ({message['reason'] or message['input']})"
+
+
+class _Lines:
+    def __init__(self, title: str, address: str) -> None:
+        self.narrator = Narrator()
+        self._status = ""
+        print(printable(title), address, sep="\n", flush=True)
+
+    def take(self, topic: str, payload: bytes) -> None:
+        if (message := _own(payload)) is None:
+            return
+        line = self.narrator.line(message)
+        if message["type"] == "status" and _status_text(message) != self._status:
+            self._status = line = _status_text(message)
+        if line:
+            print(printable(f"{topic:<24} {line}"), flush=True)
+
+
+class _Panel:
+    def __init__(self, title: str, address: str, duration: float, live: Live) -> None:
+        self.narrator = Narrator()
+        self._title, self._address, self._duration, self._live = title, address, duration, live
+        self._history: deque[str] = deque(maxlen=60)
+        self._alerts: deque[Text] = deque(maxlen=4)
+        self._raw = ""
+        self._count = 0
+
+    def take(self, topic: str, payload: bytes) -> None:
+        if (message := _own(payload)) is None:
+            return
+        self._count += 1
+        line = self.narrator.line(message)
+        if message["type"] == "workload":
+            score = message["score"]
+            self._history.append("·" if score is None else _BARS[round(score * (len(_BARS) - 1))])
+            self._raw = f"{topic} {payload.decode()}"
+        elif line:
+            self._alerts.append(Text(line.strip(), "bold red" if message["active"] else "green"))
+        if line or message["type"] == "status":
+            self._live.update(self._draw())
+
+    def _draw(self) -> RenderableType:
+        latest = self.narrator.latest
+        rows: dict[str, RenderableType] = {}
+        if status := latest.get("status"):
+            rows["Node"] = Text(f"{_status_text(status)}, {self._count} messages")
+        if workload := latest.get("workload"):
+            colour = "dim" if workload["score"] is None else "red" if workload["score"] > 0.5 else "green"
+            rows["Time"] = Text(f"{workload['t']:.0f} s of {self._duration:.0f} s")
+            rows["Workload"] = Text(printable(workload_text(workload)), f"bold {colour}")
+            rows["History"] = Text("".join(self._history), "cyan")
+        if heart := latest.get("heart"):
+            rmssd = f", RMSSD {heart['rmssd_ms']:.0f} ms" if heart["rmssd_ms"] else ""
+            rows["Heart"] = Text(f"{heart['bpm']:.0f} bpm{rmssd}" if heart["bpm"] else "unknown")
+        if skin := latest.get("skin"):
+            rows["Skin"] = Text(f"{skin['tonic_us']:.2f} uS" if skin["tonic_us"] else "unknown")
+        if quality := latest.get("quality"):
+            rows["Signal"] = Text(
+                printable(faults_text(quality)) or f"all {len(quality['channels'])} channels good"
+            )
+        rows["Alerts"] = Group(*self._alerts) if self._alerts else Text("none", "dim")
+        table = Table.grid(padding=(0, 2))
+        for name, value in rows.items():
+            table.add_row(Text(name, "bold"), value)
+        body = Group(
+            Text(printable(self._title), "yellow"), "", table, "", Text(self._raw, "dim", overflow="fold")
+        )
+        return Panel(body, title="cogrig demo", subtitle=Text(self._address))
+
+
+@contextmanager
+def open_view(title: str, address: str, duration: float) -> Iterator[View]:
+    console = Console()
+    view: _Lines | _Panel
+    if sys.stdout.isatty() and not console.is_dumb_terminal:
+        with Live(console=console) as live:
+            yield (view := _Panel(title, address, duration, live))
+    else:
+        yield (view := _Lines(title, address))
+    print(printable(view.narrator.summary()))
