@@ -49,15 +49,19 @@ class Node:
         )
         overload = Overload(config.overload, moderate=[label for label, level in levels if 0 < level <= 0.5])
         self._engine = Engine(source.streams, estimators, config.mains, overload)
-        if not rest and 1 / TICKS_PER_SECOND <= source.duration < BASELINE_S + 10:
+        self._rested = bool(rest)
+
+    def _warn_if_short(self) -> None:
+        if not self._rested and 1 / TICKS_PER_SECOND <= self._source.duration < BASELINE_S + 10:
             log.warning(
                 "The input is %.3g s long, and its first %.0f s serve as the baseline. "
                 "Pass --baseline with a recording of the wearer at rest.",
-                source.duration,
+                self._source.duration,
                 BASELINE_S,
             )
 
     def replay(self) -> Iterator[Reading]:
+        self._warn_if_short()
         return play(self._source, self._engine)
 
     def run(
@@ -72,6 +76,7 @@ class Node:
         `origin` tells subscribers what the input is.
         """
         with self._publishing(origin, stop) as publish:
+            self._warn_if_short()
             began = time.monotonic()
             for t in feed(self._source, self._engine, 1 / TICKS_PER_SECOND):
                 if stop.wait(began + t / speed - time.monotonic() if speed else 0):

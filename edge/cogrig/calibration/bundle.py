@@ -47,8 +47,10 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError("its levels must be from 0 to 1")
 
 
-class _Versioned(msgspec.Struct):
+class _Contents(msgspec.Struct):
     version: int
+    files: list[str] = []
+    """The other members. A zip's directory has no checksum, so one could otherwise vanish unnoticed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +68,13 @@ class Calibration:
         return digest.hexdigest()[:12]
 
     def _members(self) -> dict[str, bytes]:
-        members = {"manifest.json": msgspec.json.format(msgspec.json.encode(self.manifest))}
-        members |= {f"{name}.tflite": model for name, model in self.models.items()}
+        members = {f"{name}.tflite": model for name, model in self.models.items()}
         for name, array in self.arrays.items():
             buffer = io.BytesIO()
             np.save(buffer, np.ascontiguousarray(array, "<f4"), allow_pickle=False)
             members[f"{name}.npy"] = buffer.getvalue()
+        manifest = msgspec.to_builtins(self.manifest) | {"files": sorted(members)}
+        members["manifest.json"] = msgspec.json.format(msgspec.json.encode(manifest))
         return dict(sorted(members.items()))
 
     def to_bytes(self) -> bytes:
@@ -96,10 +99,13 @@ def _unpack(data: bytes, origin: str) -> Calibration:
         if "manifest.json" not in archive.namelist():
             raise ValueError("it has no manifest.json")
         text = archive.read("manifest.json")
-        if (version := msgspec.json.decode(text, type=_Versioned).version) != VERSION:
+        contents = msgspec.json.decode(text, type=_Contents)
+        if (version := contents.version) != VERSION:
             raise CogrigError(
                 f"{origin} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig."
             )
+        if lost := set(contents.files) - set(archive.namelist()):
+            raise ValueError(f"it lacks {min(lost)}")
         members = [match for name in archive.namelist() if (match := _MEMBER.fullmatch(name))]
         return Calibration(
             msgspec.json.decode(text, type=Manifest),

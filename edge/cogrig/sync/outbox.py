@@ -43,7 +43,8 @@ class Outbox:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._database = sqlite3.connect(path, timeout=1.0, check_same_thread=False)
         except (OSError, sqlite3.Error) as error:
-            raise CogrigError(f"{path} cannot be opened ({error}). Choose another --data-dir.") from None
+            cause = getattr(error, "strerror", error)
+            raise CogrigError(f"{path} cannot be opened ({cause}). Choose another --data-dir.") from None
         try:
             self._count = self._prepare()
         except CogrigError:

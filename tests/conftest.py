@@ -1,0 +1,107 @@
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests import rigs
+from tests.mqtt import Mosquitto
+from tests.shared_data import DATA
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+def lacking(reason):
+    """CI provides everything, so there a skip would hide a test that never runs."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not (DATA / "eegmat").is_dir():
+        lacking("needs the public recordings; set COGRIG_DATA to their folder")
+    return DATA
+
+
+@pytest.fixture(scope="session")
+def program():
+    def find(name):
+        path = shutil.which(name) or shutil.which(name, path="/usr/sbin:/usr/local/sbin")
+        return path or lacking(f"needs the program {name}")
+
+    return find
+
+
+@pytest.fixture
+def mosquitto(program, tmp_path):
+    server = Mosquitto(program("mosquitto"), tmp_path / "mosquitto.conf")
+    server.start()
+    yield server
+    server.close()
+
+
+@pytest.fixture
+def launch(tmp_path):
+    """Start a command in a scratch folder. What is still running after the test is killed."""
+    started = []
+
+    def start(command, *arguments, **options):
+        process = subprocess.Popen(
+            [sys.executable, "-m", command.replace("-", "_"), *map(str, arguments)],
+            **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": tmp_path} | options,
+            env=os.environ | {"XDG_STATE_HOME": str(tmp_path / "state"), "TERM": "xterm"},
+        )
+        started.append(process)
+        return process
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()
+
+
+@pytest.fixture
+def succeeds(launch):
+    """Run a command, and return its output."""
+
+    def run(*command):
+        process = launch(*command)
+        output, errors = process.communicate()
+        assert process.returncode == 0, errors
+        return output
+
+    return run
+
+
+@pytest.fixture
+def refuses(launch):
+    """Run a command that is a user's mistake, and return its one line."""
+
+    def run(*command):
+        process = launch(*command)
+        output, errors = process.communicate()
+        assert (process.returncode, output, len(errors.splitlines())) == (2, "", 1), errors
+        return errors
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def files(tmp_path_factory):
+    """The simulated wearer as `rest.edf` (66 s), `task.edf` (22 s) and `round.edf` (task, then rest; 45 s)."""
+    folder = tmp_path_factory.mktemp("recordings")
+    rigs.write_edf(folder / "rest.edf", rigs.resting(66))
+    rigs.write_edf(folder / "task.edf", rigs.working(22))
+    rigs.write_edf(folder / "round.edf", rigs.working(45, seed=3))
+    (folder / "manifest.csv").write_text("file,label\nrest.edf,low\ntask.edf,high\n")
+    return folder

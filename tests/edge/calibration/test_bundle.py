@@ -1,0 +1,80 @@
+import io
+import json
+import zipfile
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cogrig.calibration.bundle import parse_calibration
+from cogrig.calibration.inference import Int8Model
+from cogrig.errors import CogrigError
+from cogrig.estimators.workload.estimator import shipped_calibration
+
+SHIPPED = shipped_calibration()
+MANIFEST = {"version": 1, "method": "workload", "labels": ["low", "high"], "levels": [0, 1]}
+
+
+def bundle(manifest=MANIFEST, **members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("manifest.json", json.dumps(manifest))
+        for name, content in members.items():
+            archive.writestr(f"{name}.npy", content)
+    return buffer.getvalue()
+
+
+def npy(array):
+    buffer = io.BytesIO()
+    np.save(buffer, array)
+    return buffer.getvalue()
+
+
+def test_a_bundle_is_a_zip_of_json_tflite_and_plain_arrays():
+    with zipfile.ZipFile(io.BytesIO(SHIPPED.to_bytes())) as archive:
+        assert {name.rpartition(".")[2] for name in archive.namelist()} == {"json", "tflite", "npy"}
+        assert json.loads(archive.read("manifest.json"))["version"] == 1
+        assert archive.read("eeg.tflite")[4:8] == b"TFL3"
+
+
+def test_a_version_1_bundle_made_by_other_tools_opens():
+    calibration = parse_calibration(bundle(MANIFEST | {"added_later": 1}, centre=npy([1.5, 2])))
+    assert (calibration.manifest.labels, calibration.arrays["centre"].tolist()) == (("low", "high"), [1.5, 2])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "not a calibration"),
+        (bundle({"version": 2}), "format 2.*Upgrade"),
+        (bundle(MANIFEST | {"labels": ["low"]}), "two or more"),
+        (bundle(MANIFEST | {"files": ["eeg.tflite"]}), "lacks eeg.tflite"),
+        (bundle(x=npy(np.array([{}]))), "pickle"),
+        (bundle(x=npy([np.nan])), "other than numbers"),
+        (bundle(x=bytes(17 * 2**20)), "more than 16 MiB"),
+    ],
+    ids=["empty", "newer", "one label", "incomplete", "pickle", "nan", "too large"],
+)
+def test_a_bad_bundle_is_refused(content, message):
+    with pytest.raises(CogrigError, match=message):
+        parse_calibration(content)
+
+
+@settings(max_examples=300)
+@given(st.integers(0, len(SHIPPED.to_bytes()) - 1), st.integers(1, 255))
+def test_a_changed_byte_is_refused_or_harmless(at, flip):
+    content = bytearray(SHIPPED.to_bytes())
+    content[at] ^= flip
+    try:
+        assert parse_calibration(bytes(content)).id == SHIPPED.id
+    except CogrigError:
+        return
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"not a model", SHIPPED.models["eeg"][:200]], ids=["empty", "text", "cut"]
+)
+def test_a_bad_model_is_refused(content):
+    with pytest.raises(CogrigError, match="does not load"):
+        Int8Model(content)

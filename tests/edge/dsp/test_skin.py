@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from tests import rigs
+from tests.rigs import Arrays, one_stream
+
+
+def skin(samples, rate):
+    heart = one_stream("heart_rate", 1, [70])
+    return rigs.readings(Arrays(one_stream("eda", rate, samples), heart), kind="skin")
+
+
+@pytest.mark.parametrize("rate", [4, 8, 100])
+def test_responses_are_phasic_and_the_level_is_tonic(rate):
+    t = np.arange(120 * rate) / rate
+    since = np.maximum(t[:, None] - [70, 85, 100], 0)
+    readings = skin(5 - 0.001 * t + (np.exp(-since / 2) - np.exp(-since / 0.75)).sum(axis=1), rate)
+    assert (readings[59].tonic_us, readings[59].phasic_us) == pytest.approx((4.94, 0), abs=0.01)
+    assert readings[59].responses_per_minute == 0
+    # The response peaks at 0.35 uS after 1.2 s, and the 1 Hz low-pass delays it.
+    assert 0.25 < readings[70].phasic_us < 0.35
+    assert readings[-1].responses_per_minute == 3
+
+
+@pytest.mark.parametrize(("value", "reason"), [(0, "flat"), (5, "flat"), (500, "railed"), (np.nan, "gap")])
+def test_a_sensor_that_is_off_stuck_or_shorted_gives_no_level(value, reason):
+    last = skin(np.r_[np.linspace(4, 5, 80), np.full(120, value)], 8)[-1]
+    assert (last.tonic_us, last.reason) == (None, reason)

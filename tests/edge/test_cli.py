@@ -1,0 +1,107 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests import rigs
+from tests.mqtt import free_port
+
+
+def messages(output, kind):
+    return [m for m in map(json.loads, output.splitlines()) if m["type"] == kind]
+
+
+def test_the_readme_command_on_a_real_recording(data, succeeds):
+    output = succeeds(
+        "cogrig", "replay", data / "eegmat/Subject00_2.edf", "--baseline", data / "eegmat/Subject00_1.edf"
+    )
+    assert "   30.0 s  workload high" in output
+    assert "ALERT overload raised" in output
+
+
+def test_json_has_ten_workload_readings_a_second(files, succeeds):
+    output = succeeds("cogrig", "replay", files / "task.edf", "--baseline", files / "rest.edf", "--json")
+    assert [m["state"] for m in messages(output, "workload")[100:]] == ["high"] * 120
+    # 22 s at 84 bpm.
+    assert len(messages(output, "beat")) == pytest.approx(30.8, abs=1.5)
+
+
+def test_several_files_are_one_outing(succeeds, tmp_path):
+    for name, source in (("rest", rigs.resting()), ("task", rigs.working())):
+        for stream, samples in source.samples.items():
+            rigs.write_edf(tmp_path / f"{name} {stream.kind}.edf", rigs.Arrays((stream, samples)))
+    baselines = ["--baseline", "rest ecg.edf", "--baseline", "rest eda.edf"]
+    last = messages(
+        succeeds("cogrig", "replay", "task ecg.edf", "task eda.edf", *baselines, "--json"), "workload"
+    )[-1]
+    assert (last["state"], set(last["weights"])) == ("high", {"heart", "skin"})
+
+
+def test_three_seconds_give_null_readings_and_a_hint(launch, tmp_path):
+    process = launch("cogrig", "replay", rigs.write_edf(tmp_path / "short.edf", rigs.working(3)), "--json")
+    output, errors = process.communicate()
+    assert {(m["state"], m["reason"]) for m in messages(output, "workload")} == {(None, "no_baseline")}
+    assert (process.returncode, "Pass --baseline" in errors) == (0, True)
+
+
+def test_inspect(files, succeeds):
+    streams = json.loads(succeeds("cogrig", "inspect", files / "task.edf", "--json"))["streams"]
+    assert streams[2] == {
+        "kind": "eda",
+        "rate": 8,
+        "unit": "uS",
+        "channels": ["EDA"],
+        "samples": 176,
+        "gaps": 0,
+    }
+    assert "eeg: 5500 samples at 250 Hz in uV: Fp1, Fp2" in succeeds("cogrig", "inspect", files / "task.edf")
+
+
+def test_bench_reports_the_cost_of_a_decision(succeeds):
+    result = json.loads(succeeds("cogrig", "bench", "--json"))
+    assert 0 < result["decision_us"] <= result["decision_p99_us"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("replay missing.edf", "missing.edf does not exist"),
+        ("replay .", "cannot be read"),
+        ("replay {}/manifest.csv", "not a recording"),
+        ("replay {}/task.edf {}/rest.edf", "pass a rest recording with --baseline"),
+        ("replay {}/rest.edf --calibration {}/task.edf", "not a calibration"),
+        ("replay {}/rest.edf --mains 55", "50 or 60"),
+        ("replay {}/rest.edf --jsno", "No such option"),
+        ("replay", "Missing argument"),
+        ("run", "Pass --replay"),
+        ("run --replay {}/task.edf --speed inf", "finite"),
+        ("run --replay {}/task.edf --node a/#", "cannot be a node id"),
+        ("run --replay {}/task.edf --broker http://127.0.0.1", "mqtt://"),
+        ("run --replay {}/task.edf --broker {url} --data-dir {}/task.edf", "another --data-dir"),
+    ],
+)
+def test_a_mistake_is_one_line_and_exit_2(files, refuses, arguments, message):
+    words = [
+        word.replace("{}", str(files)).replace("{url}", f"127.0.0.1:{free_port()}")
+        for word in arguments.split()
+    ]
+    assert message in refuses("cogrig", *words)
+
+
+def test_a_file_name_cannot_add_lines_or_terminal_codes(refuses):
+    assert "a b?[2J.edf does not exist" in refuses("cogrig", "replay", "a\nb\x1b[2J.edf")
+
+
+def test_a_closed_pipe_is_no_traceback(files, launch):
+    process = launch("cogrig", "replay", files / "rest.edf", "--baseline", files / "rest.edf", "--json")
+    process.stdout.close()
+    assert process.stderr.read() == ""
+
+
+@pytest.mark.parametrize("package", ["cogrig", "cogrig_host", "cogrig_firmware"])
+def test_help_loads_no_maths(package):
+    command = [sys.executable, "-X", "importtime", "-m", package, "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Commands:" in result.stdout
+    assert " numpy" not in result.stderr

@@ -1,0 +1,60 @@
+import os
+import pty
+import re
+import socket
+from contextlib import suppress
+from pathlib import Path
+
+from tests.mqtt import Subscriber, eventually, free_port, listening
+
+
+def first_time(pattern, output):
+    return float(re.search(rf"([\d.]+) s  {pattern}", output)[1])
+
+
+def test_the_simulated_wearer_is_labelled_and_gives_a_reading_and_an_alert_in_time(succeeds):
+    output = succeeds("cogrig-host", "demo", "--speed", 20)
+    assert output.startswith("Simulated wearer")
+    assert first_time("workload low", output) <= 10
+    assert first_time("ALERT overload raised", output) <= 35 < first_time("ALERT overload cleared", output)
+    assert ("offline (ended)" in output, "\x1b" in output) == (True, False)
+
+
+def test_a_recording_plays_in_its_place(files, succeeds):
+    inputs = (files / "task.edf", "--baseline", files / "rest.edf")
+    output = succeeds("cogrig-host", "demo", *inputs, "--speed", 0, "--duration", 15)
+    assert output.startswith("Recording: task.edf")
+    assert (output.count("workload "), "imulated" in output) == (2 * 15, False)
+
+
+def test_a_terminal_gets_a_live_panel(launch):
+    ours, theirs = pty.openpty()
+    process = launch("cogrig-host", "demo", "--speed", 0, "--duration", 30, stdout=theirs)
+    os.close(theirs)
+    screen = b""
+    with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
+        while part := terminal.read(4096):
+            screen += part
+    assert process.wait() == 0
+    for text in (b"\x1b[", b"Simulated wearer", b"History", b"overload raised"):
+        assert text in screen
+
+
+def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launch):
+    port = free_port()
+    process = launch("cogrig-host", "demo", "--port", port)
+    eventually(lambda: listening(port))
+    subscriber = Subscriber(port)
+    try:
+        assert eventually(subscriber.messages)[0]["input"] == "simulated"
+    finally:
+        subscriber.close()
+    if (table := Path("/proc/net/tcp")).exists():
+        assert set(re.findall(rf"(\w+):{port:04X} 0+:0+ 0A", table.read_text())) == {"0100007F"}
+    process.terminate()
+    assert (process.wait(), process.stderr.read(), listening(port)) == (0, "", False)
+
+
+def test_a_port_in_use_is_refused(refuses):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert "Address already in use" in refuses("cogrig-host", "demo", "--port", taken.getsockname()[1])

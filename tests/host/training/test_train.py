@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cogrig.errors import CogrigError
+from cogrig.estimators.workload.estimator import shipped_calibration
+from cogrig.recordings.views import Selection
+from cogrig_host.training.manifest import read_manifest
+from cogrig_host.training.train import train
+from scripts.train_shipped_model import build
+from tests import rigs
+
+
+@pytest.fixture(scope="module")
+def personal(files):
+    return train(read_manifest(files / "manifest.csv", only=["eeg"]))
+
+
+def trained(folder, **sources):
+    rows = [
+        f"{rigs.write_edf(folder / f'{label}.edf', source).name},{label}" for label, source in sources.items()
+    ]
+    (folder / "manifest.csv").write_text("\n".join(["file,label", *rows]))
+    return train(read_manifest(folder / "manifest.csv"))
+
+
+def states(source, calibration):
+    return {r.state for r in rigs.readings(source, rigs.resting(), calibration)[100:]}
+
+
+def test_a_calibration_reads_recordings_that_it_has_not_seen(personal):
+    assert (states(rigs.resting(seed=8), personal), states(rigs.working(seed=9), personal)) == (
+        {"low"},
+        {"high"},
+    )
+
+
+def test_channels_are_matched_by_name_and_a_few_may_be_missing(personal):
+    stream, samples = next(iter(rigs.working(seed=9).samples.items()))
+    shuffled = rigs.Arrays((replace(stream, channels=stream.channels[:1:-1]), samples[:1:-1]))
+    assert states(shuffled, personal) == {"high"}
+
+
+def test_a_calibration_for_another_montage_is_refused(personal):
+    with pytest.raises(CogrigError, match=r"another montage: the input lacks 6 of its 8 .*\(F3, F4"):
+        states(Selection(rigs.working(), ["Fp1", "Fp2"]), personal)
+
+
+def test_a_wearer_who_responds_unlike_the_shipped_model_is_learnt(tmp_path):
+    def with_beta(source):
+        eeg = source.samples[source.streams[0]]
+        eeg += 8 * np.sin(2 * np.pi * 16 * np.arange(eeg.shape[1]) / 250)
+        return source
+
+    calibration = trained(tmp_path, low=rigs.resting(seed=4), high=with_beta(rigs.resting(seed=5)))
+    unseen = with_beta(rigs.resting(seed=6))
+    assert (states(unseen, None), states(unseen, calibration)) == ({"low"}, {"high"})
+
+
+def test_any_labels_work_and_the_score_follows_their_order(tmp_path):
+    def hard(seed):
+        source = rigs.working(seed=seed)
+        source.samples[source.streams[0]] *= 0.6
+        return source
+
+    calibration = trained(tmp_path, calm=rigs.resting(seed=4), busy=rigs.working(seed=5), swamped=hard(6))
+    unseen = (rigs.resting(seed=7), rigs.working(seed=8), hard(9))
+    last = [rigs.readings(source, rigs.resting(), calibration)[-1] for source in unseen]
+    assert [r.state for r in last] == ["calm", "busy", "swamped"]
+    assert [r.score for r in last] == pytest.approx([0, 0.5, 1], abs=0.2)
+
+
+def test_a_dead_channel_is_left_out_of_the_montage(tmp_path):
+    low, high = rigs.resting().spoil("eeg", 0, 30, 0, rows=0), rigs.working()
+    assert trained(tmp_path, low=low, high=high).manifest.montage == low.streams[0].channels[1:]
+
+
+@pytest.mark.parametrize(
+    ("rest_s", "work_s", "message"),
+    [(30, 3, "'high' has less than 5 s"), (3, 22, "3 s of rest for a baseline")],
+)
+def test_three_seconds_are_too_few(tmp_path, rest_s, work_s, message):
+    with pytest.raises(CogrigError, match=message):
+        trained(tmp_path, low=rigs.resting(rest_s), high=rigs.working(work_s))
+
+
+def test_flat_recordings_are_refused(tmp_path):
+    flat = rigs.Arrays(rigs.one_stream("eeg", 250, np.zeros(7500), ["Cz"]))
+    with pytest.raises(CogrigError, match="usable signal"):
+        trained(tmp_path, low=flat, high=flat)
+
+
+def test_the_script_makes_the_shipped_model(data):
+    built, shipped = build(data), shipped_calibration()
+    assert built.manifest == shipped.manifest
+    for name, array in shipped.arrays.items():
+        assert built.arrays[name] == pytest.approx(array, abs=0.01)
