@@ -98,7 +98,7 @@ def refuses(launch):
 
 @pytest.fixture(scope="session")
 def files(tmp_path_factory):
-    """The simulated wearer as `rest.edf` (66 s), `task.edf` (22 s) and `round.edf` (task, then rest; 45 s)."""
+    """The simulated wearer as `rest.edf`, `task.edf` and `round.edf` (task, then rest)."""
     folder = tmp_path_factory.mktemp("recordings")
     rigs.write_edf(folder / "rest.edf", rigs.resting(66))
     rigs.write_edf(folder / "task.edf", rigs.working(22))

@@ -10,7 +10,6 @@ import pytest
 from tests.conftest import lacking
 from tests.shared_data import ROOT
 
-
 PINNED = ("-c", ROOT / "constraints.txt")
 
 

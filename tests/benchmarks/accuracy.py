@@ -81,6 +81,12 @@ def delay(before, after, baseline, calibration):
     return next(settled, math.inf) if states[0] == before.label else None
 
 
+def alerted(trial, calibration):
+    estimator, source = WorkloadEstimator(calibration), trial.segment.source()
+    learn_baseline([estimator], [part.source() for part in trial.baseline], None)
+    return any(reading.type == "alert" for reading in play(source, Engine(source.streams, [estimator])))
+
+
 def one_wearer(job):
     by_wearer, by_time, measured = job
     general = fit_workload(measured, by_wearer.levels, None, general=True)
@@ -96,7 +102,11 @@ def one_wearer(job):
         name: [delay(a.segment, b.segment, rest.baseline, model) for a, b in ((rest, task), (task, rest))]
         for name, model in (("calibrated", personal), ("new wearer", general))
     }
-    return found, delays
+    alerts = {
+        name: [alerted(trial, model) for trial in fold.trials]
+        for name, model, fold in (("calibrated", personal, by_time), ("new wearer", general, by_wearer))
+    }
+    return found, delays, alerts
 
 
 def rigs_and_delays():
@@ -106,16 +116,16 @@ def rigs_and_delays():
         (by_wearer, by_time, [m for m in measured if m.segment.wearer != by_wearer.wearer])
         for by_wearer, by_time in zip(make_folds(dataset, "wearer"), make_folds(dataset, "time"), strict=True)
     ]
-    scores, delays = zip(*run_all("Scoring", one_wearer, jobs, None), strict=True)
+    scores, delays, alerts = zip(*run_all("Scoring", one_wearer, jobs, None), strict=True)
     print("\n| Case | All | Held out |")
     for name in scores[0]:
         print(row(name, [each[name] for each in scores]))
     for name in delays[0]:
         seconds = [s for each in delays for s in each[name] if s is not None]
         within = sum(s <= 10 for s in seconds)
-        print(
-            f"Following a change, {name}: median {median(seconds):.1f} s; {within} of {len(seconds)} within 10 s"
-        )
+        print(f"A change, {name}: median {median(seconds):.1f} s; {within} of {len(seconds)} within 10 s")
+        rest, task = map(sum, zip(*(each[name] for each in alerts), strict=True))
+        print(f"Overload, {name}: raised in {task} tasks and {rest} rests of {len(alerts)}", flush=True)
 
 
 def wrist_wearer(job):

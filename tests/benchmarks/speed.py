@@ -61,7 +61,8 @@ if __name__ == "__main__":
             rest, task = at_250_hz(REST, channels), at_250_hz(TASK, channels)
             ours, peer = decision_times(Arrays(task), Arrays(rest)), pyriemann_times(rest[1], task[1])
             print(
-                f"| {channels} | {np.median(ours):.0f} | {np.percentile(ours, 99):.0f} | {np.median(peer):.0f} |"
+                f"| {channels} |",
+                *(f"{us:.0f} |" for us in (*np.percentile(ours, (50, 99)), np.median(peer))),
             )
     print("\n| Replay | Times real time |")
     for name, arguments in {

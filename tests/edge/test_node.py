@@ -2,6 +2,7 @@
 
 import json
 import re
+import shlex
 import subprocess
 import sys
 import threading
@@ -124,7 +125,9 @@ def test_tls_needs_a_certificate_that_the_system_trusts(
     mosquitto, program, launch, command, tmp_path, monkeypatch
 ):
     key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1".split()
+    request = shlex.split(
+        "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    )
     subprocess.run([program("openssl"), *request, "-keyout", key, "-out", certificate], check=True)
     mosquitto.stop()
     mosquitto.start(f"allow_anonymous true\ncertfile {certificate}\nkeyfile {key}")
@@ -139,7 +142,8 @@ def test_tls_needs_a_certificate_that_the_system_trusts(
 
 def test_a_config_runs_the_simulated_wearer_and_labels_it(mosquitto, launch, tmp_path):
     (tmp_path / "rig.toml").write_text(
-        f'node = "sim"\nbroker = "{mosquitto.url}"\n[overload]\nraise_after_s = 1\n[[sensor]]\ndevice = "simulated"\n'
+        f'node = "sim"\nbroker = "{mosquitto.url}"\n'
+        '[overload]\nraise_after_s = 1\n[[sensor]]\ndevice = "simulated"\n'
     )
     subscriber = mosquitto.subscribe()
     launch("cogrig", "run", "--config", "rig.toml", "--speed", 40)

@@ -32,7 +32,7 @@ def test_a_terminal_gets_a_live_panel(launch):
     process = launch("cogrig-host", "demo", "--speed", 0, "--duration", 30, stdout=theirs)
     os.close(theirs)
     screen = b""
-    with open(ours, "rb", buffering=0) as terminal, suppress(OSError):
+    with os.fdopen(ours, "rb", buffering=0) as terminal, suppress(OSError):
         while part := terminal.read(4096):
             screen += part
     assert process.wait() == 0

@@ -124,7 +124,7 @@ class _Job:
             try:
                 drift = balanced_accuracy(self._replay(self.drift, start_from)[0])
             except CogrigError as error:
-                log.warning("%s has no drift control. %s", self.fold.wearer, error)
+                log.warning("There is no drift control. %s", error)
         return WearerResult(self.fold.wearer, int8, floats, drift, failure)
 
 
@@ -157,7 +157,7 @@ def evaluate(dataset: Dataset, split: str, jobs: int | None = None) -> Evaluatio
     work = [
         _Job(fold, drift, {s: measured[s] for s in needed}, others) for fold, drift, others, needed in plans
     ]
-    results = run_all("Scoring wearers", _Job.run, work, jobs)
+    results = run_all("Scoring wearers", _Job.run, work, jobs, [fold.wearer for fold in folds])
     if all(result.failure for result in results):
         raise CogrigError(str(results[0].failure))
     for result in results:

@@ -37,9 +37,13 @@ def _attempt(work: Callable[[Job], Result], job: Job) -> tuple[Result | CogrigEr
 
 
 def run_all(
-    title: str, work: Callable[[Job], Result], items: Sequence[Job], jobs: int | None
+    title: str,
+    work: Callable[[Job], Result],
+    items: Sequence[Job],
+    jobs: int | None,
+    names: Sequence[str] = (),
 ) -> list[Result]:
-    """`work` on each item, in order. `jobs` is the number of processes; None for one per core."""
+    """`work` on each item, in order, in `jobs` processes (None: one per core). `names` label their warnings."""
     console = Console(stderr=True)
     # A few items are done sooner than worker processes start.
     few = len(items) <= 4
@@ -51,9 +55,9 @@ def run_all(
         results = pool(delayed(partial(_attempt, work))(item) for item in items)
         outcomes = list(progress.track(results, len(items), description=title))
     done = []
-    for result, warnings in outcomes:
+    for i, (result, warnings) in enumerate(outcomes):
         for warning in warnings:
-            log.warning("%s", warning)
+            log.warning("%s%s", f"{names[i]}: " if any(names) else "", warning)
         if isinstance(result, CogrigError):
             raise result
         done.append(result)

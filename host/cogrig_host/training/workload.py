@@ -72,34 +72,33 @@ def fit_workload(
     A personal calibration takes each EEG channel by itself; a general one takes any montage. Weights stay
     at those of `start_from`, a general calibration, except as far as the data say otherwise.
     """
-    labels, recipe = tuple(levels), _GENERAL if general else _PERSONAL
-    found = _under_every_label(changes(measured, labels, extra_baselines=general), labels)
+    labels = tuple(levels)
+    seen = changes(measured, labels, extra_baselines=general)
+    found = _under_every_label(seen, labels)
     montage = () if general or "eeg" not in found else _montage(found["eeg"], labels)
     direction = np.array(list(levels.values())) - 0.5
-    models: dict[str, bytes] = {}
-    arrays: dict[str, Floats] = {}
-    for signal, each in found.items():
-        rows = ROWS.get(signal, montage)
-        centre = _centre(each, rows, len(labels))
-        examples = _examples(signal, each, montage, centre, recipe)
-        if len(set(examples.targets)) < len(labels):
-            continue
-        prior = np.outer(direction, _prior(start_from, signal, montage, examples))
-        seconds = np.bincount(examples.targets).min() * recipe.stride_s
-        penalty = recipe.penalties[signal] * max(_SHORT_S / seconds, 1.0)
-        weights, bias = fit_logistic(examples.inputs, examples.targets, _importance(examples), prior, penalty)
-        if general:
-            bias = bias + _LEAN.get(signal, 0.0) * direction
-        elif montage and signal != "eeg":
-            # Heart and skin drift within a task, so a short calibration overrates them beside many channels.
-            say = max(len(montage) ** -0.5, 0.3)
-            weights, bias = say * weights, say * bias
-        models[signal] = dense_model(weights, bias, INPUT_LIMIT, LOGIT_LIMITS[signal])
-        arrays |= {f"{signal}_weights": weights, f"{signal}_bias": bias}
-        if rows:
-            arrays[f"{signal}_centre"] = centre
-    if not models:
+    layers = {
+        signal: layer
+        for signal, each in found.items()
+        if (layer := _fit(signal, each, montage, direction, start_from, general))
+    }
+    if not layers:
         raise CogrigError("No signal is usable under every label. Check the electrodes, and record again.")
+    say = 1 - min(layer.seconds for layer in layers.values()) / _SHORT_S
+    if start_from and say > 0:
+        # In a short calibration, heart and skin may have too little. They keep the starting model.
+        for signal in ROWS:
+            if signal in seen and signal in start_from.models and signal not in layers:
+                layers[signal] = _borrow(start_from, signal, say * direction)
+    models = {
+        s: dense_model(each.weights, each.bias, INPUT_LIMIT, LOGIT_LIMITS[s]) for s, each in layers.items()
+    }
+    arrays = {
+        f"{signal}_{part}": array
+        for signal, each in layers.items()
+        for part, array in (("weights", each.weights), ("bias", each.bias), ("centre", each.centre))
+        if array.size
+    }
     manifest = Manifest(
         method="workload",
         labels=labels,
@@ -109,6 +108,47 @@ def fit_workload(
     )
     # The round trip gives the arrays the precision that they have on the node.
     return parse_calibration(Calibration(manifest, models, arrays).to_bytes())
+
+
+@dataclass(frozen=True, eq=False)
+class _Layer:
+    weights: Floats
+    bias: Floats
+    centre: Floats
+    seconds: float
+    """Of examples, for the label that had fewest."""
+
+
+def _fit(
+    signal: str,
+    found: Sequence[Change],
+    montage: tuple[str, ...],
+    direction: Floats,
+    start_from: Calibration | None,
+    general: bool,
+) -> _Layer | None:
+    """`direction` is each label's level less 0.5. None if some label gives no example."""
+    recipe = _GENERAL if general else _PERSONAL
+    centre = _centre(found, ROWS.get(signal, montage), len(direction))
+    examples = _examples(signal, found, montage, centre, recipe)
+    seconds = np.bincount(examples.targets, minlength=len(direction)).min() * recipe.stride_s
+    if not seconds:
+        return None
+    prior = np.outer(direction, _prior(start_from, signal, montage, examples))
+    penalty = recipe.penalties[signal] * max(_SHORT_S / seconds, 1.0)
+    weights, bias = fit_logistic(examples.inputs, examples.targets, _importance(examples), prior, penalty)
+    if general:
+        bias = bias + _LEAN.get(signal, 0.0) * direction
+    elif montage and signal != "eeg":
+        # Heart and skin drift within a task, so a calibration overrates them beside many channels.
+        say = max(len(montage) ** -0.5, 0.3)
+        weights, bias = say * weights, say * bias
+    return _Layer(weights, bias, centre, seconds)
+
+
+def _borrow(general: Calibration, signal: str, direction: Floats) -> _Layer:
+    weights, bias = _odds(general, f"{signal}_weights"), _odds(general, f"{signal}_bias")
+    return _Layer(np.outer(direction, weights), direction * bias, general.arrays[f"{signal}_centre"], 0.0)
 
 
 def _usable_seconds(found: Sequence[Change]) -> dict[tuple[str, int], float]:
@@ -167,14 +207,19 @@ def _examples(
     )
 
 
+def _odds(calibration: Calibration, array: str) -> Floats:
+    """The highest label's row less the lowest's."""
+    odds: Floats = calibration.arrays[array][-1] - calibration.arrays[array][0]
+    return odds
+
+
 def _prior(
     start_from: Calibration | None, signal: str, montage: tuple[str, ...], examples: Examples
 ) -> Floats:
     """The general model's log-odds of high against low, as weights on this model's inputs."""
     if start_from is None or signal not in start_from.models:
         return np.zeros(examples.inputs.shape[1])
-    weights = start_from.arrays[f"{signal}_weights"]
-    odds: Floats = weights[-1] - weights[0]
+    odds = _odds(start_from, f"{signal}_weights")
     if signal != "eeg" or not montage:
         return odds
     pooling = ByRegion(montage).pooling(np.ones(len(montage)))

@@ -71,6 +71,16 @@ def test_any_labels_work_and_the_score_follows_their_order(tmp_path):
     assert [r.score for r in last] == pytest.approx([0, 0.5, 1], abs=0.2)
 
 
+def test_a_calibration_too_short_to_learn_the_heart_keeps_the_shipped_heart_model(tmp_path):
+    calibration = trained(tmp_path, low=rigs.resting(), high=rigs.working(7))
+    rest, work = (
+        Selection(source, ["ecg", "eeg"]) for source in (rigs.resting(seed=8), rigs.working(seed=9))
+    )
+    assert (states(rest, calibration), states(work, calibration)) == ({"low"}, {"high"})
+    heart, shipped = (each.arrays["heart_weights"] for each in (calibration, shipped_calibration()))
+    assert heart == pytest.approx(0.7 * shipped, rel=0.1)
+
+
 def test_a_dead_channel_is_left_out_of_the_montage(tmp_path):
     low, high = rigs.resting().spoil("eeg", 0, 30, 0, rows=0), rigs.working()
     assert trained(tmp_path, low=low, high=high).manifest.montage == low.streams[0].channels[1:]
