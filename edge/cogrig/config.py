@@ -70,7 +70,7 @@ def load_config(path: Path) -> Config:
         table = tomllib.loads(read_text(path, _MAX_BYTES))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise CogrigError(f"{path} is not valid TOML: {error}. Correct that place.") from None
-    if (version := table.get("version", VERSION)) != VERSION:
+    if isinstance(version := table.get("version"), int) and version != VERSION:
         raise CogrigError(
             f"{path} is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig."
         )

@@ -51,6 +51,7 @@ def test_options_override_the_config_only_where_given(load):
         ("[overload]\nraise_after_s = nan", "must be 0 or more"),
         ("calibration = 3", "calibration .*a path in quotes"),
         ("node = rig", "not valid TOML.*line 1"),
+        ('version = "1"', "version is wrong .Expected `int`"),
         ("version = 2", "format 2.*Upgrade"),
         pytest.param("#" * 2**21, "limit of 1 MiB", id="too large"),
     ],

@@ -156,7 +156,8 @@ def test_a_config_runs_the_simulated_wearer_and_labels_it(mosquitto, launch, tmp
 
 def test_the_documented_subscriber_prints_alerts(mosquitto, launch, command):
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/messages.md").read_text(), re.DOTALL)[1]
-    code = code.replace('"localhost", 1883', f'"127.0.0.1", {mosquitto.port}')
+    code = code.replace('"localhost", port=1883', f'"127.0.0.1", port={mosquitto.port}')
+    assert str(mosquitto.port) in code
     with subprocess.Popen([sys.executable, "-u", "-c", code], stdout=subprocess.PIPE, text=True) as example:
         try:
             launch(*command, "--speed", 4)

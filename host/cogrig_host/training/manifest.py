@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import logging
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -49,10 +50,10 @@ def read_manifest(
         log.warning(
             "Column %r of %s is not used.%s", column, path, f" Did you mean {close[0]!r}?" if close else ""
         )
-    rows = _unify_case(rows)
+    rows = _unify_names(rows)
     if wearer is not None:
         known = dict.fromkeys(row.text("wearer") for row in rows)
-        rows = [row for row in rows if row.text("wearer").lower() == wearer.lower()]
+        rows = [row for row in rows if _key(row.text("wearer")) == _key(wearer)]
         if not rows:
             raise CogrigError(f"{path} has no wearer {wearer!r}. Choose from: {', '.join(known)}.")
     segments = _join_simultaneous([_segment(row, path.parent) for row in rows])
@@ -60,10 +61,14 @@ def read_manifest(
     return Dataset(tuple(replace(s, only=tuple(only), mains=mains) for s in segments), _levels(rows, path))
 
 
-def _unify_case(rows: list[Row]) -> list[Row]:
-    """Names that differ only in case are one name, spelt as it first was."""
+def _key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+
+
+def _unify_names(rows: list[Row]) -> list[Row]:
+    """Names that differ only in case, Unicode form or a full stop are one name, spelt as it first was."""
     spelling: dict[tuple[str, str], str] = {}
-    if {row.text("label").lower() for row in rows} == {"low", "high"}:
+    if {_key(row.text("label")) for row in rows} == {"low", "high"}:
         spelling = {("label", "low"): "low", ("label", "high"): "high"}
     named = ("label", "wearer", "day")
     for column in named:
@@ -73,7 +78,7 @@ def _unify_case(rows: list[Row]) -> list[Row]:
     return [
         replace(
             row,
-            cells=row.cells | {c: spelling.setdefault((c, row.text(c).lower()), row.text(c)) for c in named},
+            cells=row.cells | {c: spelling.setdefault((c, _key(row.text(c))), row.text(c)) for c in named},
         )
         for row in rows
     ]

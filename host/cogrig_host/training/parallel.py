@@ -43,7 +43,7 @@ def run_all(
     jobs: int | None,
     names: Sequence[str] = (),
 ) -> list[Result]:
-    """`work` on each item, in order, in `jobs` processes (None: one per core). `names` label their warnings."""
+    """`work` on each item, in order, in `jobs` processes (None: one per core). `names` label warnings."""
     console = Console(stderr=True)
     # A few items are done sooner than worker processes start.
     few = len(items) <= 4

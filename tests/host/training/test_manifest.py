@@ -26,6 +26,7 @@ def read(files, tmp_path):
     ("text", "encoding"),
     [
         (PLAIN, "utf-8"),
+        (PLAIN.replace("high,Zoë", "HIGH.,zoe\u0308"), "utf-8"),
         (PLAIN.replace("\n", "\r\n"), "utf-8-sig"),
         (PLAIN.replace(",", "\t"), "utf-16"),
         ("sep=;\n" + PLAIN.replace(",", ";").replace("30.5", "30,5"), "cp1252"),
