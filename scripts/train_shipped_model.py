@@ -38,8 +38,8 @@ def noneeg(folder: Path, only: tuple[str, ...]) -> Dataset:
 
 
 def build(data: Path) -> Calibration:
-    brain_and_heart = train(read_manifest(data / "eegmat/manifest.csv"), from_scratch=True)
-    skin = train(noneeg(data / "noneeg", only=("eda",)), from_scratch=True)
+    brain_and_heart = train(read_manifest(data / "eegmat/manifest.csv"), from_scratch=True).calibration
+    skin = train(noneeg(data / "noneeg", only=("eda",)), from_scratch=True).calibration
     trained_on = brain_and_heart.manifest.trained_on + skin.manifest.trained_on
     return Calibration(
         msgspec.structs.replace(brain_and_heart.manifest, trained_on=trained_on, credit=CREDIT),

@@ -6,6 +6,8 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from cogrig_host.training.manifest import read_manifest
+from cogrig_host.training.train import train
 from tests import rigs
 from tests.mqtt import Mosquitto
 from tests.shared_data import DATA
@@ -105,3 +107,12 @@ def files(tmp_path_factory):
     rigs.write_edf(folder / "round.edf", rigs.working(45, seed=3))
     (folder / "manifest.csv").write_text("file,label\nrest.edf,low\ntask.edf,high\n")
     return folder
+
+
+@pytest.fixture(scope="session")
+def trained(files):
+    """The calibration file of each published method that needs one, for the simulated wearer."""
+    paths = {method: files / f"{method}.cogcal" for method in ("ensemble", "gauges", "cepstral")}
+    for method, path in paths.items():
+        path.write_bytes(train(read_manifest(files / "manifest.csv"), method).calibration.to_bytes())
+    return paths

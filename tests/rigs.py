@@ -7,7 +7,7 @@ import edfio
 import numpy as np
 
 from cogrig.engine import Engine
-from cogrig.estimators import make_estimators
+from cogrig.estimators import ESTIMATORS, make_estimators
 from cogrig.playback import learn_baseline, play
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
@@ -70,15 +70,17 @@ def working(seconds=22, seed=2):
     return in_memory(Excerpt(SimulatedWearer(0, seed), 3, 3 + seconds))
 
 
-def make_engine(streams, rest=None, calibration=None):
-    estimators = make_estimators((), calibration)
+def make_engine(streams, rest=None, calibration=None, names=()):
+    estimators = make_estimators(names, [calibration] if calibration else [])
     if rest:
         learn_baseline(estimators, [rest], None)
     return Engine(streams, estimators)
 
 
 def readings(source, rest=None, calibration=None, kind="workload"):
-    return [r for r in play(source, make_engine(source.streams, rest, calibration)) if r.type == kind]
+    """The readings of one kind. If that is an estimator's, no other runs."""
+    engine = make_engine(source.streams, rest, calibration, [kind] if kind in ESTIMATORS else ())
+    return [r for r in play(source, engine) if r.type == kind]
 
 
 def write_edf(path, source, **header):

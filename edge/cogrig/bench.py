@@ -20,7 +20,7 @@ from cogrig.signals import TICKS_PER_SECOND, Floats, Source
 
 def decision_times(source: Source, rest: Source) -> Floats:
     """Microseconds from a tick's new samples to its smoothed state, for each tick that gave a state."""
-    estimators = make_estimators((), None)
+    estimators = make_estimators()
     learn_baseline(estimators, [rest], None)
     engine = Engine(source.streams, estimators)
     ends = [(i + 1) / TICKS_PER_SECOND for i in range(int(source.duration * TICKS_PER_SECOND))]

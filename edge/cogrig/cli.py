@@ -11,6 +11,7 @@ from cogrig.narration import Narrator
 from cogrig.terminal import (
     Baseline,
     Calibration,
+    Estimators,
     Json,
     Mains,
     Speed,
@@ -23,10 +24,6 @@ from cogrig.terminal import (
 
 app = new_app("Live mental workload readings from body-worn sensors.")
 
-Estimators = Annotated[
-    str | None, typer.Option(metavar="A,B", help="The estimators to run. Default: workload.")
-]
-
 
 @app.command()
 def replay(
@@ -36,24 +33,31 @@ def replay(
     estimators: Estimators = None,
     mains: Mains = None,
     as_json: Json = False,
+    picture: Annotated[
+        Path | None,
+        typer.Option("--plot", metavar="FILE", help="Also draw the readings, as .png, .svg or .pdf."),
+    ] = None,
 ) -> None:
     """Print a recording's readings, as fast as they can be made."""
     from msgspec import to_builtins
 
     from cogrig.config import Config
     from cogrig.node import Node
+    from cogrig.plot import Plot
     from cogrig.readings import to_json
     from cogrig.recordings import open_outing
 
     config = Config().overridden(
-        calibration=calibration,
+        calibration=tuple(calibration or ()),
         baseline=tuple(baseline or ()),
         estimators=comma_list(estimators),
         mains=mains,
     )
-    source, narrator = open_outing(files), Narrator()
+    source, narrator, plot = open_outing(files), Narrator(), Plot(picture) if picture else None
     for reading in Node(config, source).replay():
-        line = narrator.line(to_builtins(reading))
+        line = narrator.line(message := to_builtins(reading))
+        if plot:
+            plot.take(message)
         if as_json:
             sys.stdout.buffer.write(to_json(reading) + b"\n")
         elif line:
@@ -64,6 +68,8 @@ def replay(
         )
     if not as_json:
         print(printable(narrator.summary()))
+    if plot:
+        plot.save(printable(", ".join(file.name for file in files)), source.duration)
 
 
 @app.command()
@@ -96,7 +102,7 @@ def run(
         broker=broker,
         node=node,
         data_dir=data_dir,
-        calibration=calibration,
+        calibration=tuple(calibration or ()),
         baseline=tuple(baseline or ()),
         estimators=comma_list(estimators),
         mains=mains,

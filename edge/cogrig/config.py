@@ -28,7 +28,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     broker: str | None = None
     data_dir: Path | None = None
     mains: Literal[50, 60] | None = None
-    calibration: Path | None = None
+    calibration: tuple[Path, ...] = ()
     baseline: tuple[Path, ...] = ()
     estimators: tuple[str, ...] = ()
     overload: OverloadRule = OverloadRule()
@@ -74,7 +74,7 @@ def load_config(path: Path) -> Config:
         raise CogrigError(
             f"{path} is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig."
         )
-    for key in ("baseline", "estimators"):
+    for key in ("calibration", "baseline", "estimators"):
         if isinstance(table.get(key), str):
             table[key] = [table[key]]
     try:

@@ -6,15 +6,18 @@ why the readings cannot depend on how the samples were cut into chunks, nor on a
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator, Sequence
 
 from cogrig.alerts import Overload, OverloadRule
 from cogrig.dsp.buffers import IntervalInlet, SampleInlet
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import CogrigError
-from cogrig.estimators import Estimator
+from cogrig.errors import CogrigError, Unfit
+from cogrig.estimators.contract import Estimator, Idle
 from cogrig.readings import Beat, Heart, Motion, Quality, Reading, Skin, Workload
 from cogrig.signals import TICKS_PER_SECOND, Chunk, Stream
+
+log = logging.getLogger(__name__)
 
 
 class Analysis:
@@ -57,10 +60,20 @@ class Engine(Analysis):
         overload: Overload | None = None,
     ) -> None:
         super().__init__(streams, mains)
-        self._estimators = estimators
         self._overload = overload or Overload(OverloadRule())
+        self._estimators: list[Estimator | Idle] = []
+        unfit = []
         for estimator in estimators:
-            estimator.start(self.vitals)
+            try:
+                estimator.start(self.vitals)
+                self._estimators.append(estimator)
+            except Unfit as why:
+                unfit.append(why)
+                self._estimators.append(Idle(estimator.reading, why))
+        if unfit and len(unfit) == len(estimators):
+            raise unfit[0]
+        for each in unfit:
+            log.warning("%s", each)
 
     def advance(self, until: float) -> list[Reading]:
         """The readings of each tick up to `until`."""

@@ -1,8 +1,10 @@
-"""Electrode names, and the scalp region that each belongs to."""
+"""Electrode names, and where on the scalp each is."""
 
 from __future__ import annotations
 
+import math
 import re
+from collections.abc import Sequence
 
 REGIONS = (
     "prefrontal",
@@ -31,6 +33,7 @@ _ROWS = {
     "O": ("occipital", "occipital"),
     "I": ("occipital", "occipital"),
 }
+_FORWARD = dict(zip(_ROWS, (4, 3, 2, 1, 1, 0, 0, -1, -1, -2, -3, -4, -5), strict=True))
 _SPELLING = {row.upper(): row for row in _ROWS}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = re.compile(rf"({'|'.join(_SPELLING)})(Z|10|[1-9])")
@@ -72,3 +75,29 @@ def region(name: str) -> str | None:
         return None
     medial, lateral = _ROWS[_SPELLING[match[1]]]
     return lateral if match[2] != "Z" and int(match[2]) >= 7 else medial
+
+
+def position(name: str) -> tuple[float, float] | None:
+    """Where a site is on the head seen from above: right and forward, with T8 at (1, 0) and Fpz at (0, 1)."""
+    match = _SITE.fullmatch(name.upper())
+    if match is None:
+        return None
+    row = _SPELLING[match[1]]
+    forward = _FORWARD[row]
+    if match[2] == "Z":
+        return 0.0, forward / 4
+    number = int(match[2])
+    # A row runs from the midline to the ring through Fp1, T7 and O1, which it meets at position 7.
+    outward = 1.0 if abs(forward) >= 4 else (number + 1) // 2 / 4
+    angle = math.radians(18 * forward)
+    side = -1 if number % 2 else 1
+    return side * outward * math.cos(angle), (1 - outward) * forward / 4 + outward * math.sin(angle)
+
+
+def nearest(site: str, channels: Sequence[str], within: float = math.inf) -> str | None:
+    """The channel nearest to a site, if one has a known position `within` that many head radii."""
+    here = position(site)
+    places = {name: math.dist(here, there) for name in channels if here and (there := position(name))}
+    return min(
+        (name for name in sorted(places) if places[name] <= within), key=places.__getitem__, default=None
+    )

@@ -2,18 +2,38 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 Fields = Mapping[str, Any]
 """A message, as a subscriber decodes it."""
 
+ESTIMATES = {
+    "workload": (),
+    "ensemble": (),
+    "arousal": ("level",),
+    "gauges": ("verbal", "spatial", "workload"),
+    "cepstral": (),
+    "rest_load": ("load", "load_claim6", "inactivity"),
+    "drop": ("attention", "fatigue", "stress"),
+}
+"""The types of message that estimators give, and the numbers to show beside any state."""
 
-def workload_text(message: Fields) -> str:
-    if message["state"] is None:
-        return f"unknown ({message['reason']})"
-    return f"{message['state']:<4} {message['score']:.2f}"
+
+def estimate_text(message: Fields) -> str:
+    parts = [f"{message['state']:<4} {message['score']:.2f}"] if message.get("state") else []
+    parts += [
+        f"{name} {message[name]:.2f}" for name in ESTIMATES[message["type"]] if message[name] is not None
+    ]
+    if message["reason"]:
+        needs = f": needs {message['needs']}" if message.get("needs") else ""
+        parts.append(f"{'' if parts else 'unknown '}({message['reason']}{needs})")
+    if message.get("validated") is False:
+        parts.append("(its calibration failed)")
+    if substitutes := message.get("substitutes"):
+        parts.append(f"[{', '.join(f'{name} for {site}' for site, name in substitutes.items())}]")
+    return "  ".join(parts)
 
 
 def alert_text(message: Fields) -> str:
@@ -33,36 +53,48 @@ def faults_text(message: Fields) -> str:
 
 
 class Narrator:
-    """Gives a line for each second of workload and for each alert."""
+    """Gives a line for each alert, and up to one a second for each estimator."""
 
     def __init__(self, changes_only: bool = False) -> None:
         self._changes_only = changes_only
-        self._said: object = None
-        self._seconds: Counter[str] = Counter()
+        self._said: dict[str, Fields] = {}
+        self._seconds: dict[str, Counter[str]] = defaultdict(Counter)
         self._alerts = 0
         self.latest: dict[str, Fields] = {}
         """By type."""
 
     def line(self, message: Fields) -> str | None:
-        self.latest[message["type"]] = message
-        if message["type"] == "alert":
+        kind = message["type"]
+        self.latest[kind] = message
+        if kind == "alert":
             self._alerts += message["active"]
             return f"{message['t']:7.1f} s  ALERT {alert_text(message)}"
-        if message["type"] != "workload" or message["t"] % 1:
+        before = self._said.get(kind, {"t": 0.0})
+        if kind not in ESTIMATES or message["t"] - before["t"] < 0.99:
             return None
-        self._seconds[message["state"] or "unknown"] += 1
-        said, self._said = self._said, (message["state"], message["reason"])
-        if self._changes_only and said == self._said:
+        self._said[kind] = message
+        if "state" in message:
+            self._seconds[kind][message["state"] or "unknown"] += round(message["t"] - before["t"])
+        unchanged = "type" in before and all(
+            message.get(key) == before.get(key) for key in ("state", "reason")
+        )
+        if unchanged and (self._changes_only or "needs" in message):
             return None
-        parts = [f"{message['t']:7.1f} s  workload {workload_text(message)}"]
-        if bpm := self.latest.get("heart", {}).get("bpm"):
-            parts.append(f"heart {bpm:.0f} bpm")
-        if tonic := self.latest.get("skin", {}).get("tonic_us"):
-            parts.append(f"skin {tonic:.2f} uS")
-        if "quality" in self.latest:
-            parts.append(faults_text(self.latest["quality"]))
-        return "  ".join(filter(None, parts))
+        parts = [f"{message['t']:7.1f} s  {kind} {estimate_text(message)}"]
+        return "  ".join(parts + self._vitals() if kind == "workload" else parts)
+
+    def _vitals(self) -> list[str]:
+        bpm, tonic = self.latest.get("heart", {}).get("bpm"), self.latest.get("skin", {}).get("tonic_us")
+        faults = "quality" in self.latest and faults_text(self.latest["quality"])
+        return [
+            part
+            for part in (bpm and f"heart {bpm:.0f} bpm", tonic and f"skin {tonic:.2f} uS", faults)
+            if part
+        ]
 
     def summary(self) -> str:
-        states = ", ".join(f"{state} for {seconds} s" for state, seconds in self._seconds.most_common())
-        return f"Workload was {states or 'unknown'}. Alerts raised: {self._alerts}."
+        sentences = []
+        for kind, seconds in self._seconds.items():
+            states = ", ".join(f"{state} for {count} s" for state, count in seconds.most_common())
+            sentences.append(f"{kind.capitalize()} was {states}.")
+        return " ".join([*sentences, f"Alerts raised: {self._alerts}."])

@@ -15,8 +15,8 @@ from cogrig.alerts import Overload
 from cogrig.calibration.bundle import load_calibration
 from cogrig.config import Config
 from cogrig.engine import Engine
-from cogrig.estimators import make_estimators
-from cogrig.estimators.workload.estimator import BASELINE_S
+from cogrig.estimators import DEFAULT, WITHOUT_BASELINE, make_estimators
+from cogrig.estimators.contract import BASELINE_S
 from cogrig.playback import feed, learn_baseline, play
 from cogrig.readings import Reading
 from cogrig.recordings import open_stretches
@@ -40,19 +40,22 @@ class Node:
     def __init__(self, config: Config, source: Source, rest: Sequence[Source] = ()) -> None:
         """`rest` serves as the baseline where the config names none."""
         self._config, self._source = config, source
-        self._calibration = calibration = load_calibration(config.calibration) if config.calibration else None
-        estimators = make_estimators(config.estimators, calibration)
+        self._calibrations = [load_calibration(path) for path in config.calibration]
+        estimators = make_estimators(config.estimators, self._calibrations)
         if rest := open_stretches(config.baseline) or rest:
             learn_baseline(estimators, rest, config.mains)
-        levels = (
-            zip(calibration.manifest.labels, calibration.manifest.levels, strict=True) if calibration else ()
-        )
-        overload = Overload(config.overload, moderate=[label for label, level in levels if 0 < level <= 0.5])
+        moderate = [
+            label
+            for each in (calibration.manifest for calibration in self._calibrations)
+            for label, level in zip(each.labels, each.levels, strict=True)
+            if each.method == "workload" and 0 < level <= 0.5
+        ]
+        overload = Overload(config.overload, moderate)
         self._engine = Engine(source.streams, estimators, config.mains, overload)
-        self._rested = bool(rest)
+        self._lacks_baseline = not rest and not set(config.estimators or [DEFAULT]) <= WITHOUT_BASELINE
 
     def _warn_if_short(self) -> None:
-        if not self._rested and 1 / TICKS_PER_SECOND <= self._source.duration < BASELINE_S + 10:
+        if self._lacks_baseline and 1 / TICKS_PER_SECOND <= self._source.duration < BASELINE_S + 10:
             log.warning(
                 "The input is %.3g s long, and its first %.0f s serve as the baseline. "
                 "Pass --baseline with a recording of the wearer at rest.",
@@ -108,7 +111,7 @@ class Node:
     def _details(self) -> dict[str, object]:
         return {
             "version": __version__,
-            "calibration": self._calibration and self._calibration.id,
+            "calibrations": {each.manifest.method: each.id for each in self._calibrations},
             "streams": [
                 {"kind": s.kind, "rate": s.rate, "channels": s.channels} for s in self._source.streams
             ],

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Analysis, Engine
 from cogrig.errors import CogrigError
-from cogrig.estimators import Estimator
+from cogrig.estimators.contract import Estimator
 from cogrig.readings import Reading
 from cogrig.recordings.views import Excerpt
 from cogrig.signals import Source

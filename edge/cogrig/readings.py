@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import msgspec
+from msgspec import UNSET, UnsetType
 
 
 class Reading(msgspec.Struct, frozen=True, tag_field="type"):
@@ -13,13 +14,65 @@ class Reading(msgspec.Struct, frozen=True, tag_field="type"):
         return str(self.__struct_config__.tag)
 
 
-class Workload(Reading, frozen=True, tag="workload"):
-    """`state` and `score` are None together, and then `reason` says why."""
+class Estimate(Reading, frozen=True, kw_only=True):
+    """What an estimator says. With only a time and a reason, it says "unknown"."""
 
-    state: str | None
-    score: float | None
     reason: str | None = None
+    needs: str | UnsetType = UNSET
+
+
+class State(Estimate, frozen=True):
+    """`state` and `score` are None together."""
+
+    state: str | None = None
+    score: float | None = None
+
+
+class Workload(State, frozen=True, tag="workload"):
     weights: dict[str, float] = {}
+
+
+class Ensemble(State, frozen=True, tag="ensemble"):
+    votes: dict[str, str] = {}
+    blink_reference: tuple[str, ...] = ()
+
+
+class Arousal(Estimate, frozen=True, tag="arousal"):
+    level: float | None = None
+    ibi_ms: float | None = None
+
+
+class Gauges(State, frozen=True, tag="gauges"):
+    verbal: float | None = None
+    spatial: float | None = None
+    workload: float | None = None
+    cleaned: float | None = None
+    validated: bool | None = None
+
+
+class Cepstral(State, frozen=True, tag="cepstral"):
+    pass
+
+
+class RestLoad(Estimate, frozen=True, tag="rest_load"):
+    load: float | None = None
+    load_claim6: float | None = None
+    inactive: bool | None = None
+    activity: float | None = None
+    inactivity: float | None = None
+    tonic_power: float | None = None
+    phasic_power: float | None = None
+    skin_agrees: bool | None = None
+    channel: str | None = None
+
+
+class Drop(Estimate, frozen=True, tag="drop"):
+    attention: float | None = None
+    fatigue: float | None = None
+    stress: float | None = None
+    indices: dict[str, float] = {}
+    timers: dict[str, float] = {}
+    substitutes: dict[str, str] = {}
 
 
 class Beat(Reading, frozen=True, tag="beat"):
@@ -55,6 +108,7 @@ class Alert(Reading, frozen=True, tag="alert"):
     kind: str
     active: bool
     reason: str
+    conditions: tuple[str, ...] | UnsetType = UNSET
 
 
 def to_json(message: object) -> bytes:

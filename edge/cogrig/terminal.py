@@ -42,7 +42,14 @@ def comma_list(text: str | None) -> tuple[str, ...]:
 
 
 Calibration = Annotated[
-    Path | None, typer.Option(metavar="BUNDLE", help="A .cogcal file. Without it, the shipped model serves.")
+    list[Path] | None,
+    typer.Option(metavar="BUNDLE", help="A .cogcal file; one for each method. It switches its estimator on."),
+]
+Estimators = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B", help="Of workload (the default), ensemble, gauges, cepstral, rest_load, drop."
+    ),
 ]
 Baseline = Annotated[
     list[Path] | None,

@@ -12,6 +12,7 @@ from cogrig.files import write_whole
 from cogrig.terminal import (
     Baseline,
     Calibration,
+    Estimators,
     Json,
     Mains,
     Speed,
@@ -28,10 +29,20 @@ app = new_app("Train and score cogrig calibrations, and try the whole system wit
 Manifest = Annotated[
     Path,
     typer.Argument(
-        metavar="MANIFEST", help="A CSV with file,label and optionally wearer,day,start,end,workload."
+        metavar="MANIFEST",
+        help="A CSV with file,label; optionally wearer,day,start,end,workload,verbal,spatial.",
     ),
 ]
-Method = Annotated[str, typer.Option(metavar="NAME", help="The estimator to train.")]
+Method = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="workload, ensemble, gauges or cepstral. evaluate also takes rest_load."
+    ),
+]
+Conditions = Annotated[
+    Path | None,
+    typer.Option(metavar="CSV", help="For gauges: label,verbal,spatial,interval of each condition."),
+]
 Wearer = Annotated[str | None, typer.Option(metavar="NAME", help="Use only this wearer's rows.")]
 Only = Annotated[
     str | None, typer.Option(metavar="A,B", help="Use only these electrodes or kinds, as in Fp1,Fp2,ecg.")
@@ -42,7 +53,11 @@ Jobs = Annotated[
 
 
 def _need_host_extra() -> None:
-    if missing := [name for name in ("iotcore", "jinja2", "joblib", "scipy") if find_spec(name) is None]:
+    if missing := [
+        name
+        for name in ("iotcore", "jinja2", "joblib", "matplotlib", "scipy", "sklearn")
+        if find_spec(name) is None
+    ]:
         raise CogrigError(
             f"{missing[0]} is not installed. Install cogrig with its extra: pip install '.[host]'."
         )
@@ -53,6 +68,15 @@ def _keep_inputs(output: Path, inputs: list[Path]) -> None:
         raise CogrigError(f"{output} is a folder. Give -o a file name.")
     if output.exists() and any(output.samefile(path) for path in inputs):
         raise CogrigError(f"{output} is one of the inputs. Give -o another name.")
+
+
+def _title(method: str, manifest: Path, only: str | None) -> str:
+    return f"{method} on {manifest.resolve().parent.name}/{manifest.name}{f', only {only}' if only else ''}"
+
+
+def _write_report(path: Path, page: str) -> None:
+    write_whole(path, page.encode(errors="replace"))
+    logging.getLogger("cogrig").info("Wrote the report %s.", path)
 
 
 @app.command()
@@ -74,6 +98,7 @@ def demo(
     speed: Speed = 1.0,
     calibration: Calibration = None,
     baseline: Baseline = None,
+    estimators: Estimators = None,
 ) -> None:
     """Start a broker and a node, and show what a subscriber gets."""
     _need_host_extra()
@@ -83,7 +108,11 @@ def demo(
     with stop_on_signal() as stop:
         show(
             files or (),
-            Config(calibration=calibration, baseline=tuple(baseline or ())),
+            Config(
+                calibration=tuple(calibration or ()),
+                baseline=tuple(baseline or ()),
+                estimators=comma_list(estimators),
+            ),
             duration,
             speed,
             port,
@@ -101,25 +130,36 @@ def train(
     wearer: Wearer = None,
     only: Only = None,
     mains: Mains = None,
+    conditions: Conditions = None,
     jobs: Jobs = None,
 ) -> None:
     """Fit a calibration with int8 models.
 
-    One wearer's rows give a personal calibration. Several wearers' rows give a general one, for any montage.
+    One wearer's rows give a personal calibration, and several wearers' a general one. gauges also writes a
+    report, beside the calibration.
     """
     _need_host_extra()
+    from cogrig_host.reports import gauges
     from cogrig_host.training.manifest import read_manifest
-    from cogrig_host.training.train import check_method, train
+    from cogrig_host.training.train import train
 
-    check_method(method)
-    dataset = read_manifest(manifest, wearer, comma_list(only), mains)
+    dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions)
     _keep_inputs(output, [manifest, *dataset.files])
-    calibration = train(dataset, jobs)
+    fitted = train(dataset, method, jobs)
+    calibration = fitted.calibration
+    if fitted.findings:
+        print(*gauges.as_lines(fitted.findings), sep="\n")
+        report = output.with_name(f"{output.name.removesuffix('.cogcal')}.html")
+        _write_report(report, gauges.render(fitted.findings, _title(method, manifest, only)))
+    if not calibration.models:
+        raise CogrigError(
+            "The calibration failed: no variable follows the load. Check the ratings and electrodes."
+        )
     write_whole(output, calibration.to_bytes())
     kind = f"general, from {len(dataset.wearers)} wearers" if len(dataset.wearers) > 1 else "personal"
     print(printable(f"Wrote {output} (calibration {calibration.id}, {kind})."))
     print(printable(f"  labels, from low load to high: {', '.join(dataset.levels)}"))
-    print(f"  signals: {', '.join(calibration.models)}")
+    print(f"  {method} models: {', '.join(calibration.models)}")
     if calibration.manifest.montage:
         print(printable(f"  montage: {', '.join(calibration.manifest.montage)}"))
 
@@ -129,43 +169,52 @@ def evaluate(
     manifest: Manifest,
     split: Annotated[
         str, typer.Option(metavar="time|wearer|day", help="Test on later time, other wearers or later days.")
-    ],
+    ] = "time",
     method: Method = "workload",
     report: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="The HTML report. Default: cogrig-SPLIT-split.html."
+            "--output", "-o", metavar="FILE", help="The HTML report. Default: cogrig-METHOD-SPLIT.html."
         ),
     ] = None,
     wearer: Wearer = None,
     only: Only = None,
     mains: Mains = None,
+    conditions: Conditions = None,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
     """Score a method on unseen data, and write a report."""
     _need_host_extra()
     from cogrig.readings import to_json
+    from cogrig_host.reports import evaluation, rest_load
     from cogrig_host.training.evaluate import evaluate
     from cogrig_host.training.manifest import read_manifest
-    from cogrig_host.training.report import as_fields, as_lines, render
-    from cogrig_host.training.train import check_method
+    from cogrig_host.training.rest_load import evaluate_rest_load
 
-    check_method(method)
-    dataset = read_manifest(manifest, wearer, comma_list(only), mains)
-    report = report or Path(f"cogrig-{split}-split.html")
-    _keep_inputs(report, [manifest, *dataset.files])
-    evaluation = evaluate(dataset, split, jobs)
-    # The scores come first, so that a report that cannot be written does not lose them.
-    for line in (
-        [to_json(as_fields(evaluation)).decode()] if as_json else map(printable, as_lines(evaluation))
-    ):
-        print(line, flush=True)
-    title = f"{method} on {manifest.resolve().parent.name}/{manifest.name}" + (
-        f", only {only}" if only else ""
+    dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions)
+    title = _title(method, manifest, only)
+    report = report or Path(
+        "cogrig-rest_load.html" if method == "rest_load" else f"cogrig-{method}-{split}.html"
     )
-    write_whole(report, render(evaluation, title).encode(errors="replace"))
-    logging.getLogger("cogrig").info("Wrote %s.", report)
+    _keep_inputs(report, [manifest, *dataset.files])
+    if method == "rest_load":
+        results = evaluate_rest_load(dataset, jobs)
+        fields, lines, page = (
+            rest_load.as_fields(results),
+            rest_load.as_lines(results),
+            rest_load.render(results, title),
+        )
+    else:
+        scores = evaluate(dataset, split, method, jobs)
+        fields, lines, page = (
+            evaluation.as_fields(scores),
+            evaluation.as_lines(scores),
+            evaluation.render(scores, title),
+        )
+    # The scores come first, so that a report that cannot be written does not lose them.
+    print(to_json(fields).decode() if as_json else "\n".join(map(printable, lines)), flush=True)
+    _write_report(report, page)
 
 
 def main() -> None:

@@ -12,12 +12,13 @@ from cogrig.playback import learn_baseline, play
 from cogrig.readings import Workload
 from cogrig.recordings.views import Excerpt
 from cogrig_host.training.evaluate import evaluate, replay_trial
+from cogrig_host.training.examples import measure_segment
 from cogrig_host.training.manifest import read_manifest
+from cogrig_host.training.methods import workload
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.scores import balanced_accuracy, confusion, shares
-from cogrig_host.training.segments import baseline_of, measure_segment
+from cogrig_host.training.segments import baseline_of
 from cogrig_host.training.splits import Trial, make_folds
-from cogrig_host.training.workload import fit_workload
 from scripts.train_shipped_model import noneeg
 from tests.rigs import OneAfterAnother
 from tests.shared_data import DATA
@@ -40,6 +41,14 @@ RIGS = {
 }
 
 
+def fit_workload(*arguments, **options):
+    return workload.fit(*arguments, **options).calibration
+
+
+def trace(trial, calibration):
+    return replay_trial(trial, [WorkloadEstimator(calibration)])[0]
+
+
 def row(name, scores):
     """Every third wearer played no part in choosing features or settings."""
     return f"| {name} | {100 * fmean(scores):.1f} | {100 * fmean(scores[2::3]):.1f} |"
@@ -49,9 +58,11 @@ def splits():
     print("| Case | All | Held out | Float, all | Unknown | Drift control |")
     for name, (split, only) in CASES.items():
         result = evaluate(read_manifest(MANIFEST, only=only), split)
-        others = (result.float_accuracy, result.unknown, result.drift)
+        others = (result.accuracy("float"), result.unknown, result.drift)
         print(
-            row(name, [w.accuracy for w in result.wearers]), *(f"{100 * x:.1f} |" for x in others), flush=True
+            row(name, [w.accuracy() for w in result.wearers]),
+            *(f"{100 * x:.1f} |" for x in others),
+            flush=True,
         )
 
 
@@ -59,7 +70,7 @@ def score(trials, calibration, only=()):
     """A baseline that is refused counts as unknown throughout."""
     trials = [Trial(replace(trial.segment, only=only), trial.baseline) for trial in trials]
     try:
-        return balanced_accuracy(replay_trial(trial, calibration)[0] for trial in trials)
+        return balanced_accuracy(trace(trial, calibration) for trial in trials)
     except CogrigError:
         return 0.0
 
@@ -136,7 +147,7 @@ def wrist_wearer(job):
         shipped.manifest, {**shipped.models, **skin.models}, {**shipped.arrays, **skin.arrays}
     )
     baseline = baseline_of(own, list(levels))
-    traces = [replay_trial(Trial(s, baseline), calibration)[0] for s in (own[0].cut(60), *own[1:])]
+    traces = [trace(Trial(s, baseline), calibration) for s in (own[0].cut(60), *own[1:])]
     return balanced_accuracy(traces), shares(confusion(traces))
 
 

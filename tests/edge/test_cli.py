@@ -74,6 +74,8 @@ def test_bench_reports_the_cost_of_a_decision(succeeds):
         ("replay {}/rest.edf --mains 55", "50 or 60"),
         ("replay {}/rest.edf --jsno", "No such option"),
         ("replay", "Missing argument"),
+        ("replay {}/rest.edf --plot {}/task.edf", "not the name of a picture"),
+        ("replay {}/rest.edf --estimators gauges", "train --method gauges"),
         ("run", "Pass --replay"),
         ("run --replay {}/task.edf --speed inf", "finite"),
         ("run --replay {}/task.edf --node a/#", "cannot be a node id"),
@@ -105,3 +107,16 @@ def test_help_loads_no_maths(package):
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "Commands:" in result.stdout
     assert " numpy" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"<!-- overload -->"), ("a.PDF", b"%PDF")]
+)
+def test_plot_draws_the_readings_beside_printing_them(files, trained, succeeds, tmp_path, name, mark):
+    (tmp_path / "$x^$ 漢.edf").write_bytes((files / "round.edf").read_bytes())
+    calibrations = [word for path in trained.values() for word in ("--calibration", path)]
+    inputs = ("$x^$ 漢.edf", "--baseline", files / "rest.edf", "--estimators", "workload,rest_load,drop")
+    output = succeeds("cogrig", "replay", *inputs, *calibrations, "--plot", name)
+    assert mark in (tmp_path / name).read_bytes()
+    for kind in ("workload", "ensemble", "arousal", "gauges", "cepstral", "rest_load", "drop"):
+        assert f"36.0 s  {kind} " in output

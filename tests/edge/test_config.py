@@ -49,7 +49,7 @@ def test_options_override_the_config_only_where_given(load):
         ('[[sensor]]\ndevice = "muse"', 'sensor.device .* Use "simulated"'),
         ("[overload]\nclear_below = 0.9", "clear_below must be less"),
         ("[overload]\nraise_after_s = nan", "must be 0 or more"),
-        ("calibration = 3", "calibration .*a path in quotes"),
+        ("data_dir = 3", "data_dir .*a path in quotes"),
         ("node = rig", "not valid TOML.*line 1"),
         ('version = "1"', "version is wrong .Expected `int`"),
         ("version = 2", "format 2.*Upgrade"),

@@ -1,6 +1,6 @@
-import json
 from itertools import pairwise
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -100,7 +100,7 @@ def test_any_samples_give_finite_json_and_a_state_or_a_reason(seed, faults):
         assert (r.score is None and r.reason) if r.state is None else (0 <= r.score <= 1 and not r.reason)
     for r in readings:
         # A NaN would have become null.
-        assert json.loads(to_json(r)) == {"type": r.type} | {f: getattr(r, f) for f in r.__struct_fields__}
+        assert msgspec.json.decode(to_json(r), type=type(r)) == r
 
 
 def test_missing_chunks_and_nan_are_the_same_gap():

@@ -164,3 +164,23 @@ def test_the_documented_subscriber_prints_alerts(mosquitto, launch, command):
             assert example.stdout.readline() == "rig-1 overload raised\n"
         finally:
             example.kill()
+
+
+def test_a_config_puts_every_method_on_the_broker_at_1_hz_or_less(
+    files, trained, mosquitto, succeeds, tmp_path
+):
+    (tmp_path / "rig.toml").write_text(
+        f'broker = "{mosquitto.url}"\nbaseline = "{files}/rest.edf"\n'
+        'estimators = ["workload", "rest_load", "drop"]\n'
+        f"calibration = {json.dumps(list(map(str, trained.values())))}\n"
+    )
+    subscriber = mosquitto.subscribe()
+    succeeds("cogrig", "run", "--config", "rig.toml", "--replay", files / "task.edf", "--speed", 0)
+    assert set(subscriber.offline()["calibrations"]) == set(trained)
+    expected = dict.fromkeys(("workload", "ensemble", "arousal", "cepstral", "rest_load"), 22) | {
+        "gauges": 5,
+        "drop": 14,
+    }
+    assert {kind: len(subscriber.messages(kind)) for kind in expected} == expected
+    documented = (ROOT / "docs/messages.md").read_text()
+    assert {key for m in subscriber.messages() for key in m if f"`{key}`" not in documented} == set()

@@ -58,6 +58,7 @@ class Calibration:
     manifest: Manifest
     models: Mapping[str, bytes]
     arrays: Mapping[str, Floats]
+    """Stored as float32, except those that are int8."""
 
     @property
     def id(self) -> str:
@@ -71,7 +72,9 @@ class Calibration:
         members = {f"{name}.tflite": model for name, model in self.models.items()}
         for name, array in self.arrays.items():
             buffer = io.BytesIO()
-            np.save(buffer, np.ascontiguousarray(array, "<f4"), allow_pickle=False)
+            np.save(
+                buffer, np.ascontiguousarray(array, "i1" if _is_int8(array) else "<f4"), allow_pickle=False
+            )
             members[f"{name}.npy"] = buffer.getvalue()
         manifest = msgspec.to_builtins(self.manifest) | {"files": sorted(members)}
         members["manifest.json"] = msgspec.json.format(msgspec.json.encode(manifest))
@@ -85,11 +88,15 @@ class Calibration:
         return buffer.getvalue()
 
 
+def _is_int8(array: Floats) -> bool:
+    return array.dtype.str == "|i1"
+
+
 def _array(content: bytes) -> Floats:
     array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
     if array.dtype.kind not in "fiu" or not np.isfinite(array).all():
         raise ValueError("an array holds something other than numbers")
-    return array.astype(np.float64)
+    return array if _is_int8(array) else array.astype(np.float64)
 
 
 def _unpack(data: bytes, origin: str) -> Calibration:

@@ -100,3 +100,14 @@ class SkinTracker:
         self._level, self._level_t = level, t
         per_minute = len(self._responses) * 60 / min(max(t - self._since, 10.0), 60.0)
         self.fault, self.state = Fault.GOOD, SkinState(tonic, level - tonic, self._activity, per_minute)
+
+
+def split_by_fft(conductance: Floats, rate: float, cutoff: float) -> tuple[Floats, Floats]:
+    """The parts of a whole signal (samples,) below and above `cutoff` Hz.
+
+    The signal is mirrored first, so that a drifting level does not become a step where the FFT wraps round.
+    """
+    mirrored = np.concatenate([conductance, conductance[::-1]])
+    slow = np.fft.rfft(mirrored) * (np.fft.rfftfreq(len(mirrored), 1 / rate) < cutoff)
+    tonic = np.fft.irfft(slow, len(mirrored))[: len(conductance)]
+    return tonic, conductance - tonic

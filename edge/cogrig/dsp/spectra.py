@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
-from cogrig.signals import Floats
+from cogrig.dsp.buffers import Window
+from cogrig.signals import TICKS_PER_SECOND, Floats
+
+_HOP_TICKS = TICKS_PER_SECOND // 2
 
 
 def band_weights(edges: Sequence[float], rate: float, size: int) -> Floats:
@@ -37,3 +41,20 @@ class BandPower:
         parts = np.fft.rfft(window * self._taper, self._size)[:, : self._bins].view(np.float64)
         power: Floats = (parts * parts) @ self._weights
         return power
+
+
+class WelchBands:
+    """Band power by Welch's method on half-overlapping 1 s segments, renewed every tick."""
+
+    def __init__(self, edges: Sequence[float], rate: float, channels: int, segments: int) -> None:
+        self.seconds = (segments + 1) / 2
+        self._window = Window(channels, round(rate))
+        self._periodogram = BandPower(edges, rate, round(rate))
+        self._recent: deque[Floats] = deque(maxlen=(segments - 1) * _HOP_TICKS + 1)
+
+    def update(self, block: Floats) -> Floats:
+        """A tick's samples to power (channels, bands) in uV^2 over the last `seconds`."""
+        self._window.extend(block)
+        self._recent.appendleft(self._periodogram(self._window.samples))
+        segments = list(self._recent)[::_HOP_TICKS]
+        return sum(segments[1:], segments[0]) / len(segments)

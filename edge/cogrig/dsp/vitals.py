@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -52,20 +53,32 @@ def _heart_source(stream: Stream, mains: int | None) -> HeartSource:
     return RateSource(stream.rate, intervals=stream.kind == "rr")
 
 
+@dataclass(eq=False)
+class HeartChannel:
+    stream: Stream
+    row: int
+    source: HeartSource
+    beats: Sequence[float] = ()
+    """Those found in the latest tick."""
+
+
 class Vitals:
     """What the signals say as of the latest tick. A signal that cannot be trusted now is None or weighs 0."""
 
     def __init__(self, streams: Sequence[Stream], mains: int | None) -> None:
         self.streams = streams = _fast_enough(streams)
+        self.mains, self.t = mains, 0.0
+        self.blocks: Mapping[str, Floats] = {}
+        """Each stream's raw samples in the latest tick, by its name."""
         sampled = [(s, s.rate) for s in streams if s.rate]
-        self._eeg = [(s, eeg.EegTracker(r, len(s.channels), mains)) for s, r in sampled if s.kind == "eeg"]
+        self.eeg = {s: eeg.EegTracker(r, len(s.channels), mains) for s, r in sampled if s.kind == "eeg"}
         self._skin = [(s, skin.SkinTracker(r)) for s, r in sampled if s.kind == "eda"]
         self._motion = [
             (s, MotionTracker(r, len(s.channels))) for s, r in sampled if s.kind == "acceleration"
         ]
         self._leads = {s: LeadCheck(r, len(s.channels)) for s, r in sampled if s.kind in ("ecg", "eog")}
-        self._hearts = [
-            (s, row, _heart_source(s, mains))
+        self.hearts = [
+            HeartChannel(s, row, _heart_source(s, mains))
             for kind in _HEART_KINDS
             for s in streams
             if s.kind == kind
@@ -74,13 +87,13 @@ class Vitals:
         self._last_beat = -1.0
         self._chosen = 0
 
-        self.eeg_channels = tuple(name for s, _ in self._eeg for name in s.channels)
+        self.eeg_channels = tuple(name for s in self.eeg for name in s.channels)
         if twice := [name for name, count in Counter(self.eeg_channels).items() if count > 1]:
             raise CogrigError(
                 f"EEG channel {twice[0]} is in the input twice. Files given together must be different "
                 "sensors of one outing; pass a rest recording with --baseline."
             )
-        self.has_heart, self.has_skin = bool(self._hearts), bool(self._skin)
+        self.has_heart, self.has_skin = bool(self.hearts), bool(self._skin)
         self.has_motion = bool(self._motion)
         self.eeg_power: Floats = np.zeros((0, eeg.BANDS))
         self.eeg_weights: Floats = np.zeros(0)
@@ -90,14 +103,15 @@ class Vitals:
 
     def update(self, t: float, blocks: Mapping[str, Floats]) -> None:
         """Take each stream's samples since the last tick."""
-        for stream, tracker in self._eeg:
+        self.t, self.blocks = t, blocks
+        for stream, tracker in self.eeg.items():
             tracker.update(blocks[stream.name])
-        if len(self._eeg) == 1:
+        if len(self.eeg) == 1:
             self.eeg_power, self.eeg_weights = tracker.power, tracker.weights
-        elif self._eeg:
-            self.eeg_power = np.concatenate([each.power for _, each in self._eeg])
-            self.eeg_weights = np.concatenate([each.weights for _, each in self._eeg])
-        if self._hearts:
+        elif self.eeg:
+            self.eeg_power = np.concatenate([each.power for each in self.eeg.values()])
+            self.eeg_weights = np.concatenate([each.weights for each in self.eeg.values()])
+        if self.hearts:
             self._update_heart(t, blocks)
         if self._skin:
             for stream, sensor in self._skin:
@@ -109,18 +123,16 @@ class Vitals:
             lead.extend(blocks[stream.name])
 
     def _update_heart(self, t: float, blocks: Mapping[str, Floats]) -> None:
-        found = [
-            source.update(t, blocks[s.name] if s.rate is None else blocks[s.name][row : row + 1])
-            for s, row, source in self._hearts
-        ]
-        grades = [
-            min(source.state.quality, _GOOD_ENOUGH) if source.state else 0 for *_, source in self._hearts
-        ]
+        for each in self.hearts:
+            block = blocks[each.stream.name]
+            each.beats = each.source.update(t, block[each.row][None] if each.stream.rate else block)
+        states = [each.source.state for each in self.hearts]
+        grades = [min(state.quality, _GOOD_ENOUGH) if state else 0 for state in states]
         if any(grades):
             self._chosen = grades.index(max(grades))
-        self.heart = self._hearts[self._chosen][2].state
+        self.heart = states[self._chosen]
         self.beats = []
-        for beat in found[self._chosen]:
+        for beat in self.hearts[self._chosen].beats:
             # Two sources see the same beat at slightly different times.
             if beat > self._last_beat + 0.15:
                 self.beats.append(beat)
@@ -128,7 +140,7 @@ class Vitals:
 
     @property
     def heart_source(self) -> Kind:
-        return self._hearts[self._chosen][0].kind
+        return self.hearts[self._chosen].stream.kind
 
     @property
     def skin_fault(self) -> Fault | None:
@@ -141,9 +153,9 @@ class Vitals:
 
     def faults(self) -> dict[str, Fault]:
         """The condition of every channel that is analysed, by name."""
-        found: dict[Stream, list[int]] = {s: each.faults.tolist() for s, each in self._eeg}
+        found: dict[Stream, list[int]] = {s: each.faults.tolist() for s, each in self.eeg.items()}
         found |= {s: lead.faults().tolist() for s, lead in self._leads.items()}
-        for stream, row, source in self._hearts:
+        for stream, row, source in ((each.stream, each.row, each.source) for each in self.hearts):
             if stream not in self._leads:
                 found.setdefault(stream, []).append(Fault.GOOD if source.state else Fault.NO_BEAT)
             elif source.state:

@@ -3,37 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Protocol
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.dsp.vitals import Vitals
 from cogrig.errors import CogrigError
+from cogrig.estimators.cepstral.estimator import CepstralEstimator
+from cogrig.estimators.contract import Estimator
+from cogrig.estimators.drop.estimator import DropEstimator
+from cogrig.estimators.ensemble.arousal import ArousalEstimator
+from cogrig.estimators.ensemble.estimator import EnsembleEstimator
+from cogrig.estimators.gauges.estimator import GaugesEstimator
+from cogrig.estimators.rest_load.estimator import RestLoadEstimator
 from cogrig.estimators.workload.estimator import WorkloadEstimator
-from cogrig.readings import Reading
-
-
-class Estimator(Protocol):
-    def rest(self, vitals: Vitals) -> None:
-        """Take one tick of a baseline recording. All of these come before `start`."""
-
-    def start(self, vitals: Vitals) -> None:
-        """Meet the rig's streams, and raise CogrigError if they cannot serve."""
-
-    def update(self, t: float, vitals: Vitals) -> Sequence[Reading]:
-        """Take one tick."""
-
 
 DEFAULT = "workload"
-ESTIMATORS: dict[str, Callable[[Calibration | None], Estimator]] = {
-    "workload": WorkloadEstimator,
+ESTIMATORS: dict[str, Callable[[Calibration | None], Sequence[Estimator]]] = {
+    "workload": lambda calibration: [WorkloadEstimator(calibration)],
+    "ensemble": lambda calibration: [EnsembleEstimator(calibration), ArousalEstimator()],
+    "gauges": lambda calibration: [GaugesEstimator(calibration)],
+    "cepstral": lambda calibration: [CepstralEstimator(calibration)],
+    "rest_load": lambda _: [RestLoadEstimator()],
+    "drop": lambda _: [DropEstimator()],
 }
+WITHOUT_BASELINE = frozenset({"ensemble", "gauges", "drop"})
 
 
-def make_estimators(names: Sequence[str], calibration: Calibration | None) -> list[Estimator]:
-    """The named estimators (or the default), and the one that the calibration was trained for."""
-    trained = {calibration.manifest.method: calibration} if calibration else {}
+def make_estimators(names: Sequence[str] = (), calibrations: Sequence[Calibration] = ()) -> list[Estimator]:
+    """The named estimators (or the default), and those that the calibrations were trained for."""
+    methods = [calibration.manifest.method for calibration in calibrations]
+    if twice := [method for method in methods if methods.count(method) > 1]:
+        raise CogrigError(f"Two of the calibrations are for {twice[0]}. Give one for each method.")
+    trained = dict(zip(methods, calibrations, strict=True))
     wanted = dict.fromkeys([*(names or [DEFAULT]), *trained])
     for name in wanted:
         if name not in ESTIMATORS:
             raise CogrigError(f"This cogrig has no estimator {name!r}. Choose from: {', '.join(ESTIMATORS)}.")
-    return [ESTIMATORS[name](trained.get(name)) for name in wanted]
+    return [estimator for name in wanted for estimator in ESTIMATORS[name](trained.get(name))]

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from cogrig.errors import CogrigError
-from cogrig.readings import Reading, Workload
+from cogrig.readings import Ensemble, Reading, Workload
 from cogrig.sync.broker import Broker
 from cogrig.sync.outbox import Outbox
 from cogrig.sync.spool import Spool
@@ -41,8 +41,8 @@ class Publisher:
         return {**self._details(), "backlog": len(self._outbox), "dropped_messages": self._dropped}
 
     def put(self, reading: Reading) -> None:
-        """Never waits. Workload is thinned to 1 Hz."""
-        if not isinstance(reading, Workload) or reading.t.is_integer():
+        """Never waits. Readings at 10 Hz are thinned to 1 Hz."""
+        if not isinstance(reading, Workload | Ensemble) or reading.t.is_integer():
             self._spool.put(reading)
 
     def close(self, reason: str, patience: Callable[[], float]) -> None:

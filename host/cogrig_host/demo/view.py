@@ -15,7 +15,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from cogrig.narration import Fields, Narrator, faults_text, workload_text
+from cogrig.narration import ESTIMATES, Fields, Narrator, estimate_text, faults_text
 from cogrig.terminal import printable
 
 _BARS = "▁▂▃▄▅▆▇█"
@@ -72,7 +72,7 @@ class _Panel:
             score = message["score"]
             self._history.append("·" if score is None else _BARS[round(score * (len(_BARS) - 1))])
             self._raw = f"{topic} {payload.decode()}"
-        elif line:
+        elif line and message["type"] == "alert":
             self._alerts.append(Text(line.strip(), "bold red" if message["active"] else "green"))
         if line or message["type"] == "status":
             self._live.update(self._draw())
@@ -85,8 +85,10 @@ class _Panel:
         if workload := latest.get("workload"):
             colour = "dim" if workload["score"] is None else "red" if workload["score"] > 0.5 else "green"
             rows["Time"] = Text(f"{workload['t']:.0f} s of {self._duration:.0f} s")
-            rows["Workload"] = Text(printable(workload_text(workload)), f"bold {colour}")
+            rows["Workload"] = Text(printable(estimate_text(workload)), f"bold {colour}")
             rows["History"] = Text("".join(self._history), "cyan")
+        for kind in (kind for kind in ESTIMATES if kind != "workload" and kind in latest):
+            rows[kind.capitalize()] = Text(printable(estimate_text(latest[kind])))
         if heart := latest.get("heart"):
             rmssd = f", RMSSD {heart['rmssd_ms']:.0f} ms" if heart["rmssd_ms"] else ""
             rows["Heart"] = Text(f"{heart['bpm']:.0f} bpm{rmssd}" if heart["bpm"] else "unknown")

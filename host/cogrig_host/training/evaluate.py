@@ -3,134 +3,126 @@
 from __future__ import annotations
 
 import logging
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from statistics import fmean
+from typing import Any
 
 from cogrig.calibration.bundle import Calibration
+from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Engine
 from cogrig.errors import CogrigError
-from cogrig.estimators.workload.estimator import WorkloadEstimator, shipped_calibration
+from cogrig.estimators import ESTIMATORS, WITHOUT_BASELINE
+from cogrig.estimators.contract import Estimator
+from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig.playback import learn_baseline, play
-from cogrig.readings import Workload
+from cogrig.readings import Reading, State
 from cogrig.signals import TICKS_PER_SECOND
 from cogrig_host.training.manifest import Dataset
+from cogrig_host.training.methods import method_named
+from cogrig_host.training.methods.contract import Fitted
 from cogrig_host.training.parallel import run_all
-from cogrig_host.training.scores import Trace, balanced_accuracy, unknown_share
-from cogrig_host.training.segments import Measured, Segment, measure_segment
+from cogrig_host.training.scores import Evaluation, Trace, WearerResult, balanced_accuracy
+from cogrig_host.training.segments import Segment
 from cogrig_host.training.splits import Fold, Trial, drift_folds, make_folds
 from cogrig_host.training.train import fingerprints
-from cogrig_host.training.workload import fit_workload, float_models
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class WearerResult:
-    wearer: str
-    int8: list[Trace]
-    floats: list[Trace]
-    drift: float | None
-    failure: str | None
-    """Why there was no model or no baseline, so that all readings count as unknown."""
+class _Watched:
+    """An estimator, and the reading of its that stood at each tick."""
 
-    @property
-    def accuracy(self) -> float:
-        return balanced_accuracy(self.int8)
+    def __init__(self, estimator: Estimator) -> None:
+        self.reading, self.rest, self.start = estimator.reading, estimator.rest, estimator.start
+        self._estimator, self._standing = estimator, State(0.0)
+        self.ticks: list[State] = []
 
-    @property
-    def float_accuracy(self) -> float:
-        return balanced_accuracy(self.floats)
-
-    @property
-    def unknown(self) -> float:
-        return unknown_share(self.int8)
+    def update(self, t: float, vitals: Vitals) -> Sequence[Reading]:
+        readings = self._estimator.update(t, vitals)
+        self._standing = next((each for each in readings if isinstance(each, State)), self._standing)
+        self.ticks.append(self._standing)
+        return readings
 
 
-@dataclass(frozen=True)
-class Evaluation:
-    split: str
-    levels: dict[str, float]
-    started_from_shipped: bool
-    wearers: list[WearerResult]
-
-    @property
-    def accuracy(self) -> float:
-        return fmean(each.accuracy for each in self.wearers)
-
-    @property
-    def float_accuracy(self) -> float:
-        return fmean(each.float_accuracy for each in self.wearers)
-
-    @property
-    def unknown(self) -> float:
-        return fmean(each.unknown for each in self.wearers)
-
-    @property
-    def drift(self) -> float | None:
-        scores = [each.drift for each in self.wearers if each.drift is not None]
-        return fmean(scores) if scores else None
+def replay_trial(trial: Trial, estimators: Sequence[Estimator]) -> list[Trace]:
+    """A trace for each estimator, from one pass through the engine."""
+    segment, source, watched = trial.segment, trial.segment.source(), [_Watched(each) for each in estimators]
+    if trial.baseline:
+        learn_baseline(watched, [part.source() for part in trial.baseline], segment.mains)
+    deque(play(source, Engine(source.streams, watched, segment.mains)), maxlen=0)
+    return [Trace(segment, each.ticks) for each in watched]
 
 
-def replay_trial(trial: Trial, calibration: Calibration) -> tuple[Trace, Trace]:
-    """The readings of the int8 models, and of the same models before quantisation."""
-    estimators = [WorkloadEstimator(calibration), WorkloadEstimator(calibration, float_models(calibration))]
-    segment, source = trial.segment, trial.segment.source()
-    learn_baseline(estimators, [part.source() for part in trial.baseline], segment.mains)
-    readings = [
-        r for r in play(source, Engine(source.streams, estimators, segment.mains)) if isinstance(r, Workload)
-    ]
-    int8, floats = (
-        Trace(segment, [r.state for r in own], [r.score for r in own])
-        for own in (readings[::2], readings[1::2])
-    )
-    return int8, floats
+def _estimators(fitted: Fitted) -> dict[str, Estimator]:
+    int8 = ESTIMATORS[fitted.calibration.manifest.method](fitted.calibration)[0]
+    return {"int8": int8, **{name: make() for name, make in fitted.rivals.items()}}
 
 
 @dataclass(frozen=True)
 class _Job:
+    method: str
     fold: Fold
     drift: Fold | None
-    measured: Mapping[Segment, Measured]
+    measured: Mapping[Segment, Any]
     others: Sequence[Segment] | None
     """Where the shipped model may not be used: the other wearers' segments, to fit its stand-in."""
 
-    def _starting_point(self) -> Calibration | None:
-        if self.others is None:
-            return shipped_calibration()
+    def _fit(
+        self, fold: Fold, segments: Sequence[Segment], start_from: Calibration | None, general: bool
+    ) -> Fitted:
+        return method_named(self.method).fit(
+            [self.measured[s] for s in segments], fold.levels, start_from, general
+        )
+
+    def _stand_in(self) -> Fitted | None:
         try:
-            return fit_workload([self.measured[s] for s in self.others], self.fold.levels, None, general=True)
+            return self._fit(self.fold, self.others, None, general=True) if self.others else None
         except CogrigError:
             return None
 
-    def _replay(self, fold: Fold, start_from: Calibration | None) -> tuple[list[Trace], list[Trace]]:
-        if fold.general and self.others is not None and start_from is not None:
-            calibration = start_from
-        else:
-            calibration = fit_workload(
-                [self.measured[s] for s in fold.training], fold.levels, start_from, fold.general
-            )
-        int8, floats = zip(*(replay_trial(trial, calibration) for trial in fold.trials), strict=True)
-        return list(int8), list(floats)
-
     def run(self) -> WearerResult:
-        start_from, failure, drift = self._starting_point(), None, None
+        fold, stand_in = self.fold, self._stand_in()
+        start_from = stand_in.calibration if stand_in else None
+        if self.method == "workload" and self.others is None:
+            start_from = shipped_calibration()
         try:
-            int8, floats = self._replay(self.fold, start_from)
+            fitted = (
+                stand_in
+                if fold.general and stand_in
+                else self._fit(fold, fold.training, start_from, fold.general)
+            )
+            traces: dict[str, list[Trace]] = {}
+            for trial in fold.trials:
+                estimators = _estimators(fitted)
+                for name, trace in zip(
+                    estimators, replay_trial(trial, list(estimators.values())), strict=True
+                ):
+                    traces.setdefault(name, []).append(trace)
         except CogrigError as error:
-            failure = str(error)
-            int8 = floats = [_unknown(trial.segment) for trial in self.fold.trials]
-        if self.drift and not failure:
-            try:
-                drift = balanced_accuracy(self._replay(self.drift, start_from)[0])
-            except CogrigError as error:
-                log.warning("There is no drift control. %s", error)
-        return WearerResult(self.fold.wearer, int8, floats, drift, failure)
+            unknown = [
+                Trace(trial.segment, [State(0.0)] * int(trial.segment.duration * TICKS_PER_SECOND))
+                for trial in fold.trials
+            ]
+            return WearerResult(fold.wearer, {"int8": unknown}, None, str(error))
+        return WearerResult(fold.wearer, traces, self._drift_control(start_from), None)
 
-
-def _unknown(segment: Segment) -> Trace:
-    nothing = [None] * int(segment.duration * TICKS_PER_SECOND)
-    return Trace(segment, nothing, nothing)
+    def _drift_control(self, start_from: Calibration | None) -> float | None:
+        if self.drift is None:
+            return None
+        # The control is meant to fail, so the estimators' warnings about it would mislead.
+        estimators = logging.getLogger("cogrig.estimators")
+        estimators.setLevel(logging.ERROR)
+        try:
+            fitted = self._fit(self.drift, self.drift.training, start_from, general=False)
+            return balanced_accuracy(
+                replay_trial(t, [_estimators(fitted)["int8"]])[0] for t in self.drift.trials
+            )
+        except CogrigError as error:
+            log.warning("There is no drift control. %s", error)
+            return None
+        finally:
+            estimators.setLevel(logging.NOTSET)
 
 
 def _shipped_model_has_seen(dataset: Dataset) -> bool:
@@ -139,10 +131,11 @@ def _shipped_model_has_seen(dataset: Dataset) -> bool:
     return any(seen & {file.name, file.sha256} for file in fingerprints(dataset))
 
 
-def evaluate(dataset: Dataset, split: str, jobs: int | None = None) -> Evaluation:
-    folds = make_folds(dataset, split)
+def evaluate(dataset: Dataset, split: str, method: str = "workload", jobs: int | None = None) -> Evaluation:
+    measure = method_named(method).measure
+    folds = make_folds(dataset, split, rested=method not in WITHOUT_BASELINE)
     drifts = {fold.wearer: fold for fold in drift_folds(dataset)}
-    seen = _shipped_model_has_seen(dataset)
+    seen = method == "workload" and _shipped_model_has_seen(dataset)
     plans = []
     for fold in folds:
         others = [s for s in dataset.segments if s.wearer != fold.wearer] if seen else None
@@ -151,11 +144,10 @@ def evaluate(dataset: Dataset, split: str, jobs: int | None = None) -> Evaluatio
             (fold, drift, others, [*fold.training, *(drift.training if drift else ()), *(others or ())])
         )
     segments = list(dict.fromkeys(segment for *_, needed in plans for segment in needed))
-    measured = dict(
-        zip(segments, run_all("Reading recordings", measure_segment, segments, jobs), strict=True)
-    )
+    measured = dict(zip(segments, run_all("Reading recordings", measure, segments, jobs), strict=True))
     work = [
-        _Job(fold, drift, {s: measured[s] for s in needed}, others) for fold, drift, others, needed in plans
+        _Job(method, fold, drift, {s: measured[s] for s in needed}, others)
+        for fold, drift, others, needed in plans
     ]
     results = run_all("Scoring wearers", _Job.run, work, jobs, [fold.wearer for fold in folds])
     if all(result.failure for result in results):
@@ -163,4 +155,4 @@ def evaluate(dataset: Dataset, split: str, jobs: int | None = None) -> Evaluatio
     for result in results:
         if result.failure:
             log.warning("%s counts as unknown throughout. %s", result.wearer, result.failure)
-    return Evaluation(split, dataset.levels, not seen, results)
+    return Evaluation(split, dataset.levels, seen, results)

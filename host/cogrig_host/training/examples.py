@@ -1,4 +1,4 @@
-"""Turns measured segments into a model's training examples."""
+"""Measures segments as `workload` does, and turns them into training examples."""
 
 from __future__ import annotations
 
@@ -9,13 +9,45 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cogrig.estimators.contract import BASELINE_S
 from cogrig.estimators.workload.baseline import Baseline
-from cogrig.estimators.workload.estimator import BASELINE_S
-from cogrig.estimators.workload.features import Layout
+from cogrig.estimators.workload.features import Layout, Measurement, measure, row_names
+from cogrig.playback import analyse
 from cogrig.signals import TICKS_PER_SECOND, Floats
-from cogrig_host.training.segments import Measured, baseline_of, resting
+from cogrig_host.training.segments import Segment, baseline_of, resting
 
 _MOST_BASELINES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A segment's measurements, with time as the first axis of each array. Unusable ticks weigh 0."""
+
+    segment: Segment
+    rows: dict[str, tuple[str, ...]]
+    signals: dict[str, Measurement]
+
+    def add_to(self, baseline: Baseline, start: float, end: float) -> None:
+        """Count the ticks between these times of the recording as rest."""
+        first, last = (round((t - self.segment.start) * TICKS_PER_SECOND) for t in (start, end))
+        for signal, (values, weights) in self.signals.items():
+            for tick in zip(values[first:last], weights[first:last], strict=True):
+                baseline.add(self.rows, {signal: Measurement(*tick)})
+
+
+def measure_segment(segment: Segment) -> Measured:
+    rows: dict[str, tuple[str, ...]] = {}
+    ticks = []
+    for vitals in analyse(segment.source(), segment.mains):
+        rows = rows or row_names(vitals)
+        ticks.append(measure(vitals))
+    signals = {}
+    for signal in rows:
+        if example := next((tick[signal] for tick in ticks if signal in tick), None):
+            nothing = Measurement(np.zeros_like(example.values), np.zeros_like(example.weights))
+            values, weights = zip(*(tick.get(signal, nothing) for tick in ticks), strict=True)
+            signals[signal] = Measurement(np.array(values), np.array(weights))
+    return Measured(segment, rows, signals)
 
 
 @dataclass(frozen=True, eq=False)

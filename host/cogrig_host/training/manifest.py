@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import logging
+import math
 import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,13 +15,14 @@ from statistics import fmean
 from cogrig.errors import CogrigError
 from cogrig.montage import electrode
 from cogrig.recordings import open_outing
+from cogrig_host.training import ratings
 from cogrig_host.training.segments import REST_LABELS, Segment
 from cogrig_host.training.table import Row, read_table
 
 log = logging.getLogger(__name__)
 
-MAX_LABELS = 16
-_COLUMNS = ("file", "label", "wearer", "day", "start", "end", "workload")
+MAX_LABELS = 64
+_COLUMNS = ("file", "label", "wearer", "day", "start", "end", "workload", *ratings.COLUMNS)
 _KNOWN_ORDER = ("rest", "relaxed", "low", "easy", "mid", "medium", "moderate", "hard", "high", "overload")
 
 
@@ -40,8 +42,13 @@ class Dataset:
 
 
 def read_manifest(
-    path: Path, wearer: str | None = None, only: Sequence[str] = (), mains: int | None = None
+    path: Path,
+    wearer: str | None = None,
+    only: Sequence[str] = (),
+    mains: int | None = None,
+    conditions: Path | None = None,
 ) -> Dataset:
+    """`conditions` is a table to use in place of the nominal one."""
     rows = read_table(path, required=("file", "label"))
     if not rows:
         raise CogrigError(f"{path} has no rows. Add a line for each recording.")
@@ -50,15 +57,16 @@ def read_manifest(
         log.warning(
             "Column %r of %s is not used.%s", column, path, f" Did you mean {close[0]!r}?" if close else ""
         )
-    rows = _unify_names(rows)
+    rows = ratings.with_conditions(_unify_names(rows), conditions)
     if wearer is not None:
         known = dict.fromkeys(row.text("wearer") for row in rows)
         rows = [row for row in rows if _key(row.text("wearer")) == _key(wearer)]
         if not rows:
             raise CogrigError(f"{path} has no wearer {wearer!r}. Choose from: {', '.join(known)}.")
-    segments = _join_simultaneous([_segment(row, path.parent) for row in rows])
+    levels = _levels(rows, path)
+    segments = _join_simultaneous([_segment(row, path.parent, levels) for row in rows])
     _check_names(segments, only)
-    return Dataset(tuple(replace(s, only=tuple(only), mains=mains) for s in segments), _levels(rows, path))
+    return Dataset(tuple(replace(s, only=tuple(only), mains=mains) for s in segments), levels)
 
 
 def _key(name: str) -> str:
@@ -84,7 +92,7 @@ def _unify_names(rows: list[Row]) -> list[Row]:
     ]
 
 
-def _segment(row: Row, folder: Path) -> Segment:
+def _segment(row: Row, folder: Path, levels: dict[str, float]) -> Segment:
     if not row.text("file"):
         raise CogrigError(f"{row.place} has no file. Fill it in, or remove the line.")
     file = folder / row.text("file").replace("\\", "/")
@@ -99,7 +107,11 @@ def _segment(row: Row, folder: Path) -> Segment:
             f"{row.place}: {start:g} to {end:g} s is not a stretch of {file.name}, which is "
             f"{duration:g} s long. Give start and end in seconds."
         )
-    return Segment((file,), row.text("label"), row.text("wearer"), row.text("day"), start, min(end, duration))
+    label, wearer, day = (row.text(column) for column in ("label", "wearer", "day"))
+    rated = tuple(({"workload": levels[label]} | ratings.ratings(row)).items())
+    return Segment(
+        (file,), label, wearer, day, start, min(end, duration), ratings=rated, interval=ratings.interval(row)
+    )
 
 
 def _join_simultaneous(segments: Sequence[Segment]) -> list[Segment]:
@@ -127,24 +139,27 @@ def _check_names(segments: Sequence[Segment], only: Sequence[str]) -> None:
 
 
 def _levels(rows: Sequence[Row], path: Path) -> dict[str, float]:
-    """From the `workload` column; else from well-known names; else from the order of the rows."""
-    ratings: dict[str, list[float]] = defaultdict(list)
+    """From `workload`; else the greater of `verbal` and `spatial`; else well-known names; else row order."""
+    given: dict[str, list[float]] = defaultdict(list)
     for row in rows:
-        ratings[row.text("label")] += [] if (rating := row.number("workload")) is None else [rating]
-    labels = list(ratings)
+        given[row.text("label")] += [] if (rating := row.number("workload")) is None else [rating]
+    labels = list(given)
     if len(labels) < 2:
         raise CogrigError(
             f"{path} has only one label, {labels[0]!r}. Add recordings of another level of load."
         )
     if len(labels) > MAX_LABELS:
         raise CogrigError(f"{path} has {len(labels)} labels, and the limit is {MAX_LABELS}. Merge some.")
-    if all(ratings.values()):
-        values = {label: fmean(ratings[label]) for label in labels}
-    elif any(ratings.values()):
-        unrated = next(label for label in labels if not ratings[label])
+    greater = {row.text("label"): max(ratings.ratings(row).values(), default=math.nan) for row in rows}
+    if all(given.values()):
+        values = {label: fmean(given[label]) for label in labels}
+    elif any(given.values()):
+        unrated = next(label for label in labels if not given[label])
         raise CogrigError(
             f"{path} gives no workload for label {unrated!r}. Give one for every label, or none."
         )
+    elif not math.isnan(sum(greater.values())) and len(set(greater.values())) > 1:
+        values = greater
     else:
         if all(label.lower() in _KNOWN_ORDER for label in labels):
             labels.sort(key=lambda label: _KNOWN_ORDER.index(label.lower()))

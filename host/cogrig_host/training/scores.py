@@ -7,7 +7,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from cogrig.signals import TICKS_PER_SECOND
+import numpy as np
+
+from cogrig.readings import Gauges, State
+from cogrig.signals import TICKS_PER_SECOND, Floats
 from cogrig_host.training.segments import Segment
 from cogrig_host.training.splits import WARM_UP_S
 
@@ -17,16 +20,18 @@ Confusion = Counter[tuple[str, str | None]]
 
 @dataclass(frozen=True)
 class Trace:
-    """What the engine said at each tick of a trial."""
+    """The reading that stood at each tick of a trial."""
 
     segment: Segment
-    states: Sequence[str | None]
-    scores: Sequence[float | None]
+    readings: Sequence[State]
+
+    @property
+    def scored(self) -> Sequence[State]:
+        return self.readings[round(WARM_UP_S * TICKS_PER_SECOND) :]
 
 
 def confusion(traces: Iterable[Trace]) -> Confusion:
-    warm_up = round(WARM_UP_S * TICKS_PER_SECOND)
-    return Counter((trace.segment.label, state) for trace in traces for state in trace.states[warm_up:])
+    return Counter((trace.segment.label, reading.state) for trace in traces for reading in trace.scored)
 
 
 def shares(counts: Confusion) -> dict[str, dict[str | None, float]]:
@@ -43,5 +48,66 @@ def balanced_accuracy(traces: Iterable[Trace]) -> float:
     return fmean(states.get(label, 0.0) for label, states in shares(confusion(traces)).items())
 
 
-def unknown_share(traces: Iterable[Trace]) -> float:
-    return fmean(states.get(None, 0.0) for states in shares(confusion(traces)).values())
+def r_squared(truth: Floats, estimates: Floats) -> float:
+    """Below 0 if the estimates are worse than the truth's own mean; 0 if the truth never varies."""
+    return 1 - float(np.mean((truth - estimates) ** 2) / truth.var()) if np.ptp(truth) else 0.0
+
+
+def gauge_fits(traces: Iterable[Trace]) -> dict[str, float]:
+    """Each gauge's R2, over the time in which it had a value."""
+    pairs: dict[str, list[tuple[float, float]]] = {}
+    for trace in traces:
+        for reading in trace.scored:
+            for gauge, truth in trace.segment.ratings if isinstance(reading, Gauges) else ():
+                if (value := getattr(reading, gauge)) is not None:
+                    pairs.setdefault(gauge, []).append((truth, value))
+    return {gauge: r_squared(*np.array(each).T) for gauge, each in pairs.items()}
+
+
+@dataclass(frozen=True)
+class WearerResult:
+    wearer: str
+    traces: dict[str, list[Trace]]
+    """Of `int8`, and of its rivals."""
+    drift: float | None
+    failure: str | None
+    """Why there was no model or no baseline, so that all readings count as unknown."""
+
+    def accuracy(self, variant: str = "int8") -> float:
+        return 0.0 if self.failure else balanced_accuracy(self.traces[variant])
+
+    @property
+    def unknown(self) -> float:
+        return fmean(states.get(None, 0.0) for states in shares(confusion(self.traces["int8"])).values())
+
+    def r2(self, variant: str = "int8") -> dict[str, float]:
+        return {} if self.failure else gauge_fits(self.traces[variant])
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    split: str
+    levels: dict[str, float]
+    shipped_model_has_seen: bool
+    wearers: list[WearerResult]
+
+    @property
+    def variants(self) -> list[str]:
+        return list(dict.fromkeys(name for each in self.wearers for name in each.traces))
+
+    def accuracy(self, variant: str = "int8") -> float:
+        return fmean(each.accuracy(variant) for each in self.wearers)
+
+    @property
+    def unknown(self) -> float:
+        return fmean(each.unknown for each in self.wearers)
+
+    @property
+    def drift(self) -> float | None:
+        scores = [each.drift for each in self.wearers if each.drift is not None]
+        return fmean(scores) if scores else None
+
+    def r2(self, variant: str = "int8") -> dict[str, float]:
+        fits = [each.r2(variant) for each in self.wearers]
+        gauges = dict.fromkeys(gauge for fit in fits for gauge in fit)
+        return {gauge: fmean(fit[gauge] for fit in fits if gauge in fit) for gauge in gauges}

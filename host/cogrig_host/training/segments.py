@@ -1,4 +1,4 @@
-"""Labelled stretches of recordings, and what the engine measures in them."""
+"""Labelled stretches of recordings."""
 
 from __future__ import annotations
 
@@ -7,16 +7,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from cogrig.errors import CogrigError
-from cogrig.estimators.workload.baseline import Baseline
-from cogrig.estimators.workload.estimator import BASELINE_S
-from cogrig.estimators.workload.features import Measurement, measure, row_names
-from cogrig.playback import SHORTEST_BASELINE_S, analyse
+from cogrig.estimators.contract import BASELINE_S
+from cogrig.playback import SHORTEST_BASELINE_S
 from cogrig.recordings import open_outing
 from cogrig.recordings.views import Excerpt, Selection
-from cogrig.signals import TICKS_PER_SECOND, Source
+from cogrig.signals import Source
 
 REST_LABELS = ("low", "rest")
 
@@ -33,6 +29,10 @@ class Segment:
     only: tuple[str, ...] = ()
     """The electrodes and kinds of stream to use; all if empty."""
     mains: int | None = None
+    ratings: tuple[tuple[str, float], ...] = ()
+    """Its load on each gauge that it is rated for."""
+    interval: float | None = None
+    """Seconds between the task's stimuli."""
 
     @property
     def duration(self) -> float:
@@ -65,50 +65,26 @@ def resting(segments: Sequence[Segment], labels: Sequence[str]) -> list[Segment]
     return [segment for segment in segments if segment.label in names]
 
 
-def baseline_of(segments: Sequence[Segment], labels: Sequence[str]) -> tuple[Segment, ...]:
-    """The first minute of one sitting's rest."""
+def first_minute(segments: Sequence[Segment], labels: Sequence[str]) -> tuple[Segment, ...]:
+    """Up to a minute of one sitting's rest."""
     parts, seconds = [], 0.0
     for segment in resting(segments, labels):
         if seconds < BASELINE_S:
             parts.append(segment.cut(0, BASELINE_S - seconds))
             seconds += parts[-1].duration
-    if seconds < SHORTEST_BASELINE_S - 1e-6:
-        who = " ".join(
-            filter(None, [segments[0].wearer or "The wearer", segments[0].day and f"on {segments[0].day}"])
-        )
-        raise CogrigError(
-            f"{who} has {seconds:.3g} s of rest for a baseline. "
-            f"Add rows labelled {labels[0]!r}, to make {SHORTEST_BASELINE_S:.0f} s or more."
-        )
     return tuple(parts)
 
 
-@dataclass(frozen=True, eq=False)
-class Measured:
-    """A segment's measurements, with time as the first axis of each array. Unusable ticks weigh 0."""
-
-    segment: Segment
-    rows: dict[str, tuple[str, ...]]
-    signals: dict[str, Measurement]
-
-    def add_to(self, baseline: Baseline, start: float, end: float) -> None:
-        """Count the ticks between these times of the recording as rest."""
-        first, last = (round((t - self.segment.start) * TICKS_PER_SECOND) for t in (start, end))
-        for signal, (values, weights) in self.signals.items():
-            for tick in zip(values[first:last], weights[first:last], strict=True):
-                baseline.add(self.rows, {signal: Measurement(*tick)})
+def check_baseline(parts: Sequence[Segment], serves: Segment, labels: Sequence[str]) -> None:
+    if (seconds := sum(part.duration for part in parts)) < SHORTEST_BASELINE_S - 1e-6:
+        raise CogrigError(
+            f"{serves.wearer or 'The wearer'}{serves.day and f' on {serves.day}'} has {seconds:.3g} s of "
+            f"rest for a baseline. Add rows labelled {labels[0]!r}, to make {SHORTEST_BASELINE_S:.0f} s."
+        )
 
 
-def measure_segment(segment: Segment) -> Measured:
-    rows: dict[str, tuple[str, ...]] = {}
-    ticks = []
-    for vitals in analyse(segment.source(), segment.mains):
-        rows = rows or row_names(vitals)
-        ticks.append(measure(vitals))
-    signals = {}
-    for signal in rows:
-        if example := next((tick[signal] for tick in ticks if signal in tick), None):
-            nothing = Measurement(np.zeros_like(example.values), np.zeros_like(example.weights))
-            values, weights = zip(*(tick.get(signal, nothing) for tick in ticks), strict=True)
-            signals[signal] = Measurement(np.array(values), np.array(weights))
-    return Measured(segment, rows, signals)
+def baseline_of(segments: Sequence[Segment], labels: Sequence[str]) -> tuple[Segment, ...]:
+    """The first minute of one sitting's rest, which must be long enough."""
+    parts = first_minute(segments, labels)
+    check_baseline(parts, segments[0], labels)
+    return parts

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from cogrig.errors import CogrigError
 from cogrig_host.training.manifest import Dataset
-from cogrig_host.training.segments import Segment, baseline_of, group, resting
+from cogrig_host.training.segments import Segment, check_baseline, first_minute, group, resting
 
 log = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ def _days(segments: Sequence[Segment]) -> list[list[Segment]]:
 def _time_fold(wearer: str, segments: Sequence[Segment], levels: dict[str, float]) -> Fold:
     trials = []
     for day in _days(segments):
-        baseline = baseline_of([_third(segment) for segment in day], list(levels))
+        baseline = first_minute([_third(segment) for segment in day], list(levels))
         trials += [Trial(segment.cut(segment.duration / 3 + _SKIP_S), baseline) for segment in day]
     return Fold(wearer, levels, tuple(map(_third, segments)), False, tuple(trials))
 
@@ -59,7 +59,7 @@ def _knowing_only_rest(days: Sequence[Sequence[Segment]], labels: Sequence[str])
     trials = []
     for day in days:
         rest = resting(day, labels)
-        baseline = baseline_of([_third(s) if s in rest else s for s in day], labels)
+        baseline = first_minute([_third(s) if s in rest else s for s in day], labels)
         trials += [Trial(s.cut(s.duration / 3) if s in rest else s, baseline) for s in day]
     return tuple(trials)
 
@@ -104,18 +104,25 @@ def _by_day(dataset: Dataset) -> list[Fold]:
 SPLITS: dict[str, Callable[[Dataset], list[Fold]]] = {"time": _by_time, "wearer": _by_wearer, "day": _by_day}
 
 
-def make_folds(dataset: Dataset, split: str) -> list[Fold]:
+def make_folds(dataset: Dataset, split: str, rested: bool = True) -> list[Fold]:
+    """Trials have a baseline if the method is `rested`."""
     if split not in SPLITS:
         raise CogrigError(f"There is no split {split!r}. Choose from: {', '.join(SPLITS)}.")
     folds = SPLITS[split](dataset)
     for fold in folds:
+        for trial in fold.trials if rested else ():
+            check_baseline(trial.baseline, trial.segment, list(fold.levels))
         scored = {trial.segment.label for trial in fold.trials if trial.segment.duration > WARM_UP_S + 0.1}
         if len(scored) < 2:
             raise CogrigError(
                 f"{fold.wearer or 'The wearer'} has fewer than two labels with a test part longer than the "
                 f"{WARM_UP_S:.0f} s warm-up. Add recordings, or use longer stretches."
             )
-    return folds
+    return folds if rested else [_without_baselines(fold) for fold in folds]
+
+
+def _without_baselines(fold: Fold) -> Fold:
+    return replace(fold, trials=tuple(replace(trial, baseline=()) for trial in fold.trials))
 
 
 def drift_folds(dataset: Dataset) -> list[Fold]:
@@ -124,7 +131,9 @@ def drift_folds(dataset: Dataset) -> list[Fold]:
     for wearer, own in group(dataset.segments, lambda segment: segment.wearer).items():
         rest = max(resting(own, list(dataset.levels)), key=lambda segment: segment.duration, default=None)
         if rest and rest.duration >= 2 * _DRIFT_PART_S:
-            first = replace(rest.cut(0, _DRIFT_PART_S), label="low")
-            last = replace(rest.cut(rest.duration - _DRIFT_PART_S), label="high")
+            first = replace(rest.cut(0, _DRIFT_PART_S), label="low", ratings=(("workload", 0.0),))
+            last = replace(
+                rest.cut(rest.duration - _DRIFT_PART_S), label="high", ratings=(("workload", 1.0),)
+            )
             folds.append(_time_fold(wearer, [first, last], {"low": 0.0, "high": 1.0}))
     return folds

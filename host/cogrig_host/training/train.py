@@ -7,20 +7,12 @@ from dataclasses import replace
 
 import msgspec
 
-from cogrig.calibration.bundle import Calibration, TrainingFile
-from cogrig.errors import CogrigError
+from cogrig.calibration.bundle import TrainingFile
 from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig_host.training.manifest import Dataset
+from cogrig_host.training.methods import method_named
+from cogrig_host.training.methods.contract import Fitted
 from cogrig_host.training.parallel import run_all
-from cogrig_host.training.segments import measure_segment
-from cogrig_host.training.workload import fit_workload
-
-METHODS = ("workload",)
-
-
-def check_method(method: str) -> None:
-    if method not in METHODS:
-        raise CogrigError(f"This cogrig cannot train a method {method!r}. Choose from: {', '.join(METHODS)}.")
 
 
 def fingerprints(dataset: Dataset) -> tuple[TrainingFile, ...]:
@@ -31,10 +23,13 @@ def fingerprints(dataset: Dataset) -> tuple[TrainingFile, ...]:
     return tuple(found)
 
 
-def train(dataset: Dataset, jobs: int | None = None, from_scratch: bool = False) -> Calibration:
+def train(
+    dataset: Dataset, name: str = "workload", jobs: int | None = None, from_scratch: bool = False
+) -> Fitted:
     """A personal calibration from one wearer's recordings; a general one from several wearers'."""
-    measured = run_all("Reading recordings", measure_segment, dataset.segments, jobs)
-    start_from = None if from_scratch else shipped_calibration()
-    calibration = fit_workload(measured, dataset.levels, start_from, general=len(dataset.wearers) > 1)
-    manifest = msgspec.structs.replace(calibration.manifest, trained_on=fingerprints(dataset))
-    return replace(calibration, manifest=manifest)
+    method = method_named(name)
+    measured = run_all("Reading recordings", method.measure, dataset.segments, jobs)
+    start_from = shipped_calibration() if name == "workload" and not from_scratch else None
+    fitted = method.fit(measured, dataset.levels, start_from, general=len(dataset.wearers) > 1)
+    manifest = msgspec.structs.replace(fitted.calibration.manifest, trained_on=fingerprints(dataset))
+    return replace(fitted, calibration=replace(fitted.calibration, manifest=manifest))

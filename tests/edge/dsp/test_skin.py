@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from cogrig.dsp.skin import split_by_fft
 from tests import rigs
 from tests.rigs import Arrays, one_stream
 
@@ -26,3 +27,11 @@ def test_responses_are_phasic_and_the_level_is_tonic(rate):
 def test_a_sensor_that_is_off_stuck_or_shorted_gives_no_level(value, reason):
     last = skin(np.r_[np.linspace(4, 5, 80), np.full(120, value)], 8)[-1]
     assert (last.tonic_us, last.reason) == (None, reason)
+
+
+def test_the_fft_split_parts_a_drifting_level_from_a_fast_ripple():
+    t = np.arange(300) / 5
+    slow, fast = 4 + 0.05 * t + 0.2 * np.cos(2 * np.pi * 0.2 * t), 0.1 * np.cos(2 * np.pi * 1.0 * t)
+    tonic, phasic = split_by_fft(slow + fast, 5, 0.5)
+    assert tonic == pytest.approx(slow, abs=0.04)
+    assert phasic[10:-10] == pytest.approx(fast[10:-10], abs=0.01)

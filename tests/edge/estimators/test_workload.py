@@ -91,7 +91,7 @@ def test_a_dead_rig_never_gets_a_state(value):
     for kind in ("eeg", "ecg", "eda"):
         dead.spoil(kind, 0, 70, value)
     assert states(rigs.readings(dead), 0) == states(rigs.readings(dead, rigs.resting()), 0) == {None}
-    with pytest.raises(CogrigError, match="baseline has less than 10 s of usable signal"):
+    with pytest.raises(CogrigError, match="baseline has less than the 10 s of usable signal"):
         rigs.readings(rigs.working(), dead)
 
 
@@ -113,7 +113,7 @@ def test_models_that_do_not_fit_their_manifest_are_refused():
 
 def test_an_unknown_estimator_is_refused_with_the_choices():
     with pytest.raises(CogrigError, match=r"no estimator 'mood'\. Choose from: workload"):
-        make_estimators(["mood"], None)
+        make_estimators(["mood"])
 
 
 @pytest.mark.parametrize("name", ["eyes-open", "eyes-closed", "blinks-with-eog"])

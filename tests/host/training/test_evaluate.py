@@ -29,17 +29,17 @@ def study(tmp_path_factory):
 
 def test_wrong_labels_score_chance_and_a_dead_rig_scores_nothing(study):
     result = evaluate(study, "wearer", jobs=2)
-    assert [w.accuracy for w in result.wearers] == pytest.approx([1, 1, 0.5, 0], abs=0.05)
-    assert (result.unknown, result.started_from_shipped) == (0.25, True)
+    assert [w.accuracy() for w in result.wearers] == pytest.approx([1, 1, 0.5, 0], abs=0.05)
+    assert (result.unknown, result.shipped_model_has_seen) == (0.25, False)
 
 
 @pytest.mark.parametrize(("split", "target"), [("time", 0.98), ("wearer", 0.91)])
 def test_the_targets_hold_on_eegmat(data, split, target):
     dataset = read_manifest(data / "eegmat/manifest.csv")
     result = evaluate(dataset, split)
-    assert not result.started_from_shipped
-    assert result.accuracy >= target
-    assert result.float_accuracy - result.accuracy <= 0.005
+    assert result.shipped_model_has_seen
+    assert result.accuracy() >= target
+    assert result.accuracy("float") - result.accuracy() <= 0.005
 
 
 def test_a_renamed_copy_of_the_shipped_models_data_is_still_recognised(data, tmp_path):
@@ -48,4 +48,4 @@ def test_a_renamed_copy_of_the_shipped_models_data_is_still_recognised(data, tmp
     for segment in dataset.segments:
         (tmp_path / segment.label).write_bytes(segment.files[0].read_bytes())
         segments.append(replace(segment, files=(tmp_path / segment.label,)))
-    assert not evaluate(replace(dataset, segments=tuple(segments)), "time").started_from_shipped
+    assert evaluate(replace(dataset, segments=tuple(segments)), "time").shipped_model_has_seen

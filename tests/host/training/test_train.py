@@ -14,7 +14,7 @@ from tests import rigs
 
 @pytest.fixture(scope="module")
 def personal(files):
-    return train(read_manifest(files / "manifest.csv", only=["eeg"]))
+    return train(read_manifest(files / "manifest.csv", only=["eeg"])).calibration
 
 
 def trained(folder, **sources):
@@ -22,7 +22,7 @@ def trained(folder, **sources):
         f"{rigs.write_edf(folder / f'{label}.edf', source).name},{label}" for label, source in sources.items()
     ]
     (folder / "manifest.csv").write_text("\n".join(["file,label", *rows]))
-    return train(read_manifest(folder / "manifest.csv"))
+    return train(read_manifest(folder / "manifest.csv")).calibration
 
 
 def states(source, calibration):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,11 +11,12 @@ from importlib.resources import files
 import numpy as np
 
 from cogrig.calibration.bundle import Calibration, parse_calibration
-from cogrig.calibration.inference import Int8Model, Model
+from cogrig.calibration.inference import Model
 from cogrig.dsp.eeg import BANDS
 from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import CogrigError
+from cogrig.errors import Unfit
+from cogrig.estimators.contract import BASELINE_S, Trained, decide, unusable_baseline
 from cogrig.estimators.workload.baseline import LEAST_USABLE_S, Baseline
 from cogrig.estimators.workload.evidence import Evidence
 from cogrig.estimators.workload.features import ROWS, SIGNALS, Layout, Measurement, layout, measure, row_names
@@ -25,7 +25,6 @@ from cogrig.signals import Floats
 
 log = logging.getLogger(__name__)
 
-BASELINE_S = 60.0
 _WARM_UP_S = 5.0
 
 
@@ -53,12 +52,17 @@ class _Expert:
 
 
 class WorkloadEstimator:
+    reading = Workload
+
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
-        """`models` stand in for the calibration's int8 ones, to measure what quantisation costs."""
         self._calibration = calibration = calibration or shipped_calibration()
-        self._labels, self._levels = calibration.manifest.labels, calibration.manifest.levels
-        self._models = models or {name: Int8Model(content) for name, content in calibration.models.items()}
-        self._check_calibration()
+        trained = Trained("workload", calibration, models)
+        self._models = trained.models
+        trained.check(self._models and self._models.keys() <= set(SIGNALS))
+        for signal in self._models:
+            if rows := ROWS.get(signal, calibration.manifest.montage):
+                trained.array(f"{signal}_centre", len(rows), BANDS if signal == "eeg" else 1)
+            trained.model(signal, self._layout(signal, rows).size, len(calibration.manifest.labels))
         self._baseline = Baseline()
         self._rested = False
         self._rows: dict[str, tuple[str, ...]] = {}
@@ -68,17 +72,6 @@ class WorkloadEstimator:
         montage = self._calibration.manifest.montage
         return layout(signal, rows, montage, self._calibration.arrays.get(f"{signal}_centre", np.zeros(0)))
 
-    def _check_calibration(self) -> None:
-        def fits(signal: str) -> bool:
-            rows = ROWS.get(signal, self._calibration.manifest.montage)
-            centre = self._calibration.arrays.get(f"{signal}_centre", np.zeros(0))
-            if rows and centre.shape != (len(rows), BANDS if signal == "eeg" else 1):
-                return False
-            return self._models[signal].shape == (self._layout(signal, rows).size, len(self._labels))
-
-        if not self._models or not all(signal in SIGNALS and fits(signal) for signal in self._models):
-            raise CogrigError("The calibration's models do not fit its manifest. Train it again.")
-
     def rest(self, vitals: Vitals) -> None:
         self._rested = True
         self._baseline.add(row_names(vitals), measure(vitals))
@@ -87,23 +80,22 @@ class WorkloadEstimator:
         self._rows = row_names(vitals)
         self._check_montage(vitals.eeg_channels)
         if self._rested and not self._take_baseline():
-            raise CogrigError(
-                f"The baseline has less than {LEAST_USABLE_S:.0f} s of usable signal in the channels that "
-                "the input has. Record the same sensors at rest, with the electrodes on."
-            )
+            raise unusable_baseline("workload", f"{LEAST_USABLE_S:.0f} s of usable signal")
 
     def _check_montage(self, channels: tuple[str, ...]) -> None:
         montage = self._calibration.manifest.montage
         missing = [name for name in montage if name not in channels]
         if missing and 2 * len(missing) >= len(montage):
-            raise CogrigError(
+            raise Unfit(
                 f"The calibration is for another montage: the input lacks {len(missing)} of its "
-                f"{len(montage)} EEG channels ({', '.join(missing)}). Train one for this rig, or use none."
+                f"{len(montage)} EEG channels ({', '.join(missing)}). Train one for this rig, or use none.",
+                needs=", ".join(missing),
             )
         if not self._rows.keys() & self._models.keys():
-            raise CogrigError(
+            raise Unfit(
                 f"The workload model needs {' or '.join(self._models)} signals, and the input has none. "
-                "Add that sensor's recording."
+                "Add that sensor's recording.",
+                needs=" or ".join(self._models),
             )
         if missing:
             log.warning("The input lacks the calibrated channels %s; using the others.", ", ".join(missing))
@@ -116,7 +108,7 @@ class WorkloadEstimator:
                 self._layout(signal, self._rows[signal]),
             )
             if arranged.quality(rest.weights):
-                evidence = Evidence(signal, len(self._labels))
+                evidence = Evidence(signal, len(self._calibration.manifest.labels))
                 self._experts.append(_Expert(signal, rest, arranged, self._models[signal], evidence))
             else:
                 lacking.append(signal)
@@ -144,13 +136,7 @@ class WorkloadEstimator:
         if logits is None:
             usable = any(expert.evidence.is_fed for expert in self._experts)
             return (self._unknown(t, vitals, "warming_up", usable),)
-        return (self._decide(t, logits.tolist(), weights),)
-
-    def _decide(self, t: float, logits: list[float], weights: dict[str, float]) -> Workload:
-        best = max(logits)
-        odds = [math.exp(logit - best) for logit in logits]
-        score = sum(level * each for level, each in zip(self._levels, odds, strict=True)) / sum(odds)
-        return Workload(t, self._labels[logits.index(best)], round(score, 3), None, weights)
+        return (Workload(t, *decide(self._calibration.manifest, logits.tolist()), weights),)
 
     @staticmethod
     def _unknown(t: float, vitals: Vitals, waiting: str, usable: bool) -> Workload:
@@ -158,4 +144,4 @@ class WorkloadEstimator:
         if not usable and t > _WARM_UP_S:
             faults = Counter(fault for fault in vitals.faults().values() if fault > Fault.MAINS)
             waiting = faults.most_common(1)[0][0].label if faults else "no_baseline"
-        return Workload(t, None, None, waiting)
+        return Workload(t, reason=waiting)

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cogrig.calibration.bundle import Calibration, Manifest, parse_calibration
+from cogrig.calibration.bundle import Calibration
 from cogrig.dsp.eeg import BANDS
 from cogrig.errors import CogrigError
+from cogrig.estimators.workload.estimator import WorkloadEstimator
 from cogrig.estimators.workload.features import INPUT_LIMIT, ROWS, ByRegion, layout
 from cogrig.signals import TICKS_PER_SECOND, Floats
-from cogrig_host.training.examples import Change, Examples, changes, windows
+from cogrig_host.training.examples import Change, Examples, Measured, changes, windows
 from cogrig_host.training.logistic import fit_logistic
-from cogrig_host.training.segments import Measured
-from cogrig_host.training.tflite import dense_model
+from cogrig_host.training.methods.contract import Fitted, FloatModel, calibration_of
 
 LOGIT_LIMITS = {"eeg": 4.0, "heart": 3.0, "skin": 1.5}
 """Where each model's outputs saturate, and so the most that one signal can say."""
@@ -40,33 +40,9 @@ _LEAN = {"eeg": 0.3, "heart": 0.3}
 so the log loss puts the boundary too far from rest for balanced accuracy."""
 
 
-@dataclass(frozen=True, eq=False)
-class FloatModel:
-    """A model as it was before quantisation."""
-
-    weights: Floats
-    bias: Floats
-    limit: float
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.weights.shape[1], self.weights.shape[0]
-
-    def __call__(self, inputs: Floats, /) -> Floats:
-        return np.minimum(np.maximum(self.weights @ inputs + self.bias, -self.limit), self.limit)
-
-
-def float_models(calibration: Calibration) -> dict[str, FloatModel]:
-    arrays = calibration.arrays
-    return {
-        s: FloatModel(arrays[f"{s}_weights"], arrays[f"{s}_bias"], LOGIT_LIMITS[s])
-        for s in calibration.models
-    }
-
-
-def fit_workload(
+def fit(
     measured: Sequence[Measured], levels: Mapping[str, float], start_from: Calibration | None, general: bool
-) -> Calibration:
+) -> Fitted:
     """Fit a model to each signal that was usable under every label.
 
     A personal calibration takes each EEG channel by itself; a general one takes any montage. Weights stay
@@ -91,7 +67,7 @@ def fit_workload(
             if signal in seen and signal in start_from.models and signal not in layers:
                 layers[signal] = _borrow(start_from, signal, say * direction)
     models = {
-        s: dense_model(each.weights, each.bias, INPUT_LIMIT, LOGIT_LIMITS[s]) for s, each in layers.items()
+        s: FloatModel(each.weights, each.bias, INPUT_LIMIT, LOGIT_LIMITS[s]) for s, each in layers.items()
     }
     arrays = {
         f"{signal}_{part}": array
@@ -99,15 +75,11 @@ def fit_workload(
         for part, array in (("weights", each.weights), ("bias", each.bias), ("centre", each.centre))
         if array.size
     }
-    manifest = Manifest(
-        method="workload",
-        labels=labels,
-        levels=tuple(levels.values()),
-        wearer=None if general else measured[0].segment.wearer or None,
-        montage=montage if "eeg" in models else (),
+    segments = [each.segment for each in measured]
+    calibration = calibration_of(
+        "workload", segments, levels, montage if "eeg" in models else (), models, arrays
     )
-    # The round trip gives the arrays the precision that they have on the node.
-    return parse_calibration(Calibration(manifest, models, arrays).to_bytes())
+    return Fitted(calibration, {"float": lambda: WorkloadEstimator(calibration, models)})
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Ghaderyan and Abbasi: load from the cepstra of the ECG."""

@@ -1,0 +1,87 @@
+"""From the ECG to a state, once a second: features, principal components, then a linear SVM."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cogrig.calibration.bundle import Calibration
+from cogrig.calibration.inference import Model
+from cogrig.dsp.vitals import Vitals
+from cogrig.estimators.cepstral.features import FEATURES, Cycles, differential
+from cogrig.estimators.contract import BASELINE_S, PerInput, Trained, decide, unusable_baseline
+from cogrig.readings import Cepstral
+from cogrig.signals import Floats
+
+INPUT_LIMIT = 8.0
+LEAST_REST_CYCLES = 10
+_WINDOW_S = 12.0
+_STALE_S = 3.0
+_FEWEST_CYCLES = 2
+
+
+def standardise(features: Floats, centre: Floats, spread: Floats) -> Floats:
+    return np.clip((features - centre) / spread, -INPUT_LIMIT, INPUT_LIMIT)
+
+
+def least_margins(margins: Floats, labels: int) -> Floats:
+    """From one margin for each pair (i, j), positive for i, each label's worst against any other."""
+    table = np.full((labels, labels), np.inf)
+    i, j = np.triu_indices(labels, 1)
+    table[i, j], table[j, i] = margins, -margins
+    worst: Floats = table.min(axis=1)
+    return worst
+
+
+class CepstralEstimator:
+    reading = Cepstral
+
+    def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
+        self._calibration, self._models = calibration, models
+        self._resting = PerInput(Cycles)
+        self._rest: list[Floats] = []
+        self._reference: Floats | None = None
+        self._recent: deque[tuple[float, Floats]] = deque()
+
+    def rest(self, vitals: Vitals) -> None:
+        if cycles := self._resting.of(vitals):
+            self._rest += cycles.update(vitals)
+
+    def start(self, vitals: Vitals) -> None:
+        self._cycles = Cycles(vitals)
+        trained = Trained("cepstral", self._calibration, self._models)
+        self._manifest, labels = trained.manifest, len(trained.manifest.labels)
+        self._centre, self._spread = trained.array("inputs", 2, FEATURES)
+        trained.check(self._spread.min() > 0)
+        self._pca = trained.model("pca", FEATURES)
+        self._svm = trained.model("svm", self._pca.shape[1], labels * (labels - 1) // 2)
+        if self._resting.used and not self._take_baseline():
+            raise unusable_baseline("cepstral", f"{LEAST_REST_CYCLES} steady heartbeats")
+
+    def _take_baseline(self) -> bool:
+        if len(self._rest) >= LEAST_REST_CYCLES:
+            self._reference = np.mean(self._rest, axis=0)
+        return self._reference is not None
+
+    def update(self, t: float, vitals: Vitals) -> Sequence[Cepstral]:
+        cycles = self._cycles.update(vitals)
+        if self._reference is None:
+            self._rest += cycles
+            if t >= BASELINE_S:
+                self._take_baseline()
+            return (Cepstral(t, reason="no_baseline"),) if t.is_integer() else ()
+        self._recent.extend((t, differential(cycle, self._reference)) for cycle in cycles)
+        return (self._decide(t),) if t.is_integer() else ()
+
+    def _decide(self, t: float) -> Cepstral:
+        while self._recent and self._recent[0][0] <= t - _WINDOW_S:
+            self._recent.popleft()
+        if len(self._recent) < _FEWEST_CYCLES or t - self._recent[-1][0] > _STALE_S:
+            return Cepstral(t, reason="no_steady_beat")
+        inputs = standardise(
+            np.mean([features for _, features in self._recent], axis=0), self._centre, self._spread
+        )
+        margins = least_margins(self._svm(self._pca(inputs)), len(self._manifest.labels))
+        return Cepstral(t, *decide(self._manifest, margins.tolist()))

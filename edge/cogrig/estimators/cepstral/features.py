@@ -1,0 +1,87 @@
+"""The cepstra of each heart cycle, and their differences from rest.
+
+A window is one cycle, resampled to 64 points. That makes the coefficients the same at any sampling rate. It
+also lets the first 15 see the heart's rate, since the QRS and T waves fill more of a shorter cycle.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+
+import numpy as np
+
+from cogrig.dsp.buffers import GapBridge, Window
+from cogrig.dsp.cepstra import complex_cepstrum, real_cepstrum, statistics, warping_distance
+from cogrig.dsp.filters import Filter, highpass, mains_notch
+from cogrig.dsp.fir import resample
+from cogrig.dsp.vitals import Vitals
+from cogrig.errors import Unfit
+from cogrig.signals import Floats
+
+KINDS = ("real", "complex")
+COEFFICIENTS = 15
+FEATURES = len(KINDS) * (6 + COEFFICIENTS)
+
+_POINTS, _FFT_SIZE = 64, 512
+_CUTOFF_HZ, _REACH_S = 25.0, 0.08
+_BEFORE_R_S = 0.05
+_FLOOR = 0.03
+_HISTORY_S = 6
+_PEAK_SEARCH_S = np.linspace(-0.02, 0.01, 61)
+
+
+def coefficients(cycle: Floats) -> Floats:
+    """(kinds, coefficients) of one resampled cycle."""
+    x = cycle - np.median(cycle)
+    both = real_cepstrum(x, _FFT_SIZE, _FLOOR), complex_cepstrum(x, _FFT_SIZE, _FLOOR).coefficients
+    return np.array(both)[:, :COEFFICIENTS]
+
+
+def differential(now: Floats, rest: Floats) -> Floats:
+    """For each kind: the warping distance, five statistics and the coefficients, all against rest."""
+    warping = [[warping_distance(a, b)] for a, b in zip(now, rest, strict=True)]
+    return np.hstack([warping, statistics(now) - statistics(rest), now - rest]).ravel()
+
+
+class Cycles:
+    """Follows lead II, or else the first lead."""
+
+    def __init__(self, vitals: Vitals) -> None:
+        leads = [lead for lead in vitals.hearts if lead.stream.kind == "ecg"]
+        if not leads:
+            raise Unfit("cepstral needs an ECG lead, and the input has none. Add that sensor.", needs="ECG")
+        self._lead = max(
+            leads, key=lambda lead: bool(re.search(r"(\b|ML)II$", lead.stream.channels[lead.row]))
+        )
+        self._rate = rate = self._lead.stream.rate or 0.0
+        self._filter = Filter(highpass(0.5, rate) + mains_notch(vitals.mains, rate))
+        self._bridge = GapBridge([self._filter])
+        self._history = Window(1, round(_HISTORY_S * rate))
+        self._count = 0
+        self._last_beat = self._last_gap = -math.inf
+
+    def update(self, vitals: Vitals) -> list[Floats]:
+        """The coefficients of each normal cycle that has newly ended."""
+        block = vitals.blocks[self._lead.stream.name][self._lead.row][None]
+        if np.isnan(block).mean() > 0.2:
+            self._last_gap = vitals.t
+        self._history.extend(self._filter(self._bridge(block)))
+        self._count += block.shape[1]
+        found, heart, history = [], self._lead.source.state, self._history.samples[0]
+        oldest = (self._count - len(history)) / self._rate
+        for rough in self._lead.beats:
+            beat = oldest + self._peak(history, rough - oldest)
+            start, length, self._last_beat = self._last_beat - _BEFORE_R_S, beat - self._last_beat, beat
+            if heart and abs(length * heart.bpm / 60 - 1) < 0.3 and start > max(oldest, self._last_gap):
+                times = start - oldest + length * np.arange(_POINTS) / _POINTS
+                cycle = resample(history, self._rate, times, _CUTOFF_HZ, _REACH_S)
+                found.append(coefficients(cycle))
+        return found
+
+    def _peak(self, history: Floats, near: float) -> float:
+        """The beat detector's delay depends on the rate, and the complex cepstrum shows a millisecond."""
+        times = near + _PEAK_SEARCH_S
+        wave = resample(history, self._rate, times, _CUTOFF_HZ, _REACH_S)
+        upright = 2 * wave[len(wave) // 2] > wave[0] + wave[-1]
+        return float(times[wave.argmax() if upright else wave.argmin()])

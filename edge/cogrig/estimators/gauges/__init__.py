@@ -1,0 +1,1 @@
+"""Belyavin, Ryder and Dickson: verbal and spatial load from coherence and gain."""

@@ -1,0 +1,90 @@
+"""From each 4 s block of EEG to the gauges of a calibration."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cogrig.calibration.bundle import Calibration
+from cogrig.calibration.inference import Model
+from cogrig.dsp.vitals import Vitals
+from cogrig.errors import CogrigError
+from cogrig.estimators.contract import Trained
+from cogrig.estimators.gauges.features import BlockFeatures, feature_shape
+from cogrig.readings import Gauges
+from cogrig.signals import Floats
+
+log = logging.getLogger(__name__)
+
+GAUGES = ("verbal", "spatial", "workload")
+INPUT_LIMIT = 4.0
+LEAST_R2 = 0.5
+"""On unseen blocks. Below it, a gauge's calibration has failed."""
+
+
+class _Gauge:
+    """Its model works on a scale from -1 to 1, over the range of the calibration's conditions."""
+
+    def __init__(self, name: str, trained: Trained, features: int) -> None:
+        self._terms = trained.array(f"{name}_terms", None).astype(np.intp)
+        self._centre, self._spread = trained.array(f"{name}_inputs", 2, len(self._terms))
+        self._model = trained.model(name, len(self._terms), 1)
+        conditions = trained.array(f"{name}_conditions", len(trained.manifest.labels))
+        self._middle, self._half = map(float, trained.array(f"{name}_scale", 2))
+        trained.check(
+            0 <= self._terms.min() <= self._terms.max() < features and min(self._half, *self._spread) > 0
+        )
+        self.conditions = (conditions - self._middle) / self._half
+        self.r2 = float(trained.array(f"{name}_r2", 1)[0])
+
+    def position(self, features: Floats) -> float:
+        inputs = (features[self._terms] - self._centre) / self._spread
+        return float(self._model(np.clip(inputs, -INPUT_LIMIT, INPUT_LIMIT))[0])
+
+    def value(self, position: float) -> float:
+        return round(self._middle + self._half * position, 3)
+
+
+class GaugesEstimator:
+    reading = Gauges
+
+    def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
+        self._calibration, self._models = calibration, models
+
+    def rest(self, vitals: Vitals) -> None:
+        """Coherence and gain need no baseline."""
+
+    def start(self, vitals: Vitals) -> None:
+        trained = Trained("gauges", self._calibration, self._models)
+        self._manifest, bands = trained.manifest, trained.array("bands", None, 2)
+        if not trained.models:
+            raise CogrigError("The gauges calibration failed: no variable follows the load. Calibrate again.")
+        trained.check(set(trained.models) <= set(GAUGES))
+        size = math.prod(feature_shape(len(bands), len(self._manifest.montage)))
+        self._gauges = {name: _Gauge(name, trained, size) for name in trained.models}
+        self._features = BlockFeatures(vitals, self._manifest.montage, bands)
+        if vitals.mains and ((bands[:, 0] <= vitals.mains) & (vitals.mains < bands[:, 1])).any():
+            log.warning("The gauges calibration has a band on %d Hz. Train it with --mains.", vitals.mains)
+        failed = [name for name, gauge in self._gauges.items() if gauge.r2 < LEAST_R2]
+        if failed:
+            log.warning("The %s gauge failed on unseen blocks. Do not rely on it.", " and the ".join(failed))
+        self._validated = not failed
+
+    def update(self, t: float, vitals: Vitals) -> Sequence[Gauges]:
+        if (block := self._features.update(vitals)) is None:
+            return ()
+        if block.features is None:
+            return (Gauges(t, reason=block.trouble),)
+        positions = {name: gauge.position(block.features) for name, gauge in self._gauges.items()}
+        distances = np.sum(
+            [(gauge.conditions - positions[name]) ** 2 for name, gauge in self._gauges.items()], axis=0
+        )
+        score = min(max((1 + max(positions.values())) / 2, 0.0), 1.0)
+        verbal, spatial, workload = (
+            self._gauges[name].value(positions[name]) if name in positions else None for name in GAUGES
+        )
+        state, cleaned = self._manifest.labels[int(distances.argmin())], round(block.cleaned or 0.0, 3)
+        return (Gauges(t, state, round(score, 3), verbal, spatial, workload, cleaned, self._validated),)

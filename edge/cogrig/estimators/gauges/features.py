@@ -1,0 +1,87 @@
+"""Blocks of EEG, cleaned, as coherence and gain."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cogrig.dsp.buffers import Window
+from cogrig.dsp.coherence import coherence_and_gain
+from cogrig.dsp.filters import highpass
+from cogrig.dsp.kurtosis import clean
+from cogrig.dsp.taps import EegTap, calibrated_eeg, main_eeg
+from cogrig.dsp.vitals import Vitals
+from cogrig.errors import Unfit
+from cogrig.signals import Floats
+
+BLOCK_S = 4.0
+MAX_CHANNELS = 64
+MEASURES = ("coherence", "gain")
+BAND_NAMES = ("delta", "theta", "alpha1", "alpha2", "beta1", "beta2", "gamma low", "gamma mid", "gamma high")
+_BELOW_MAINS = ((0, 3.5), (3.5, 8), (8, 10.2), (10.2, 14.1), (14.1, 20), (20, 30), (30, 47))
+_AROUND_MAINS = {50: ((53, 70), (70, 100)), 60: ((47, 57), (63, 100))}
+
+
+def band_table(mains: int, rate: float) -> Floats:
+    """The bands (bands, 2) in Hz that end below the Nyquist frequency."""
+    return np.array([band for band in _BELOW_MAINS + _AROUND_MAINS[mains] if band[1] <= rate / 2], float)
+
+
+def block_seconds(interval: float | None) -> float:
+    """4 s, or the multiple of a task's stimulus interval that is nearest to it."""
+    return max(round(BLOCK_S / interval), 1) * interval if interval else BLOCK_S
+
+
+def feature_shape(bands: int, channels: int) -> tuple[int, int, int]:
+    return len(MEASURES), bands, channels * (channels - 1) // 2
+
+
+def choose_montage(vitals: Vitals) -> tuple[str, ...]:
+    channels = main_eeg(vitals, "gauges").channels
+    if not 2 <= len(channels) <= MAX_CHANNELS:
+        needs = f"2 to {MAX_CHANNELS} EEG channels"
+        raise Unfit(
+            f"gauges needs {needs}, and the input has {len(channels)}. Choose them with --only.", needs=needs
+        )
+    return tuple(sorted(channels))
+
+
+class Block(NamedTuple):
+    features: Floats | None
+    """`feature_shape`, flattened. Gain is its logarithm."""
+    cleaned: float | None
+    trouble: str | None
+
+
+class BlockFeatures:
+    def __init__(
+        self, vitals: Vitals, montage: Sequence[str], bands: Floats, seconds: float = BLOCK_S
+    ) -> None:
+        # No notch: the bands leave the mains out, and a notch destroyed the paper's verbal gauge.
+        stream = calibrated_eeg(vitals, "gauges", montage)
+        self._tap = EegTap(stream, montage, lambda rate: highpass(0.5, rate), allow_artefacts=True)
+        if bands.max() > self._tap.rate / 2:
+            needs = f"EEG at {2 * bands.max():g} Hz or more"
+            raise Unfit(f"The gauges calibration needs {needs}. Train one for this rig.", needs=needs)
+        self._bands, self._seconds, self._length = bands, seconds, round(seconds * self._tap.rate)
+        self._window = Window(len(montage), self._length + round(self._tap.rate))
+        self._waiting = 0
+
+    def update(self, vitals: Vitals) -> Block | None:
+        """None between the ends of blocks."""
+        samples = self._tap.update(vitals)
+        self._window.extend(samples)
+        self._waiting += samples.shape[1]
+        if self._waiting < self._length:
+            return None
+        block = self._window.samples[:, -self._waiting :][:, : self._length]
+        self._waiting -= self._length
+        if trouble := self._tap.trouble(self._seconds):
+            return Block(None, None, trouble)
+        cleaned = clean(block)
+        if cleaned.samples is None:
+            return Block(None, None, "artefact")
+        coherence, gain = coherence_and_gain(cleaned.samples, self._tap.rate, self._bands)
+        return Block(np.concatenate([coherence, np.log(gain + 1e-6)], axis=None), cleaned.altered, None)

@@ -1,0 +1,81 @@
+"""What is measured in each second of one EEG channel and of skin conductance."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cogrig.dsp.buffers import Window
+from cogrig.dsp.filters import highpass, mains_notch
+from cogrig.dsp.screening import screen
+from cogrig.dsp.spectra import BandPower
+from cogrig.dsp.stockwell import mean_frequency
+from cogrig.dsp.taps import EegTap, main_eeg
+from cogrig.dsp.vitals import Vitals
+from cogrig.montage import nearest
+from cogrig.signals import Floats
+
+SITE = "Fp1"
+_EDGES = (4.0, 7.5, 12.5)
+_THETA_HZ, _ALPHA_HZ = (4, 7), (8, 12)
+
+
+class Rhythms(NamedTuple):
+    """Energies are from the FFT; mean frequencies and the power at them are from the S-transform."""
+
+    theta_energy: float
+    alpha_energy: float
+    theta_hz: float
+    theta_power: float
+    alpha_hz: float
+    alpha_power: float
+
+    @property
+    def inactive(self) -> bool:
+        return self.alpha_energy > self.theta_energy
+
+
+@dataclass(frozen=True, eq=False)
+class Second:
+    rhythms: Rhythms | None
+    trouble: str | None
+    """Why there are no rhythms."""
+    skin: Floats | None
+    """The second's conductance samples in uS; None without a working sensor."""
+    skin_rate: float
+    responses_per_minute: float | None
+
+
+class Seconds:
+    """Follows Fp1, or the channel nearest to it."""
+
+    def __init__(self, vitals: Vitals) -> None:
+        stream = main_eeg(vitals, "rest_load", [SITE])
+        self.channel = nearest(SITE, stream.channels) or stream.channels[0]
+        self._tap = EegTap(
+            stream, [self.channel], lambda rate: highpass(0.5, rate) + mains_notch(vitals.mains, rate)
+        )
+        self._window = Window(1, round(self._tap.rate))
+        self._energy = BandPower(_EDGES, self._tap.rate, round(self._tap.rate))
+        self._eda = next((s for s in vitals.streams if s.kind == "eda"), None)
+        self._skin: list[Floats] = []
+
+    def update(self, vitals: Vitals) -> Second | None:
+        """None within a second."""
+        self._window.extend(self._tap.update(vitals))
+        if self._eda:
+            self._skin.append(vitals.blocks[self._eda.name][0])
+        if not vitals.t.is_integer():
+            return None
+        x, rate, rhythms = self._window.samples[0], self._tap.rate, None
+        if not (trouble := self._tap.trouble(1.0) or screen(x, rate)):
+            theta, alpha = self._energy(x[None] - x.mean())[0].tolist()
+            rhythms = Rhythms(
+                theta, alpha, *mean_frequency(x, rate, *_THETA_HZ), *mean_frequency(x, rate, *_ALPHA_HZ)
+            )
+        skin, self._skin = np.concatenate([np.zeros(0), *self._skin]), []
+        if not (self._eda and vitals.skin and len(skin) and np.isfinite(skin).all()):
+            return Second(rhythms, trouble, None, 0.0, None)
+        return Second(rhythms, trouble, skin, self._eda.rate or 0.0, vitals.skin.responses_per_minute)
