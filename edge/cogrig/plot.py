@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -62,7 +62,7 @@ class Plot:
             )
         self._path = path
         self._rows: dict[str, list[list[float]]] = defaultdict(list)
-        self._reasons: dict[str, str | None] = {}
+        self._reasons: dict[str, Counter[str | None]] = defaultdict(Counter)
         self._alerts: list[Fields] = []
 
     def take(self, message: Fields) -> None:
@@ -73,7 +73,7 @@ class Plot:
             self._rows[kind].append(
                 [t, *(math.nan if message[f] is None else message[f] for f in _FIELDS[kind])]
             )
-            self._reasons[kind] = message["reason"]
+            self._reasons[kind][message["reason"]] += 1
 
     def _draw(self, axes: Axes, kind: str, unit: str, end: float) -> None:
         times, *columns = zip(*self._rows[kind], strict=True)
@@ -81,7 +81,8 @@ class Plot:
             if not all(map(math.isnan, values)):
                 axes.plot(times, values, ".-", markersize=2, linewidth=1, label=field)
         if not axes.lines:
-            axes.text(0.5, 0.5, f"unknown ({self._reasons[kind]})", ha="center", transform=axes.transAxes)
+            reason = self._reasons[kind].most_common(1)[0][0]
+            axes.text(0.5, 0.5, f"unknown ({reason})", ha="center", transform=axes.transAxes)
         several = len(axes.lines) > 1
         changes = [alert for alert in self._alerts if _ALERT_PANELS.get(alert["kind"]) == kind]
         for i, (raised, cleared) in enumerate(zip(changes[::2], [*changes[1::2], {"t": end}], strict=False)):

@@ -20,7 +20,7 @@ def _summaries(results: Sequence[WearerResult]) -> dict[str, Summary]:
 
 def _histogram(results: Sequence[WearerResult], formula: str, axes: Axes) -> None:
     gains = [each.tdi[formula][1] - each.tdi[formula][0] for each in results]
-    edges = range(10 * int(min(gains) // 10) - 10, 10 * int(max(gains) // 10) + 21, 10)
+    edges = range(10 * int(min(gains) // 10) - 15, 10 * int(max(gains) // 10) + 26, 10)
     axes.hist(gains, list(edges), edgecolor="white")
     axes.axvline(0, color="grey", linestyle="--")
     axes.set(xlabel="TDI2 less TDI1, points", ylabel="Wearers", title=formula.replace("_", " ").capitalize())

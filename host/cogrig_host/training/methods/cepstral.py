@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -32,6 +32,8 @@ _MOST_EXAMPLES = 4000
 _COMPONENTS = 8
 _SOFTNESS = 0.03
 _MARGIN_LIMIT = 4.0
+_WEIGHTS = {"real": 0.3, "complex": 1.0}
+"""The complex cepstrum is the better one, here as in the paper, so it leads the principal components."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +87,9 @@ def _examples(measured: Sequence[Measured], labels: Sequence[str]) -> list[Float
     ]
 
 
-def _layers(groups: Sequence[Floats], kinds: Collection[str]) -> dict[str, FloatModel]:
-    """From standardised examples, using the features of these kinds of cepstrum."""
-    used = np.repeat([kind in kinds for kind in KINDS], FEATURES // len(KINDS))
+def _layers(groups: Sequence[Floats], weights: Mapping[str, float]) -> dict[str, FloatModel]:
+    """From standardised examples, with this weight on each kind of cepstrum."""
+    used = np.repeat([weights.get(kind, 0.0) for kind in KINDS], FEATURES // len(KINDS))
     inputs = np.concatenate(groups) * used
     pca = PCA(_COMPONENTS, svd_solver="full").fit(inputs)
     components = pca.transform(inputs)
@@ -110,10 +112,10 @@ def fit(
     spread = np.sqrt(np.mean([group.var(axis=0) for group in groups], axis=0)) + 1e-6
     groups = [standardise(group, centre, spread) for group in groups]
     segments, arrays = [each.segment for each in measured], {"inputs": np.array([centre, spread])}
-    both = _layers(groups, KINDS)
+    both = _layers(groups, _WEIGHTS)
     calibration = calibration_of("cepstral", segments, levels, (), both, arrays)
     rivals = {"float": partial(CepstralEstimator, calibration, both)}
     for kind in KINDS:
-        alone = calibration_of("cepstral", segments, levels, (), _layers(groups, [kind]), arrays)
+        alone = calibration_of("cepstral", segments, levels, (), _layers(groups, {kind: 1.0}), arrays)
         rivals[f"{kind} alone"] = partial(CepstralEstimator, alone)
     return Fitted(calibration, rivals)
