@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -9,6 +10,8 @@ from hypothesis import HealthCheck, settings
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.train import train
 from tests import rigs
+from tests.hardware.bluez import Bluez
+from tests.hardware.ports import Pty
 from tests.mqtt import Mosquitto
 from tests.shared_data import DATA
 
@@ -50,6 +53,26 @@ def mosquitto(program, tmp_path):
     server.start()
     yield server
     server.close()
+
+
+@pytest.fixture(autouse=True)
+def no_system_bus(monkeypatch, tmp_path):
+    """No test may reach the machine's own Bluetooth."""
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/none")
+
+
+@pytest.fixture
+def bluez(program, monkeypatch):
+    with Bluez(program("dbus-daemon")) as stand_in:
+        monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", stand_in.bus_address)
+        yield stand_in
+
+
+@pytest.fixture
+def plug(tmp_path):
+    """Put firmware behind a pty, linked from a name in the scratch folder."""
+    with ExitStack() as stack:
+        yield lambda firmware, name="tty0": stack.enter_context(Pty(firmware, tmp_path / name))
 
 
 @pytest.fixture

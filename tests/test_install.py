@@ -76,7 +76,9 @@ def test_tflite_runtime_on_numpy_1_gives_the_readings_of_litert(wheel, files, re
         lacking("tflite-runtime exists only for Python 3.11 on Linux")
     environment = Environment(tmp_path / "env")
     environment.install("--no-deps", wheel)
-    environment.install("tflite-runtime==2.14.0", "numpy==1.26.4", "msgspec", "paho-mqtt", "typer")
+    environment.install(
+        "tflite-runtime==2.14.0", "numpy==1.26.4", "msgspec", "paho-mqtt", "pyserial", "typer"
+    )
     succeeds("cogrig-host", "train", files / "manifest.csv", "-o", "a.cogcal")
     for command in (replay, (*replay, "--calibration", tmp_path / "a.cogcal")):
         theirs, ours = (

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import tomllib
+from collections import Counter
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import msgspec
 
 from cogrig.alerts import OverloadRule
-from cogrig.errors import CogrigError
+from cogrig.errors import CogrigError, suggestion
 from cogrig.files import read_text
+from cogrig.sensors.device import Device, Sensor
+from cogrig.sensors.devices import DEVICES, device_name
 
 VERSION = 1
+MAX_SENSORS = 16
 _MAX_BYTES = 2**20
+_LISTS = ("calibration", "baseline", "estimators", "sites", "reference")
 
-
-class Sensor(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    device: Literal["simulated"]
+S = TypeVar("S", bound=msgspec.Struct)
 
 
 class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -39,45 +41,92 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return msgspec.structs.replace(self, **{k: v for k, v in given.items() if v is not None and v != ()})
 
 
-_TABLES: dict[str, type[msgspec.Struct]] = {"": Config, "overload": OverloadRule, "sensor": Sensor}
-_CHOICES = {"mains": "50 or 60", "device": '"simulated"'}
+def _tidy(table: object, where: str) -> dict[str, Any]:
+    """Keys in lower case, and a lone value as a list where one is expected."""
+    if not isinstance(table, dict):
+        raise CogrigError(f"{where} must be a table. Put its keys below it, one to a line.")
+    tidy = {key.lower(): value for key, value in table.items()}
+    if len(tidy) < len(table):
+        raise CogrigError(f"{where} has a key twice, in different letter case. Remove one.")
+    return tidy | {key: [tidy[key]] for key in _LISTS if isinstance(tidy.get(key), str | int)}
 
 
-def _explain(error: msgspec.ValidationError) -> str:
-    cause, _, where = str(error).partition(" - at `$.")
-    where = re.sub(r"\[\d+\]|`", "", where)
-    if unknown := re.search(r"unknown field `(.*)`", cause, re.DOTALL):
-        key, keys = unknown[1], _TABLES[where].__struct_fields__
-        close = difflib.get_close_matches(key.lower(), keys, 1)
-        remedy = f"Did you mean {close[0]!r}?" if close else f"Use: {', '.join(keys)}."
-        if where and key in Config.__struct_fields__:
-            remedy = "Move it above the first table."
-        return f"there is no key {key!r}{where and f' in [{where}]'}. {remedy}"
-    if choices := _CHOICES.get(where.rpartition(".")[2]):
-        return f"{where} has a value that cogrig does not know. Use {choices}."
-    return f"{where} is wrong ({cause.replace(' | null', '')}). Correct it."
-
-
-def load_config(path: Path) -> Config:
-    """Paths in the file are relative to it."""
+def _convert(table: dict[str, Any], shape: type[S], where: str, folder: Path) -> S:
+    """`where` is empty at the top of the file."""
 
     def to_path(_: type, value: Any) -> Path:
         if not isinstance(value, str) or "\0" in value:
             raise TypeError("Expected a path in quotes")
-        return path.parent / (Path.home() / value[2:] if value.startswith("~/") else value)
+        return folder / (Path.home() / value[2:] if value.startswith("~/") else value)
 
+    keys, inside = shape.__struct_fields__, where and f" in {where}"
+    for key in table.keys() - keys:
+        remedy = suggestion(key, keys) or f"Use: {', '.join(keys)}."
+        if where and key in Config.__struct_fields__:
+            remedy = "Move it above the first table."
+        raise CogrigError(f"there is no key {key!r}{inside}. {remedy}".strip())
+    try:
+        return msgspec.convert(table, shape, dec_hook=to_path)
+    except msgspec.ValidationError as error:
+        cause, _, path = str(error).partition(" - at `$.")
+        if not (key := re.sub(r"\[\d+\]|`", "", path)):
+            raise CogrigError(f"{where}: {cause}.") from None
+        if key == "mains":
+            raise CogrigError(f"mains is {table[key]!r}. Use 50 or 60.") from None
+        raise CogrigError(f"{key}{inside} is wrong ({cause.replace(' | null', '')}). Correct it.") from None
+
+
+def _sensor(number: int, given: object, folder: Path) -> Sensor:
+    where = f"[[sensor]] {number}"
+    table = _tidy(given, where)
+    device = table.pop("device", None)
+    if not isinstance(device, str):
+        raise CogrigError(f'{where} needs a line such as device = "muse". Use: {", ".join(DEVICES)}.')
+    if (shape := DEVICES.get(device_name(device))) is None:
+        remedy = f"{suggestion(device, DEVICES)}Use: {', '.join(DEVICES)}."
+        raise CogrigError(f"there is no device {device!r} in {where}. {remedy}")
+    return _convert(table, shape, f"{where} ({device})", folder)
+
+
+def _check_rig(sensors: tuple[Sensor, ...]) -> None:
+    devices = [each for each in sensors if isinstance(each, Device)]
+    if len(devices) < len(sensors) > 1:
+        raise CogrigError('"simulated" stands for a whole rig. Remove it, or the other sensors.')
+    places = [str(getattr(each, "address", "")).upper() or getattr(each, "port", "") for each in devices]
+    sites = [name for each in devices for s in each.streams if s.kind == "eeg" for name in s.channels]
+    for values, message in (
+        (
+            [each.label for each in sensors],
+            'two sensors are called {}. Give each its own, as in name = "left".',
+        ),
+        ([place for place in places if isinstance(place, str)], "two sensors are at {}. Correct one."),
+        (sites, "two sensors have the site {}. Correct one."),
+    ):
+        if twice := [value for value, count in Counter(values).items() if count > 1]:
+            raise CogrigError(message.format(repr(twice[0])))
+
+
+def _parse(table: dict[str, Any], folder: Path) -> Config:
+    if isinstance(version := table.get("version"), int) and version != VERSION:
+        raise CogrigError(f"it is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig.")
+    overload, tables = table.pop("overload", {}), table.pop("sensor", [])
+    config = _convert(table, Config, "", folder)
+    tables = tables if isinstance(tables, list) else [tables]
+    if len(tables) > MAX_SENSORS:
+        raise CogrigError(f"it has {len(tables)} sensors. Use up to {MAX_SENSORS}.")
+    sensors = tuple(_sensor(number, each, folder) for number, each in enumerate(tables, 1))
+    _check_rig(sensors)
+    rule = _convert(_tidy(overload, "[overload]"), OverloadRule, "[overload]", folder)
+    return config.overridden(overload=rule, sensor=sensors)
+
+
+def load_config(path: Path) -> Config:
+    """Paths in the file are relative to it."""
     try:
         table = tomllib.loads(read_text(path, _MAX_BYTES))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise CogrigError(f"{path} is not valid TOML: {error}. Correct that place.") from None
-    if isinstance(version := table.get("version"), int) and version != VERSION:
-        raise CogrigError(
-            f"{path} is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig."
-        )
-    for key in ("calibration", "baseline", "estimators"):
-        if isinstance(table.get(key), str):
-            table[key] = [table[key]]
     try:
-        return msgspec.convert(table, Config, dec_hook=to_path)
-    except msgspec.ValidationError as error:
-        raise CogrigError(f"{path}: {_explain(error)}") from None
+        return _parse(_tidy(table, "the file"), path.parent)
+    except CogrigError as error:
+        raise CogrigError(f"{path}: {error}") from None

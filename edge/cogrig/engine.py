@@ -7,15 +7,16 @@ why the readings cannot depend on how the samples were cut into chunks, nor on a
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
 from cogrig.alerts import Overload, OverloadRule
 from cogrig.dsp.buffers import IntervalInlet, SampleInlet
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import CogrigError, Unfit
 from cogrig.estimators.contract import Estimator, Idle
-from cogrig.readings import Beat, Heart, Motion, Quality, Reading, Skin, Workload
-from cogrig.signals import TICKS_PER_SECOND, Chunk, Stream
+from cogrig.readings import Beat, Heart, Motion, Orientation, Position, Quality, Reading, Skin, Workload
+from cogrig.signals import TICKS_PER_SECOND, Chunk, Floats, Stream
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +62,9 @@ class Engine(Analysis):
     ) -> None:
         super().__init__(streams, mains)
         self._overload = overload or Overload(OverloadRule())
+        self._placed: dict[str, str] = {
+            s.kind: s.name for s in reversed(streams) if s.kind in ("orientation", "position")
+        }
         self._estimators: list[Estimator | Idle] = []
         unfit = []
         for estimator in estimators:
@@ -82,6 +86,8 @@ class Engine(Analysis):
             readings += [Beat(round(beat, 3)) for beat in self.vitals.beats]
             if t.is_integer():
                 readings += _once_a_second(t, self.vitals)
+            if self._placed:
+                readings += _whereabouts(t, self._placed, self.vitals)
             for estimator in self._estimators:
                 for reading in estimator.update(t, self.vitals):
                     readings.append(reading)
@@ -104,3 +110,19 @@ def _once_a_second(t: float, vitals: Vitals) -> Iterator[Reading]:
     if vitals.has_motion:
         rms = vitals.motion
         yield Motion(t, None, "gap") if rms is None else Motion(t, round(rms, 4))
+
+
+def _latest(block: Floats) -> list[float | None]:
+    """A tick's last sample that is there; empty if none is."""
+    there = [sample for sample in block.T.tolist() if not math.isnan(sample[0])]
+    return [None if math.isnan(value) else round(value, 6) for value in there[-1]] if there else []
+
+
+def _whereabouts(t: float, streams: Mapping[str, str], vitals: Vitals) -> Iterator[Reading]:
+    """Once a second. A position has one sample in that time, and is given in the tick that brings it."""
+    if "orientation" in streams and t.is_integer():
+        angles = _latest(vitals.blocks[streams["orientation"]])
+        yield Orientation(t, angles[0], angles[1], angles[2]) if angles else Orientation(t, reason="gap")
+    if "position" in streams and (block := vitals.blocks[streams["position"]]).size:
+        fix = _latest(block)
+        yield Position(t, fix[0], fix[1], fix[2], fix[3]) if fix else Position(t, reason="no_fix")

@@ -1,5 +1,15 @@
 """The one exception that a user's mistake raises."""
 
+import difflib
+from collections.abc import Iterable
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence and a space, or nothing if no choice is close."""
+    spelling = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), spelling, 1)
+    return f"Did you mean {spelling[close[0]]!r}? " if close else ""
+
 
 class CogrigError(Exception):
     """Something the user can put right. The text is one line: the cause, then the remedy."""

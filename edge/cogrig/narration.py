@@ -37,7 +37,8 @@ def estimate_text(message: Fields) -> str:
 
 
 def alert_text(message: Fields) -> str:
-    return f"{message['kind']} {'raised' if message['active'] else 'cleared'} ({message['reason']})"
+    text = f"{message['kind']} {'raised' if message['active'] else 'cleared'} ({message['reason']})"
+    return f"{text}  {message['sensor']}: {message['detail']}" if "sensor" in message else text
 
 
 def faults_text(message: Fields) -> str:

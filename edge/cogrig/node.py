@@ -5,9 +5,8 @@ from __future__ import annotations
 import logging
 import os
 import threading
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from cogrig import __version__
@@ -17,9 +16,10 @@ from cogrig.config import Config
 from cogrig.engine import Engine
 from cogrig.estimators import DEFAULT, WITHOUT_BASELINE, make_estimators
 from cogrig.estimators.contract import BASELINE_S
-from cogrig.playback import feed, learn_baseline, play
+from cogrig.playback import follow, learn_baseline, play
 from cogrig.readings import Reading
 from cogrig.recordings import open_stretches
+from cogrig.sensors.rig import Rig
 from cogrig.signals import TICKS_PER_SECOND, Source
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.publisher import Publisher
@@ -37,7 +37,7 @@ def _default_data_dir(node: str) -> Path:
 
 
 class Node:
-    def __init__(self, config: Config, source: Source, rest: Sequence[Source] = ()) -> None:
+    def __init__(self, config: Config, source: Source | Rig, rest: Sequence[Source] = ()) -> None:
         """`rest` serves as the baseline where the config names none."""
         self._config, self._source = config, source
         self._calibrations = [load_calibration(path) for path in config.calibration]
@@ -64,6 +64,7 @@ class Node:
             )
 
     def replay(self) -> Iterator[Reading]:
+        assert not isinstance(self._source, Rig), "sensors cannot be hurried"
         self._warn_if_short()
         return play(self._source, self._engine)
 
@@ -74,17 +75,14 @@ class Node:
         stop: threading.Event,
         show: Callable[[Reading], None] = lambda _: None,
     ) -> None:
-        """Play the source at `speed` times real time (0: flat out) until it ends or `stop` is set.
-
-        `origin` tells subscribers what the input is.
-        """
-        with self._publishing(origin, stop) as publish:
+        """Until the source ends or `stop` is set. `origin` tells subscribers what the input is."""
+        with (
+            self._publishing(origin, stop) as publish,
+            closing(follow(self._source, self._engine, speed, stop)) as steps,
+        ):
             self._warn_if_short()
-            began = time.monotonic()
-            for t in feed(self._source, self._engine, 1 / TICKS_PER_SECOND):
-                if stop.wait(began + t / speed - time.monotonic() if speed else 0):
-                    break
-                for reading in self._engine.advance(t):
+            for t, alerts in steps:
+                for reading in (*self._engine.advance(t), *alerts):
                     publish(reading)
                     show(reading)
 
@@ -109,11 +107,13 @@ class Node:
             publisher.check_delivered()
 
     def _details(self) -> dict[str, object]:
+        rig = self._source if isinstance(self._source, Rig) else None
         return {
             "version": __version__,
             "calibrations": {each.manifest.method: each.id for each in self._calibrations},
             "streams": [
                 {"kind": s.kind, "rate": s.rate, "channels": s.channels} for s in self._source.streams
             ],
-            "dropped_samples": self._engine.dropped,
+            "dropped_samples": self._engine.dropped + (rig.dropped if rig else 0),
+            "sensors": rig.status() if rig else [],
         }

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Sequence
+import threading
+import time
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import closing
 
 from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Analysis, Engine
 from cogrig.errors import CogrigError
 from cogrig.estimators.contract import Estimator
-from cogrig.readings import Reading
+from cogrig.readings import Alert, Reading
 from cogrig.recordings.views import Excerpt
-from cogrig.signals import Source
+from cogrig.sensors.rig import Rig
+from cogrig.signals import TICKS_PER_SECOND, Source
 
 SHORTEST_BASELINE_S = 20.0
 LONGEST_BASELINE_S = 600.0
@@ -26,6 +30,27 @@ def feed(source: Source, analysis: Analysis, step: float = 5.0) -> Iterator[floa
         for chunk in source.read(start, end):
             analysis.push(chunk)
         yield end
+
+
+def follow(
+    source: Source | Rig, analysis: Analysis, speed: float, stop: threading.Event
+) -> Generator[tuple[float, Sequence[Alert]]]:
+    """Push samples as they happen, and yield the time that they reach and the sensors' alerts.
+
+    A recording plays at `speed` times real time; 0 is flat out.
+    """
+    if isinstance(source, Rig):
+        with closing(source.steps(stop)) as steps:
+            for step in steps:
+                for chunk in step.chunks:
+                    analysis.push(chunk)
+                yield step.until, step.alerts
+        return
+    began = time.monotonic()
+    for t in feed(source, analysis, 1 / TICKS_PER_SECOND):
+        if stop.wait(began + t / speed - time.monotonic() if speed else 0):
+            return
+        yield t, ()
 
 
 def analyse(source: Source, mains: int | None) -> Iterator[Vitals]:

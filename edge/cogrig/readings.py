@@ -98,6 +98,21 @@ class Motion(Reading, frozen=True, tag="motion"):
     reason: str | None = None
 
 
+class Orientation(Reading, frozen=True, tag="orientation"):
+    yaw_deg: float | None = None
+    pitch_deg: float | None = None
+    roll_deg: float | None = None
+    reason: str | None = None
+
+
+class Position(Reading, frozen=True, tag="position"):
+    latitude: float | None = None
+    longitude: float | None = None
+    speed_mps: float | None = None
+    course_deg: float | None = None
+    reason: str | None = None
+
+
 class Quality(Reading, frozen=True, tag="quality"):
     """Each channel's condition: `good`, or the name of its fault."""
 
@@ -109,6 +124,8 @@ class Alert(Reading, frozen=True, tag="alert"):
     active: bool
     reason: str
     conditions: tuple[str, ...] | UnsetType = UNSET
+    sensor: str | UnsetType = UNSET
+    detail: str | UnsetType = UNSET
 
 
 def to_json(message: object) -> bytes:

@@ -15,7 +15,9 @@ from numpy.typing import NDArray
 from cogrig.errors import CogrigError
 
 Floats = NDArray[np.float64]
-Kind = Literal["eeg", "eog", "ecg", "rr", "heart_rate", "pulse", "eda", "acceleration"]
+Kind = Literal[
+    "eeg", "eog", "ecg", "rr", "heart_rate", "pulse", "eda", "acceleration", "gyro", "orientation", "position"
+]
 
 UNITS: dict[Kind, str] = {
     "eeg": "uV",
@@ -26,7 +28,13 @@ UNITS: dict[Kind, str] = {
     "pulse": "a.u.",
     "eda": "uS",
     "acceleration": "g",
+    "gyro": "deg/s",
+    "orientation": "deg",
+    "position": "deg, m/s",
 }
+ORIENTATION = ("yaw", "pitch", "roll")
+POSITION = ("latitude", "longitude", "speed", "course")
+"""The channels that streams of those kinds have."""
 MAX_CHANNELS = 512
 MAX_RATE = 20_000.0
 TICKS_PER_SECOND = 10

@@ -1,10 +1,10 @@
 """The `cogrig` command. Commands import what they need when they run, so that `--help` is quick."""
 
-from cogrig.cli import recorded, rig
+from cogrig.cli import fitting, recorded, rig
 from cogrig.terminal import new_app, run_app
 
 app = new_app("Live mental workload readings from body-worn sensors.")
-for command in (recorded.replay, rig.run, recorded.inspect, rig.bench):
+for command in (recorded.replay, rig.run, recorded.inspect, fitting.scan, fitting.check, rig.bench):
     app.command()(command)
 
 

@@ -19,9 +19,11 @@ from cogrig.terminal import (
     stop_on_signal,
 )
 
+ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A rig.toml.")]
+
 
 def run(
-    config_file: Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A rig.toml.")] = None,
+    config_file: ConfigFile = None,
     files: Annotated[
         list[Path] | None, typer.Option("--replay", metavar="FILE", help="Play this in place of the sensors.")
     ] = None,
@@ -43,7 +45,7 @@ def run(
     from cogrig.node import Node
     from cogrig.readings import Reading
     from cogrig.recordings import open_outing
-    from cogrig.sensors.simulated import SimulatedWearer
+    from cogrig.sensors.rig import Rig, open_rig
 
     config = (load_config(config_file) if config_file else Config()).overridden(
         broker=broker,
@@ -54,19 +56,23 @@ def run(
         estimators=comma_list(estimators),
         mains=mains,
     )
-    if not files and len(config.sensor) != 1:
+    if not files and not config.sensor:
         raise CogrigError(
-            "There is no one input to read. Pass --replay FILE, or a --config with one [[sensor]]."
+            "There is no input to read. Pass --replay FILE, or a --config with what `cogrig scan` prints."
         )
+    source = open_outing(files) if files else open_rig(config.sensor)
+    origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
+    if origin == "sensors" and speed != 1:
+        raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")
     narrator = Narrator(changes_only=True)
 
     def show(reading: Reading) -> None:
         if line := narrator.line(to_builtins(reading)):
-            print(printable(line if files else f"simulated {line}"), flush=True)
+            print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
 
-    rig = Node(config, open_outing(files) if files else SimulatedWearer())
+    rig = Node(config, source)
     with stop_on_signal() as stop:
-        rig.run("replay" if files else "simulated", speed, stop, show)
+        rig.run(origin, speed, stop, show)
 
 
 def bench(as_json: Json = False) -> None:

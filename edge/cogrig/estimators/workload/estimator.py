@@ -26,6 +26,8 @@ from cogrig.signals import Floats
 log = logging.getLogger(__name__)
 
 _WARM_UP_S = 5.0
+_AT_EASE = 0.3
+"""While the score is below this, a signal that missed the baseline may take its own."""
 
 
 def shipped_calibration() -> Calibration:
@@ -67,6 +69,8 @@ class WorkloadEstimator:
         self._rested = False
         self._rows: dict[str, tuple[str, ...]] = {}
         self._experts: list[_Expert] = []
+        self._lacking: list[str] = []
+        """The signals that have a model, and no baseline yet."""
 
     def _layout(self, signal: str, rows: tuple[str, ...]) -> Layout:
         montage = self._calibration.manifest.montage
@@ -78,6 +82,7 @@ class WorkloadEstimator:
 
     def start(self, vitals: Vitals) -> None:
         self._rows = row_names(vitals)
+        self._lacking = [signal for signal in self._rows if signal in self._models]
         self._check_montage(vitals.eeg_channels)
         if self._rested and not self._take_baseline():
             raise unusable_baseline("workload", f"{LEAST_USABLE_S:.0f} s of usable signal")
@@ -101,8 +106,8 @@ class WorkloadEstimator:
             log.warning("The input lacks the calibrated channels %s; using the others.", ", ".join(missing))
 
     def _take_baseline(self) -> bool:
-        lacking = []
-        for signal in (s for s in self._rows if s in self._models):
+        lacking, is_first = [], not self._experts
+        for signal in self._lacking:
             rest, arranged = (
                 self._baseline.of(signal, self._rows[signal]),
                 self._layout(signal, self._rows[signal]),
@@ -112,9 +117,11 @@ class WorkloadEstimator:
                 self._experts.append(_Expert(signal, rest, arranged, self._models[signal], evidence))
             else:
                 lacking.append(signal)
-        if self._experts and lacking:
+        self._lacking = lacking
+        if is_first and self._experts and lacking:
             log.warning(
-                "The baseline has no usable %s signal, so workload leaves it out.", " or ".join(lacking)
+                "The baseline has no usable %s signal, so workload leaves it out until the load is low.",
+                " or ".join(lacking),
             )
         return bool(self._experts)
 
@@ -136,7 +143,12 @@ class WorkloadEstimator:
         if logits is None:
             usable = any(expert.evidence.is_fed for expert in self._experts)
             return (self._unknown(t, vitals, "warming_up", usable),)
-        return (Workload(t, *decide(self._calibration.manifest, logits.tolist()), weights),)
+        state, score = decide(self._calibration.manifest, logits.tolist())
+        if self._lacking and score < _AT_EASE:
+            self._baseline.add(self._rows, {s: measured[s] for s in self._lacking if s in measured})
+            if t.is_integer():
+                self._take_baseline()
+        return (Workload(t, state, score, weights),)
 
     @staticmethod
     def _unknown(t: float, vitals: Vitals, waiting: str, usable: bool) -> Workload:

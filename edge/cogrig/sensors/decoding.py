@@ -1,0 +1,131 @@
+"""What decoders give, and the counting and framing that they share. Nothing here does I/O."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cogrig.signals import Floats, Kind
+
+AXES = ("X", "Y", "Z")
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Consecutive samples (channels, samples) of a device's stream of that kind, in cogrig's units."""
+
+    kind: Kind
+    index: int
+    """The first one's number. It skips the samples that are known to be lost."""
+    values: Floats
+    wrap: float = 1
+    """A loss of this many samples leaves the device's counter as it was. It is 1 without a counter."""
+    worn: bool = True
+
+    @property
+    def usable(self) -> Floats:
+        """What a sensor measures off the skin is not the wearer's."""
+        return self.values if self.worn else np.full_like(self.values, np.nan)
+
+
+@dataclass(frozen=True)
+class Battery:
+    percent: float | None
+    low: bool = False
+    """For a device that has only a warning flag."""
+
+
+Event = Samples | Battery
+
+
+class Decoder(Protocol):
+    def feed(self, data: bytes, characteristic: str = "") -> list[Event]:
+        """Take the next bytes of a byte link, cut anywhere, or one BLE notification."""
+
+
+class Counter:
+    """Unwraps a packet counter. The result starts at the counter's first value."""
+
+    def __init__(self, modulus: int, least_step: int = 0) -> None:
+        """A `least_step` of 1 is for a link that never repeats a packet."""
+        self._modulus, self._least_step = modulus, least_step
+        self._total: int | None = None
+
+    def __call__(self, count: int) -> int:
+        least = count if self._total is None else self._total + self._least_step
+        self._total = least + (count - least) % self._modulus
+        return self._total
+
+
+class Framer:
+    """Cuts frames of one size out of a byte stream whose marks can also occur inside the data."""
+
+    def __init__(
+        self,
+        size: int,
+        count: Callable[[bytes], int | None],
+        modulus: int,
+        run: int,
+        plausible: Callable[[Sequence[bytes], bytes], bool] = lambda _before, _frame: True,
+    ) -> None:
+        """`count` gives a frame's counter, or None if it is malformed.
+
+        A frame is trusted if it directly follows the last one and is `plausible` after the last two, or if it
+        begins a `run` of frames with consecutive counters.
+        """
+        self._size, self._count, self._modulus = size, count, modulus
+        self._run, self._plausible = run, plausible
+        self._buffer = b""
+        self._before: deque[bytes] = deque(maxlen=2)
+        self._expected: int | None = None
+        self._counter = Counter(modulus, least_step=1)
+
+    def feed(self, data: bytes) -> list[tuple[int, bytes]]:
+        """Each frame with its unwrapped counter."""
+        buffer, size, at, frames = self._buffer + data, self._size, 0, []
+        while at + size <= len(buffer):
+            count = self._count(frame := buffer[at : at + size])
+            trusted = count is not None and count == self._expected and self._plausible(self._before, frame)
+            if count is not None and not trusted:
+                if at + self._run * size > len(buffer):
+                    break
+                trusted = all(
+                    self._count(buffer[at + i * size : at + (i + 1) * size]) == (count + i) % self._modulus
+                    for i in range(1, self._run)
+                )
+            if count is None or not trusted:
+                self._expected = None
+                at += 1
+                continue
+            frames.append((self._counter(count), frame))
+            self._before.append(frame)
+            self._expected = (count + 1) % self._modulus
+            at += size
+        self._buffer = buffer[at:]
+        return frames
+
+
+def runs(numbered: Sequence[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
+    """Join the pieces whose numbers are consecutive. Each run has the number of its first."""
+    found: list[tuple[int, list[bytes]]] = []
+    for number, piece in numbered:
+        if not found or found[-1][0] + len(found[-1][1]) != number:
+            found.append((number, []))
+        found[-1][1].append(piece)
+    return [(number, b"".join(pieces)) for number, pieces in found]
+
+
+def int24(data: bytes, channels: int, big_endian: bool = False) -> Floats:
+    """Signed 24-bit values, channel varying fastest, as (channels, samples)."""
+    triples = np.frombuffer(data, np.uint8).reshape(-1, 3).astype(np.int32)
+    low, middle, high = triples.T[::-1] if big_endian else triples.T
+    return np.asarray((high << 24 | middle << 16 | low << 8) >> 8, float).reshape(-1, channels).T
+
+
+def table(data: bytes, dtype: str, channels: int) -> Floats:
+    """Values of a numpy type, channel varying fastest, as (channels, samples)."""
+    return np.frombuffer(data, dtype).reshape(-1, channels).T.astype(float)

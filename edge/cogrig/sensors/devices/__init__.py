@@ -1,0 +1,43 @@
+"""One module for each device: a decoder without I/O, and its start and stop commands."""
+
+from __future__ import annotations
+
+from cogrig.sensors.device import Sensor
+from cogrig.sensors.devices.actiview import ActiView
+from cogrig.sensors.devices.bitalino import Bitalino
+from cogrig.sensors.devices.bno08x import Bno08x
+from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
+from cogrig.sensors.devices.heart_rate import HeartRate
+from cogrig.sensors.devices.muse import Muse
+from cogrig.sensors.devices.nmea import Nmea
+from cogrig.sensors.devices.polar import PolarH10
+from cogrig.sensors.devices.thinkgear import ThinkGear
+
+
+class Simulated(Sensor, frozen=True, tag="simulated"):
+    """The simulated wearer, in place of a whole rig."""
+
+
+DEVICES: dict[str, type[Sensor]] = {
+    str(each.__struct_config__.tag): each
+    # `scan` takes the first that recognises an advertisement, and an H10 is also a heart-rate strap.
+    for each in (
+        ThinkGear,
+        Cyton,
+        CytonDaisy,
+        Bitalino,
+        Nmea,
+        Bno08x,
+        Muse,
+        PolarH10,
+        HeartRate,
+        ActiView,
+        Simulated,
+    )
+}
+
+
+def device_name(text: str) -> str:
+    """However its case and dashes were typed. An Athena is a `muse`."""
+    name = text.strip().lower().replace("-", "_").replace(" ", "_")
+    return "muse" if name in ("muse_athena", "athena") else name

@@ -1,0 +1,93 @@
+"""BioSemi, through ActiView's TCP server. The stream has no header, so the config must describe it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import groupby
+from typing import ClassVar
+
+import numpy as np
+
+from cogrig.sensors.decoding import Battery, Event, Samples, int24
+from cogrig.sensors.device import Device
+from cogrig.sensors.links.ble import Radio
+from cogrig.sensors.links.tcp import TcpLink
+from cogrig.sensors.sites import wiring
+from cogrig.signals import MAX_CHANNELS, MAX_RATE, Kind, Stream
+
+_UV_PER_COUNT = 1 / 32
+_CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22
+
+
+class ActiViewDecoder:
+    def __init__(
+        self, channels: int, inputs: Mapping[Kind, Mapping[str, int]], reference: Sequence[int], status: bool
+    ) -> None:
+        self._channels, self._reference, self._status = channels, list(reference), status
+        self._rows = {kind: list(each.values()) for kind, each in inputs.items()}
+        self._buffer = b""
+        self._index = 0
+
+    def feed(self, data: bytes, characteristic: str = "") -> list[Event]:
+        buffer = self._buffer + data
+        whole = len(buffer) - len(buffer) % (3 * self._channels)
+        counts, self._buffer = int24(buffer[:whole], self._channels), buffer[whole:]
+        if not whole:
+            return []
+        status = counts[-1].astype(int) if self._status else np.full(counts.shape[1], _CMS_IN_RANGE)
+        uv = (counts - (counts[self._reference].mean(axis=0) if self._reference else 0)) * _UV_PER_COUNT
+        events: list[Event] = [Battery(None, bool(status[-1] & _BATTERY_LOW))] if self._status else []
+        start = 0
+        for worn, run in groupby((status & _CMS_IN_RANGE != 0).tolist()):
+            end = start + len(list(run))
+            events += [
+                Samples(kind, self._index + start, uv[rows, start:end], worn=worn)
+                for kind, rows in self._rows.items()
+            ]
+            start = end
+        self._index += start
+        return events
+
+
+class ActiView(Device[TcpLink], frozen=True, kw_only=True, tag="actiview"):
+    host: str = "localhost"
+    port: int = 778
+    rate: float = 0.0
+    channels: int = 0
+    status: bool = False
+    sites: tuple[str, ...] = ()
+    reference: tuple[int, ...] | None = None
+    """Channel numbers from 1. The default is all the EEG."""
+
+    when_silent: ClassVar[str] = "Press Start in ActiView."
+
+    def __post_init__(self) -> None:
+        if not 0 < self.port < 2**16:
+            raise ValueError(f"port is {self.port}. Copy it from ActiView's TCP tab")
+        if not 100 <= self.rate <= MAX_RATE:
+            raise ValueError(f"rate is needed, from 100 to {MAX_RATE:.0f}. Copy it from ActiView")
+        if not self.status < self.channels <= MAX_CHANNELS:
+            raise ValueError(f"channels is needed, up to {MAX_CHANNELS}. Copy it from ActiView's TCP tab")
+        rows, used = self._reference(), [i for each in self._wiring().values() for i in each.values()]
+        if not all(0 <= row < self.channels - self.status for row in rows) or (
+            len(rows) == 1 and rows == used
+        ):
+            raise ValueError("reference needs the numbers of other channels, as in reference = [33, 34]")
+
+    def _wiring(self) -> dict[Kind, dict[str, int]]:
+        return wiring(self.sites, self.channels - self.status, ["eeg", "ecg", "eog"])
+
+    def _reference(self) -> list[int]:
+        if self.reference is None:
+            return list(self._wiring().get("eeg", {}).values())
+        return [number - 1 for number in self.reference]
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return tuple(self.stream(kind, self.rate, names) for kind, names in self._wiring().items())
+
+    def decoder(self) -> ActiViewDecoder:
+        return ActiViewDecoder(self.channels, self._wiring(), self._reference(), self.status)
+
+    def link(self, radio: Radio) -> TcpLink:
+        return TcpLink(self.host, self.port)

@@ -1,0 +1,109 @@
+"""BITalino (r)evolution: skin conductance, ECG and EEG."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from cogrig.sensors.decoding import Event, Framer, Samples, runs
+from cogrig.sensors.device import SerialDevice
+from cogrig.sensors.links.link import ByteLink, Trouble
+from cogrig.sensors.sites import wiring
+from cogrig.signals import Floats, Kind, Stream
+
+_WIDTHS = (10, 10, 10, 10, 6, 6)
+"""By position in the frame, not by port."""
+_HEADER_BITS = 12
+_RATE_COMMANDS = {100: 0x83, 1000: 0xC3}
+_VERSION, _STOP = b"\x07", b"\x00"
+_PAUSE_S = 0.1
+_SCALES: dict[Kind, tuple[float, float]] = {
+    "eda": (0.0, 3.3 / 0.132),
+    "ecg": (0.5, 3.3e6 / 1100),
+    "eeg": (0.5, 3.3e6 / 41_782),
+}
+"""The share of full scale that is zero, and the units that full scale spans."""
+
+
+def _remainder(value: int) -> int:
+    for bit in range(11, 3, -1):
+        value ^= 0x13 << (bit - 4) if value >> bit & 1 else 0
+    return value
+
+
+_CRC = bytes(map(_remainder, range(2**12)))
+
+
+def sequence_number(frame: bytes) -> int | None:
+    """None if the CRC is wrong."""
+    crc = 0
+    for byte in frame[:-1]:
+        crc = _CRC[crc << 8 | byte]
+    return frame[-1] >> 4 if _CRC[crc << 8 | frame[-1] & 0xF0] == frame[-1] & 0x0F else None
+
+
+class BitalinoDecoder:
+    def __init__(self, inputs: Mapping[Kind, Mapping[str, int]]) -> None:
+        self.ports = sorted(port for each in inputs.values() for port in each.values())
+        self._rows = {kind: [self.ports.index(p) for p in each.values()] for kind, each in inputs.items()}
+        self._widths = np.array(_WIDTHS[: len(self.ports)], np.uint64)[:, None]
+        self._size = (_HEADER_BITS + int(self._widths.sum()) + 7) // 8
+        # There is no sync byte, and one in 16 misaligned frames passes the CRC.
+        self._framer = Framer(self._size, sequence_number, 16, 4)
+
+    def _shares(self, frames: bytes) -> Floats:
+        """Of full scale (channels, samples). A frame is one little-endian integer, read from its top."""
+        padded = np.zeros((len(frames) // self._size, 8), np.uint8)
+        padded[:, 8 - self._size :] = np.frombuffer(frames, np.uint8).reshape(-1, self._size)
+        shifts = np.uint64(64 - _HEADER_BITS) - np.cumsum(self._widths, axis=0)
+        spans = np.uint64(1) << self._widths
+        shares: Floats = (padded.view("<u8").T >> shifts) % spans / spans
+        return shares
+
+    def feed(self, data: bytes, characteristic: str = "") -> list[Event]:
+        events: list[Event] = []
+        for index, frames in runs(self._framer.feed(data)):
+            shares = self._shares(frames)
+            for kind, rows in self._rows.items():
+                zero, span = _SCALES[kind]
+                events.append(Samples(kind, index, (shares[rows] - zero) * span, 16))
+        return events
+
+
+class Bitalino(SerialDevice, frozen=True, kw_only=True, tag="bitalino"):
+    sites: tuple[str, ...] = ()
+    rate: float = 1000.0
+
+    inputs: ClassVar[int] = 6
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._wiring()
+        if self.rate not in _RATE_COMMANDS:
+            raise ValueError(f"rate is {self.rate:g}. Use 100 or 1000")
+
+    def _wiring(self) -> dict[Kind, dict[str, int]]:
+        return wiring(self.sites, self.inputs, _SCALES)
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return tuple(self.stream(kind, self.rate, names) for kind, names in self._wiring().items())
+
+    def decoder(self) -> BitalinoDecoder:
+        return BitalinoDecoder(self._wiring())
+
+    async def start(self, link: ByteLink) -> None:
+        await link.write(_STOP)
+        await link.drain(2 * _PAUSE_S)
+        if not await link.ask(_VERSION, b"BITalino"):
+            raise Trouble("no_answer", "No BITalino answers. Check the port, and switch it on.")
+        await link.drain(_PAUSE_S)
+        await link.write(bytes([_RATE_COMMANDS[int(self.rate)]]))
+        await asyncio.sleep(_PAUSE_S)
+        await link.write(bytes([1 + 4 * sum(1 << port for port in self.decoder().ports)]))
+
+    async def stop(self, link: ByteLink) -> None:
+        await link.write(_STOP)

@@ -1,0 +1,130 @@
+"""Muse 2016, 2 and S, and the Muse S Athena, which is told apart by its characteristics."""
+
+from __future__ import annotations
+
+import asyncio
+import re
+from typing import ClassVar
+
+import numpy as np
+
+from cogrig.sensors.decoding import AXES, Battery, Counter, Event, Samples, table
+from cogrig.sensors.device import BleDevice
+from cogrig.sensors.devices.muse_athena import DEGREES_PER_COUNT, G_PER_COUNT, AthenaDecoder
+from cogrig.sensors.links.ble import Gatt, standard
+from cogrig.signals import Floats, Kind, Stream
+
+
+def _uuid(number: int) -> str:
+    return f"273e{number:04x}-4c4d-454d-96be-f03bac821358"
+
+
+SERVICE = standard(0xFE8D)
+CONTROL, GYRO, ACCELEROMETER, TELEMETRY = map(_uuid, (0x01, 0x09, 0x0A, 0x0B))
+ELECTRODES = tuple(map(_uuid, (3, 4, 5, 6)))
+ATHENA = tuple(map(_uuid, (0x13, 0x14)))
+_SITES = ("TP9", "AF7", "AF8", "TP10")
+_UV_PER_COUNT = 0.48828125
+_BLOCK, _MODULUS = 12, 2**16
+_MOTION: dict[str, tuple[Kind, float]] = {
+    ACCELEROMETER: ("acceleration", G_PER_COUNT),
+    GYRO: ("gyro", DEGREES_PER_COUNT),
+}
+_ATHENA_PAUSE_S = 0.2
+
+
+class _Blocks:
+    """Joins the electrodes' notifications, which share a counter and come in any order."""
+
+    def __init__(self) -> None:
+        self._newest: int | None = None
+        self._sent = -_MODULUS
+        self._open: dict[int, Floats] = {}
+
+    def add(self, count: int, row: int, data: bytes) -> list[Event]:
+        newest = count if self._newest is None else self._newest
+        number = newest + (count - newest + 8) % _MODULUS - 8
+        self._newest = max(newest, number)
+        if number <= self._sent:
+            return []
+        a, b, c = table(data, "u1", 3)
+        block = self._open.setdefault(number, np.full((len(_SITES), _BLOCK), np.nan))
+        block[row] = (np.array([a * 16 + b // 16, b % 16 * 256 + c]).T.ravel() - 2048) * _UV_PER_COUNT
+        # Each electrode's come in order, so a whole block means that earlier ones will stay as they are.
+        last = self._newest - 3 if np.isnan(block).any() else number
+        ready = sorted(each for each in self._open if each <= last)
+        self._sent = max([self._sent, *ready])
+        return [Samples("eeg", each * _BLOCK, self._open.pop(each), _MODULUS * _BLOCK) for each in ready]
+
+
+class MuseDecoder:
+    def __init__(self) -> None:
+        self._blocks, self._athena = _Blocks(), AthenaDecoder()
+        self._counters = {characteristic: Counter(_MODULUS) for characteristic in _MOTION}
+        self._reply = b""
+        self._states_battery = False
+
+    def feed(self, data: bytes, characteristic: str = "") -> list[Event]:
+        if characteristic == CONTROL:
+            return self._control(data)
+        if characteristic in ATHENA:
+            events = self._athena.feed(data)
+            return [each for each in events if not (self._states_battery and isinstance(each, Battery))]
+        if len(data) != 20:
+            return []
+        count, body = int.from_bytes(data[:2]), data[2:]
+        if characteristic in ELECTRODES:
+            return self._blocks.add(count, ELECTRODES.index(characteristic), body)
+        if characteristic in _MOTION:
+            kind, scale = _MOTION[characteristic]
+            index = 3 * self._counters[characteristic](count)
+            return [Samples(kind, index, table(body, ">i2", 3) * scale, 3 * _MODULUS)]
+        return [Battery(min(int.from_bytes(body[:2]) / 512, 100))] if characteristic == TELEMETRY else []
+
+    def _control(self, data: bytes) -> list[Event]:
+        """The status reply gives the battery in percent, whereas the scale of Athena's own is disputed."""
+        *replies, rest = (self._reply + (data[1 : 1 + data[0]] if data else b"")).split(b"}")
+        self._reply = rest[-1000:]
+        levels = re.findall(rb'"bp":\s*(\d{1,3}(?:\.\d+)?)', b" ".join(replies))
+        self._states_battery |= bool(levels)
+        return [Battery(min(float(level), 100)) for level in levels]
+
+
+async def _send(link: Gatt, *commands: str, pause: float = 0.0) -> None:
+    for command in commands:
+        await link.write(CONTROL, bytes([len(command) + 1]) + command.encode() + b"\n")
+        await asyncio.sleep(pause)
+
+
+class Muse(BleDevice, frozen=True, tag="muse"):
+    when_silent: ClassVar[str] = "Switch it off and on."
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        motion = (self.stream(kind, 52.0, AXES) for kind, _ in _MOTION.values())
+        return self.stream("eeg", 256.0, _SITES), *motion
+
+    def decoder(self) -> MuseDecoder:
+        return MuseDecoder()
+
+    async def start(self, link: Gatt) -> None:
+        await link.subscribe(CONTROL)
+        if link.offers(ATHENA[0]):
+            for characteristic in filter(link.offers, ATHENA):
+                await link.subscribe(characteristic)
+            await _send(link, "v6", "s", "h", "p21", "s", pause=_ATHENA_PAUSE_S)
+            await _send(link, "dc001", "dc001", "L1", "s", pause=_ATHENA_PAUSE_S / 4)
+            return
+        for characteristic in (*ELECTRODES, *_MOTION, TELEMETRY):
+            await link.subscribe(characteristic)
+        await _send(link, "h", "p21", "s", "d")
+
+    async def keep_alive(self, link: Gatt) -> None:
+        await _send(link, *(("k", "s") if link.offers(ATHENA[0]) else ("k",)))
+
+    async def stop(self, link: Gatt) -> None:
+        await _send(link, "h")
+
+    @staticmethod
+    def recognises(name: str, services: list[str]) -> bool:
+        return SERVICE in services or name.startswith("Muse")

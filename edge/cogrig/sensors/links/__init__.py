@@ -1,0 +1,1 @@
+"""Links move bytes, and turn every failure into `Trouble`."""

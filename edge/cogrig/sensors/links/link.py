@@ -1,0 +1,81 @@
+"""What all links share."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+from typing import Literal, NamedTuple
+
+from cogrig.errors import CogrigError
+
+Reason = Literal[
+    "not_found",
+    "no_permission",
+    "busy",
+    "no_adapter",
+    "disconnected",
+    "no_answer",
+    "silent",
+    "wrong_rate",
+    "failed",
+]
+REPLY_S = 3.0
+_LONGEST_REPLY = 4096
+
+
+class Trouble(CogrigError):
+    """Why a sensor gives no samples."""
+
+    def __init__(self, reason: Reason, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason
+
+
+class Arrival(NamedTuple):
+    t: float
+    """By the monotonic clock."""
+    data: bytes
+    characteristic: str = ""
+
+
+class Link:
+    advice: str | None = None
+    """A set-up fault that does not stop the samples."""
+
+    async def open(self) -> None:
+        raise NotImplementedError
+
+    async def receive(self) -> Arrival:
+        """Cancelling it loses nothing."""
+        raise NotImplementedError
+
+    async def close(self) -> None:
+        """Never fails, and may follow an `open` that did."""
+        raise NotImplementedError
+
+    def confirm(self) -> None:
+        """The right device is at the other end."""
+
+
+class ByteLink(Link):
+    async def write(self, data: bytes) -> None:
+        raise NotImplementedError
+
+    async def drain(self, seconds: float) -> None:
+        """Discard what arrives for this long."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while True:
+                    await self.receive()
+
+    async def ask(self, command: bytes, end: bytes) -> bytes:
+        """Send a command, and return what has arrived once `end` has. Empty if it never does."""
+        await self.write(command)
+        reply = b""
+        try:
+            async with asyncio.timeout(REPLY_S):
+                while end not in reply:
+                    reply = reply[-_LONGEST_REPLY:] + (await self.receive()).data
+        except TimeoutError:
+            return b""
+        return reply

@@ -1,0 +1,164 @@
+"""Finds the sensors in reach: Bluetooth ones by their advertisements, serial ones by what they send."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import msgspec
+
+from cogrig.sensors.decoding import Samples
+from cogrig.sensors.device import BleDevice, Sensor, SerialDevice
+from cogrig.sensors.devices import DEVICES
+from cogrig.sensors.devices.bitalino import Bitalino
+from cogrig.sensors.devices.bno08x import Bno08x
+from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
+from cogrig.sensors.devices.nmea import Nmea
+from cogrig.sensors.devices.thinkgear import ThinkGear
+from cogrig.sensors.links.ble import UART_SERVICE, Radio
+from cogrig.sensors.links.link import Trouble
+from cogrig.sensors.links.serial import Port, port_faults, usb_ports
+from cogrig.sensors.supervisor import streaming
+
+_CYTON_DONGLE = (0x0403, 0x6015)
+_OPENBCI_SITES = (
+    "Fp1",
+    "Fp2",
+    "C3",
+    "C4",
+    "P7",
+    "P8",
+    "O1",
+    "O2",
+    "F7",
+    "F8",
+    "F3",
+    "F4",
+    "T7",
+    "T8",
+    "P3",
+    "P4",
+)
+_ENOUGH_SAMPLES = 20
+
+
+@dataclass
+class Found:
+    where: str
+    description: str
+    sensor: Sensor | None = None
+    advice: str | None = None
+
+
+@dataclass
+class Survey:
+    found: list[Found] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    """In the set-up, which may hide sensors."""
+
+
+def _candidates(port: str, usb: tuple[int, int] | None) -> Iterator[SerialDevice]:
+    """Listening comes first. Commands go only where the device that takes them could be."""
+    yield ThinkGear(port=port)
+    yield Bno08x(port=port)
+    for baud in (None, 4800, 38_400, 115_200):
+        yield Nmea(port=port, baud=baud)
+    if usb == _CYTON_DONGLE or (usb is None and "rfcomm" not in port):
+        yield CytonDaisy(port=port, sites=_OPENBCI_SITES)
+        yield Cyton(port=port, sites=_OPENBCI_SITES[:8])
+    if usb is None:
+        yield Bitalino(port=port, sites=("EDA",))
+
+
+async def _try(device: SerialDevice, found: Found) -> bool:
+    link, decoder = device.link(Radio()), device.decoder()
+    rate = device.streams[0].rate or 1.0
+    missing = min(rate, _ENOUGH_SAMPLES)
+    async with streaming(device, link):
+        found.advice = link.advice
+        # An RFCOMM port connects only now.
+        with suppress(TimeoutError):
+            async with asyncio.timeout((3.0 if "rfcomm" in device.port else 0.5) + 2 * missing / rate):
+                while missing > 0:
+                    events = decoder.feed((await link.receive()).data)
+                    missing -= sum(each.values.shape[1] for each in events if isinstance(each, Samples))
+    return missing <= 0
+
+
+async def _identify(found: Found, usb: tuple[int, int] | None) -> Found:
+    for device in _candidates(found.where, usb):
+        try:
+            if await _try(device, found):
+                found.sensor = device
+                break
+        except Trouble as trouble:
+            if trouble.reason != "no_answer" or (usb == _CYTON_DONGLE and type(device) is Cyton):
+                found.advice = str(trouble)
+                break
+    return found
+
+
+async def _serial(ports: Sequence[str]) -> list[Found]:
+    """The Pi's own UARTs are opened only if they are named: one may be its console, or its Bluetooth."""
+    chosen = [Port(path, "serial port", None) for path in dict.fromkeys(ports)] or usb_ports()
+    return await asyncio.gather(*(_identify(Found(p.path, p.description), p.usb) for p in chosen))
+
+
+async def _bluetooth(adapter: str, seconds: float) -> list[Found]:
+    found = []
+    kinds = [each for each in DEVICES.values() if issubclass(each, BleDevice)]
+    for advert in await Radio().listen(adapter, seconds):
+        description = f"{advert.name or 'no name'}, {advert.rssi} dBm"
+        if kind := next((each for each in kinds if each.recognises(advert.name, advert.services)), None):
+            found.append(Found(advert.address, description, kind(address=advert.address, adapter=adapter)))
+        elif UART_SERVICE in advert.services:
+            advice = "This is a Nordic UART link. Give its address to the serial device behind it."
+            found.append(Found(advert.address, description, advice=advice))
+    return found
+
+
+async def set_up_faults() -> list[str]:
+    """What would keep sensors from working on this machine."""
+    try:
+        await Radio().listen("", 0.1)
+    except Trouble as trouble:
+        return [str(trouble), *port_faults()]
+    return port_faults()
+
+
+async def scan(ports: Sequence[str], adapter: str, seconds: float) -> Survey:
+    survey, wired = Survey(), asyncio.create_task(_serial(ports))
+    try:
+        survey.found += await _bluetooth(adapter, seconds)
+    except Trouble as trouble:
+        survey.faults.append(str(trouble))
+    survey.found += await wired
+    seen: Counter[str] = Counter()
+    for each in survey.found:
+        if each.sensor:
+            seen[each.sensor.device] += 1
+            if (number := seen[each.sensor.device]) > 1:
+                each.sensor = msgspec.structs.replace(each.sensor, name=f"{each.sensor.device}-{number}")
+    return survey
+
+
+def as_table(sensor: Sensor) -> dict[str, object]:
+    """The keys that are not at their defaults, and the sites, which the user must check."""
+    values = {f.name: (getattr(sensor, f.name), f.default) for f in msgspec.structs.fields(sensor)}
+    given = {key: value for key, (value, default) in values.items() if value != default or key == "sites"}
+    return {"device": sensor.device, **given}
+
+
+def as_toml(found: Found) -> list[str]:
+    lines = [f"# {found.where}: {found.description}{'' if found.sensor else '; not recognised'}"]
+    lines += [f"# {found.advice}"] if found.advice else []
+    if found.sensor:
+        lines.append("[[sensor]]")
+        for key, value in as_table(found.sensor).items():
+            remark = "  # A guess: name what each input is really on" if key == "sites" else ""
+            lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}{remark}")
+    return lines

@@ -1,0 +1,166 @@
+"""Keeps one sensor streaming: connects, watches for silence, and tries again."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+from cogrig.readings import Alert
+from cogrig.sensors.decoding import Battery, Samples
+from cogrig.sensors.device import Device, L
+from cogrig.sensors.links.ble import Radio
+from cogrig.sensors.links.link import Trouble
+from cogrig.sensors.timeline import timeline
+from cogrig.signals import Chunk
+
+log = logging.getLogger(__name__)
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 8.0
+KEEP_ALIVE_S = 10.0
+_STOP_S = 2.0
+_BATTERY_LOW, _BATTERY_BACK = 15.0, 25.0
+
+
+@asynccontextmanager
+async def streaming(device: Device[L], link: L) -> AsyncIterator[None]:
+    """The link open and the device started; afterwards, whatever happened, stopped and closed."""
+    try:
+        await link.open()
+        try:
+            await device.start(link)
+            yield
+        finally:
+            with suppress(Trouble, TimeoutError):
+                async with asyncio.timeout(_STOP_S):
+                    await device.stop(link)
+    finally:
+        await link.close()
+
+
+class Supervisor:
+    def __init__(self, device: Device[Any], began: float, give: Callable[[Chunk | Alert], None]) -> None:
+        """Times count from `began` on the monotonic clock."""
+        self._device, self._began, self._give = device, began, give
+        self._timelines = {stream.kind: timeline(stream) for stream in device.streams}
+        self._main = next(iter(self._timelines.values()))
+        self._streaming = False
+        self._trouble: Trouble | None = None
+        self._advice: str | None = None
+        self._worn: bool | None = None
+        self._battery: float | None = None
+        self._battery_low = False
+        self._losses = 0
+        self._retry_s = FIRST_RETRY_S
+        self.covered: float | None = None
+        """The time up to which all of its streams have been given; None if none is worth waiting for."""
+
+    async def run(self, radio: Radio) -> None:
+        """Until it is cancelled."""
+        self._link = self._device.link(radio)
+        while True:
+            try:
+                async with streaming(self._device, self._link):
+                    self._advice = self._link.advice
+                    # Stopping a device that has gone can take seconds, and the alert must not wait for that.
+                    self._lose(await self._read())
+            except Trouble as trouble:
+                self._lose(trouble)
+            except Exception as error:  # noqa: BLE001 (one driver's fault must not end the others)
+                self._lose(Trouble("failed", f"Its driver failed with {error!r}. Please report this."))
+            await asyncio.sleep(self._retry_s)
+            self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
+
+    async def _read(self) -> Trouble:
+        device, decoder = self._device, self._device.decoder()
+        due, keep_alive, heard = time.monotonic() + device.first_samples_s, time.monotonic(), False
+        try:
+            async with asyncio.timeout_at(due) as silence:
+                while True:
+                    arrival = await self._link.receive()
+                    heard = True
+                    for event in decoder.feed(arrival.data, arrival.characteristic):
+                        if isinstance(event, Battery):
+                            self._note_battery(event)
+                        elif self._take(event, arrival.t - self._began):
+                            heard = False
+                            silence.reschedule(time.monotonic() + device.silence_s)
+                    reach = [t for each in self._timelines.values() if (t := each.covered) is not None]
+                    self.covered = min(reach, default=None)
+                    if arrival.t >= keep_alive:
+                        keep_alive = arrival.t + KEEP_ALIVE_S
+                        await device.keep_alive(self._link)
+        except Trouble as trouble:
+            return trouble
+        except TimeoutError:
+            if heard and not arrival.characteristic:
+                return Trouble("silent", f"What it sends is not {device.device}. Check the port and baud.")
+            return Trouble("silent", f"It is connected, but sends no samples. {device.when_silent}")
+        finally:
+            self.covered = None
+            for each in self._timelines.values():
+                each.restart()
+
+    def _take(self, samples: Samples, arrival: float) -> bool:
+        """Whether they are of the main stream."""
+        line = self._timelines[samples.kind]
+        chunk = line.place(samples, arrival)
+        if line is self._main:
+            self._worn, self._retry_s = samples.worn, FIRST_RETRY_S
+            if line.wrong_rate and not (self._trouble and self._trouble.reason == "wrong_rate"):
+                rates = f"{line.measured_rate:.0f} samples a second, not {line.stream.rate:g}"
+                self._lose(Trouble("wrong_rate", f"It sends {rates}. Check its config and its link."))
+            elif chunk and not self._streaming:
+                self._resume()
+        if chunk:
+            self._give(chunk)
+        return line is self._main
+
+    def _alert(self, kind: str, active: bool, reason: str, detail: str) -> None:
+        t = time.monotonic() - self._began
+        self._give(Alert(t, kind, active, reason, sensor=self._device.label, detail=detail))
+
+    def _lose(self, trouble: Trouble) -> None:
+        if self._trouble is None:
+            self._losses += 1
+            self._alert("sensor_lost", True, trouble.reason, str(trouble))
+        elif trouble.reason != self._trouble.reason:
+            log.info("%s: %s", self._device.label, trouble)
+        self._streaming, self._trouble = False, trouble
+
+    def _resume(self) -> None:
+        self._link.confirm()
+        if self._trouble:
+            self._alert("sensor_lost", False, "resumed", "It sends samples again.")
+        self._streaming, self._trouble = True, None
+
+    def _note_battery(self, battery: Battery) -> None:
+        self._battery = None if battery.percent is None else round(battery.percent, 1)
+        limit = _BATTERY_BACK if self._battery_low else _BATTERY_LOW
+        low = battery.low if battery.percent is None else battery.percent <= limit
+        if low != self._battery_low:
+            self._battery_low = low
+            level = ("low" if low else "fine") if self._battery is None else f"at {self._battery:.0f} %"
+            self._alert("battery_low", low, "low" if low else "charged", f"Its battery is {level}.")
+
+    def status(self) -> dict[str, Any]:
+        """May be called from any thread."""
+        main, trouble, streaming = self._main, self._trouble, self._streaming
+        return {
+            "name": self._device.label,
+            "device": self._device.device,
+            "state": "streaming" if streaming else "lost" if trouble else "connecting",
+            "reason": trouble and trouble.reason,
+            "detail": str(trouble) if trouble else self._advice,
+            "rate": main.stream.rate,
+            "measured_rate": (rate := main.measured_rate) and round(rate, 2),
+            "samples": main.received,
+            "lost_samples": main.lost,
+            "times_lost": self._losses,
+            "worn": self._worn if streaming else None,
+            "battery": self._battery if streaming else None,
+            "battery_low": self._battery_low,
+        }

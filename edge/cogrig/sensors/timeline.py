@@ -1,0 +1,130 @@
+"""Gives a stream's samples their times on the node's clock."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from cogrig.sensors.clock import MOST_DRIFT, Clock
+from cogrig.sensors.decoding import Samples
+from cogrig.signals import Chunk, Stream
+
+_TOLERANCE_S, _JUMP_S = 0.003, 0.25
+_SLOWEST_COUNTED = 5.0
+
+
+class Timeline:
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.received = self.lost = 0
+        """Samples, while connected."""
+        self.covered: float | None = None
+        """The time that its samples reach, if readings should wait for them."""
+        self.wrong_rate = False
+        self.measured_rate: float | None = None
+
+    def place(self, samples: Samples, arrival: float) -> Chunk | None:
+        raise NotImplementedError
+
+    def restart(self) -> None:
+        """The connection is lost, and with it the device's counter."""
+        self.covered = None
+
+
+class Counted(Timeline):
+    """Keeps to the nominal rate by repeating or skipping a sample now and then.
+
+    Interpolation would instead blur the rails and flat lines that the quality checks look for.
+    """
+
+    def __init__(self, stream: Stream, rate: float) -> None:
+        super().__init__(stream)
+        self._rate = rate
+        self._rate_seen = False
+        self.restart()
+
+    def restart(self) -> None:
+        super().restart()
+        self._clock = Clock()
+        self._next: int | None = None
+        self._shift = 0
+        """From the device's sample numbers to the node's."""
+        self._may_slip = 0.0
+        self.wrong_rate, self.measured_rate = False, None
+
+    def place(self, samples: Samples, arrival: float) -> Chunk | None:
+        rate, index, values, clock = self._rate, samples.index, samples.usable, self._clock
+        count = values.shape[1]
+        if self._next is not None and index < self._next:
+            return None
+        uncounted = round(rate * clock.observe((index + count - 1) / rate, arrival, samples.wrap / rate))
+        wanted = clock.at(index / rate) * rate - index
+        if self._next is None:
+            self._shift = round(wanted)
+        else:
+            self._shift += uncounted
+            self.lost += index - self._next + uncounted
+        self._next = index + count
+        self.received += count
+        self.wrong_rate, self.measured_rate = clock.wrong_rate, clock.pace and clock.pace * rate
+        if clock.pace:
+            self._rate_seen = not clock.wrong_rate
+        # Without a counter the rate is only the config's word, and a wrong one would move every rhythm.
+        if clock.wrong_rate or (samples.wrap == 1 and not self._rate_seen):
+            self.covered, self._shift = None, round(wanted)
+            return None
+        if abs(wanted - self._shift) > _JUMP_S * rate:
+            self._shift = round(wanted)
+        start = index + self._shift
+        if slip := self._slip(wanted - self._shift, count):
+            values = values[:, np.linspace(0, count - 1, count + slip).round().astype(int)]
+            self._shift += slip
+        self.covered = (start + count + slip) / rate
+        return Chunk(self.stream.name, start / rate, values) if values.size else None
+
+    def _slip(self, error: float, count: int) -> int:
+        most = 1.5 * MOST_DRIFT * count
+        self._may_slip = min(self._may_slip + most, most + 1)
+        beyond = abs(error) - max(_TOLERANCE_S * self._rate, 0.75)
+        size = min(max(math.ceil(beyond), 0), int(self._may_slip))
+        self._may_slip -= size
+        return size if error > 0 else -size
+
+
+class Occasional(Timeline):
+    """A value about once a second, such as a heart rate. Each takes the next free slot after it arrives."""
+
+    def __init__(self, stream: Stream, rate: float) -> None:
+        super().__init__(stream)
+        self._rate, self._slot = rate, -1
+
+    def place(self, samples: Samples, arrival: float) -> Chunk | None:
+        self.received += 1
+        slot = max(math.ceil(arrival * self._rate), self._slot + 1)
+        if slot > arrival * self._rate + 1.5:
+            return None
+        self._slot = slot
+        return Chunk(self.stream.name, slot / self._rate, samples.usable[:, -1:])
+
+
+class Beats(Timeline):
+    """RR intervals, chained end to end, and pulled along by their arrivals."""
+
+    _last = -math.inf
+
+    def place(self, samples: Samples, arrival: float) -> Chunk | None:
+        intervals = samples.values[0]
+        self.received += len(intervals)
+        if not samples.worn:
+            return None
+        last = self._last + float(intervals.sum())
+        # A strap reports each second the beats so far. If the last is older than that, some were lost.
+        self._last = last if arrival - 1.3 < last < arrival else arrival
+        return Chunk(self.stream.name, self._last - float(intervals[1:].sum()), samples.values)
+
+
+def timeline(stream: Stream) -> Timeline:
+    if stream.rate is None:
+        return Beats(stream)
+    return (Counted if stream.rate >= _SLOWEST_COUNTED else Occasional)(stream, stream.rate)

@@ -1,0 +1,262 @@
+"""Stand-ins for what runs on each device: it takes commands, and sends in real time once it is started."""
+
+import struct
+import time
+from datetime import datetime
+
+import numpy as np
+
+from cogrig.sensors.simulated import SimulatedWearer
+from tests.hardware import wire
+from tests.hardware.wire import muse_uuid, sig
+
+
+def eeg_uv(n, rate, channels=1):
+    """Alpha and a weaker beta rhythm: (channels,) for one sample number, or (channels, samples)."""
+    t = np.add.outer(0.013 * np.arange(channels), np.asarray(n) / rate)
+    return 20 * np.sin(2 * np.pi * 10.3 * t) + 6 * np.sin(2 * np.pi * 17.7 * t)
+
+
+def ecg_uv(n, rate):
+    """68 beats a minute."""
+    return SimulatedWearer(1e9)._ecg(np.atleast_1d(n) / rate)[0]
+
+
+class Firmware:
+    """`packet(n)` gives bytes, or pairs of characteristic and bytes."""
+
+    packets_per_second = 1.0
+    starts_itself = False
+    name, services, readable = "", (), ()
+    characteristics = ()
+
+    def __init__(self):
+        self.commands = []
+        self.silent = False
+        self.power_on()
+
+    def power_on(self):
+        self._began = None
+        if self.starts_itself:
+            self.begin()
+
+    def begin(self):
+        self._began, self._sent = time.monotonic(), 0
+
+    def halt(self):
+        self._began = None
+
+    def take(self, data, characteristic=""):
+        self.commands.append(data)
+        return self.answer(data) or []
+
+    def answer(self, data):
+        return []
+
+    def due(self):
+        if self._began is None:
+            return []
+        first, self._sent = self._sent, int((time.monotonic() - self._began) * self.packets_per_second)
+        packets = [] if self.silent else map(self.packet, range(first, self._sent))
+        return [
+            item for packet in packets for item in ([("", packet)] if isinstance(packet, bytes) else packet)
+        ]
+
+
+class ThinkGear(Firmware):
+    packets_per_second, starts_itself = 512, True
+
+    def packet(self, n):
+        summary = wire.thinkgear_summary() if (n + 1) % self.packets_per_second == 0 else b""
+        return wire.thinkgear_raw(eeg_uv(n, 512)[0] / 0.21973) + summary
+
+
+class ThinkGearCapture(ThinkGear):
+    def __init__(self, data):
+        self._bytes = (data / "wire/thinkgear/baseline.bytes").read_bytes()
+        super().__init__()
+
+    def packet(self, n):
+        """A second is 512 packets of 8 bytes and one of 36."""
+        return self._bytes[n * 4132 // 512 : (n + 1) * 4132 // 512]
+
+
+class Dongle(ThinkGear):
+    starts_itself = False
+
+    def answer(self, data):
+        self.halt() if data == b"\xc1" else self.begin()
+
+
+class Cyton(Firmware):
+    packets_per_second = 250
+
+    def __init__(self, daisy=False, heard=True):
+        self._daisy, self._heard = daisy, heard
+        super().__init__()
+
+    def answer(self, data):
+        replies = {
+            b"v": b"OpenBCI V3 8-16 channel\nFirmware: v3.1.2\n$$$",
+            b"C": b"daisy attached16$$$" if self._daisy else b"no daisy to attach!8$$$",
+        }
+        if not self._heard:
+            return [("", b"Failure: Communications timeout - Device failed to poll Host$$$")]
+        for key in data:
+            {ord("b"): self.begin, ord("s"): self.halt}.get(key, list)()
+        return [("", reply) for key, reply in replies.items() if key in data]
+
+    def packet(self, n):
+        """The last input has come off."""
+        counts = (eeg_uv(n, 250, 8) + 20_000) / 0.0223517
+        return wire.cyton(n, [*counts[:7], 2**23 - 1], (0, 0, 8000 * (n % 10 == 0)))
+
+
+class Bitalino(Firmware):
+    """5 uS on the first enabled port, and ECG on the second."""
+
+    def answer(self, data):
+        for byte in data:
+            if byte == 7:
+                return [("", b"BITalino_v5.2\n")]
+            if byte % 4 == 3:
+                self.packets_per_second = 10 ** (byte >> 6) / 10
+            elif byte % 4 == 1:
+                self._ports = (byte >> 2).bit_count()
+                self.begin()
+            else:
+                self.halt()
+        return []
+
+    def packet(self, n):
+        numbers = np.arange(10 * n, 10 * n + 10)
+        ecg = 512 + ecg_uv(numbers, 10 * self.packets_per_second) / 3000 * 1024
+        return b"".join(wire.bitalino(i, [205, x][: self._ports]) for i, x in zip(numbers, ecg, strict=True))
+
+
+class Bno08x(Firmware):
+    packets_per_second, starts_itself = 100, True
+
+    def packet(self, n):
+        return wire.bno08x(n, (9000, -110, 2085, 0, 0, 1000))
+
+
+class Gps(Firmware):
+    starts_itself = True
+
+    def packet(self, n):
+        return wire.rmc(45_319 + n) + wire.nmea("GPGSV,1,1,00")
+
+
+class ActiView(Firmware):
+    """Four electrodes and the status at 512 Hz, with the battery low."""
+
+    packets_per_second, starts_itself = 512, True
+
+    def packet(self, n):
+        return wire.triples(eeg_uv(n, 512, 4) * 32, "little") + bytes.fromhex("0000d8")
+
+
+class Muse(Firmware):
+    packets_per_second = 256 / 12
+    name, services = "Muse-1A2B", (sig("fe8d"),)
+    characteristics = tuple(map(muse_uuid, ("0001", "0003", "0004", "0005", "0006", "0009", "000a", "000b")))
+
+    def answer(self, data):
+        {b"\x02d\n": self.begin, b"\x06dc001\n": self.begin, b"\x02h\n": self.halt}.get(data, list)()
+
+    def packet(self, n):
+        counts = eeg_uv(np.arange(12 * n, 12 * n + 12), 256, 4) / 0.48828125 + 2048
+        items = [(muse_uuid(f"000{3 + row}"), wire.muse_eeg(65_530 + n, counts[row])) for row in (3, 2, 0, 1)]
+        for m in range(n * 13 // 16, (n + 1) * 13 // 16):
+            items.append((muse_uuid("000a"), struct.pack(">H9h", m, *(0, 0, 16_384) * 3)))
+        return items + [(muse_uuid("000b"), struct.pack(">HH16x", n, 80 * 512))] * (n % 20 == 0)
+
+
+def athena_capture(path):
+    rows = [line.split("\t") for line in path.read_text().splitlines()]
+    return [(datetime.fromisoformat(t).timestamp(), uuid, bytes.fromhex(data)) for t, uuid, data in rows]
+
+
+class AthenaCapture(Muse):
+    """Plays a real capture, bursts and all."""
+
+    packets_per_second = 200
+    name = "MuseS-77C1"
+    characteristics = tuple(map(muse_uuid, ("0001", "0013", "0014")))
+
+    def __init__(self, data):
+        self._rows = athena_capture(data / "wire/muse_athena_raw/data_p21.txt")
+        super().__init__()
+
+    def packet(self, n):
+        return [(uuid, data) for t, uuid, data in self._rows if int(200 * (t - self._rows[0][0])) == n]
+
+
+class Strap(Firmware):
+    starts_itself = True
+    name, services = "HRM-Dual", (sig("180d"),)
+    characteristics = (sig("2a37"), sig("2a19"))
+
+    def __init__(self, battery=90):
+        self.readable = {sig("2a19"): bytes([battery])}
+        super().__init__()
+
+    def packet(self, n):
+        """Five beats in four seconds."""
+        intervals = [[0.81], [0.78], [0.82], [0.79, 0.80]][n % 4]
+        return [(sig("2a37"), wire.heart_rate(75, intervals))]
+
+
+class PolarH10(Strap):
+    """Its ECG runs at 129 Hz, as real ones may."""
+
+    packets_per_second, starts_itself = 100, False
+    name = "Polar H10 A1B2C3D4"
+    characteristics = (*Strap.characteristics, wire.PMD_CONTROL, wire.PMD_DATA)
+    refusal = 0
+
+    def __init__(self):
+        self.running = set()
+        super().__init__()
+
+    def answer(self, data):
+        starting, measurement = data[0] == 2, data[1]
+        status = self.refusal or 6 * (starting == (measurement in self.running))
+        (self.running.add if starting else self.running.discard)(measurement)
+        self.begin()
+        return [(wire.PMD_CONTROL, bytes([0xF0, *data[:2], status, 0]))]
+
+    def packet(self, n):
+        items = []
+        for measurement, rate, size in ((0, 129, 73), (2, 200, 36)):
+            frame = (n + 1) * rate // (100 * size)
+            if measurement in self.running and frame > n * rate // (100 * size):
+                ecg = wire.triples(ecg_uv(np.arange(frame * size - size, frame * size), rate), "little")
+                data = struct.pack("<3h", 0, 0, 1000) * size if measurement else ecg
+                items.append(
+                    (wire.PMD_DATA, wire.pmd(measurement, frame * size / rate, measurement // 2, data))
+                )
+        return items
+
+
+class Bridge:
+    """Serial firmware behind the Nordic UART service, 20 bytes to a notification."""
+
+    name, services, readable = "nRF UART", (wire.UART,), ()
+    characteristics = (wire.UART_RX, wire.UART_TX)
+
+    def __init__(self, firmware):
+        self._firmware, self.power_on = firmware, firmware.power_on
+
+    @staticmethod
+    def _pieces(items):
+        data = b"".join(data for _, data in items)
+        return [(wire.UART_TX, data[i : i + 20]) for i in range(0, len(data), 20)]
+
+    def take(self, data, characteristic):
+        assert (characteristic, len(data) <= 20) == (wire.UART_RX, True)
+        return self._pieces(self._firmware.take(data))
+
+    def due(self):
+        return self._pieces(self._firmware.due())
