@@ -7,7 +7,7 @@ demo: .venv/has-host
 	$(BIN)/cogrig-host demo
 
 test: .venv/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -20,6 +20,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m tests.benchmarks.beats
 	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.methods
+	$(BIN)/python -m tests.benchmarks.sensors
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cogrig needs Python 3.11 or later. Run make PYTHON=python3.11.")'

@@ -6,12 +6,15 @@ from cogrig.sensors.decoding import Samples
 from cogrig.sensors.timeline import timeline
 from cogrig.signals import Stream
 
+TWO_SENSORS = (250, 10, 100, 256), (256, 12, -100, 12 * 2**16)
+"""Like a Cyton and a Muse: rate, samples in a packet, ppm, and the counter's wrap."""
+
 
 def arrivals(seconds, rate, block, ppm, seed=0, interval=0.03, latency=0.004):
     """(first sample's number, true times, arrival) of each packet.
 
-    The link sends every `interval`, is held up at random by 10 ms on average, and stalls for up to 0.9 s about
-    once a minute. The clock also wanders by 20 ppm over an hour, as with temperature.
+    The link sends every `interval`, is held up by 10 ms on average, and stalls for up to 0.9 s about once a
+    minute. The clock also wanders by 20 ppm over an hour, as with temperature.
     """
     random, numbers = np.random.default_rng(seed), np.arange(int(seconds * rate) // block * block)
     nominal = numbers / rate
@@ -30,10 +33,10 @@ def placed(packets, rate, wrap):
     return line, np.array(times).T
 
 
-def apart(hours, first, second):
+def apart(hours, first, second, timing=lambda *given: placed(*given)[1]):
     """The most, in seconds, that two sensors' times for one moment differ after the first 10 s."""
     errors, moments = [], np.arange(11, 3600 * hours, 0.25)
     for seed, (rate, block, ppm, wrap) in enumerate((first, second)):
-        true, given = placed(arrivals(3600 * hours, rate, block, ppm, seed), rate, wrap)[1]
+        true, given = timing(arrivals(3600 * hours, rate, block, ppm, seed), rate, wrap)
         errors.append(np.interp(moments, true, given - true))
     return np.abs(errors[0] - errors[1]).max()

@@ -131,7 +131,9 @@ class Bitalino(Firmware):
     def packet(self, n):
         numbers = np.arange(10 * n, 10 * n + 10)
         ecg = 512 + ecg_uv(numbers, 10 * self.packets_per_second) / 3000 * 1024
-        return b"".join(wire.bitalino(i, [205, x][: self._ports]) for i, x in zip(numbers, ecg, strict=True))
+        return b"".join(
+            wire.bitalino(i, [204 + i % 3, x][: self._ports]) for i, x in zip(numbers, ecg, strict=True)
+        )
 
 
 class Bno08x(Firmware):
@@ -163,7 +165,10 @@ class Muse(Firmware):
     characteristics = tuple(map(muse_uuid, ("0001", "0003", "0004", "0005", "0006", "0009", "000a", "000b")))
 
     def answer(self, data):
-        {b"\x02d\n": self.begin, b"\x06dc001\n": self.begin, b"\x02h\n": self.halt}.get(data, list)()
+        if data == b"\x02h\n":
+            self.halt()
+        elif data in (b"\x02d\n", b"\x06dc001\n") and self._began is None:
+            self.begin()
 
     def packet(self, n):
         counts = eeg_uv(np.arange(12 * n, 12 * n + 12), 256, 4) / 0.48828125 + 2048

@@ -107,10 +107,11 @@ class Clock:
         paces = [(b[0] - a[0]) / (sum(b) - sum(a)) for a, b in zip(points, points[2:], strict=False)]
         if not paces:
             return
+        overall = (points[-1][0] - points[0][0]) / (sum(points[-1]) - sum(points[0]))
         if len(paces) == 4 and (min(paces) > 1 + _WRONG_RATE or max(paces) < 1 - _WRONG_RATE):
             self.wrong_rate = True
         elif all(abs(pace - 1) <= _WRONG_RATE for pace in paces[-2:]):
-            self.wrong_rate, self.pace = False, self.pace or 1.0
+            self.wrong_rate, self.pace = False, overall
         if self.wrong_rate:
-            self.pace = (points[-1][0] - points[0][0]) / (sum(points[-1]) - sum(points[0]))
+            self.pace = overall
             self._points, self._drift = deque([points[-1]], _MEMORY_S), 0.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from cogrig.signals import Floats, Kind
 
-AXES = ("X", "Y", "Z")
+AXES = ("AccX", "AccY", "AccZ")
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,8 @@ PATIENCE_S = 1.0
 """How long readings wait for a connected sensor's samples. What comes later is dropped."""
 _MOST_CHUNKS, _MOST_ALERTS = 20_000, 1000
 _POLL_S = 0.01
+_STOPPING_S = 5.0
+"""For the stop commands and the disconnection. After that they are cut short."""
 
 
 class Step(NamedTuple):
@@ -37,9 +39,8 @@ class Rig:
     duration = math.inf
 
     def __init__(self, devices: Sequence[Device[Any]]) -> None:
-        self._devices = devices
         self.streams = tuple(stream for device in devices for stream in device.streams)
-        self._supervisors: list[Supervisor] = []
+        self._supervisors = [Supervisor(device, self._keep) for device in devices]
         self._chunks: deque[Chunk] = deque()
         self._alerts: deque[Alert] = deque(maxlen=_MOST_ALERTS)
         self.dropped = 0
@@ -51,8 +52,7 @@ class Rig:
     def steps(self, stop: threading.Event) -> Generator[Step]:
         """Run the sensors, and give what has arrived at each tick. Close the iterator to stop them."""
         began, ticks = time.monotonic(), 0
-        self._supervisors = [Supervisor(device, began, self._keep) for device in self._devices]
-        with self._acquiring():
+        with self._acquiring(began):
             while not stop.wait(max(began + (ticks + 1) / TICKS_PER_SECOND - time.monotonic(), _POLL_S)):
                 reached = int(self._reached(time.monotonic() - began) * TICKS_PER_SECOND)
                 if reached > ticks:
@@ -74,16 +74,17 @@ class Rig:
             self.dropped += item.samples.shape[1]
 
     @contextmanager
-    def _acquiring(self) -> Iterator[None]:
+    def _acquiring(self, began: float) -> Iterator[None]:
         loop, ending = asyncio.new_event_loop(), asyncio.Event()
 
         async def acquire() -> None:
             radio = Radio()
-            tasks = [asyncio.create_task(each.run(radio)) for each in self._supervisors]
+            tasks = {asyncio.create_task(each.run(radio, began)) for each in self._supervisors}
             await ending.wait()
-            for task in tasks:
-                task.cancel()
-            await asyncio.wait(tasks)
+            while tasks:
+                for task in tasks:
+                    task.cancel()
+                _, tasks = await asyncio.wait(tasks, timeout=_STOPPING_S)
 
         def run() -> None:
             with asyncio.Runner(loop_factory=lambda: loop) as runner:

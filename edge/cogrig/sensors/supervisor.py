@@ -42,9 +42,8 @@ async def streaming(device: Device[L], link: L) -> AsyncIterator[None]:
 
 
 class Supervisor:
-    def __init__(self, device: Device[Any], began: float, give: Callable[[Chunk | Alert], None]) -> None:
-        """Times count from `began` on the monotonic clock."""
-        self._device, self._began, self._give = device, began, give
+    def __init__(self, device: Device[Any], give: Callable[[Chunk | Alert], None]) -> None:
+        self._device, self._give = device, give
         self._timelines = {stream.kind: timeline(stream) for stream in device.streams}
         self._main = next(iter(self._timelines.values()))
         self._streaming = False
@@ -58,9 +57,9 @@ class Supervisor:
         self.covered: float | None = None
         """The time up to which all of its streams have been given; None if none is worth waiting for."""
 
-    async def run(self, radio: Radio) -> None:
-        """Until it is cancelled."""
-        self._link = self._device.link(radio)
+    async def run(self, radio: Radio, began: float) -> None:
+        """Until it is cancelled. Times count from `began` on the monotonic clock."""
+        self._link, self._began = self._device.link(radio), began
         while True:
             try:
                 async with streaming(self._device, self._link):

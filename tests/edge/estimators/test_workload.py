@@ -54,6 +54,14 @@ def test_without_a_baseline_the_first_minute_serves():
     assert (states(readings, 63, 65), states(readings, 75)) == ({"low"}, {"high"})
 
 
+def test_a_sensor_that_missed_the_baseline_takes_its_own_only_while_the_load_is_low():
+    readings = rigs.readings(rigs.working(75), Selection(rigs.resting(), ["ecg", "eda"]))
+    joined = next(r.t for r in readings if "eeg" in r.weights)
+    assert 22 + 10 < joined < 57
+    assert (states(readings, joined, 57), states(readings, 67)) == ({"low"}, {"high"})
+    assert readings[-1].weights["eeg"] == 1
+
+
 def test_a_sensors_gain_cancels_against_its_baseline():
     def scores(gain):
         rest, work = rigs.resting(), rigs.working()

@@ -1,5 +1,6 @@
 """Whatever a link does to the bytes, a decoder gives true samples under their true numbers, or none."""
 
+import itertools
 import random
 
 import numpy as np
@@ -53,7 +54,7 @@ def test_a_stream_decodes_the_same_wherever_it_is_cut(name, cuts, garbage):
     edges = [0, *sorted(cuts), len(data)]
     whole = pairs(device, [data])
     assert len(whole) > COUNT / 2.2
-    assert pairs(device, [data[a:b] for a, b in zip(edges, edges[1:], strict=False)]) == whole
+    assert pairs(device, [data[a:b] for a, b in itertools.pairwise(edges)]) == whole
 
 
 @pytest.mark.parametrize("name", FRAMED)

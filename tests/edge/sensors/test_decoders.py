@@ -238,8 +238,9 @@ def test_polar_sdk_vectors():
         (H("02 0094457700000000 81 D0FF6501E40F"), wire.PMD_DATA),
     ]
     assert decoded(POLAR, stream)[1].tolist() == [[-32766, 32770]]
-    assert decoded(POLAR, stream, "acceleration")[1].T * 1000 == pytest.approx(
-        np.array([[-9, -1, 999], [-8, -2, 997]])
+    assert (
+        pytest.approx(np.array([[-9, -1, 999], [-8, -2, 997]]))
+        == decoded(POLAR, stream, "acceleration")[1].T * 1000
     )
 
 

@@ -7,12 +7,12 @@ from cogrig.sensors.decoding import Samples
 from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.timeline import timeline
 from cogrig.signals import Stream
-from tests.hardware.clocks import apart, arrivals, placed
+from tests.hardware.clocks import TWO_SENSORS, apart, arrivals, placed
 from tests.hardware.firmware import athena_capture
 
 
 def test_two_sensors_200_ppm_apart_stay_within_20_ms_for_8_hours():
-    assert apart(8, (250, 10, 100, 256), (256, 12, -100, 12 * 2**16)) < 0.020
+    assert apart(8, *TWO_SENSORS) < 0.020
 
 
 @pytest.mark.parametrize("true_rate", [128, 131])

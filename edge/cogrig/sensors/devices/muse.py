@@ -101,8 +101,11 @@ class Muse(BleDevice, frozen=True, tag="muse"):
 
     @property
     def streams(self) -> tuple[Stream, ...]:
-        motion = (self.stream(kind, 52.0, AXES) for kind, _ in _MOTION.values())
-        return self.stream("eeg", 256.0, _SITES), *motion
+        return (
+            self.stream("eeg", 256.0, _SITES),
+            self.stream("acceleration", 52.0, AXES),
+            self.stream("gyro", 52.0, ("GyroX", "GyroY", "GyroZ")),
+        )
 
     def decoder(self) -> MuseDecoder:
         return MuseDecoder()

@@ -113,7 +113,7 @@ class SerialLink(ByteLink):
         port = self._find(identities)
         try:
             opened = serial.Serial(port, self._baud, timeout=0, write_timeout=0, exclusive=True)
-        except (OSError, ValueError) as error:
+        except Exception as error:  # noqa: BLE001 (pyserial lets termios.error through)
             raise _explain(port, error) from None
         # This sets an FTDI chip's latency timer without root. Other drivers may refuse it.
         with suppress(ValueError, NotImplementedError):
