@@ -5,12 +5,14 @@ from __future__ import annotations
 import codecs
 import logging
 import os
+from collections.abc import Generator
 from pathlib import Path
 
 from cogrig.errors import CogrigError
 
 log = logging.getLogger(__name__)
 
+MAX_LINE = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,18 +42,63 @@ def read_bytes(path: Path, limit: int) -> bytes:
     return data
 
 
+def _encoding(head: bytes) -> str:
+    """By the byte-order mark, or the zero bytes of UTF-16; else UTF-8 if it can be, else Windows-1252."""
+    if marked := next((name for mark, name in _MARKS if head.startswith(mark)), None):
+        return marked
+    if b"\0" in head[:2]:
+        return "utf-16-le" if head[0] else "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def is_text(head: bytes) -> bool:
+    """Whether a file's first bytes have next to no control characters."""
+    text = head.decode(_encoding(head), errors="replace").rstrip("\0")
+    return 100 * sum(c < " " and c not in "\t\n\r\x1a" for c in text) < len(text)
+
+
+def read_blocks(path: Path, size: int) -> Generator[str, None, None]:
+    """A text file of any length, about `size` characters at a time, in the encodings of `read_text`.
+
+    Each block is whole lines that end in a line feed, except that the file's last line may lack one.
+    """
+    rest = ""
+    with path.open(encoding=_encoding(read_head(path, size)), errors="replace") as file:
+        while text := file.read(size):
+            # A power cut can leave a run of zero bytes at the end of a file.
+            block, end, rest = (rest + text).rstrip("\0").rpartition("\n")
+            if len(rest) > MAX_LINE or _has_long_line(block):
+                raise CogrigError(
+                    f"{path} has a line of over {MAX_LINE} characters, which is the limit. "
+                    "Give a table with one row for each sample."
+                )
+            if end:
+                yield block + end
+    if rest := rest.rstrip("\x1a"):
+        yield rest
+
+
+def _has_long_line(text: str) -> bool:
+    start = 0
+    while len(text) - start > MAX_LINE:
+        start = text.rfind("\n", start, start + MAX_LINE + 1) + 1
+        if not start:
+            return True
+    return False
+
+
 def read_text(path: Path, limit: int) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with any kind of line end."""
     data = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
-        if "\0" not in text:
-            log.warning("%s is not UTF-8, so it is read as Windows-1252.", path)
+    # The line feed stops a last byte of Windows-1252 from passing as half a character of UTF-8.
+    encoding = _encoding(data + b"\n")
+    text = data.decode(encoding, errors="replace")
+    if encoding == "cp1252" and "\0" not in text:
+        log.warning("%s is not UTF-8, so it is read as Windows-1252.", path)
     if "\0" in text:
         raise CogrigError(f"{path} is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

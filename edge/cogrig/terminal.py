@@ -55,6 +55,21 @@ Baseline = Annotated[
     list[Path] | None,
     typer.Option(metavar="FILE", help="The wearer at rest, 20 s or more. Without it, the first 60 s serve."),
 ]
+Rate = Annotated[
+    float | None,
+    typer.Option(metavar="HZ", callback=finite, help="The sampling rate of a file that does not show it."),
+]
+Channels = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B",
+        help="Names for unnamed channels in order, as in Fp1,Fp2,-,ECG (- leaves one out), or old=new.",
+    ),
+]
+Unit = Annotated[
+    str | None,
+    typer.Option("--unit", metavar="UNIT", help="The unit of channels that have none, as in mV, or mV,nS."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Mains = Annotated[
     int | None,

@@ -12,10 +12,13 @@ from cogrig.files import write_whole
 from cogrig.terminal import (
     Baseline,
     Calibration,
+    Channels,
     Estimators,
     Json,
     Mains,
+    Rate,
     Speed,
+    Unit,
     comma_list,
     finite,
     new_app,
@@ -30,7 +33,8 @@ Manifest = Annotated[
     Path,
     typer.Argument(
         metavar="MANIFEST",
-        help="A CSV with file,label; optionally wearer,day,start,end,workload,verbal,spatial.",
+        help="A CSV with file,label; optionally wearer,day,start,end,workload,verbal,spatial,"
+        "rate,channels,unit.",
     ),
 ]
 Method = Annotated[
@@ -130,6 +134,9 @@ def train(
     wearer: Wearer = None,
     only: Only = None,
     mains: Mains = None,
+    rate: Rate = None,
+    channels: Channels = None,
+    unit: Unit = None,
     conditions: Conditions = None,
     jobs: Jobs = None,
 ) -> None:
@@ -139,11 +146,13 @@ def train(
     report, beside the calibration.
     """
     _need_host_extra()
+    from cogrig.recordings import ReadOptions
     from cogrig_host.reports import gauges
     from cogrig_host.training.manifest import read_manifest
     from cogrig_host.training.train import train
 
-    dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions)
+    options = ReadOptions(rate, comma_list(channels), unit)
+    dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions, options)
     _keep_inputs(output, [manifest, *dataset.files])
     fitted = train(dataset, method, jobs)
     calibration = fitted.calibration
@@ -180,6 +189,9 @@ def evaluate(
     wearer: Wearer = None,
     only: Only = None,
     mains: Mains = None,
+    rate: Rate = None,
+    channels: Channels = None,
+    unit: Unit = None,
     conditions: Conditions = None,
     jobs: Jobs = None,
     as_json: Json = False,
@@ -187,12 +199,14 @@ def evaluate(
     """Score a method on unseen data, and write a report."""
     _need_host_extra()
     from cogrig.readings import to_json
+    from cogrig.recordings import ReadOptions
     from cogrig_host.reports import evaluation, rest_load
     from cogrig_host.training.evaluate import evaluate
     from cogrig_host.training.manifest import read_manifest
     from cogrig_host.training.rest_load import evaluate_rest_load
 
-    dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions)
+    options = ReadOptions(rate, comma_list(channels), unit)
+    dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions, options)
     title = _title(method, manifest, only)
     report = report or Path(
         "cogrig-rest_load.html" if method == "rest_load" else f"cogrig-{method}-{split}.html"

@@ -1,5 +1,6 @@
 """The commands that read recordings."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -11,20 +12,30 @@ from cogrig.narration import Narrator
 from cogrig.terminal import (
     Baseline,
     Calibration,
+    Channels,
     Estimators,
     Json,
     Mains,
+    Rate,
+    Unit,
     comma_list,
     printable,
 )
 
+log = logging.getLogger(__name__)
+
+_ANNOTATIONS_SHOWN = 10
+
 
 def replay(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="EDF or BDF files of one outing.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The recordings of one outing.")],
     calibration: Calibration = None,
     baseline: Baseline = None,
     estimators: Estimators = None,
     mains: Mains = None,
+    rate: Rate = None,
+    channels: Channels = None,
+    unit: Unit = None,
     as_json: Json = False,
     picture: Annotated[
         Path | None,
@@ -38,16 +49,22 @@ def replay(
     from cogrig.node import Node
     from cogrig.plot import Plot
     from cogrig.readings import to_json
-    from cogrig.recordings import open_outing
+    from cogrig.recordings import ReadOptions, open_outing, open_stretches
 
     config = Config().overridden(
         calibration=tuple(calibration or ()),
-        baseline=tuple(baseline or ()),
         estimators=comma_list(estimators),
         mains=mains,
     )
-    source, narrator, plot = open_outing(files), Narrator(), Plot(picture) if picture else None
-    for reading in Node(config, source).replay():
+    options = ReadOptions(rate, comma_list(channels), unit)
+    # What was assumed is said once the input is accepted, so that a refusal stays one line.
+    notes: list[str] = []
+    source = open_outing(files, options, tell=notes.append)
+    narrator, plot = Narrator(), Plot(picture) if picture else None
+    node = Node(config, source, open_stretches(baseline or (), options, tell=notes.append))
+    for note in dict.fromkeys(notes):
+        log.warning("%s", note)
+    for reading in node.replay():
         line = narrator.line(message := to_builtins(reading))
         if plot:
             plot.take(message)
@@ -65,24 +82,48 @@ def replay(
         plot.save(printable(", ".join(file.name for file in files)), source.duration)
 
 
-def inspect(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: Json = False) -> None:
-    """List a recording's streams, and the channels left out."""
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    rate: Rate = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    as_json: Json = False,
+) -> None:
+    """List a recording's streams and annotations, what is left out, and what is assumed."""
     from cogrig.readings import to_json
-    from cogrig.recordings import open_recording
+    from cogrig.recordings import ReadOptions, check_usable, open_recording
 
-    recording = open_recording(file)
+    recording = open_recording(file, ReadOptions(rate, comma_list(channels), unit))
+    check_usable(recording)
+    annotations = recording.annotations()
+    start = recording.start.isoformat(timespec="milliseconds") if recording.start else None
     if as_json:
         streams = [
             {"kind": s.kind, "rate": s.rate, "unit": s.unit, "channels": s.channels}
-            | {"samples": recording.sample_count(s), "gaps": recording.gaps}
+            | {"samples": recording.sample_count(s), "gaps": recording.gap_count(s)}
             for s in recording.streams
         ]
-        facts = {"streams": streams, "duration": recording.duration, "ignored": recording.ignored}
-        sys.stdout.buffer.write(to_json(facts) + b"\n")
+        facts = {
+            "streams": streams,
+            "format": recording.format,
+            "start": start,
+            "duration": recording.duration,
+        }
+        more = {"annotations": annotations, "ignored": recording.ignored, "notes": recording.notes}
+        sys.stdout.buffer.write(to_json(facts | more) + b"\n")
         return
-    print(printable(f"{file}: {recording.duration:g} s, {recording.gaps} gaps"))
+    lines = [f"{file}: {recording.format}, {recording.duration:g} s{f' from {start}' if start else ''}"]
     for s in recording.streams:
-        size = f"{recording.sample_count(s)} samples at {s.rate:g} Hz in {s.unit}"
-        print(printable(f"  {s.kind}: {size}: {', '.join(s.channels)}"))
-    for label, why in recording.ignored.items():
-        print(printable(f"  left out: {label}: {why}"))
+        count, gaps = recording.sample_count(s), recording.gap_count(s)
+        size = f"{count} samples at {s.rate:g} Hz" if s.rate else f"{count} intervals"
+        broken = f", with {gaps} gap{'s' * (gaps > 1)}" if gaps else ""
+        lines.append(f"  {s.kind}: {size} in {s.unit}{broken}: {', '.join(s.channels)}")
+    for each in annotations[:_ANNOTATIONS_SHOWN]:
+        lines.append(
+            f"  at {each.t:.3f} s{f' for {each.duration:g} s' if each.duration else ''}: {each.text}"
+        )
+    if len(annotations) > _ANNOTATIONS_SHOWN:
+        lines.append(f"  and {len(annotations) - _ANNOTATIONS_SHOWN} more annotations, which --json lists")
+    lines += [f"  left out: {label}: {why}" for label, why in recording.ignored.items()]
+    lines += [f"  note: {note}" for note in recording.notes]
+    print(*map(printable, lines), sep="\n")

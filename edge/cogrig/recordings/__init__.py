@@ -2,60 +2,146 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from cogrig.errors import CogrigError
-from cogrig.files import read_head
-from cogrig.recordings.edf import EdfRecording
-from cogrig.recordings.edf_header import is_edf
-from cogrig.recordings.recording import Recording
+from cogrig.files import is_text, read_head
+from cogrig.recordings.formats import (
+    brainflow,
+    empatica,
+    esense,
+    mind_monitor,
+    muse_lsl,
+    openbci_gui,
+    opensignals,
+    plain,
+    polar,
+)
+from cogrig.recordings.formats.edf import EdfRecording
+from cogrig.recordings.formats.edf_header import is_edf
+from cogrig.recordings.formats.xdf import read_xdf
+from cogrig.recordings.formats.xdf_chunks import is_xdf
+from cogrig.recordings.recording import NO_OPTIONS, ReadOptions, Recording
+from cogrig.recordings.text.layout import Layout
+from cogrig.recordings.text.reader import read_table
+from cogrig.recordings.text.sheet import Sheet, open_sheet
 from cogrig.recordings.views import Together
 from cogrig.signals import Source
 
-FORMATS: dict[str, tuple[Callable[[bytes], bool], Callable[[Path], Recording]]] = {
-    "EDF or BDF": (is_edf, EdfRecording),
+__all__ = [
+    "ReadOptions",
+    "Recording",
+    "as_outing",
+    "check_usable",
+    "open_outing",
+    "open_recording",
+    "open_stretches",
+]
+
+log = logging.getLogger(__name__)
+
+BINARY_FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, ReadOptions], Recording]], ...] = (
+    (is_edf, EdfRecording),
+    (is_xdf, read_xdf),
+)
+TEXT_FORMATS: dict[str, Callable[[Sheet], Layout | None]] = {
+    "OpenBCI GUI": openbci_gui.layout,
+    "OpenSignals": opensignals.layout,
+    "Mind Monitor": mind_monitor.layout,
+    "muse-lsl": muse_lsl.layout,
+    "Polar Sensor Logger": polar.layout,
+    "eSense": esense.layout,
+    "Empatica E4": empatica.layout,
+    "BrainFlow": brainflow.layout,
+    "CSV": plain.layout,
 }
+"""Tried in this order."""
+_PACKED = (b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")
+
+Tell = Callable[[str], object]
 
 
-def open_recording(path: Path) -> Recording:
+def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
     head = read_head(path, 4096)
-    for recognises, reader in FORMATS.values():
+    if options.reader:
+        return options.reader(path, options)
+    for recognises, reader in BINARY_FORMATS:
         if recognises(head):
-            return reader(path)
+            return reader(path, options)
+    if head.startswith(_PACKED):
+        raise CogrigError(
+            f"{path} is an archive or a workbook, not a recording. Unpack it, or save it as CSV."
+        )
+    if is_text(head):
+        sheet = open_sheet(path)
+        for format, describe in TEXT_FORMATS.items():
+            if layout := describe(sheet):
+                return read_table(sheet, format, layout, options)
     cause = "is not a recording that cogrig reads" if head else "is empty"
-    raise CogrigError(f"{path} {cause}. Give a file in {', '.join(FORMATS)}.")
+    raise CogrigError(
+        f"{path} {cause}. Give EDF, BDF, XDF, or a table with a row of numbers for each sample. "
+        "For a raw capture, name its device with --as."
+    )
 
 
-def open_outing(paths: Sequence[Path]) -> Source:
-    """Files recorded at the same time, as one source.
+def check_usable(recording: Recording) -> None:
+    if not recording.streams:
+        left_out = "; ".join(f"{label!r}: {why}" for label, why in list(recording.ignored.items())[:3])
+        raise CogrigError(
+            f"{recording.path} has no channel that cogrig can use ({left_out or 'it has none'}). "
+            + " ".join([*recording.notes[:1], "Name its channels as in --channels Fp1,Fp2,ECG,EDA."])
+        )
 
-    They are aligned by the start times in their headers if those overlap. If not, as when a device's clock
-    was never set, they start together.
+
+def _offsets(recordings: Sequence[Recording], tell: Tell) -> list[float]:
+    starts = [recording.start for recording in recordings if recording.start]
+    seconds = [start.timestamp() for start in starts]
+    offsets = [round(each - min(seconds), 6) for each in seconds]
+    if len(starts) < len(recordings):
+        why = "Not all of the files say when they began"
+    elif max(offsets) >= min(at + each.duration for at, each in zip(offsets, recordings, strict=True)):
+        why = "The files' times do not overlap"
+    else:
+        if len({start.tzinfo is None for start in starts}) > 1:
+            tell("Some of the files give no time zone, so they are aligned as if in this computer's.")
+        return offsets
+    tell(f"{why}, so they are taken to start together.")
+    return [0.0] * len(recordings)
+
+
+def as_outing(recordings: Sequence[Recording], tell: Tell = log.warning) -> Source:
+    """Recordings made at the same time, as one source. `tell` gets a line for each thing that is assumed.
+
+    They are aligned by their start times if those overlap. If not, as when a device's clock was never set,
+    they start together.
     """
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise CogrigError("The same file is given twice. Give each sensor's file once.")
-    recordings = [open_recording(path) for path in paths]
     for recording in recordings:
-        if not recording.streams:
-            left_out = "; ".join(f"{label!r}: {why}" for label, why in list(recording.ignored.items())[:3])
-            raise CogrigError(
-                f"{recording.path} has no channel that cogrig can use ({left_out or 'it has none'}). "
-                "Label channels as in 'EEG Fp1', 'ECG' or 'EDA'."
-            )
+        check_usable(recording)
+    for recording in recordings:
+        for note in recording.notes:
+            tell(f"{recording.path}: {note}")
     if len(recordings) == 1:
         return recordings[0]
-    starts = [recording.start for recording in recordings if recording.start]
-    offsets = [(start - min(starts)).total_seconds() for start in starts]
-    if len(starts) < len(paths) or max(offsets) >= min(
-        offset + recording.duration for offset, recording in zip(offsets, recordings, strict=True)
-    ):
-        offsets = [0.0] * len(paths)
-    return Together(list(zip(offsets, recordings, strict=True)))
+    return Together(list(zip(_offsets(recordings, tell), recordings, strict=True)))
 
 
-def open_stretches(paths: Sequence[Path]) -> list[Source]:
+def open_outing(
+    paths: Sequence[Path], options: ReadOptions = NO_OPTIONS, *, tell: Tell = log.warning
+) -> Source:
+    """Files recorded at the same time, as one source."""
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise CogrigError("The same file is given twice. Give each sensor's file once.")
+    return as_outing([open_recording(path, options) for path in paths], tell)
+
+
+def open_stretches(
+    paths: Sequence[Path], options: ReadOptions = NO_OPTIONS, *, tell: Tell = log.warning
+) -> list[Source]:
     """One outing if the files hold different channels; otherwise each file is a stretch of its own."""
-    stretches = [open_outing([path]) for path in paths]
-    channels = [(s.kind, name) for stretch in stretches for s in stretch.streams for name in s.channels]
-    return [open_outing(paths)] if len(paths) > 1 and len(set(channels)) == len(channels) else stretches
+    recordings = [open_recording(path, options) for path in paths]
+    channels = [(s.kind, name) for each in recordings for s in each.streams for name in s.channels]
+    if len(paths) > 1 and len(set(channels)) == len(channels):
+        return [as_outing(recordings, tell)]
+    return [as_outing([recording], tell) for recording in recordings]

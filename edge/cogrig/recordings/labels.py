@@ -11,22 +11,36 @@ from cogrig.signals import UNITS, Kind
 
 _KINDS: tuple[tuple[Kind, str], ...] = (
     ("heart_rate", r"^(hr|heart ?rate|pulse ?rate|bpm)\b"),
-    ("rr", r"^(rri?|r r|ibi)\b"),
+    ("rr", r"^(rri?|r r|ibi|ppi|(rr|pp) ?intervals?)\b"),
     ("eog", r"eog"),
     ("ecg", r"ecg|ekg|^(lead ?)?(ml)?(i|ii|iii|av[rlf]|v[1-6])$"),
-    ("eda", r"^(eda|gsr|scl?|skin ?conductance)(\b|\d)"),
+    ("eda", r"^(eda|gsr|scl?|(skin ?)?conductance|electrodermal)(\b|\d)"),
     ("pulse", r"^(ppg|bvp|pleth|pulse)"),
-    ("acceleration", r"^acc|^a[xyz]$"),
+    ("acceleration", r"^acc(?!ur|um|ou|ess|ept)|^a ?[xyz]$"),
 )
-_VOLTS = {"uv": 1.0, "microvolt": 1.0, "microvolts": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
+_ABOUT_A_SIGNAL = re.compile(
+    r"\b(quality|status|flags?|confidence|valid|peaks?|counter|interpolated|battery)\b"
+)
+_VOLTS = {"uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
+_SPELT_OUT = (
+    ("[µμ]|micro ?", "u"),
+    ("milli ?", "m"),
+    ("nano ?", "n"),
+    ("volts?$", "v"),
+    ("(sie(mens)?|sec(onds?)?|mhos?)$", "s"),
+)
+UNKNOWN = "not a signal that cogrig knows"
+CONVERTED = "*"
+"""In place of a unit: the format's reader converts the values itself."""
 _SCALES: dict[Kind, dict[str, float]] = {
     "eeg": _VOLTS,
     "eog": _VOLTS,
     "ecg": _VOLTS,
-    "rr": {"s": 1.0, "sec": 1.0, "ms": 1e-3},
-    "heart_rate": {"bpm": 1.0, "1/min": 1.0, "/min": 1.0, "beats/mi": 1.0, "hz": 60.0},
-    "eda": {"us": 1.0, "umho": 1.0, "microsie": 1.0, "ns": 1e-3, "ms": 1e3, "s": 1e6},
-    "acceleration": {"g": 1.0, "mg": 1e-3} | dict.fromkeys(("m/s2", "m/s^2", "m/s²"), 1 / 9.80665),
+    "rr": {"s": 1.0, "ms": 1e-3},
+    "heart_rate": {"bpm": 1.0, "1/min": 1.0, "/min": 1.0, "beats/mi": 1.0, "beats/min": 1.0, "hz": 60.0},
+    "eda": {"us": 1.0, "ns": 1e-3, "ms": 1e3, "s": 1e6},
+    "acceleration": {"g": 1.0, "mg": 1e-3, "g/64": 1 / 64}
+    | dict.fromkeys(("m/s2", "m/s^2", "m/s²"), 1 / 9.80665),
 }
 
 
@@ -34,8 +48,38 @@ _SCALES: dict[Kind, dict[str, float]] = {
 class Meaning:
     kind: Kind
     name: str
-    scale: float
-    """What turns the file's unit into cogrig's."""
+    scale: float | None
+    """What turns the file's unit into cogrig's; None if no unit is known."""
+
+
+def _symbol(unit: str) -> str:
+    unit = unit.strip().lower()
+    for word, letter in _SPELT_OUT:
+        unit = re.sub(word, letter, unit)
+    return unit
+
+
+def scale_of(kind: Kind, unit: str) -> float | None:
+    """What turns a unit into cogrig's for that kind; None if nothing does."""
+    return _SCALES.get(kind, {}).get(_symbol(unit))
+
+
+def is_unit(text: str) -> bool:
+    return any(_symbol(text) in scales for scales in _SCALES.values())
+
+
+def is_numbered(label: str) -> bool:
+    """Whether a label is empty, or says no more than `EEG 3` or `Ch3` does."""
+    return re.fullmatch(r"(eeg|exg)?[ _-]?(ch|chan|channel)?[ _-]?\d*", label, re.IGNORECASE) is not None
+
+
+def split_unit(heading: str) -> tuple[str, str]:
+    """The label and the unit in a heading such as `ECG [mV]`, `Fp1 (uV)` or `eda_uS`."""
+    if match := re.fullmatch(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]", heading):
+        return match[1], match[2].strip()
+    if (match := re.fullmatch(r"(.*?[^\s_/,])(?: in |[\s_/,]+)([^\s_]+)", heading)) and is_unit(match[2]):
+        return match[1], match[2]
+    return heading, ""
 
 
 def interpret(labels: Sequence[str], units: Sequence[str]) -> list[Meaning | str]:
@@ -46,8 +90,10 @@ def interpret(labels: Sequence[str], units: Sequence[str]) -> list[Meaning | str
 
 
 def _meaning(label: str, unit: str, numbered_cap: bool) -> Meaning | str:
-    unit = re.sub("[µμ]", "u", unit.strip()).lower()
+    unit = _symbol(unit)
     words = re.sub(r"[_\-.:]+", " ", label.lower()).strip()
+    if _ABOUT_A_SIGNAL.search(words):
+        return UNKNOWN
     kind = next((kind for kind, pattern in _KINDS if re.search(pattern, words)), None)
     name = label
     if kind == "ecg":
@@ -62,10 +108,12 @@ def _meaning(label: str, unit: str, numbered_cap: bool) -> Meaning | str:
         elif site := electrode(label):
             name = site
         elif not words.startswith("eeg"):
-            return "not a signal that cogrig knows"
+            return UNKNOWN
         kind = "eeg"
-    if kind == "pulse" or not unit:
+    if kind == "pulse" or unit == CONVERTED:
         return Meaning(kind, name, 1.0)
+    if not unit:
+        return Meaning(kind, name, None)
     if unit not in _SCALES[kind]:
         return f"its unit {unit!r} does not convert to {UNITS[kind]}"
     return Meaning(kind, name, _SCALES[kind][unit])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -14,15 +15,21 @@ class Together:
     """Simultaneous sources, each with the time at which it begins."""
 
     def __init__(self, parts: Sequence[tuple[float, Source]]) -> None:
-        self._parts = parts
         self.streams = tuple(stream for _, source in parts for stream in source.streams)
         self.duration = max(offset + source.duration for offset, source in parts)
+        # Each stream moves by whole samples. Off its grid, a sample could reach the engine after its tick.
+        self._moves: dict[tuple[float, int], set[str]] = defaultdict(set)
+        self._sources = [source for _, source in parts]
+        for i, (offset, source) in enumerate(parts):
+            for s in source.streams:
+                self._moves[round(offset * s.rate) / s.rate if s.rate else offset, i].add(s.name)
 
     def read(self, start: float, end: float) -> list[Chunk]:
         return [
             replace(chunk, t=chunk.t + offset)
-            for offset, source in self._parts
-            for chunk in source.read(start - offset, end - offset)
+            for (offset, i), names in self._moves.items()
+            for chunk in self._sources[i].read(start - offset, end - offset)
+            if chunk.stream in names
         ]
 
 

@@ -5,24 +5,38 @@ from __future__ import annotations
 import difflib
 import logging
 import math
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
 from cogrig.errors import CogrigError
 from cogrig.montage import electrode
-from cogrig.recordings import open_outing
+from cogrig.recordings import ReadOptions, check_usable
+from cogrig.recordings.recording import NO_OPTIONS
 from cogrig_host.training import ratings
-from cogrig_host.training.segments import REST_LABELS, Segment
+from cogrig_host.training.segments import REST_LABELS, Segment, recording
 from cogrig_host.training.table import Row, read_table
 
 log = logging.getLogger(__name__)
 
 MAX_LABELS = 64
-_COLUMNS = ("file", "label", "wearer", "day", "start", "end", "workload", *ratings.COLUMNS)
+_COLUMNS = (
+    "file",
+    "label",
+    "wearer",
+    "day",
+    "start",
+    "end",
+    "workload",
+    "rate",
+    "channels",
+    "unit",
+    *ratings.COLUMNS,
+)
 _KNOWN_ORDER = ("rest", "relaxed", "low", "easy", "mid", "medium", "moderate", "hard", "high", "overload")
 
 
@@ -47,8 +61,9 @@ def read_manifest(
     only: Sequence[str] = (),
     mains: int | None = None,
     conditions: Path | None = None,
+    options: ReadOptions = NO_OPTIONS,
 ) -> Dataset:
-    """`conditions` is a table to use in place of the nominal one."""
+    """`conditions` is a table to use in place of the nominal one. `options` serve rows with none."""
     rows = read_table(path, required=("file", "label"))
     if not rows:
         raise CogrigError(f"{path} has no rows. Add a line for each recording.")
@@ -64,8 +79,11 @@ def read_manifest(
         if not rows:
             raise CogrigError(f"{path} has no wearer {wearer!r}. Choose from: {', '.join(known)}.")
     levels = _levels(rows, path)
-    segments = _join_simultaneous([_segment(row, path.parent, levels) for row in rows])
+    notes: dict[str, dict[Path, None]] = defaultdict(dict)
+    segments = _join_simultaneous(_segment(row, path.parent, levels, options, notes) for row in rows)
     _check_names(segments, only)
+    for note, (file, *others) in notes.items():
+        log.warning("%s%s: %s", file, f" and {len(others)} more" if others else "", note)
     return Dataset(tuple(replace(s, only=tuple(only), mains=mains) for s in segments), levels)
 
 
@@ -92,15 +110,32 @@ def _unify_names(rows: list[Row]) -> list[Row]:
     ]
 
 
-def _segment(row: Row, folder: Path, levels: dict[str, float]) -> Segment:
+def _channels(text: str) -> tuple[str, ...]:
+    """Names between commas, semicolons or bars; failing those, between spaces."""
+    names = re.split("[,;|]", text) if re.search("[,;|]", text) else text.split()
+    return tuple(filter(None, map(str.strip, names)))
+
+
+def _segment(
+    row: Row, folder: Path, levels: dict[str, float], options: ReadOptions, notes: dict[str, dict[Path, None]]
+) -> Segment:
+    """`notes` gathers what is assumed in reading, with the files of which it is."""
     if not row.text("file"):
         raise CogrigError(f"{row.place} has no file. Fill it in, or remove the line.")
     file = folder / row.text("file").replace("\\", "/")
+    rate, channels, unit = row.number("rate"), _channels(row.text("channels")), row.text("unit")
     try:
-        duration = open_outing([file]).duration
+        rate = options.rate if rate is None else rate
+        options = replace(
+            options, rate=rate, channels=channels or options.channels, unit=unit or options.unit
+        )
+        check_usable(opened := recording(file, options))
     except CogrigError as error:
         raise CogrigError(f"{row.place}: {error}") from None
-    start, end = row.number("start") or 0.0, row.number("end")
+    for note in opened.notes:
+        notes[note][file] = None
+    duration = opened.duration
+    start, end = row.seconds("start") or 0.0, row.seconds("end")
     end = duration if end is None else end
     if not 0 <= start < min(end, duration) or end > duration + 1:
         raise CogrigError(
@@ -109,18 +144,19 @@ def _segment(row: Row, folder: Path, levels: dict[str, float]) -> Segment:
         )
     label, wearer, day = (row.text(column) for column in ("label", "wearer", "day"))
     rated = tuple(({"workload": levels[label]} | ratings.ratings(row)).items())
-    return Segment(
-        (file,), label, wearer, day, start, min(end, duration), ratings=rated, interval=ratings.interval(row)
-    )
+    segment = Segment((file,), label, wearer, day, start, min(end, duration), options=(options,))
+    return replace(segment, ratings=rated, interval=ratings.interval(row))
 
 
-def _join_simultaneous(segments: Sequence[Segment]) -> list[Segment]:
+def _join_simultaneous(segments: Iterable[Segment]) -> list[Segment]:
     """Neighbouring rows that differ only in their file, and hold different kinds of signal, are one."""
-    joined = [segments[0]]
-    for segment in segments[1:]:
-        last = joined[-1]
-        if replace(segment, files=last.files, end=last.end) == last and not _kinds(last) & _kinds(segment):
-            joined[-1] = replace(last, files=last.files + segment.files, end=max(last.end, segment.end))
+    joined: list[Segment] = []
+    for segment in segments:
+        last = joined[-1] if joined else None
+        alike = last and replace(segment, files=last.files, options=last.options, end=last.end) == last
+        if last and alike and not _kinds(last) & _kinds(segment):
+            files, options = last.files + segment.files, last.options + segment.options
+            joined[-1] = replace(last, files=files, options=options, end=max(last.end, segment.end))
         else:
             joined.append(segment)
     return joined

@@ -5,16 +5,31 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 
 from cogrig.errors import CogrigError
 from cogrig.estimators.contract import BASELINE_S
 from cogrig.playback import SHORTEST_BASELINE_S
-from cogrig.recordings import open_outing
+from cogrig.recordings import ReadOptions, Recording, as_outing, open_recording
 from cogrig.recordings.views import Excerpt, Selection
 from cogrig.signals import Source
 
 REST_LABELS = ("low", "rest")
+
+
+@lru_cache(maxsize=8)
+def _opened(path: Path, options: ReadOptions, version: object) -> Recording:
+    return open_recording(path, options)
+
+
+def recording(path: Path, options: ReadOptions) -> Recording:
+    """Opening a text file parses all of it, and its stretches are read many times. So the latest are kept."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return open_recording(path, options)
+    return _opened(path, options, (status.st_ino, status.st_mtime_ns, status.st_size))
 
 
 @dataclass(frozen=True)
@@ -33,6 +48,8 @@ class Segment:
     """Its load on each gauge that it is rated for."""
     interval: float | None = None
     """Seconds between the task's stimuli."""
+    options: tuple[ReadOptions, ...] = ()
+    """How to read each file; empty if none needs any."""
 
     @property
     def duration(self) -> float:
@@ -43,8 +60,10 @@ class Segment:
         stop = self.end if end is None else min(self.start + end, self.end)
         return replace(self, start=min(self.start + start, stop), end=stop)
 
-    def source(self) -> Source:
-        source = open_outing(self.files)
+    def source(self, tell: Callable[[str], object] = lambda _: None) -> Source:
+        """`tell` gets a line for each thing that is assumed in reading the files."""
+        options = self.options or [ReadOptions()] * len(self.files)
+        source = as_outing([recording(*each) for each in zip(self.files, options, strict=True)], tell)
         if self.only:
             source = Selection(source, self.only)
             if not source.streams:

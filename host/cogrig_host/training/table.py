@@ -7,7 +7,7 @@ import io
 import math
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cogrig.errors import CogrigError
@@ -16,6 +16,12 @@ from cogrig.files import read_text
 MAX_BYTES = 2**20
 _DELIMITERS = ",;\t|"
 _MOST_TITLE_LINES = 20
+_SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0}
+_CLOCK = re.compile(r"(?:(\d{1,3}):|(?=.*[.,]))(\d\d?):(\d\d(?:[.,]\d+)?)")
+_ISO_DURATION = re.compile(
+    r"PT(?=\d)(?:(\d{1,3})H)?(?:(\d{1,5})M)?(?:(\d{1,7}(?:[.,]\d+)?)S)?", re.IGNORECASE
+)
+_TIME_HEADING = re.compile(r"(start|end)[ _]*[(\[]?(ms|s|min)[)\]]?")
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,22 @@ class Row:
         if not math.isfinite(value):
             raise CogrigError(f"{self.place}: {column} {text!r} is not a number. Write it as in 12.5.")
         return value
+
+    def seconds(self, column: str) -> float | None:
+        """A time from a recording's start: 90, `90 s`, `90000 ms`, 0:01:30 or PT1M30S."""
+        text = self.text(column)
+        if match := _CLOCK.fullmatch(text) or _ISO_DURATION.fullmatch(text):
+            hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in match.groups())
+            return 3600 * hours + 60 * minutes + seconds
+        if re.fullmatch(r"\d+:\d\d", text):
+            raise CogrigError(
+                f"{self.place}: {column} {text!r} may be minutes and seconds, or hours and minutes. "
+                "Write it in seconds, or as in 0:01:30."
+            )
+        if match := re.fullmatch(r"(.*\d) ?(ms|s|min)", text, re.IGNORECASE):
+            value = replace(self, cells={column: match[1]}).number(column) or 0.0
+            return value * _SECONDS[match[2].lower()]
+        return self.number(column)
 
 
 def _tidy(cells: list[str]) -> list[str]:
@@ -72,7 +94,10 @@ def read_table(path: Path, required: Collection[str]) -> list[Row]:
 def _rows(
     path: Path, header: list[str], lines: list[tuple[int, list[str]]], decimal_comma: bool
 ) -> list[Row]:
-    if twice := [name for name in header if name and header.count(name) > 1]:
+    # A unit in a heading, as in `start (ms)`, goes to each of the column's cells.
+    timed = [_TIME_HEADING.fullmatch(name) for name in header]
+    names = [match[1] if match else name for name, match in zip(header, timed, strict=True)]
+    if twice := [name for name in names if name and names.count(name) > 1]:
         raise CogrigError(f"{path} has two columns named {twice[0]!r}. Remove one.")
     rows = []
     for number, cells in lines:
@@ -82,5 +107,9 @@ def _rows(
             continue
         if any(cells[len(header) :]):
             raise CogrigError(f"{path} line {number} has more cells than the header. Quote text with commas.")
-        rows.append(Row(f"{path} line {number}", dict(zip(header, cells, strict=False)), decimal_comma))
+        cells = [
+            f"{cell} {match[2]}" if match and cell[-1:].isdigit() and ":" not in cell else cell
+            for cell, match in zip(cells, timed, strict=False)
+        ]
+        rows.append(Row(f"{path} line {number}", dict(zip(names, cells, strict=False)), decimal_comma))
     return rows

@@ -107,14 +107,14 @@ def test_a_discontinuous_file_keeps_its_gap(tmp_path):
     content = path.read_bytes().replace(b"EDF+C", b"EDF+D")
     path.write_bytes(content.replace(b"+9\x14\x14\0", b"+20\x14\x14"))
     recording = open_recording(path)
-    assert (recording.gaps, recording.duration) == (1, 21)
+    assert (recording.gap_count(recording.streams[0]), recording.duration) == (1, 21)
     assert [(c.t, c.samples.shape[1]) for c in recording.read(0, 21)] == [(0, 2250), (20, 250)]
 
 
 def test_a_file_cut_short_gives_its_whole_records_and_a_warning(tmp_path, caplog):
     path = edf(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:-1200])
-    assert samples(open_recording(path))[0] == pytest.approx(NOISE[:1750], abs=1e-4)
+    assert samples(open_outing([path]))[0] == pytest.approx(NOISE[:1750], abs=1e-4)
     assert "reading 7 s of the 10 s" in caplog.text
 
 

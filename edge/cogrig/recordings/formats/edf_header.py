@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import re
 from dataclasses import dataclass
@@ -11,8 +10,6 @@ from pathlib import Path
 
 from cogrig.errors import CogrigError
 from cogrig.signals import MAX_CHANNELS
-
-log = logging.getLogger(__name__)
 
 MAX_RECORD_BYTES = 64 * 2**20
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
@@ -45,6 +42,7 @@ class Header:
     record_duration: float
     discontinuous: bool
     start: datetime | None
+    notes: tuple[str, ...]
 
 
 def is_edf(head: bytes) -> bool:
@@ -121,14 +119,22 @@ def _read(path: Path) -> Header:
     present = (path.stat().st_size - header_bytes) // record_bytes
     if present < 1:
         raise ValueError("it holds no complete record of samples")
+    notes = []
     if present < stated:
-        log.warning(
-            "%s is cut short: reading %g s of the %g s in its header.",
-            path,
-            present * duration,
-            stated * duration,
+        notes.append(
+            f"It is cut short: reading {present * duration:g} s of the {stated * duration:g} s in its header."
         )
     records = min(stated, present) if stated > 0 else present
     discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
     start = _start(fixed[168:184])
-    return Header(signals, sample_bytes, header_bytes, record_bytes, records, duration, discontinuous, start)
+    return Header(
+        signals,
+        sample_bytes,
+        header_bytes,
+        record_bytes,
+        records,
+        duration,
+        discontinuous,
+        start,
+        tuple(notes),
+    )

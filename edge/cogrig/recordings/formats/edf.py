@@ -7,57 +7,74 @@ the records of a discontinuous file in time.
 from __future__ import annotations
 
 import re
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.errors import CogrigError
-from cogrig.recordings.edf_header import Signal, read_header
-from cogrig.recordings.labels import Meaning, interpret
-from cogrig.recordings.recording import Annotation
-from cogrig.signals import Chunk, Floats, Kind, Stream, samples_before
+from cogrig.recordings.channels import Channel, by_kind, settle
+from cogrig.recordings.formats.edf_header import Signal, read_header
+from cogrig.recordings.labels import Meaning, is_numbered
+from cogrig.recordings.recording import MAX_ANNOTATIONS, Annotation, ReadOptions, check_duration
+from cogrig.signals import Chunk, Floats, Stream, samples_before
 
-MAX_DURATION_S = 7 * 86_400
 _BLOCK_BYTES = 2**20
 _NOTE = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\0]*)")
+_TRIGGER_BITS = 0xFFFF
 
 
 class EdfRecording:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self._header = header = read_header(path)
+        self.format = "BDF" if header.sample_bytes == 3 else "EDF"
         self.start = header.start
         self.ignored: dict[str, str] = {}
-        self._signals = self._group([s for s in header.signals if not s.is_annotations])
+        self.notes = list(header.notes)
+        self._status = next((s for s in header.signals if s.label.lower() == "status"), None)
+        signals = [s for s in header.signals if not s.is_annotations and s is not self._status]
+        self._signals = self._group(signals, options)
         self.streams = tuple(self._signals)
         self._runs = self._find_runs() if header.discontinuous else [(0.0, 0, header.records)]
-        self.gaps = len(self._runs) - 1
         onset, first, end = self._runs[-1]
         self.duration = onset + (end - first) * header.record_duration
-        if self.duration > MAX_DURATION_S:
-            raise CogrigError(f"{path} spans {self.duration:.0f} s, and the limit is 7 days. Split it.")
+        check_duration(path, self.duration)
         self._cached = range(0)
         self._cache: dict[Stream, Floats] = {}
 
-    def _group(self, signals: list[Signal]) -> dict[Stream, list[tuple[Signal, Meaning]]]:
+    def _group(
+        self, signals: list[Signal], options: ReadOptions
+    ) -> dict[Stream, list[tuple[Signal, Meaning]]]:
         """One stream for each kind and rate."""
-        groups: dict[tuple[Kind, float], dict[str, tuple[Signal, Meaning]]] = defaultdict(dict)
-        meanings = interpret([s.label for s in signals], [s.unit for s in signals])
-        for signal, meaning in zip(signals, meanings, strict=True):
-            if isinstance(meaning, str) or not signal.gain:
-                self.ignored[signal.label] = meaning if isinstance(meaning, str) else "its range is empty"
-                continue
-            group = groups[meaning.kind, signal.samples / self._header.record_duration]
-            name = f"{meaning.name} #{len(group) + 1}" if meaning.name in group else meaning.name
-            group[name] = signal, meaning
-        return {
-            Stream(f"{kind} at {rate:g} Hz in {self.path}", kind, rate, tuple(group)): list(group.values())
-            for (kind, rate), group in groups.items()
-        }
+        channels = [Channel(s.label, s.unit, named=not is_numbered(s.label)) for s in signals]
+        rates: dict[float, dict[int, Meaning]] = defaultdict(dict)
+        for i, meaning in settle(self, channels, options).items():
+            if signals[i].gain:
+                rates[signals[i].samples / self._header.record_duration][i] = meaning
+            else:
+                self.ignored[signals[i].label] = "its range is empty"
+        groups = [
+            (
+                Stream(f"{kind} at {rate:g} Hz in {self.path}", kind, rate, tuple(names)),
+                list(names.values()),
+                own,
+            )
+            for rate, own in rates.items()
+            for kind, names in by_kind(own).items()
+        ]
+        groups.sort(key=lambda group: group[1][0])
+        return {stream: [(signals[i], own[i]) for i in indices] for stream, indices, own in groups}
+
+    def _blocks(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+        """All the records, each block with the index of its first."""
+        step = max(_BLOCK_BYTES // self._header.record_bytes, 1)
+        for first in range(0, self._header.records, step):
+            yield first, self._bytes(range(first, min(first + step, self._header.records)))
 
     def _bytes(self, records: range) -> NDArray[np.uint8]:
         size = self._header.record_bytes
@@ -75,9 +92,9 @@ class EdfRecording:
     def _notes(self) -> Iterator[list[re.Match[bytes]]]:
         """Each record's time-stamped annotation lists; the first gives the record's own onset."""
         signals = [s for s in self._header.signals if s.is_annotations]
-        for index in range(self._header.records if signals else 0):
-            record = self._bytes(range(index, index + 1))
-            yield list(_NOTE.finditer(b"\0".join(self._field(record, s).tobytes() for s in signals)))
+        for _, records in self._blocks() if signals else ():
+            for fields in zip(*(self._field(records, s) for s in signals), strict=True):
+                yield list(_NOTE.finditer(b"\0".join(field.tobytes() for field in fields)))
 
     def _find_runs(self) -> list[tuple[float, int, int]]:
         """Onset, first record and end record of each unbroken stretch."""
@@ -95,26 +112,46 @@ class EdfRecording:
         bounds = [*(starts or [(0.0, 0)]), (0.0, self._header.records)]
         return [(onset - bounds[0][0], first, end) for (onset, first), (_, end) in pairwise(bounds)]
 
+    def _written(self) -> Iterator[Annotation]:
+        zero = None
+        for note in chain.from_iterable(self._notes()):
+            zero = float(note[1]) if zero is None else zero
+            for text in filter(None, note[3].split(b"\x14")):
+                yield Annotation(float(note[1]) - zero, float(note[2] or 0), text.decode(errors="replace"))
+
+    def _triggers(self, status: Signal) -> Iterator[Annotation]:
+        """Each change of BioSemi's trigger inputs to a code other than the one that they rest at."""
+        rate, idle, latest = status.samples / self._header.record_duration, None, 0
+        for first, records in self._blocks():
+            codes = self._counts(records, status) & _TRIGGER_BITS
+            if idle is None:
+                idle = latest = int(np.bincount(codes).argmax())
+            changes = np.flatnonzero((np.diff(codes, prepend=latest) != 0) & (codes != idle) & (codes != 0))
+            latest = int(codes[-1])
+            for at in changes.tolist():
+                run = bisect_right(self._runs, first + at // status.samples, key=lambda run: run[1]) - 1
+                onset, start, _ = self._runs[run]
+                yield Annotation(onset + ((first - start) * status.samples + at) / rate, 0.0, str(codes[at]))
+
     def annotations(self) -> list[Annotation]:
-        notes = [note for record in self._notes() for note in record]
-        return [
-            Annotation(
-                float(note[1]) - float(notes[0][1]), float(note[2] or 0), text.decode(errors="replace")
-            )
-            for note in notes
-            for text in note[3].split(b"\x14")
-            if text
-        ]
+        found = chain(self._written(), self._triggers(self._status) if self._status else ())
+        return sorted(islice(found, MAX_ANNOTATIONS), key=lambda annotation: annotation.t)
 
     def sample_count(self, stream: Stream) -> int:
         return self._signals[stream][0][0].samples * self._header.records
 
-    def _decode(self, records: NDArray[np.uint8], signal: Signal, scale: float) -> Floats:
+    def gap_count(self, stream: Stream) -> int:
+        return len(self._runs) - 1
+
+    def _counts(self, records: NDArray[np.uint8], signal: Signal) -> NDArray[np.int32]:
         raw = self._field(records, signal).reshape(-1, self._header.sample_bytes)
         counts = raw[:, -1].view(np.int8).astype(np.int32)
         for byte in range(raw.shape[1] - 2, -1, -1):
             counts = counts << 8 | raw[:, byte]
-        return (counts * signal.gain + signal.offset) * scale
+        return counts
+
+    def _decode(self, records: NDArray[np.uint8], signal: Signal, scale: float | None) -> Floats:
+        return (self._counts(records, signal) * signal.gain + signal.offset) * (scale or 1.0)
 
     def _load(self, first: int, end: int) -> None:
         """Have records `first` to `end` decoded, with some that follow."""
@@ -129,7 +166,8 @@ class EdfRecording:
 
     def read(self, start: float, end: float) -> list[Chunk]:
         chunks = []
-        for onset, first, last in self._runs:
+        begun, ended = (bisect_right(self._runs, t, key=lambda run: run[0]) for t in (start, end))
+        for onset, first, last in self._runs[max(begun - 1, 0) : ended]:
             for stream, signals in self._signals.items():
                 size = signals[0][0].samples
                 rate = size / self._header.record_duration

@@ -1,0 +1,186 @@
+"""Reads some columns of a table, a block of rows at a time."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cogrig.errors import CogrigError
+from cogrig.files import read_blocks
+from cogrig.recordings.text.cells import SPACES, number, split, tidy
+from cogrig.recordings.text.sheet import BLOCK_CHARACTERS, COMMENT_MARKS, Sheet
+from cogrig.signals import Floats
+
+_FEW_FAULTS = 3
+_MOST_FAULTS = 0.05
+_ABSURD = 1e30
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    lines: Sequence[int]
+    """The line number of each row."""
+    numbers: dict[int, Floats]
+    """By column. NaN where a cell has no value."""
+    texts: dict[int, list[str]]
+    unreadable: dict[int, list[int]] = field(default_factory=dict)
+    """By column, the rows that hold something other than a number."""
+
+
+def _is_cut(line: str, before: Sequence[str], delimiter: str) -> bool:
+    """Whether a last line with no line end is shorter than those before it show that it should be."""
+    rows = [split(each, delimiter) for each in before[-500:] if each.strip(f"{delimiter} ")]
+    cells = split(line, delimiter)
+    if not rows or line.count('"') % 2:
+        return bool(rows)
+    if len(cells) < Counter(map(len, rows)).most_common(1)[0][0]:
+        return True
+    ends = [row[-1].strip() for row in rows if len(row) == len(cells)]
+    decimals = {len(match[1]) if (match := re.search(r"[.,](\d+)$", end)) else 0 for end in ends}
+    if len(decimals) == 1 and (places := decimals.pop()):
+        return not re.search(rf"[.,]\d{{{places}}}", cells[-1])
+    return len(ends) > 20 and len(cells[-1].strip()) < min(map(len, ends))
+
+
+def _numbers(cells: list[str]) -> tuple[list[float], list[int]]:
+    """The values, and the indices of the cells that are not numbers."""
+    try:
+        return [float(cell) if cell else math.nan for cell in cells], []
+    except ValueError:
+        values = [number(cell) for cell in cells]
+    return [math.nan if v is None else v for v in values], [i for i, v in enumerate(values) if v is None]
+
+
+class Rows:
+    """Iterates over the blocks from line index `first` on. Afterwards, `notes` says what was passed over."""
+
+    def __init__(self, sheet: Sheet, first: int, numbers: Sequence[int], texts: Sequence[int]) -> None:
+        self._sheet, self._first, self._numbers, self._texts = sheet, first, list(numbers), texts
+        self._headings = {line.strip() for line in sheet.lines[:first]}
+        top = [row for row in sheet.rows[first:] if row]
+        header = next((row for row in reversed(sheet.rows[:first]) if row), [])
+        usual = Counter(map(len, top)).most_common(1)[0][0] if top else 0
+        self._width = max(usual, len(header), *(i + 1 for i in (*numbers, *texts)))
+        # Where rows differ in length by design, a short one merely lacks its last values.
+        self._least = (
+            min(usual, max(numbers) + 1) if sum(len(row) < usual for row in top) <= _FEW_FAULTS else 0
+        )
+        self._rows = self._faults = 0
+        self._first_fault = ""
+        self.notes: list[str] = []
+        self._check_commas(top)
+
+    def _check_commas(self, top: list[list[str]]) -> None:
+        """Refuse 1,234 where nothing shows whether it is about one or about a thousand."""
+        cells = [row[i] for row in top for i in self._numbers if i < len(row)]
+        commas = [cell for cell in cells if "," in cell and "." not in cell and cell.count(",") == 1]
+        doubtful = commas and all(map(_THOUSANDS.fullmatch, commas))
+        if doubtful and (self._sheet.delimiter == "," or any("." in cell for cell in cells)):
+            raise CogrigError(
+                f"{self._sheet.path} has numbers such as {commas[0]!r}, with a decimal or a thousands comma. "
+                "Save it without thousands separators."
+            )
+
+    def fault(self, line: int, what: str) -> None:
+        self._faults += 1
+        self._first_fault = self._first_fault or f"line {line} {what}"
+
+    def __iter__(self) -> Iterator[Block]:
+        seen = 0
+        for lines in self._lines():
+            skip = min(max(self._first - seen, 0), len(lines))
+            if body := lines[skip:]:
+                block = self._quickly(body, seen + skip + 1) or self._carefully(body, seen + skip + 1)
+                self._rows += len(block.lines)
+                if block.lines:
+                    yield block
+                self._check_faults()
+            seen += len(lines)
+        if self._faults:
+            self.notes.append(
+                f"What cannot be read in {self._faults} of its rows is left out: {self._first_fault}."
+            )
+
+    def _check_faults(self) -> None:
+        if self._faults > max(_FEW_FAULTS, _MOST_FAULTS * self._rows):
+            raise CogrigError(
+                f"{self._sheet.path} {self._first_fault}, and {self._faults - 1} more rows cannot be "
+                "read. Correct them, or export it again."
+            )
+
+    def _lines(self) -> Iterator[list[str]]:
+        """Each block is held back until the next is seen, as the last line needs those before it."""
+        held: list[str] = []
+        count = 0
+        for text in read_blocks(self._sheet.path, BLOCK_CHARACTERS):
+            if text.endswith("\n"):
+                yield held
+                count, held = count + len(held), text[:-1].split("\n")
+            elif not _is_cut(text, held[max(self._first - count, 0) :], self._sheet.delimiter):
+                held.append(text)
+            elif re.search(r"\d", text):
+                self.notes.append("Its last line is cut off, and is left out.")
+        yield held
+
+    def _quickly(self, lines: list[str], first: int) -> Block | None:
+        """None unless every line is a full row of plain numbers."""
+        delimiter, text = self._sheet.delimiter, "\n".join(lines)
+        marks = lines[0].count(delimiter)
+        if delimiter == SPACES or '"' in text or "" in lines or text.count(delimiter) != marks * len(lines):
+            return None
+        if any(lines[0].split(delimiter)[self._width :]) or not text.strip():
+            return None
+        pointed = text.replace(",", ".").split("\n") if delimiter != "," and "," in text else lines
+        try:
+            table = np.loadtxt(pointed, delimiter=delimiter, usecols=self._numbers, comments=None, ndmin=2)
+            texts = {
+                i: [line.split(delimiter, i + 1)[i].strip() for line in lines]
+                if i <= marks
+                else [""] * len(lines)
+                for i in self._texts
+            }
+        except (ValueError, IndexError):
+            return None
+        return (
+            self._block(range(first, first + len(lines)), table.T, texts)
+            if len(table) == len(lines)
+            else None
+        )
+
+    def _carefully(self, lines: list[str], first: int) -> Block:
+        delimiter, width = self._sheet.delimiter, self._width
+        blank = f'{delimiter} \t"\0\u00a0'
+        kept, rows = [], []
+        for at, line in enumerate(lines, first):
+            bare = line.strip(blank)
+            if (
+                not bare
+                or line.strip() in self._headings
+                or (bare.startswith(COMMENT_MARKS) and bare[:4] != "#N/A")
+            ):
+                continue
+            cells = split(line, delimiter)
+            if len(cells) > width and any(map(tidy, cells[width:])):
+                self.fault(at, "has more cells than the others")
+            elif len(cells) < self._least:
+                self.fault(at, "has too few cells")
+            else:
+                kept.append(at)
+                rows.append(cells + [""] * (width - len(cells)))
+        columns = {i: _numbers([row[i] for row in rows]) for i in self._numbers}
+        table = np.array([values for values, _ in columns.values()])
+        block = self._block(kept, table, {i: [tidy(row[i]) for row in rows] for i in self._texts})
+        block.unreadable.update({i: bad for i, (_, bad) in columns.items()})
+        for row, i in sorted({row: i for i, bad in block.unreadable.items() for row in bad}.items()):
+            self.fault(kept[row], f"has {rows[row][i].strip()[:40]!r} for a number")
+        return block
+
+    def _block(self, lines: Sequence[int], table: Floats, texts: dict[int, list[str]]) -> Block:
+        table = np.where(np.abs(table) < _ABSURD, table, np.nan)
+        return Block(lines, dict(zip(self._numbers, table, strict=True)), texts)

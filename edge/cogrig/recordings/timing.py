@@ -1,0 +1,176 @@
+"""Finds a stream's rate and gaps from its time stamps, which may be rounded, jittered or bunched.
+
+A sample's lag is its stamp less the time that its count gives it. A delay raises the lag until the backlog
+has arrived, whereas lost samples raise it for good. So a gap is a rise in the least lag still to come. Only
+jitter makes the lag fall, so the falls tell how large a rise must be to count.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cogrig.recordings.scratch import Scratch
+from cogrig.signals import Floats
+
+BLOCK_ROWS = 2**16
+_LONGEST_BACKLOG_S = 20.0
+_PAUSE_S = 2.0
+_MOST_DRIFT_S = 1.0
+_CLOCK_ERROR = 0.01
+_WRONG_RATE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    rate: float
+    start: float
+    """The time of the first sample, on the stamps' clock."""
+    rows: NDArray[np.int64]
+    """The first row of each unbroken run."""
+    slots: Floats
+    """Where each run begins, in whole samples from the first."""
+    measured: float | None = None
+    """The rate that the stamps show, where they disagree with the stated rate by more than a clock can."""
+    stray: float = 0.0
+    """How far in seconds a stamp lies from a steady rate, at most."""
+
+    def time_of(self, rows: NDArray[np.int64]) -> Floats:
+        """Seconds from the first sample."""
+        run = np.searchsorted(self.rows, rows, side="right") - 1
+        return (self.slots[run] + rows - self.rows[run]) / self.rate
+
+
+def rough_period(stamps: Floats, counts: Floats, stated: float | None = None) -> float:
+    """The time between samples, unmoved by pauses and bursts. It is 0 if the stamps hardly ever change."""
+    if len(stamps) < 2:
+        return 0.0
+    reach = min(max(len(stamps) // 8, 1), 2048)
+    slopes = (stamps[reach:] - stamps[:-reach]) / (counts[reach:] - counts[:-reach])
+    broad = float(np.quantile(slopes, 0.3, method="lower")) or float(np.median(slopes))
+    if stated and 0.9 < broad * stated < 1.4:
+        return 1 / stated
+    # Frequent losses lengthen the broad slope, so steady stamps are better judged step by step.
+    steps = np.diff(stamps) / np.diff(counts)
+    usual = float(np.median(steps))
+    steady = steps[np.abs(steps - usual) <= 0.51 * usual]
+    if len(steady) >= 0.8 * len(steps) and usual > 0.2 * broad > 0:
+        return float(steady.mean())
+    return broad
+
+
+def _least_ahead(values: Floats, reach: int) -> Floats:
+    """The minimum of each value and the `reach` or more that follow it."""
+    least, span = values.copy(), 1
+    while span < min(reach, len(values)):
+        least[:-span] = np.minimum(least[:-span], least[span:])
+        span *= 2
+    return least
+
+
+class _Survey:
+    """One pass over rows of stamp and count, with a period that is nearly right."""
+
+    def __init__(self, clock: Scratch, end: int, period: float, burst: float) -> None:
+        self._guess = period
+        self._sxx = self._sxy = self._seconds = self.jitter = self.stray = 0.0
+        self._breaks: list[Floats] = []
+        reach = int(min(max(_LONGEST_BACKLOG_S / period / 2, 4 * burst, 8), BLOCK_ROWS))
+        for first in range(0, min(end, max(len(clock) - 1, 1)), BLOCK_ROWS):
+            self._take(first, clock.read(first, first + BLOCK_ROWS + 2 * reach), reach)
+
+    def _take(self, first: int, rows: Floats, reach: int) -> None:
+        stamps, counts = rows.T
+        lag = stamps - counts * self._guess
+        # Blocks share a row, so that no step is missed.
+        least, lag, counts = (each[: BLOCK_ROWS + 1] for each in (_least_ahead(lag, reach), lag, counts))
+        jitter = 1.5 * float(np.quantile(lag - least, 0.9))
+        rise = np.concatenate([[0.0], least[1:] - lag[:-1]])
+        rise[rise <= 0.6 * self._guess + jitter] = 0
+        broken = np.concatenate([[first == 0], np.diff(counts) > 1]) | (rise > 0)
+        at = np.flatnonzero(broken)
+        self._breaks.append(
+            np.array([first + at, counts[at], rise[at], least[at] + counts[at] * self._guess])
+        )
+        run = np.cumsum(rise > 0)
+        sizes = np.bincount(run)
+        x, y = (each - (np.bincount(run, each) / sizes)[run] for each in (counts, lag))
+        self._sxx += float(x @ x)
+        self._sxy += float(x @ y)
+        self._seconds += len(x) * self._guess
+        self.jitter, self.stray = max(self.jitter, jitter), max(self.stray, float(np.abs(y).max()))
+
+    @property
+    def period(self) -> float:
+        """The slope of stamp on count, within runs."""
+        fitted = self._guess + (self._sxy / self._sxx if self._sxx else 0.0)
+        return fitted if fitted > 0 else self._guess
+
+    @property
+    def doubt(self) -> float:
+        """The share by which jitter could make `period` wrong."""
+        return self.jitter / self._seconds
+
+    @property
+    def breaks(self) -> Floats:
+        """Row, count, seconds lost beyond the count, and time (4, runs) at the start of each run."""
+        return np.hstack(self._breaks)
+
+
+def _rounded(measured: float, doubt: float, seconds: float) -> float:
+    """The roundest rate that the stamps allow."""
+    slack = max(min(0.002, _MOST_DRIFT_S / seconds), min(doubt, 2 * _CLOCK_ERROR))
+    rates = (float(round(measured)), *(float(f"{measured:.{digits}g}") for digits in range(3, 8)))
+    return next((rate for rate in rates if abs(rate / measured - 1) <= slack), measured)
+
+
+def _slots(breaks: Floats, rate: float) -> Floats:
+    _, counts, lost, times = breaks
+    slots = counts - counts[0] + np.cumsum(np.where(lost > 0, np.maximum(np.rint(lost * rate), 1), 0))
+    # After a pause, go by the stamps again, which cancels the drift so far.
+    moves, moved = np.zeros(len(slots)), 0.0
+    for run in np.flatnonzero(lost > _PAUSE_S):
+        wanted = (times[run] - times[0]) * rate - slots[run] - moved
+        moves[run] = np.rint(max(wanted, -lost[run] * rate / 2))
+        moved += moves[run]
+    return np.asarray(slots + np.cumsum(moves))
+
+
+def time_by_stamps(clock: Scratch, stated: float | None) -> Timing | None:
+    """From rows of stamp in seconds and count; None if the stamps do not advance.
+
+    A stated rate is kept unless the stamps show it to be wrong, or would drift over a second from it.
+    """
+    stamps, counts = clock.read(0, BLOCK_ROWS).T
+    period = rough_period(stamps, counts, stated)
+    if not 1e-9 < period < math.inf:
+        return None
+    burst = len(stamps) / np.count_nonzero(np.diff(stamps))
+    for _ in range(2):
+        period = _Survey(clock, BLOCK_ROWS, period, burst).period
+    survey = _Survey(clock, len(clock), period, burst)
+    measured, seconds = 1 / survey.period, len(clock) * survey.period
+    error = abs(measured / stated - 1) if stated else math.inf
+    drifts = error < _CLOCK_ERROR and error * seconds > _MOST_DRIFT_S + survey.jitter
+    rate = stated or measured
+    if drifts or error > _WRONG_RATE + survey.doubt:
+        rate = _rounded(measured, survey.doubt, seconds)
+    disputed = stated and error > _CLOCK_ERROR + survey.doubt
+    breaks = survey.breaks
+    rows, start = breaks[0].astype(np.int64), float(breaks[3, 0])
+    return Timing(rate, start, rows, _slots(breaks, rate), measured if disputed else None, survey.stray)
+
+
+def time_by_counts(clock: Scratch, rate: float) -> Timing:
+    """From the counts alone."""
+    rows, slots = [np.zeros(1, np.int64)], [np.zeros(1)]
+    start, first_count = clock.read(0, 1)[0].tolist()
+    for first in range(0, len(clock), BLOCK_ROWS):
+        counts = clock.read(first, first + BLOCK_ROWS + 1)[:, 1]
+        at = np.flatnonzero(np.diff(counts) > 1) + 1
+        rows.append(first + at)
+        slots.append(counts[at] - first_count)
+    return Timing(rate, start, np.concatenate(rows), np.concatenate(slots))
