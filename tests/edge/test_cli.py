@@ -6,6 +6,7 @@ import pytest
 
 from tests import rigs
 from tests.mqtt import free_port
+from tests.tables import SAMPLES, table
 
 
 def messages(output, kind):
@@ -58,6 +59,35 @@ def test_inspect(files, succeeds):
     assert "eeg: 5500 samples at 250 Hz in uV: Fp1, Fp2" in succeeds("cogrig", "inspect", files / "task.edf")
 
 
+def test_inspect_shows_annotations_and_what_is_assumed(succeeds, tmp_path):
+    (tmp_path / "a").write_text(SAMPLES["Mind Monitor"])
+    (tmp_path / "b").write_text(SAMPLES["BrainFlow"])
+    found = json.loads(succeeds("cogrig", "inspect", "a", "--json"))
+    assert (found["format"], found["annotations"][0]["text"]) == ("Mind Monitor", "/muse/elements/blink")
+    assert "note: It names no electrodes" in succeeds("cogrig", "inspect", "b")
+    assert "uV: O1, O2\n" in succeeds("cogrig", "inspect", "b", "--channels", "O1,O2,-,-,-,-,-,-")
+
+
+def test_the_options_serve_the_baseline_too(succeeds, tmp_path):
+    for name, source in (("rest", rigs.resting()), ("task", rigs.working())):
+        stream, samples = next(each for each in source.samples.items() if each[0].kind == "eeg")
+        (tmp_path / name).write_text(table("", samples.T / 1000))
+    options = ("--rate", stream.rate, "--channels", ",".join(stream.channels), "--unit", "mV")
+    output = succeeds("cogrig", "replay", "task", "--baseline", "rest", *options, "--json")
+    assert messages(output, "workload")[-1]["state"] == "high"
+
+
+def test_a_real_openbci_file_replays_with_no_options(data, launch):
+    process = launch("cogrig", "replay", data / "exports/openbci_gui/v4_blinks-jawClench-alpha.txt", "--json")
+    output, errors = process.communicate()
+    assert any(m["state"] for m in messages(output, "workload"))
+    assert "taken as Fp1, Fp2" in errors
+
+
+def test_a_refusal_is_one_line_even_after_an_assumption(data, refuses):
+    assert "eeg needs 100 Hz" in refuses("cogrig", "replay", data / "exports/xdf/minimal.xdf")
+
+
 def test_bench_reports_the_cost_of_a_decision(succeeds):
     result = json.loads(succeeds("cogrig", "bench", "--json"))
     assert 0 < result["decision_us"] <= result["decision_p99_us"]
@@ -73,6 +103,8 @@ def test_bench_reports_the_cost_of_a_decision(succeeds):
         ("replay {}/rest.edf --calibration {}/task.edf", "not a calibration"),
         ("replay {}/rest.edf --mains 55", "50 or 60"),
         ("replay {}/rest.edf --jsno", "No such option"),
+        ("inspect {}/rest.edf --rate 0", "not a sampling rate"),
+        ("inspect {}/rest.edf --unit feet", "not a unit"),
         ("replay", "Missing argument"),
         ("replay {}/rest.edf --plot {}/task.edf", "not the name of a picture"),
         ("replay {}/rest.edf --estimators gauges", "train --method gauges"),

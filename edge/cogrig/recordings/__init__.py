@@ -79,9 +79,12 @@ def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
         for format, describe in TEXT_FORMATS.items():
             if layout := describe(sheet):
                 return read_table(sheet, format, layout, options)
+        raise CogrigError(
+            f"{path} is not a recording: it has no rows of numbers. Give a table with a row for each sample."
+        )
     cause = "is not a recording that cogrig reads" if head else "is empty"
     raise CogrigError(
-        f"{path} {cause}. Give EDF, BDF, XDF, or a table with a row of numbers for each sample. "
+        f"{path} {cause}. Give EDF, BDF, XDF or a table of text. "
         "For a raw capture, name its device with --as."
     )
 

@@ -36,7 +36,7 @@ def _relabel(recording: Recording, channels: Sequence[Channel], names: Sequence[
     """The new label of each channel that --channels speaks of."""
     pairs = {old.strip().casefold(): new.strip() for old, _, new in (n.partition("=") for n in names) if new}
     given = {i: pairs[key] for i, c in enumerate(channels) if (key := c.label.casefold()) in pairs}
-    listed = [name for name in names if "=" not in name]
+    listed = [name for name in names if "=" not in name and name.lower() != "time"]
     unnamed = [i for i, channel in enumerate(channels) if not channel.named and i not in given]
     if listed and unnamed:
         meanings = interpret([c.label for c in channels], [""] * len(channels))
@@ -86,6 +86,11 @@ def settle(recording: Recording, channels: Sequence[Channel], options: ReadOptio
             )
         else:
             recording.ignored[channel.label] = meaning
+            if isinstance(unitless, Meaning):
+                recording.notes.append(
+                    f"Some {unitless.kind} is left out, as {meaning}. Pass --unit to use it."
+                )
+    recording.notes[:] = dict.fromkeys(recording.notes)
     guessed = [
         m.name for i, m in meanings.items() if not channels[i].named and i not in given and m.kind == "eeg"
     ]

@@ -23,7 +23,8 @@ _ABOUT_A_SIGNAL = re.compile(
 )
 _VOLTS = {"uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
 _SPELT_OUT = (
-    ("[µμ]|micro ?", "u"),
+    # The first is also a micro sign in UTF-8 that was read as Windows-1252.
+    ("â?[µμ]|micro ?", "u"),
     ("milli ?", "m"),
     ("nano ?", "n"),
     ("volts?$", "v"),

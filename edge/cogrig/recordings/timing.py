@@ -18,6 +18,7 @@ from cogrig.signals import Floats
 
 BLOCK_ROWS = 2**16
 _LONGEST_BACKLOG_S = 20.0
+_LONGEST_BURST_S = 1.0
 _PAUSE_S = 2.0
 _MOST_DRIFT_S = 1.0
 _CLOCK_ERROR = 0.01
@@ -48,11 +49,14 @@ def rough_period(stamps: Floats, counts: Floats, stated: float | None = None) ->
     """The time between samples, unmoved by pauses and bursts. It is 0 if the stamps hardly ever change."""
     if len(stamps) < 2:
         return 0.0
-    reach = min(max(len(stamps) // 8, 1), 2048)
+    reach = min(max(len(stamps) // 4, 1), 2048)
     slopes = (stamps[reach:] - stamps[:-reach]) / (counts[reach:] - counts[:-reach])
     broad = float(np.quantile(slopes, 0.3, method="lower")) or float(np.median(slopes))
-    if stated and 0.9 < broad * stated < 1.4:
-        return 1 / stated
+    if stated and broad > 0:
+        # In a short file, even the broad slope may lie within one burst.
+        behind = (counts[-1] - counts[0]) / stated - (stamps[-1] - stamps[0])
+        if 0.9 < broad * stated < 1.4 or (broad * stated < 0.2 and behind < _LONGEST_BURST_S):
+            return 1 / stated
     # Frequent losses lengthen the broad slope, so steady stamps are better judged step by step.
     steps = np.diff(stamps) / np.diff(counts)
     usual = float(np.median(steps))
@@ -96,8 +100,11 @@ class _Survey:
             np.array([first + at, counts[at], rise[at], least[at] + counts[at] * self._guess])
         )
         run = np.cumsum(rise > 0)
-        sizes = np.bincount(run)
-        x, y = (each - (np.bincount(run, each) / sizes)[run] for each in (counts, lag))
+        # Samples that a stall held back say nothing of the rate.
+        timely = lag - least <= jitter + self._guess
+        run = run[timely]
+        sizes = np.maximum(np.bincount(run), 1)
+        x, y = (each[timely] - (np.bincount(run, each[timely]) / sizes)[run] for each in (counts, lag))
         self._sxx += float(x @ x)
         self._sxy += float(x @ y)
         self._seconds += len(x) * self._guess
@@ -146,14 +153,21 @@ def time_by_stamps(clock: Scratch, stated: float | None) -> Timing | None:
     """
     stamps, counts = clock.read(0, BLOCK_ROWS).T
     period = rough_period(stamps, counts, stated)
+    if (
+        stated
+        and not period
+        and 0 <= stamps[-1] - stamps[0] <= (counts[-1] - counts[0]) / stated < _LONGEST_BURST_S
+    ):
+        return time_by_counts(clock, stated)
     if not 1e-9 < period < math.inf:
         return None
     burst = len(stamps) / np.count_nonzero(np.diff(stamps))
     for _ in range(2):
-        period = _Survey(clock, BLOCK_ROWS, period, burst).period
+        trial = _Survey(clock, BLOCK_ROWS, period, burst)
+        period = trial.period if trial.doubt < _WRONG_RATE else period
     survey = _Survey(clock, len(clock), period, burst)
     measured, seconds = 1 / survey.period, len(clock) * survey.period
-    error = abs(measured / stated - 1) if stated else math.inf
+    error = abs(stated / measured - 1) if stated else math.inf
     drifts = error < _CLOCK_ERROR and error * seconds > _MOST_DRIFT_S + survey.jitter
     rate = stated or measured
     if drifts or error > _WRONG_RATE + survey.doubt:

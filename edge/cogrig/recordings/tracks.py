@@ -142,7 +142,7 @@ def _time(track: Track, recording: SpooledRecording) -> Timing:
         )
     if timing.measured:
         notes.append(
-            f"The times of its {track.kind} show {timing.measured:.4g} Hz, not {stated:g} Hz. "
+            f"Its times{track.origin} show {timing.measured:.4g} Hz, not {stated:g} Hz. "
             f"It is read at {timing.rate:g} Hz."
         )
     if timing.stray > _STRAY_S + 1 / timing.rate:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import logging
 import math
 import re
 from collections.abc import Collection
@@ -12,6 +13,8 @@ from pathlib import Path
 
 from cogrig.errors import CogrigError
 from cogrig.files import read_text
+
+log = logging.getLogger(__name__)
 
 MAX_BYTES = 2**20
 _DELIMITERS = ",;\t|"
@@ -71,6 +74,16 @@ def _tidy(cells: list[str]) -> list[str]:
     return [cell.strip().strip("\u200b\ufeff") for cell in cells]
 
 
+def _is_cut(rows: list[list[str]]) -> bool:
+    """Whether a last row with no line end has fewer cells than the others, or only the start of their last."""
+    *before, last = [cells for cells in rows if any(cells)] or [[]]
+    if not before or last is not rows[-1]:
+        return False
+    ends = {cells[-1] for cells in before}
+    begun = len(ends) > 1 and last[-1] not in ends and last[-1].isalpha()
+    return len(last) < min(map(len, before)) or (begun and any(end.startswith(last[-1]) for end in ends))
+
+
 def read_table(path: Path, required: Collection[str]) -> list[Row]:
     """The rows below the first line that names the `required` columns. Column names are lower-cased."""
     text = read_text(path, MAX_BYTES)
@@ -81,6 +94,8 @@ def read_table(path: Path, required: Collection[str]) -> list[Row]:
                 header = [name.lower() for name in _tidy(cells)]
                 if set(required) <= set(header):
                     lines = [(reader.line_num, _tidy(cells)) for cells in reader]
+                    if not text.endswith("\n") and _is_cut([cells for _, cells in lines]):
+                        log.warning("%s line %d is cut off, and is left out.", path, lines.pop()[0])
                     return _rows(path, header, lines, decimal_comma=delimiter == ";")
                 if reader.line_num > _MOST_TITLE_LINES:
                     break

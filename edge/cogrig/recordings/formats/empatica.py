@@ -43,7 +43,7 @@ def layout(sheet: Sheet) -> Layout | None:
         return Layout(top + 1, channels, time=0, time_unit="s", start=start, times_from_start=True)
     second = next((i for i in range(top + 1, len(sheet.rows)) if sheet.rows[i]), top)
     rates = {number(cell) for cell in sheet.rows[second]}
-    if len(set(starts)) > 1 or len(rates) > 1 or len(sheet.rows[second]) != len(starts):
+    if not all(map(_start, starts)) or len(rates) > 1 or len(sheet.rows[second]) != len(starts):
         return None
     rate = rates.pop()
     if rate is None or not 0 < rate < 1e8:

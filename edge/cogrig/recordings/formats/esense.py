@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from datetime import datetime
 
 from cogrig.recordings.channels import Channel
@@ -9,22 +10,27 @@ from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
 from cogrig.recordings.text.stamps import parse_stamp
 
-_SECOND, _CONDUCTANCE, _TIMESTAMP, _MARKER = 0, 1, 2, 5
+_CONDUCTANCE = "mi[ck]rosiemens"
 
 
 def layout(sheet: Sheet) -> Layout | None:
     header = sheet.find(
-        lambda cells: len(cells) > 2 and cells[_CONDUCTANCE] in ("microsiemens", "mikrosiemens")
+        lambda cells: len(cells) > 2 and any(re.fullmatch(_CONDUCTANCE, cell) for cell in cells)
     )
     if header is None:
         return None
+    names = [cell.lower() for cell in sheet.rows[header]]
+
+    def column(pattern: str, usual: int) -> int:
+        return next((i for i, name in enumerate(names) if re.fullmatch(pattern, name)), usual)
+
     stamps = (parse_stamp(row[1]) for row in sheet.rows[:header] if len(row) > 1)
     return Layout(
         header + 1,
-        {_CONDUCTANCE: Channel("EDA", "uS")},
-        time=_SECOND,
+        {column(_CONDUCTANCE, 1): Channel("EDA", "uS")},
+        time=column("se[ckg][ou]nd.?", 0),
         time_unit="s",
         start=next((stamp for stamp in stamps if isinstance(stamp, datetime)), None),
-        running=_TIMESTAMP,
-        marker=_MARKER if len(sheet.rows[header]) > _MARKER else None,
+        running=column("timestamp", 2),
+        marker=column("marker", 5) if len(names) > 5 else None,
     )

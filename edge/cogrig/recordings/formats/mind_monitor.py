@@ -7,11 +7,19 @@ from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
 
 
+def _names(cells: list[str]) -> list[str]:
+    return [cell.lower().replace(" ", "_") for cell in cells]
+
+
 def layout(sheet: Sheet) -> Layout | None:
-    header = sheet.find(lambda cells: "timestamp" in cells and {"raw_tp9", "delta_tp9"} & set(cells))
+    header = sheet.find(
+        lambda cells: (
+            {"timestamp", "time_stamp"} & set(_names(cells)) and {"raw_tp9", "delta_tp9"} & set(_names(cells))
+        )
+    )
     if header is None:
         return None
-    names = [cell.lower() for cell in sheet.rows[header]]
+    names = _names(sheet.rows[header])
     channels = {}
     for i, (name, label) in enumerate(zip(names, sheet.rows[header], strict=True)):
         if name.startswith("raw_"):
@@ -26,7 +34,7 @@ def layout(sheet: Sheet) -> Layout | None:
         header + 1,
         channels,
         rate=256.0,
-        time=names.index("timestamp"),
+        time=[name.replace("_", "") for name in names].index("timestamp"),
         events=names.index("elements") if "elements" in names else None,
         if_slow="In Mind Monitor, set the recording interval to Constant, and record again.",
         ignored={"Delta_* to Gamma_*": "band powers, not raw EEG"} if "delta_tp9" in names else {},

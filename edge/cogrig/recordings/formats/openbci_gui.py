@@ -41,12 +41,12 @@ def _unnamed_columns(sheet: Sheet, row: list[str]) -> list[str]:
 
 
 def layout(sheet: Sheet) -> Layout | None:
-    header = sheet.find(lambda cells: cells[0] == "sample index" and "exg channel 0" in cells)
+    header = sheet.find(lambda cells: {"sample index", "exg channel 0"} <= set(cells))
     if header is not None:
         first, names = header + 1, [cell.lower() for cell in sheet.rows[header]]
     elif (title := sheet.find(lambda cells: re.match(r"%\s*openbci raw", cells[0]))) is not None:
         rows = enumerate(sheet.rows[title:], title)
-        first = next((i for i, row in rows if len(row) > 1 and is_number(row[0])), 0)
+        first = next((i for i, row in rows if len(row) > 1 and is_number(row[1])), 0)
         if not first:
             raise CogrigError(f"{sheet.path} holds no samples. Check that the recording ran.")
         names = _unnamed_columns(sheet, sheet.rows[first])
@@ -56,7 +56,8 @@ def layout(sheet: Sheet) -> Layout | None:
     def columns(*starts: str) -> list[int]:
         return [i for i, name in enumerate(names) if name.startswith(starts)]
 
-    eeg, count = columns("exg channel"), _stated(sheet, "number of channels")
+    eeg = sorted(columns("exg channel"), key=lambda i: (len(names[i]), names[i]))
+    count = _stated(sheet, "number of channels")
     if count is not None and count != len(eeg):
         raise CogrigError(
             f"{sheet.path} states {count:g} channels, but has columns for {len(eeg)}, and the limit is "
@@ -64,11 +65,11 @@ def layout(sheet: Sheet) -> Layout | None:
         )
     return Layout(
         first,
-        board_channels(eeg, columns("accel channel")),
+        board_channels(eeg, sorted(columns("accel channel"), key=names.__getitem__)),
         rate=_stated(sheet, "sample rate"),
         time=min(columns("timestamp"), key=lambda i: names[i] != "timestamp", default=None),
         # A Ganglion numbers its packets in a way that depends on its firmware and on the GUI's version.
-        counter=None if len(eeg) == _GANGLION_CHANNELS else 0,
+        counter=None if len(eeg) == _GANGLION_CHANNELS else names.index("sample index"),
         counter_wraps_at=COUNTER_WRAPS_AT,
         marker=next(iter(columns("marker")), None),
         marker_is_number=True,

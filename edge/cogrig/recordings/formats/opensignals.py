@@ -39,7 +39,7 @@ _PLUX_DEVICES = ("bioplux", "biosignalsplux", "channeller", "swifter", "rachimet
 _CONVERTED_UNITS = {"ECG": "mV", "EDA": "uS", "EEG": "uV", "Acc": "g"}
 
 
-class _Device(msgspec.Struct, rename={"rate": "sampling rate", "converted": "convertedValues"}):
+class _Device(msgspec.Struct, rename={"rate": "sampling rate", "converted": "convertedvalues"}):
     rate: float
     column: list[str]
     sensor: list[str]
@@ -85,7 +85,7 @@ def _devices(sheet: Sheet, header: int) -> list[_Device]:
     for candidate in (text, ",".join(sheet.rows[header])):
         try:
             found = msgspec.json.decode(
-                candidate[candidate.find("{") : candidate.rfind("}") + 1],
+                candidate[candidate.find("{") : candidate.rfind("}") + 1].lower(),
                 type=dict[str, _Device],
                 strict=False,
             )
@@ -113,13 +113,14 @@ def layout(sheet: Sheet) -> Layout | None:
         for i, sensor, port, width in zip(
             range(end - count, end), device.sensor, device.column[-count:], bits, strict=True
         ):
+            port = port.upper()
             name = _SENSORS.get(sensor[:3].upper())
             unit = _CONVERTED_UNITS.get(name or "", "") if device.converted else CONVERTED
             label = f"{name} {port}" if name in ("Acc", "EEG") else name or f"port {port}"
             # EEG A1 would be taken for the ear.
             channels[i] = Channel(label.replace("EEG A", "EEG "), unit, named=name not in (None, "EEG"))
             if not device.converted:
-                inputs[i] = device.device.lower(), width
+                inputs[i] = device.device, width
     first = devices[0]
     start = parse_stamp(f"{first.date} {first.time}")
     return Layout(
@@ -127,7 +128,7 @@ def layout(sheet: Sheet) -> Layout | None:
         channels,
         rate=first.rate,
         start=start if isinstance(start, datetime) else None,
-        counter=0 if first.column[0].lower() == "nseq" else None,
-        counter_wraps_at=16 if "bitalino" in first.device.lower() else 2**16,
+        counter=0 if first.column[0] == "nseq" else None,
+        counter_wraps_at=16 if "bitalino" in first.device else 2**16,
         convert=_Transfer(sheet.path, inputs),
     )

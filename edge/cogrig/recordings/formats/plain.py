@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
+from itertools import pairwise
+from statistics import median
 
 from cogrig.errors import CogrigError
 from cogrig.recordings.channels import Channel
@@ -41,48 +44,69 @@ def _time_unit(text: str) -> str | None:
     return next((unit for unit, names in _TIME_UNITS.items() if re.search(rf"\b({names})\b", text)), None)
 
 
-def _headings(sheet: Sheet, first: int) -> tuple[list[str], int]:
-    """The header's cells, with those of a row of units below it, and the header's row. Empty if none."""
-    above = [i for i in range(first) if len(sheet.rows[i]) > max(sheet.value_columns, default=0)]
-    if not above:
-        return [], first
-    cells = [cell.lstrip("#%/ ") for cell in sheet.rows[above[-1]]]
-    units = [cell.strip("()[]") for cell in cells]
-    if len(above) > 1 and any(map(is_unit, units)) and not any(map(_is_signal, units)):
-        names = sheet.rows[above[-2]]
-        units += [""] * len(names)
-        return [f"{n} [{unit}]" if unit else n for n, unit in zip(names, units, strict=False)], above[-2]
-    return cells, above[-1]
-
-
 def _is_signal(label: str) -> bool:
-    return label.lower() != "bpm" and isinstance(interpret([label], [""])[0], Meaning)
+    return isinstance(interpret([label], [""])[0], Meaning)
 
 
-def _rises(cells: list[str]) -> bool:
-    """Whether a column with no heading holds times."""
-    if cells and parse_stamp(cells[0]):
-        return True
-    values = [number(cell) or 0.0 for cell in cells]
-    dated = bool(values) and any(from_unix(values[0] / scale) for scale in (1, 1e3, 1e6, 1e9))
-    return dated and values == sorted(values)
+def _is_units(row: list[str]) -> bool:
+    cells = [cell.strip("()[]") for cell in row]
+    return any(is_unit(cell) or cell == "-" for cell in cells) and all(
+        len(cell) < 13 and not is_number(cell) for cell in cells
+    )
 
 
-def layout(sheet: Sheet) -> Layout | None:
-    first = sheet.first_values
-    if first is None:
-        return None
-    headings, header = _headings(sheet, first)
-    rows = sheet.below(first - 1)[:100]
-    if not headings:
-        if len(sheet.rows[first]) > 1 and any(
-            _is_signal(split_unit(c)[0]) for r in sheet.rows[:first] for c in r[1:]
-        ):
+def _header(sheet: Sheet, first: int) -> tuple[list[str], int, int]:
+    """The headings, with any units from the row below them; their row; and the first row after them."""
+    last = max(sheet.value_columns)
+    rows = {i: [cell.lstrip("#%/ ") for cell in sheet.rows[i]] for i in range(first) if sheet.rows[i]}
+    full = [i for i, row in rows.items() if len(row) > last]
+    worded = [i for i in full if not any(is_number(rows[i][column]) for column in sheet.value_columns)]
+    naming = [
+        i for i in rows if any(_is_signal(split_unit(cell)[0]) for cell in rows[i] if cell.lower() != "bpm")
+    ]
+    plain = [i for i in worded if not _is_units(rows[i])]
+    header = max({*naming} & {*full} or plain or worded, default=None)
+    if header is None:
+        if naming and len(rows[naming[-1]]) > 1:
             raise CogrigError(
                 f"{sheet.path} line {first + 1} has more cells than the header. Name every column, and use "
                 "semicolons between numbers that have decimal commas."
             )
-        headings = [""] * (max(sheet.value_columns) + 1)
+        return [""] * (last + 1), first, first
+    below = min((i for i in rows if i > header), default=header)
+    if below > header and _is_units(rows[below]):
+        units = [cell.strip("()[]-") for cell in rows[below]] + [""] * len(rows[header])
+        pairs = zip(rows[header], units, strict=False)
+        return (
+            [f"{split_unit(name)[0]} [{unit}]" if unit else name for name, unit in pairs],
+            header,
+            below + 1,
+        )
+    return rows[header], header, header + 1
+
+
+def _holds_times(cells: list[str], leads: bool) -> bool:
+    """Whether a column with no known heading holds dates, Unix times or, if it `leads`, evenly rising numbers."""
+    if cells and parse_stamp(cells[0]):
+        return True
+    values = [number(cell) or 0.0 for cell in cells]
+    steps = [after - before for before, after in pairwise(values)]
+    if not steps or min(steps) < 0:
+        return False
+    usual = median(steps)
+    even = (
+        len(steps) > 8
+        and usual not in (0, 1)
+        and sum(abs(step / usual - 1) < 0.5 for step in steps) > 0.9 * len(steps)
+    )
+    return (leads and even) or any(from_unix(values[0] / scale) for scale in (1, 1e3, 1e6, 1e9))
+
+
+def layout(sheet: Sheet) -> Layout | None:
+    if sheet.first_values is None:
+        return None
+    headings, header, first = _header(sheet, sheet.first_values)
+    rows = sheet.below(sheet.first_values - 1)[:100]
     channels, times, counter, marker = {}, [], None, None
     for i, heading in enumerate(headings):
         label, unit = split_unit(heading)
@@ -93,12 +117,12 @@ def layout(sheet: Sheet) -> Layout | None:
             counter = i if cells and is_number(cells[0]) else counter
         elif _is_signal(label) and not re.search(r"\btime", words):
             channels[i] = Channel(label.upper(), unit, named=not is_numbered(label))
-        elif _TIME.search(words) or _rises(cells[:-1] or cells):
-            times.append((len(set(cells)), i))
+        elif _TIME.search(words) or _holds_times(cells[:-1] or cells, leads=i == 0 and len(headings) > 1):
+            times += [(len(set(cells)), i)] if cells else []
         elif (heading or not any(headings)) and any(map(is_number, cells)):
             channels[i] = Channel(label or f"column {i + 1}", unit, named=False)
-    labels = [channel.label.casefold() for channel in channels.values() if _is_signal(channel.label)]
-    if twice := [label for label in labels if labels.count(label) > 1][:1]:
+    labels = Counter(channel.label.casefold() for channel in channels.values() if channel.named)
+    if twice := [label for label, count in labels.items() if count > 1]:
         raise CogrigError(f"{sheet.path} has two columns named {twice[0]!r}. Rename or remove one.")
     # Of several time columns, the finest serves.
     time = max(times, key=lambda each: each[0])[1] if times else None

@@ -60,7 +60,7 @@ class _Signals:
         self._recording, self._meanings, self._kinds = recording, meanings, by_kind(meanings)
         stated = rate if rate >= MIN_RATE else None
         self.tracks = [
-            Track(kind, list(names), stated, f", stream {id}") for kind, names in self._kinds.items()
+            Track(kind, list(names), stated, f" (stream {id})") for kind, names in self._kinds.items()
         ]
         self._scales: dict[Kind, Floats] = {}
         self._waiting: list[tuple[Floats, Floats]] = []

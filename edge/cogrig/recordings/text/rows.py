@@ -19,6 +19,8 @@ from cogrig.signals import Floats
 _FEW_FAULTS = 3
 _MOST_FAULTS = 0.05
 _ABSURD = 1e30
+_SUMMARY_ROWS = 8
+_SUMMARY = re.compile(r'[\s",;]*(total|sum|mean|average|min|max)\b', re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -35,8 +37,9 @@ class Block:
 
 def _is_cut(line: str, before: Sequence[str], delimiter: str) -> bool:
     """Whether a last line with no line end is shorter than those before it show that it should be."""
-    rows = [split(each, delimiter) for each in before[-500:] if each.strip(f"{delimiter} ")]
-    cells = split(line, delimiter)
+    spare = f"{delimiter} "
+    rows = [split(each.rstrip(spare), delimiter) for each in before[-500:] if each.strip(spare)]
+    cells = split(line.rstrip(spare), delimiter)
     if not rows or line.count('"') % 2:
         return bool(rows)
     if len(cells) < Counter(map(len, rows)).most_common(1)[0][0]:
@@ -126,7 +129,10 @@ class Rows:
                 held.append(text)
             elif re.search(r"\d", text):
                 self.notes.append("Its last line is cut off, and is left out.")
-        yield held
+        yield [
+            *held[:-_SUMMARY_ROWS],
+            *("" if _SUMMARY.match(line) else line for line in held[-_SUMMARY_ROWS:]),
+        ]
 
     def _quickly(self, lines: list[str], first: int) -> Block | None:
         """None unless every line is a full row of plain numbers."""
