@@ -74,14 +74,17 @@ def _tidy(cells: list[str]) -> list[str]:
     return [cell.strip().strip("\u200b\ufeff") for cell in cells]
 
 
-def _is_cut(rows: list[list[str]]) -> bool:
-    """Whether a last row with no line end has fewer cells than the others, or only the start of their last."""
+def _is_cut(rows: list[list[str]], required: int) -> bool:
+    """Whether a last row with no line end lacks a needed cell, or ends in the start of a word above.
+
+    A row may leave out numbers, but not its first `required` cells, nor a name that all others have.
+    """
     *before, last = [cells for cells in rows if any(cells)] or [[]]
     if not before or last is not rows[-1]:
         return False
-    ends = {cells[-1] for cells in before}
-    begun = len(ends) > 1 and last[-1] not in ends and last[-1].isalpha()
-    return len(last) < min(map(len, before)) or (begun and any(end.startswith(last[-1]) for end in ends))
+    ends, following = ({"".join(cells[i : i + 1]) for cells in before} for i in (len(last) - 1, len(last)))
+    begun = last[-1].isalpha() and last[-1] not in ends and any(end.startswith(last[-1]) for end in ends)
+    return len(last) < required or begun or all(cell[:1].isalpha() for cell in following)
 
 
 def read_table(path: Path, required: Collection[str]) -> list[Row]:
@@ -94,7 +97,8 @@ def read_table(path: Path, required: Collection[str]) -> list[Row]:
                 header = [name.lower() for name in _tidy(cells)]
                 if set(required) <= set(header):
                     lines = [(reader.line_num, _tidy(cells)) for cells in reader]
-                    if not text.endswith("\n") and _is_cut([cells for _, cells in lines]):
+                    needed = max(map(header.index, required)) + 1
+                    if not text.endswith("\n") and _is_cut([cells for _, cells in lines], needed):
                         log.warning("%s line %d is cut off, and is left out.", path, lines.pop()[0])
                     return _rows(path, header, lines, decimal_comma=delimiter == ";")
                 if reader.line_num > _MOST_TITLE_LINES:

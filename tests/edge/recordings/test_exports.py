@@ -84,8 +84,9 @@ def test_edf_annotations_are_those_that_mne_finds(data):
     expected = mne.read_annotations(path)
     found = [a for a in open_recording(path).annotations() if not a.text.isdigit()]
     assert [a.text for a in found] == list(expected.description)
-    assert np.array([(a.t, a.duration) for a in found]).T == pytest.approx(
-        np.array([expected.onset, expected.duration])
+    assert (
+        pytest.approx(np.array([expected.onset, expected.duration]))
+        == np.array([(a.t, a.duration) for a in found]).T
     )
 
 

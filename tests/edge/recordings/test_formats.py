@@ -91,7 +91,7 @@ def test_e4_temperature_is_not_taken_for_skin_conductance(tmp_path):
 @pytest.mark.parametrize(
     ("sensor", "device", "bits", "count", "expected"),
     [
-        # The ends of the ranges: 1.5 mV and 41.25 uV on a BITalino, and 1.47 mV and 25 uS on a biosignalsplux.
+        # A BITalino's ranges end at 1.5 mV and 41.25 uV, and a biosignalsplux's at 1.47 mV and 25 uS.
         ("ECGBIT", "bitalino_rev", 10, 0, -1500),
         ("EEGBITREV", "bitalino_rev", 10, 0, -41.25),
         ("EDA", "bitalino", 10, 768, 4),

@@ -85,7 +85,7 @@ def test_times_in_any_form_give_the_rate_and_the_pause(tmp_path, form, label, ra
 
 def test_a_file_with_no_times_needs_a_rate(tmp_path):
     text = table("Fp1,Fp2", NOISE[:, :2])
-    with pytest.raises(CogrigError, match="no time column and states no sampling rate. Pass --rate"):
+    with pytest.raises(CogrigError, match=r"no time column and states no sampling rate. Pass --rate"):
         opened(tmp_path, text)
     assert summary(opened(tmp_path, text, rate=256)) == [("eeg", 256, 600, 0)]
     assert summary(opened(tmp_path, "# Sampling rate: 128 Hz\n" + text)) == [("eeg", 128, 600, 0)]
@@ -110,7 +110,9 @@ def test_options_do_not_override_what_a_file_says(tmp_path):
     np.testing.assert_array_equal(values(recording), NOISE[:, :1])
 
 
-@pytest.mark.parametrize("header", ["t,ecg_mV", "t,ECG [millivolts]", "t,ECG\ns,mV", "# t,ECG in mV"])
+@pytest.mark.parametrize(
+    "header", ["t,ecg_mV", "t,ECG [millivolts]", "t,ECG\ns,mV", "# t,ECG in mV", "EEG,Ann\nt,ECG/mV\n# a,b"]
+)
 def test_a_unit_is_found_beside_or_below_a_name(tmp_path, header):
     assert values(opened(tmp_path, table(header, ([i / 250, 50 * i] for i in range(9)))))[1, 0] == 50_000
 
@@ -144,6 +146,13 @@ def test_a_missing_or_damaged_cell_is_a_gap(tmp_path, cell, at):
     recording = opened(tmp_path, table("time,Cz", rows))
     assert runs(recording) == ([(0, 300), (1.204, 299)] if at else [(0, 599)])
     assert (f"line {at + 2} " in "".join(recording.notes)) == (cell in ("#DIV/0!", "1,5"))
+
+
+def test_a_short_row_and_a_long_one_do_not_shift_the_rows_between(tmp_path):
+    rows = [[i / 250, *row[:2]] for i, row in enumerate(NOISE)]
+    rows[200].append(rows[100].pop())
+    recording = opened(tmp_path, table("time,Cz,Pz", rows))
+    np.testing.assert_array_equal(values(recording), np.delete(NOISE[:, :2], [100, 200], axis=0))
 
 
 def test_a_number_that_is_cut_off_is_not_read_as_another(tmp_path):

@@ -11,7 +11,7 @@ from tests.tables import NOISE, runs, summary, values
 
 
 def outing():
-    """EEG and markers from one computer, and ECG that begins 1 s later from one whose clock is 900 s ahead."""
+    """EEG and markers, and ECG that begins 1 s later, from a computer whose clock is 900 s ahead."""
     parts = [
         xdf.START,
         xdf.header(1, "EEG", 100, ["Fp1", "T3", "Trig1"], unit="microvolts"),

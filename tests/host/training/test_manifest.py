@@ -33,6 +33,7 @@ def read(files, tmp_path):
         *((PLAIN.replace("30.5", time), "utf-8") for time in ("30500 ms", "0:00:30.5", "00:30.5", "PT30.5S")),
         (PLAIN.replace("end", "End (ms)").replace("30.5", "30500"), "utf-8"),
         (PLAIN + "task.e", "utf-8"),
+        (PLAIN.removesuffix(",,\n"), "utf-8"),
         (PLAIN + "task.edf,hi", "utf-8"),
         (PLAIN.replace(",", "\t"), "utf-16"),
         ("sep=;\n" + PLAIN.replace(",", ";").replace("30.5", "30,5"), "cp1252"),

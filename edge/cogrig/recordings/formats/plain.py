@@ -12,7 +12,7 @@ from cogrig.recordings.channels import Channel
 from cogrig.recordings.labels import Meaning, interpret, is_numbered, is_unit, split_unit
 from cogrig.recordings.text.cells import is_number, number
 from cogrig.recordings.text.layout import Layout
-from cogrig.recordings.text.sheet import Sheet
+from cogrig.recordings.text.sheet import COMMENT_MARKS, Sheet, is_value
 from cogrig.recordings.text.stamps import from_unix, parse_stamp
 
 _TIME_UNITS = {
@@ -60,12 +60,13 @@ def _header(sheet: Sheet, first: int) -> tuple[list[str], int, int]:
     last = max(sheet.value_columns)
     rows = {i: [cell.lstrip("#%/ ") for cell in sheet.rows[i]] for i in range(first) if sheet.rows[i]}
     full = [i for i, row in rows.items() if len(row) > last]
-    worded = [i for i in full if not any(is_number(rows[i][column]) for column in sheet.value_columns)]
+    worded = [i for i in full if not any(is_value(rows[i][column]) for column in sheet.value_columns)]
     naming = [
         i for i in rows if any(_is_signal(split_unit(cell)[0]) for cell in rows[i] if cell.lower() != "bpm")
     ]
-    plain = [i for i in worded if not _is_units(rows[i])]
-    header = max({*naming} & {*full} or plain or worded, default=None)
+    named = [i for i in worded if not _is_units(rows[i]) and any(map(str.isalpha, "".join(rows[i])))]
+    likely = [i for i in named if i in naming or not sheet.rows[i][0].startswith(COMMENT_MARKS)]
+    header = max(likely or {*naming} & {*full} or named or worded, default=None)
     if header is None:
         if naming and len(rows[naming[-1]]) > 1:
             raise CogrigError(
@@ -86,7 +87,7 @@ def _header(sheet: Sheet, first: int) -> tuple[list[str], int, int]:
 
 
 def _holds_times(cells: list[str], leads: bool) -> bool:
-    """Whether a column with no known heading holds dates, Unix times or, if it `leads`, evenly rising numbers."""
+    """Whether a column holds dates, Unix times or, if it `leads`, evenly rising numbers."""
     if cells and parse_stamp(cells[0]):
         return True
     values = [number(cell) or 0.0 for cell in cells]

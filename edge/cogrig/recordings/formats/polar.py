@@ -35,7 +35,10 @@ def layout(sheet: Sheet) -> Layout | None:
     rows = [row for row in sheet.below(header) if len(row) > max(phone, sensor)]
     # The sensor's clock is the steadier, unless a spreadsheet has rounded its 18 digits.
     if sensor == phone or 2 * len({row[sensor] for row in rows}) <= len(rows):
-        return Layout(header + 1, channels, time=phone)
+        once_a_second = next(iter(channels.values()), Channel("")).label == "HR" and "rr-" not in "".join(
+            names
+        )
+        return Layout(header + 1, channels, rate=1.0 if once_a_second else None, time=phone)
     start = parse_stamp(rows[0][phone]) if rows else None
     return Layout(
         header + 1,

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
+import msgspec
 import numpy as np
 
 from cogrig.errors import CogrigError
@@ -19,6 +20,9 @@ from cogrig.signals import Floats
 _FEW_FAULTS = 3
 _MOST_FAULTS = 0.05
 _ABSURD = 1e30
+_ROW_END = -(2**52) - 1
+"""A number that no table holds. It marks where each row ends, so that a short row cannot pass unseen."""
+_JSON = msgspec.json.Decoder(list[float])
 _SUMMARY_ROWS = 8
 _SUMMARY = re.compile(r'[\s",;]*(total|sum|mean|average|min|max)\b', re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
@@ -58,6 +62,18 @@ def _numbers(cells: list[str]) -> tuple[list[float], list[int]]:
     except ValueError:
         values = [number(cell) for cell in cells]
     return [math.nan if v is None else v for v in values], [i for i, v in enumerate(values) if v is None]
+
+
+def _as_json(text: str, delimiter: str, width: int) -> Floats | None:
+    """Lines of `width` numbers, if all are written as in JSON, whose parser is several times faster."""
+    try:
+        flat = _JSON.decode(
+            "[" + text.replace(delimiter, ",").replace("\n", f",{_ROW_END},") + f",{_ROW_END}]"
+        )
+    except msgspec.DecodeError:
+        return None
+    table = np.fromiter(flat, np.float64, len(flat)).reshape(-1, width + 1)
+    return table if (table[:, -1] == _ROW_END).all() else None
 
 
 class Rows:
@@ -142,9 +158,13 @@ class Rows:
             return None
         if any(lines[0].split(delimiter)[self._width :]) or not text.strip():
             return None
-        pointed = text.replace(",", ".").split("\n") if delimiter != "," and "," in text else lines
+        pointed = text if delimiter == "," else text.replace(",", ".")
         try:
-            table = np.loadtxt(pointed, delimiter=delimiter, usecols=self._numbers, comments=None, ndmin=2)
+            if max(self._numbers) <= marks and (whole := _as_json(pointed, delimiter, marks + 1)) is not None:
+                table = whole[:, self._numbers]
+            else:
+                rows = lines if pointed is text else pointed.split("\n")
+                table = np.loadtxt(rows, delimiter=delimiter, usecols=self._numbers, comments=None, ndmin=2)
             texts = {
                 i: [line.split(delimiter, i + 1)[i].strip() for line in lines]
                 if i <= marks

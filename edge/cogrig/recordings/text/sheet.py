@@ -21,7 +21,7 @@ _SAMPLE_ROWS = 30
 _ONE_COLUMN = "\x1f"
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return is_number(cell) or parse_stamp(cell) is not None
 
 
@@ -65,8 +65,8 @@ class Sheet:
     @cached_property
     def value_columns(self) -> list[int]:
         """The columns that mostly hold numbers or times."""
-        last = [row for row in self.rows if any(map(_is_value, row))][-_SAMPLE_ROWS:]
-        filled = Counter(i for row in last for i, cell in enumerate(row) if _is_value(cell))
+        last = [row for row in self.rows if any(map(is_value, row))][-_SAMPLE_ROWS:]
+        filled = Counter(i for row in last for i, cell in enumerate(row) if is_value(cell))
         return sorted(i for i, count in filled.items() if 2 * count > len(last))
 
     @cached_property
@@ -76,8 +76,8 @@ class Sheet:
 
         def holds_values(row: list[str]) -> bool:
             cells = [row[i] for i in columns if i < len(row)]
-            values = sum(map(_is_value, cells))
-            return values > 0 and 2 * sum(number(c) is None and not _is_value(c) for c in cells) < values
+            values = sum(map(is_value, cells))
+            return values > 0 and 2 * sum(number(c) is None and not is_value(c) for c in cells) < values
 
         filled = [i for i, row in enumerate(self.rows) if row and not row[0].startswith(COMMENT_MARKS)]
         for at, i in enumerate(filled):
