@@ -31,6 +31,7 @@ _PEERS = {
         "numpy.loadtxt": ("", "len(numpy.loadtxt(path, delimiter=',', skiprows=1))"),
         "pandas.read_csv": ("import pandas", "len(pandas.read_csv(path))"),
     },
+    "untidy csv": {"pandas.read_csv": ("import pandas", "len(pandas.read_csv(path, parse_dates=['time']))")},
     "xdf": {"pyxdf": ("import pyxdf", "len(pyxdf.load_xdf(path)[0][0]['time_stamps'])")},
 }
 
@@ -42,6 +43,16 @@ def write_csv(file, seconds, second):
         file.write(
             "".join(f"{1_700_000_000 + t}.{4 * i:03},{tail}\n" for i, tail in enumerate(tails)).encode()
         )
+
+
+def write_untidy_csv(file, seconds, second):
+    """ISO times, and an empty cell each second, which takes every block off the fast path."""
+    tails = [",".join(f"{value:.2f}" for value in row) for row in second]
+    tails[9] = tails[9].rpartition(",")[0] + ","
+    file.write(f"time,{','.join(SITES)}\n".encode())
+    for t in range(seconds):
+        clock = str(np.datetime64(1_700_000_000 + t, "s"))
+        file.write("".join(f"{clock}.{4 * i:03},{tail}\n" for i, tail in enumerate(tails)).encode())
 
 
 def write_xdf(file, seconds, second):
@@ -57,7 +68,7 @@ def write_xdf(file, seconds, second):
 def main():
     second = np.random.default_rng(0).normal(0, 30, (RATE, len(SITES)))
     with tempfile.TemporaryDirectory() as folder:
-        for format, write in (("csv", write_csv), ("xdf", write_xdf)):
+        for format, write in (("csv", write_csv), ("untidy csv", write_untidy_csv), ("xdf", write_xdf)):
             for seconds in (600, 8 * 3600):
                 path = Path(folder) / "recording"
                 with path.open("wb") as file:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -30,6 +31,7 @@ _SPELT_OUT = (
     ("volts?$", "v"),
     ("(sie(mens)?|sec(onds?)?|mhos?)$", "s"),
 )
+_LONGEST_HEADING = 100
 UNKNOWN = "not a signal that cogrig knows"
 CONVERTED = "*"
 """In place of a unit: the format's reader converts the values itself."""
@@ -76,6 +78,7 @@ def is_numbered(label: str) -> bool:
 
 def split_unit(heading: str) -> tuple[str, str]:
     """The label and the unit in a heading such as `ECG [mV]`, `Fp1 (uV)` or `eda_uS`."""
+    heading = unicodedata.normalize("NFKC", heading[:_LONGEST_HEADING])
     if match := re.fullmatch(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]", heading):
         return match[1], match[2].strip()
     if (match := re.fullmatch(r"(.*?[^\s_/,])(?: in |[\s_/,]+)([^\s_]+)", heading)) and is_unit(match[2]):

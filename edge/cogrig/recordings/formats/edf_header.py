@@ -46,7 +46,9 @@ class Header:
 
 
 def is_edf(head: bytes) -> bool:
-    return head.startswith((b"0       ", b"0\0\0\0\0\0\0\0", b"\xffBIOSEMI"))
+    # A table in columns of fixed width can begin in the same way, but soon has a line end.
+    padded = head.startswith(b"0       ") and head[:256].count(b"\n") < 2
+    return padded or head.startswith((b"0\0\0\0\0\0\0\0", b"\xffBIOSEMI"))
 
 
 def _text(field: bytes) -> str:

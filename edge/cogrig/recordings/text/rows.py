@@ -25,7 +25,7 @@ _ROW_END = -(2**52) - 1
 _JSON = msgspec.json.Decoder(list[float])
 _SUMMARY_ROWS = 8
 _SUMMARY = re.compile(r'[\s",;]*(total|sum|mean|average|min|max)\b', re.IGNORECASE)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +93,21 @@ class Rows:
         self._rows = self._faults = 0
         self._first_fault = ""
         self.notes: list[str] = []
-        self._check_commas(top)
+        self._check_thousands(top)
 
-    def _check_commas(self, top: list[list[str]]) -> None:
-        """Refuse 1,234 where nothing shows whether it is about one or about a thousand."""
-        cells = [row[i] for row in top for i in self._numbers if i < len(row)]
-        commas = [cell for cell in cells if "," in cell and "." not in cell and cell.count(",") == 1]
-        doubtful = commas and all(map(_THOUSANDS.fullmatch, commas))
-        if doubtful and (self._sheet.delimiter == "," or any("." in cell for cell in cells)):
-            raise CogrigError(
-                f"{self._sheet.path} has numbers such as {commas[0]!r}, with a decimal or a thousands comma. "
-                "Save it without thousands separators."
-            )
+    def _check_thousands(self, top: list[list[str]]) -> None:
+        """Refuse 1,234 or 1.234 where the file's other numbers suggest that it is over a thousand."""
+        columns = [[row[i] for row in top if i < len(row)] for i in self._numbers]
+        pointed = self._sheet.delimiter == "," or any("." in cell for cells in columns for cell in cells)
+        for cells in columns:
+            marked = [cell for cell in cells if cell.count(",") + cell.count(".") == 1]
+            if marked and all(map(_THOUSANDS.fullmatch, marked)):
+                hundreds = sum(re.fullmatch(r"-?[1-9]\d\d", cell) is not None for cell in cells)
+                if hundreds > max(_FEW_FAULTS, len(cells) / 20) or (pointed and "," in marked[0]):
+                    raise CogrigError(
+                        f"{self._sheet.path} has numbers such as {marked[0]!r}, with a decimal or a thousands "
+                        "separator. Save it without thousands separators."
+                    )
 
     def fault(self, line: int, what: str) -> None:
         self._faults += 1
