@@ -46,7 +46,7 @@ def write_csv(file, seconds, second):
 
 
 def write_untidy_csv(file, seconds, second):
-    """ISO times, and an empty cell each second, which takes every block off the fast path."""
+    """ISO times, and an empty cell each second."""
     tails = [",".join(f"{value:.2f}" for value in row) for row in second]
     tails[9] = tails[9].rpartition(",")[0] + ","
     file.write(f"time,{','.join(SITES)}\n".encode())

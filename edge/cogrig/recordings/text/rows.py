@@ -105,8 +105,8 @@ class Rows:
                 hundreds = sum(re.fullmatch(r"-?[1-9]\d\d", cell) is not None for cell in cells)
                 if hundreds > max(_FEW_FAULTS, len(cells) / 20) or (pointed and "," in marked[0]):
                     raise CogrigError(
-                        f"{self._sheet.path} has numbers such as {marked[0]!r}, with a decimal or a thousands "
-                        "separator. Save it without thousands separators."
+                        f"{self._sheet.path} has numbers such as {marked[0]!r}, with a decimal or a "
+                        "thousands separator. Save it without thousands separators."
                     )
 
     def fault(self, line: int, what: str) -> None:
@@ -153,34 +153,50 @@ class Rows:
             *("" if _SUMMARY.match(line) else line for line in held[-_SUMMARY_ROWS:]),
         ]
 
+    def _evened(self, lines: list[str]) -> list[str] | None:
+        """Lines with as many cells as the longest; None if one has too few or too many."""
+        delimiter = self._sheet.delimiter
+        counts = [line.count(delimiter) for line in lines]
+        most = max(counts)
+        if min(counts) + 1 < max(self._least, 2) or most >= self._width:
+            return None
+        return [line + delimiter * (most - count) for line, count in zip(lines, counts, strict=True)]
+
+    def _table(self, text: str, width: int) -> Floats:
+        """The wanted numbers (rows, columns) of even lines. Raises ValueError if a cell holds text."""
+        delimiter = self._sheet.delimiter
+        text = text if delimiter == "," else text.replace(",", ".")
+        if max(self._numbers) < width and (whole := _as_json(text, delimiter, width)) is not None:
+            return whole[:, self._numbers]
+        if not any(mark in text for mark in COMMENT_MARKS):
+            # Twice, because one pass fills only every other cell of an empty stretch.
+            for left, right in [(delimiter, delimiter)] * 2 + [(delimiter, "\n"), ("\n", delimiter)]:
+                text = text.replace(left + right, f"{left}nan{right}")
+        return np.loadtxt(
+            text.split("\n"), delimiter=delimiter, usecols=self._numbers, comments=None, ndmin=2
+        )
+
     def _quickly(self, lines: list[str], first: int) -> Block | None:
-        """None unless every line is a full row of plain numbers."""
+        """None unless every line is a row of plain numbers and empty cells."""
         delimiter, text = self._sheet.delimiter, "\n".join(lines)
-        marks = lines[0].count(delimiter)
-        if delimiter == SPACES or '"' in text or "" in lines or text.count(delimiter) != marks * len(lines):
+        if delimiter == SPACES or '"' in text or "" in lines or not text.strip():
             return None
-        if any(lines[0].split(delimiter)[self._width :]) or not text.strip():
+        if text.count(delimiter) != lines[0].count(delimiter) * len(lines):
+            lines = self._evened(lines) or []
+            text = "\n".join(lines)
+        cells = lines[0].split(delimiter) if lines else []
+        if not cells or any(cells[self._width :]) or delimiter * (len(cells) - 1) in lines:
             return None
-        pointed = text if delimiter == "," else text.replace(",", ".")
         try:
-            if max(self._numbers) <= marks and (whole := _as_json(pointed, delimiter, marks + 1)) is not None:
-                table = whole[:, self._numbers]
-            else:
-                rows = lines if pointed is text else pointed.split("\n")
-                table = np.loadtxt(rows, delimiter=delimiter, usecols=self._numbers, comments=None, ndmin=2)
+            table = self._table(text, len(cells))
             texts = {
-                i: [line.split(delimiter, i + 1)[i].strip() for line in lines]
-                if i <= marks
-                else [""] * len(lines)
+                i: [line.split(delimiter, i + 1)[i].strip() if i < len(cells) else "" for line in lines]
                 for i in self._texts
             }
         except (ValueError, IndexError):
             return None
-        return (
-            self._block(range(first, first + len(lines)), table.T, texts)
-            if len(table) == len(lines)
-            else None
-        )
+        numbers = range(first, first + len(lines))
+        return self._block(numbers, table.T, texts) if len(table) == len(lines) else None
 
     def _carefully(self, lines: list[str], first: int) -> Block:
         delimiter, width = self._sheet.delimiter, self._width
