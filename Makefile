@@ -21,6 +21,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.sensors
+	$(BIN)/python -m tests.benchmarks.reading
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cogrig needs Python 3.11 or later. Run make PYTHON=python3.11.")'

@@ -83,7 +83,7 @@ def as_lines(report: Report) -> list[str]:
     for condition in ("good", *_REMEDIES):
         if names := [name for name, each in report["channels"].items() if each == condition]:
             remedy = f"  ({_REMEDIES[condition]})" if condition in _REMEDIES else ""
-            lines.append(f"{condition:<12} {' '.join(names)}{remedy}")
+            lines.append(f"{condition:<12} {', '.join(names)}{remedy}")
     lines += [f"{'heart':<12} {report['bpm']} bpm"] if report["bpm"] else []
     verdict = "ready" if report["ok"] else "not ready"
     return [

@@ -72,7 +72,7 @@ def _convert(table: dict[str, Any], shape: type[S], where: str, folder: Path) ->
         if not (key := re.sub(r"\[\d+\]|`", "", path)):
             raise CogrigError(f"{where}: {cause}.") from None
         if key == "mains":
-            raise CogrigError(f"mains is {table[key]!r}. Use 50 or 60.") from None
+            raise CogrigError(f"mains is {table[key]!r}. Use 50 or 60, without quotes.") from None
         raise CogrigError(f"{key}{inside} is wrong ({cause.replace(' | null', '')}). Correct it.") from None
 
 

@@ -16,6 +16,11 @@ REGIONS = (
     "parietal",
     "occipital",
 )
+OPENBCI_SITES = (
+    *("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"),
+    *("F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"),
+)
+"""Where OpenBCI's own headset puts a Cyton's inputs, and then a Daisy's."""
 
 # Rows of the 10-10 system: the region near the midline, and the region from position 7 outwards.
 _ROWS = {

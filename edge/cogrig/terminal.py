@@ -70,6 +70,12 @@ Unit = Annotated[
     str | None,
     typer.Option("--unit", metavar="UNIT", help="The unit of channels that have none, as in mV, or mV,nS."),
 ]
+Device = Annotated[
+    str | None,
+    typer.Option(
+        "--as", metavar="DEVICE", help="Read a raw capture of this device, as in thinkgear or muse."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Mains = Annotated[
     int | None,

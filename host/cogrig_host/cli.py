@@ -13,6 +13,7 @@ from cogrig.terminal import (
     Baseline,
     Calibration,
     Channels,
+    Device,
     Estimators,
     Json,
     Mains,
@@ -34,7 +35,7 @@ Manifest = Annotated[
     typer.Argument(
         metavar="MANIFEST",
         help="A CSV with file,label; optionally wearer,day,start,end,workload,verbal,spatial,"
-        "rate,channels,unit.",
+        "rate,channels,unit,device.",
     ),
 ]
 Method = Annotated[
@@ -137,6 +138,7 @@ def train(
     rate: Rate = None,
     channels: Channels = None,
     unit: Unit = None,
+    device: Device = None,
     conditions: Conditions = None,
     jobs: Jobs = None,
 ) -> None:
@@ -146,12 +148,13 @@ def train(
     report, beside the calibration.
     """
     _need_host_extra()
+    from cogrig.captures import capture_reader
     from cogrig.recordings import ReadOptions
     from cogrig_host.reports import gauges
     from cogrig_host.training.manifest import read_manifest
     from cogrig_host.training.train import train
 
-    options = ReadOptions(rate, comma_list(channels), unit)
+    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
     dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions, options)
     _keep_inputs(output, [manifest, *dataset.files])
     fitted = train(dataset, method, jobs)
@@ -192,12 +195,14 @@ def evaluate(
     rate: Rate = None,
     channels: Channels = None,
     unit: Unit = None,
+    device: Device = None,
     conditions: Conditions = None,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
     """Score a method on unseen data, and write a report."""
     _need_host_extra()
+    from cogrig.captures import capture_reader
     from cogrig.readings import to_json
     from cogrig.recordings import ReadOptions
     from cogrig_host.reports import evaluation, rest_load
@@ -205,7 +210,7 @@ def evaluate(
     from cogrig_host.training.manifest import read_manifest
     from cogrig_host.training.rest_load import evaluate_rest_load
 
-    options = ReadOptions(rate, comma_list(channels), unit)
+    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
     dataset = read_manifest(manifest, wearer, comma_list(only), mains, conditions, options)
     title = _title(method, manifest, only)
     report = report or Path(

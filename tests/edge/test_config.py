@@ -43,7 +43,7 @@ def test_sensors_load_in_any_letter_case(load):
         assert streams == [
             ("eeg", 250, ("Fp1", "T7")),
             ("ecg", 250, ("ECG",)),
-            ("acceleration", 25, ("AccX", "AccY", "AccZ")),
+            ("acceleration", 25, ("Acc X", "Acc Y", "Acc Z")),
         ]
 
 

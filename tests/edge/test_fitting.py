@@ -61,7 +61,7 @@ def test_check_redraws_on_a_terminal_and_exits_0_once_the_rig_is_ready(plug, lau
     process, shown = launch("cogrig", "check", stdout=slave), bytearray()
     eventually(lambda: shown.extend(os.read(master, 4096)) or b"the rig is ready" in shown)
     process.terminate()
-    assert (process.wait(), b"\x1b[H" in shown, b"good         C3 C4 P3" in shown) == (0, True, True)
+    assert (process.wait(), b"\x1b[H" in shown, b"good         C3, C4, P3" in shown) == (0, True, True)
     os.close(master)
     os.close(slave)
 
@@ -101,6 +101,6 @@ def test_without_bluetooth_or_a_config_both_commands_say_what_is_missing(launch,
 
 def test_check_takes_the_simulated_wearer_and_refuses_an_empty_rig(launch, refuses, tmp_path):
     write_config(tmp_path, {"device": "simulated"})
-    assert "good         Fp1 Fp2" in launch("cogrig", "check", "--duration", 2).communicate()[0]
+    assert "good         Fp1, Fp2" in launch("cogrig", "check", "--duration", 2).communicate()[0]
     write_config(tmp_path)
     assert "has no [[sensor]]" in refuses("cogrig", "check")

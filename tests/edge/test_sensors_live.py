@@ -60,7 +60,7 @@ def test_a_wired_rig_reaches_the_broker(run, plug, files):
             {"device": "actiview", "host": "127.0.0.1", "port": server.port, **biosemi},
             options=("--baseline", files / "rest.edf"),
         )
-        eventually(lambda: node.good() >= {*CYTON_SITES[:7], "F3", "F8", "ECG", "EDA", "AccX"})
+        eventually(lambda: node.good() >= {*CYTON_SITES[:7], "F3", "F8", "ECG", "EDA", "Acc X"})
         assert node.latest("quality")["channels"]["Pz"] == "railed"
         eventually(lambda: node.latest("workload")["weights"].keys() >= {"eeg", "heart"})
         assert eventually(lambda: node.latest("heart")["bpm"]) == pytest.approx(68, abs=5)
@@ -85,7 +85,7 @@ def test_a_bluetooth_rig_reaches_the_broker_one_connection_at_a_time(run, bluez)
         {"device": "polar_h10", "address": polar.address.lower(), "adapter": "hci1"},
         {"device": "bno08x", "address": bridge.address, "adapter": "hci0"},
     )
-    eventually(lambda: node.good() >= {"TP9", "AF7", "AF8", "TP10", "ECG", "AccX"})
+    eventually(lambda: node.good() >= {"TP9", "AF7", "AF8", "TP10", "ECG", "Acc X"})
     assert eventually(lambda: node.latest("heart")["bpm"]) == pytest.approx(68, abs=5)
     assert eventually(lambda: node.latest("orientation")["roll_deg"]) == 20.85
     eventually(lambda: [s["battery"] for s in node.latest("status")["sensors"]] == [80, 90, None])
@@ -109,7 +109,7 @@ def test_real_captures_played_in_real_time_reach_the_broker(run, bluez, plug, da
         {"device": "muse", "address": athena.address},
         {"device": "thinkgear", "port": plug(firmware.ThinkGearCapture(data)).path},
     )
-    eventually(lambda: "AccX" in node.good())
+    eventually(lambda: "Acc X" in node.good())
     eventually(lambda: "gap" not in map(node.latest("quality")["channels"].get, ("Fp1", "AF7")))
     sensors = eventually(lambda: (s := node.latest("status")["sensors"]) and s[1]["samples"] > 3000 and s)
     assert [(s["state"], s["lost_samples"]) for s in sensors] == [("streaming", 0)] * 2
@@ -180,7 +180,7 @@ def test_100_disconnects_of_each_link_leak_no_task_thread_or_descriptor(run, blu
         node.process.send_signal(signal.SIGUSR1)
         return json.loads(node.process.stderr.readline())
 
-    eventually(lambda: {"AF7", "AccX"} <= node.good() and node.latest("orientation")["yaw_deg"])
+    eventually(lambda: {"AF7", "Acc X"} <= node.good() and node.latest("orientation")["yaw_deg"])
     disconnect(1)
     before = census()
     disconnect(100)

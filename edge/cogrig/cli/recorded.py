@@ -13,6 +13,7 @@ from cogrig.terminal import (
     Baseline,
     Calibration,
     Channels,
+    Device,
     Estimators,
     Json,
     Mains,
@@ -36,6 +37,7 @@ def replay(
     rate: Rate = None,
     channels: Channels = None,
     unit: Unit = None,
+    device: Device = None,
     as_json: Json = False,
     picture: Annotated[
         Path | None,
@@ -45,6 +47,7 @@ def replay(
     """Print a recording's readings, as fast as they can be made."""
     from msgspec import to_builtins
 
+    from cogrig.captures import capture_reader
     from cogrig.config import Config
     from cogrig.node import Node
     from cogrig.plot import Plot
@@ -56,7 +59,7 @@ def replay(
         estimators=comma_list(estimators),
         mains=mains,
     )
-    options = ReadOptions(rate, comma_list(channels), unit)
+    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
     # What was assumed is said once the input is accepted, so that a refusal stays one line.
     notes: list[str] = []
     source = open_outing(files, options, tell=notes.append)
@@ -87,13 +90,15 @@ def inspect(
     rate: Rate = None,
     channels: Channels = None,
     unit: Unit = None,
+    device: Device = None,
     as_json: Json = False,
 ) -> None:
     """List a recording's streams and annotations, what is left out, and what is assumed."""
+    from cogrig.captures import capture_reader
     from cogrig.readings import to_json
     from cogrig.recordings import ReadOptions, check_usable, open_recording
 
-    recording = open_recording(file, ReadOptions(rate, comma_list(channels), unit))
+    recording = open_recording(file, ReadOptions(rate, comma_list(channels), unit, capture_reader(device)))
     check_usable(recording)
     annotations = recording.annotations()
     start = recording.start.isoformat(timespec="milliseconds") if recording.start else None

@@ -10,10 +10,14 @@ from cogrig.narration import Narrator
 from cogrig.terminal import (
     Baseline,
     Calibration,
+    Channels,
+    Device,
     Estimators,
     Json,
     Mains,
+    Rate,
     Speed,
+    Unit,
     comma_list,
     printable,
     stop_on_signal,
@@ -37,14 +41,19 @@ def run(
     baseline: Baseline = None,
     estimators: Estimators = None,
     mains: Mains = None,
+    rate: Rate = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    device: Device = None,
 ) -> None:
     """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
-    from msgspec import to_builtins
+    from msgspec import structs, to_builtins
 
+    from cogrig.captures import capture_reader
     from cogrig.config import Config, load_config
     from cogrig.node import Node
     from cogrig.readings import Reading
-    from cogrig.recordings import open_outing
+    from cogrig.recordings import ReadOptions, open_outing, open_stretches
     from cogrig.sensors.rig import Rig, open_rig
 
     config = (load_config(config_file) if config_file else Config()).overridden(
@@ -60,7 +69,8 @@ def run(
         raise CogrigError(
             "There is no input to read. Pass --replay FILE, or a --config with what `cogrig scan` prints."
         )
-    source = open_outing(files) if files else open_rig(config.sensor)
+    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
+    source = open_outing(files, options) if files else open_rig(config.sensor)
     origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
     if origin == "sensors" and speed != 1:
         raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")
@@ -70,7 +80,7 @@ def run(
         if line := narrator.line(to_builtins(reading)):
             print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
 
-    rig = Node(config, source)
+    rig = Node(structs.replace(config, baseline=()), source, open_stretches(config.baseline, options))
     with stop_on_signal() as stop:
         rig.run(origin, speed, stop, show)
 

@@ -65,11 +65,11 @@ Tell = Callable[[str], object]
 
 def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
     head = read_head(path, 4096)
-    if options.reader:
-        return options.reader(path, options)
     for recognises, reader in BINARY_FORMATS:
         if recognises(head):
             return reader(path, options)
+    if options.reader:
+        return options.reader(path, options)
     if head.startswith(_PACKED):
         raise CogrigError(
             f"{path} is an archive or a workbook, not a recording. Unpack it, or save it as CSV."

@@ -26,7 +26,7 @@ class ReadOptions:
     unit: str | None = None
     """One unit, or one for each kind of signal, as in `mV,nS`."""
     reader: Callable[[Path, ReadOptions], Recording] | None = None
-    """Reads the file in place of the format that its content would choose."""
+    """Reads any file that is not marked as EDF, BDF or XDF."""
 
     def __post_init__(self) -> None:
         if self.rate is not None and not MIN_RATE <= self.rate <= MAX_RATE:

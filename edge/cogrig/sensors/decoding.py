@@ -11,7 +11,7 @@ import numpy as np
 
 from cogrig.signals import Floats, Kind
 
-AXES = ("AccX", "AccY", "AccZ")
+AXES = ("Acc X", "Acc Y", "Acc Z")
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
+from cogrig.montage import OPENBCI_SITES
 from cogrig.sensors.decoding import Samples
 from cogrig.sensors.device import BleDevice, Sensor, SerialDevice
 from cogrig.sensors.devices import DEVICES
@@ -25,24 +26,6 @@ from cogrig.sensors.links.serial import Port, port_faults, usb_ports
 from cogrig.sensors.supervisor import streaming
 
 _CYTON_DONGLE = (0x0403, 0x6015)
-_OPENBCI_SITES = (
-    "Fp1",
-    "Fp2",
-    "C3",
-    "C4",
-    "P7",
-    "P8",
-    "O1",
-    "O2",
-    "F7",
-    "F8",
-    "F3",
-    "F4",
-    "T7",
-    "T8",
-    "P3",
-    "P4",
-)
 _ENOUGH_SAMPLES = 20
 
 
@@ -68,8 +51,8 @@ def _candidates(port: str, usb: tuple[int, int] | None) -> Iterator[SerialDevice
     for baud in (None, 4800, 38_400, 115_200):
         yield Nmea(port=port, baud=baud)
     if usb == _CYTON_DONGLE or (usb is None and "rfcomm" not in port):
-        yield CytonDaisy(port=port, sites=_OPENBCI_SITES)
-        yield Cyton(port=port, sites=_OPENBCI_SITES[:8])
+        yield CytonDaisy(port=port, sites=OPENBCI_SITES)
+        yield Cyton(port=port, sites=OPENBCI_SITES[:8])
     if usb is None:
         yield Bitalino(port=port, sites=("EDA",))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import logging
 import math
 import re
@@ -13,7 +12,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from cogrig.errors import CogrigError
+from cogrig.captures import capture_reader
+from cogrig.errors import CogrigError, suggestion
 from cogrig.montage import electrode
 from cogrig.recordings import ReadOptions, check_usable
 from cogrig.recordings.recording import NO_OPTIONS
@@ -35,6 +35,7 @@ _COLUMNS = (
     "rate",
     "channels",
     "unit",
+    "device",
     *ratings.COLUMNS,
 )
 _KNOWN_ORDER = ("rest", "relaxed", "low", "easy", "mid", "medium", "moderate", "hard", "high", "overload")
@@ -68,10 +69,7 @@ def read_manifest(
     if not rows:
         raise CogrigError(f"{path} has no rows. Add a line for each recording.")
     for column in rows[0].cells.keys() - {"", *_COLUMNS}:
-        close = difflib.get_close_matches(column, _COLUMNS, 1)
-        log.warning(
-            "Column %r of %s is not used.%s", column, path, f" Did you mean {close[0]!r}?" if close else ""
-        )
+        log.warning("%s", f"Column {column!r} of {path} is not used. {suggestion(column, _COLUMNS)}".strip())
     rows = ratings.with_conditions(_unify_names(rows), conditions)
     if wearer is not None:
         known = dict.fromkeys(row.text("wearer") for row in rows)
@@ -126,9 +124,8 @@ def _segment(
     rate, channels, unit = row.number("rate"), _channels(row.text("channels")), row.text("unit")
     try:
         rate = options.rate if rate is None else rate
-        options = replace(
-            options, rate=rate, channels=channels or options.channels, unit=unit or options.unit
-        )
+        reader = capture_reader(row.text("device")) or options.reader
+        options = ReadOptions(rate, channels or options.channels, unit or options.unit, reader)
         check_usable(opened := recording(file, options))
     except CogrigError as error:
         raise CogrigError(f"{row.place}: {error}") from None

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.montage import OPENBCI_SITES
 from cogrig.recordings.channels import Channel
 from cogrig.signals import Floats, Kind
 
 COUNTER_WRAPS_AT = 256
-_DEFAULT_SITES = "Fp1 Fp2 C3 C4 P7 P8 O1 O2 F7 F8 F3 F4 T7 T8 P3 P4"
 
 
 def board_channels(eeg: Sequence[int], acceleration: Sequence[int]) -> dict[int, Channel]:
     """The channels in these columns. A Cyton's are taken to be at the sites of OpenBCI's own headset."""
-    sites = _DEFAULT_SITES.split() if len(eeg) in (8, 16) else [f"EEG {i + 1}" for i in range(len(eeg))]
+    sites = OPENBCI_SITES if len(eeg) in (8, 16) else [f"EEG {i + 1}" for i in range(len(eeg))]
     channels = {i: Channel(site, "uV", named=False) for i, site in zip(eeg, sites, strict=False)}
     return channels | {i: Channel(f"Acc {axis}", "g") for i, axis in zip(acceleration, "XYZ", strict=False)}
 

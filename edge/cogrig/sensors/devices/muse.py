@@ -104,7 +104,7 @@ class Muse(BleDevice, frozen=True, tag="muse"):
         return (
             self.stream("eeg", 256.0, _SITES),
             self.stream("acceleration", 52.0, AXES),
-            self.stream("gyro", 52.0, ("GyroX", "GyroY", "GyroZ")),
+            self.stream("gyro", 52.0, ("Gyro X", "Gyro Y", "Gyro Z")),
         )
 
     def decoder(self) -> MuseDecoder:
