@@ -18,7 +18,6 @@ from cogrig.estimators import DEFAULT, WITHOUT_BASELINE, make_estimators
 from cogrig.estimators.contract import BASELINE_S
 from cogrig.playback import follow, learn_baseline, play
 from cogrig.readings import Reading
-from cogrig.recordings import open_stretches
 from cogrig.sensors.rig import Rig
 from cogrig.signals import TICKS_PER_SECOND, Source
 from cogrig.sync.broker import parse_broker
@@ -38,11 +37,11 @@ def _default_data_dir(node: str) -> Path:
 
 class Node:
     def __init__(self, config: Config, source: Source | Rig, rest: Sequence[Source] = ()) -> None:
-        """`rest` serves as the baseline where the config names none."""
+        """`rest` is the baseline. The caller opens the config's, since it knows how to read the files."""
         self._config, self._source = config, source
         self._calibrations = [load_calibration(path) for path in config.calibration]
         estimators = make_estimators(config.estimators, self._calibrations)
-        if rest := open_stretches(config.baseline) or rest:
+        if rest:
             learn_baseline(estimators, rest, config.mains)
         moderate = [
             label

@@ -47,7 +47,7 @@ def run(
     device: Device = None,
 ) -> None:
     """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
-    from msgspec import structs, to_builtins
+    from msgspec import to_builtins
 
     from cogrig.captures import capture_reader
     from cogrig.config import Config, load_config
@@ -80,7 +80,7 @@ def run(
         if line := narrator.line(to_builtins(reading)):
             print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
 
-    rig = Node(structs.replace(config, baseline=()), source, open_stretches(config.baseline, options))
+    rig = Node(config, source, open_stretches(config.baseline, options))
     with stop_on_signal() as stop:
         rig.run(origin, speed, stop, show)
 

@@ -16,10 +16,9 @@ from paho.mqtt.client import MQTTMessage
 from cogrig.config import Config
 from cogrig.errors import CogrigError
 from cogrig.node import Node
-from cogrig.recordings import open_outing
+from cogrig.recordings import open_outing, open_stretches
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
-from cogrig.signals import Source
 from cogrig.sync.broker import Broker
 from cogrig.sync.topics import topic
 from cogrig_host.demo.view import open_view
@@ -68,13 +67,13 @@ def show(
     stop: threading.Event,
 ) -> None:
     """Play the files, or else the simulated wearer, for `duration` seconds of signal."""
-    rest: list[Source] = []
+    rest = open_stretches(config.baseline)
     if files:
         source = Excerpt(open_outing(files), 0, math.inf if duration is None else duration)
         origin, title = "replay", f"Recording: {', '.join(file.name for file in files)}"
     else:
         source = Excerpt(SimulatedWearer(_FIRST_REST_S), 0, _ONE_ROUND_S if duration is None else duration)
-        rest = [Excerpt(SimulatedWearer(math.inf, seed=1), 0, 60)]
+        rest = rest or [Excerpt(SimulatedWearer(math.inf, seed=1), 0, 60)]
         origin, title = (
             "simulated",
             "Simulated wearer: the signals are synthetic, the engine and MQTT are real",
