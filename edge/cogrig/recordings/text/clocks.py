@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from cogrig.dsp.buffers import hold_over_gaps
 from cogrig.errors import CogrigError
 from cogrig.recordings.recording import Recording
 from cogrig.recordings.text.cells import is_number
@@ -57,9 +58,8 @@ class TimeColumn:
         else:
             times = self._scaled(block.numbers[self.index])
             bad = block.unreadable.get(self.index, [])
-        if (missing := np.isnan(times)).any():
-            latest = np.maximum.accumulate(np.where(missing, 0, np.arange(1, len(times) + 1)))
-            times = np.concatenate([[self._latest], times])[latest]
+        if np.isnan(times).any():
+            times = hold_over_gaps(times[None], np.array([self._latest]))[0]
         self._latest = float(times[-1])
         times[bad] = np.nan
         for i in bad if self.written else ():
