@@ -18,6 +18,7 @@ from cogrig.estimators import DEFAULT, WITHOUT_BASELINE, make_estimators
 from cogrig.estimators.contract import BASELINE_S
 from cogrig.playback import follow, learn_baseline, play
 from cogrig.readings import Reading
+from cogrig.recordings import open_stretches
 from cogrig.sensors.rig import Rig
 from cogrig.signals import TICKS_PER_SECOND, Source
 from cogrig.sync.broker import parse_broker
@@ -37,11 +38,11 @@ def _default_data_dir(node: str) -> Path:
 
 class Node:
     def __init__(self, config: Config, source: Source | Rig, rest: Sequence[Source] = ()) -> None:
-        """`rest` is the baseline. The caller opens the config's, since it knows how to read the files."""
+        """`rest` is the baseline. Without it the config's is opened, with no read options."""
         self._config, self._source = config, source
         self._calibrations = [load_calibration(path) for path in config.calibration]
         estimators = make_estimators(config.estimators, self._calibrations)
-        if rest:
+        if rest := rest or open_stretches(config.baseline):
             learn_baseline(estimators, rest, config.mains)
         moderate = [
             label

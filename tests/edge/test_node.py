@@ -89,6 +89,11 @@ def test_nothing_is_lost_when_the_broker_restarts(mosquitto, launch, command):
     assert numbers == set(range(len(numbers)))
 
 
+def test_a_node_that_is_given_no_rest_opens_the_configs_baseline(files):
+    rig = node.Node(Config(baseline=(files / "rest.edf",)), open_outing([files / "task.edf"]))
+    assert [r.state for r in rig.replay() if r.type == "workload"][-1] == "high"
+
+
 def test_what_no_broker_took_is_sent_by_the_next_run(files, mosquitto, tmp_path, monkeypatch):
     def run():
         config = Config(broker=mosquitto.url, data_dir=tmp_path, baseline=(files / "rest.edf",))
