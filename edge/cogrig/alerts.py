@@ -30,7 +30,7 @@ class Overload:
 
         Their score never falls to `clear_below`, so being in one clears the alert too.
         """
-        self._rule, self._moderate = rule, moderate
+        self._rule, self.moderate = rule, moderate
         self._active = False
         self._steady_t = self._known_t = 0.0
 
@@ -43,7 +43,7 @@ class Overload:
             return None
         self._known_t = t
         if self._active:
-            eased = reading.state in self._moderate and reading.score < rule.raise_above
+            eased = reading.state in self.moderate and reading.score < rule.raise_above
             crossed, needed = eased or reading.score <= rule.clear_below, rule.clear_after_s
         else:
             crossed, needed = reading.score >= rule.raise_above, rule.raise_after_s

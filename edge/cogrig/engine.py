@@ -8,14 +8,27 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 
 from cogrig.alerts import Overload, OverloadRule
 from cogrig.dsp.buffers import IntervalInlet, SampleInlet
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import CogrigError, Unfit
+from cogrig.estimators.baselines import Baselines
 from cogrig.estimators.contract import Estimator, Idle
-from cogrig.readings import Beat, Heart, Motion, Orientation, Position, Quality, Reading, Skin, Workload
+from cogrig.readings import (
+    Alert,
+    Beat,
+    Estimate,
+    Heart,
+    Motion,
+    Orientation,
+    Position,
+    Quality,
+    Reading,
+    Skin,
+    Workload,
+)
 from cogrig.signals import TICKS_PER_SECOND, Chunk, Floats, Stream
 
 log = logging.getLogger(__name__)
@@ -65,6 +78,11 @@ class Engine(Analysis):
         self._placed: dict[str, str] = {
             s.kind: s.name for s in reversed(streams) if s.kind in ("orientation", "position")
         }
+        self.on_failure: Callable[[type[Estimate], Exception], None] | None = None
+        """If set, it hears of an estimator that raises. That one then says `failed`, and the others go on."""
+        self._baselines = Baselines(self.vitals.streams)
+        self._raised: dict[str, Estimator | Idle] = {}
+        """The estimators' active alerts: who raised each kind."""
         self._estimators: list[Estimator | Idle] = []
         unfit = []
         for estimator in estimators:
@@ -73,11 +91,50 @@ class Engine(Analysis):
                 self._estimators.append(estimator)
             except Unfit as why:
                 unfit.append(why)
-                self._estimators.append(Idle(estimator.reading, why))
+                self._estimators.append(Idle(estimator.reading, why.reason, why.needs))
+            self._baselines.join(estimator, 0.0)
         if unfit and len(unfit) == len(estimators):
             raise unfit[0]
         for each in unfit:
             log.warning("%s", each)
+        self._run(self._estimators)
+
+    def _run(self, estimators: list[Estimator | Idle]) -> None:
+        self._estimators = estimators
+        self._has_workload = any(each.reading is Workload for each in estimators)
+        self._baselines.use([each.reading for each in estimators if not isinstance(each, Idle)])
+
+    def switch(
+        self,
+        add: Sequence[Estimator],
+        remove: Collection[type[Estimate]] = (),
+        moderate: Collection[str] | None = None,
+    ) -> None:
+        """Between ticks, start estimators in place of those with the same reading, whose baselines they get.
+
+        If one cannot start, its error is raised and nothing has changed. `moderate` is as for `Overload`.
+        """
+        for estimator in add:
+            estimator.start(self.vitals)
+        running = {each.reading: each for each in self._estimators if each.reading not in remove}
+        for estimator in add:
+            self._baselines.join(estimator, self.vitals.t)
+            running[estimator.reading] = estimator
+        self._run(list(running.values()))
+        if moderate is not None:
+            self._overload.moderate = moderate
+
+    def retake_baseline(self) -> None:
+        """Take a new minute of clean, still rest. The old baseline serves until that is done."""
+        self._baselines.retake(self.vitals.t)
+
+    def remember(self) -> bytes:
+        """The finished baselines, for `recall`; empty if there are none."""
+        return self._baselines.remember()
+
+    def recall(self, data: bytes) -> bool:
+        """Before the first tick, take up remembered baselines. False if damaged or of other sensors."""
+        return self._baselines.recall(data)
 
     def advance(self, until: float) -> list[Reading]:
         """The readings of each tick up to `until`."""
@@ -86,14 +143,45 @@ class Engine(Analysis):
             readings += [Beat(round(beat, 3)) for beat in self.vitals.beats]
             if t.is_integer():
                 readings += _once_a_second(t, self.vitals)
+                readings += self._orphaned_alerts(t)
             if self._placed:
                 readings += _whereabouts(t, self._placed, self.vitals)
-            for estimator in self._estimators:
-                for reading in estimator.update(t, self.vitals):
-                    readings.append(reading)
-                    if isinstance(reading, Workload) and (alert := self._overload.update(reading)):
-                        readings.append(alert)
+            estimates = self._estimates(t)
+            if baseline := self._baselines.update(t):
+                readings.append(baseline)
+            readings += estimates
         return readings
+
+    def _estimates(self, t: float) -> list[Reading]:
+        readings: list[Reading] = []
+        for estimator in self._estimators:
+            try:
+                said = estimator.update(t, self.vitals)
+            except Exception as error:
+                if self.on_failure is None:
+                    raise
+                idle = Idle(estimator.reading, "failed")
+                self._run([idle if each is estimator else each for each in self._estimators])
+                self.on_failure(estimator.reading, error)
+                said = idle.update(t, self.vitals)
+            for reading in said:
+                readings.append(reading)
+                if isinstance(reading, Workload):
+                    if alert := self._overload.update(reading):
+                        readings.append(alert)
+                elif isinstance(reading, Alert):
+                    self._raised.pop(reading.kind, None)
+                    if reading.active:
+                        self._raised[reading.kind] = estimator
+        return readings
+
+    def _orphaned_alerts(self, t: float) -> Iterator[Alert]:
+        """Clear the alerts that no running estimator ever would."""
+        for kind in [kind for kind, estimator in self._raised.items() if estimator not in self._estimators]:
+            del self._raised[kind]
+            yield Alert(t, kind, False, "estimator_stopped")
+        if not self._has_workload and (alert := self._overload.update(Workload(t))):
+            yield alert
 
 
 def _once_a_second(t: float, vitals: Vitals) -> Iterator[Reading]:

@@ -113,6 +113,14 @@ class Position(Reading, frozen=True, tag="position"):
     reason: str | None = None
 
 
+class Baseline(Reading, frozen=True, tag="baseline"):
+    """`state` is `taking`, `ready` or `due`. `reason` is what holds it up, or why it is due."""
+
+    state: str
+    progress: float | None = None
+    reason: str | None = None
+
+
 class Quality(Reading, frozen=True, tag="quality"):
     """Each channel's condition: `good`, or the name of its fault."""
 

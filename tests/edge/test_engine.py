@@ -75,7 +75,15 @@ def test_single_samples_give_the_same_readings():
     pieces = [(rig.read(a, b), b) for a, b in pairwise(np.linspace(0, SECONDS, 250 * SECONDS + 1))]
     readings = run(rig.streams, pieces)
     assert readings == run(rig.streams, [(rig.read(0, SECONDS), SECONDS)])
-    assert {r.type for r in readings} == {"workload", "beat", "heart", "skin", "motion", "quality"}
+    assert {r.type for r in readings} == {
+        "workload",
+        "beat",
+        "heart",
+        "skin",
+        "motion",
+        "quality",
+        "baseline",
+    }
     assert readings[-1].state == "high"
 
 

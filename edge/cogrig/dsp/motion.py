@@ -3,11 +3,20 @@
 from __future__ import annotations
 
 import math
+from enum import IntEnum
 
 import numpy as np
 
 from cogrig.dsp.buffers import Window
 from cogrig.signals import Floats
+
+
+class Movement(IntEnum):
+    """How fit a moment is to stand for rest."""
+
+    STILL = 0
+    RESTLESS = 1
+    ACTIVE = 2
 
 
 class MotionTracker:

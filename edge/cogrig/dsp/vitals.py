@@ -11,7 +11,7 @@ import numpy as np
 
 from cogrig.dsp import beats, eeg, skin
 from cogrig.dsp.heart import HeartSource, HeartState, IntervalSource, RateSource, WaveSource
-from cogrig.dsp.motion import MotionTracker
+from cogrig.dsp.motion import MotionTracker, Movement
 from cogrig.dsp.quality import Fault, LeadCheck
 from cogrig.errors import CogrigError
 from cogrig.signals import Floats, Kind, Stream
@@ -28,6 +28,7 @@ _MIN_RATES: dict[Kind, float] = {
 }
 _MOST_LEADS = 3
 _GOOD_ENOUGH = 0.8
+_RESTLESS_G, _ACTIVE_G = 0.05, 0.15
 
 
 def _fast_enough(streams: Sequence[Stream]) -> list[Stream]:
@@ -100,6 +101,7 @@ class Vitals:
         self.heart: HeartState | None = None
         self.beats: list[float] = []
         self.skin: skin.SkinState | None = None
+        self.movement = Movement.STILL
 
     def update(self, t: float, blocks: Mapping[str, Floats]) -> None:
         """Take each stream's samples since the last tick."""
@@ -119,6 +121,9 @@ class Vitals:
             self.skin = next((sensor.state for _, sensor in self._skin if sensor.state), None)
         for stream, motion in self._motion:
             motion.update(blocks[stream.name])
+        if self._motion and t.is_integer():
+            rms = self.motion or 0.0
+            self.movement = Movement((rms > _RESTLESS_G) + (rms > _ACTIVE_G))
         for stream, lead in self._leads.items():
             lead.extend(blocks[stream.name])
 

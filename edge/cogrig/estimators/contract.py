@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Generic, Protocol, TypeVar
 
+from msgspec import UNSET, UnsetType
+
 from cogrig.calibration.bundle import Calibration, Manifest
 from cogrig.calibration.inference import Int8Model, Model
 from cogrig.dsp.vitals import Vitals
@@ -37,11 +39,11 @@ class Estimator(Protocol):
 class Idle:
     """Stands in for an estimator that cannot run, and says once a second what it needs."""
 
-    def __init__(self, reading: type[Estimate], why: Unfit) -> None:
-        self._reading, self._why = reading, why
+    def __init__(self, reading: type[Estimate], reason: str, needs: str | UnsetType = UNSET) -> None:
+        self.reading, self._reason, self._needs = reading, reason, needs
 
     def update(self, t: float, vitals: Vitals) -> Sequence[Reading]:
-        return [self._reading(t, reason=self._why.reason, needs=self._why.needs)] if t.is_integer() else ()
+        return [self.reading(t, reason=self._reason, needs=self._needs)] if t.is_integer() else ()
 
 
 class PerInput(Generic[Features]):

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.estimators.contract import BASELINE_S
-from cogrig.estimators.workload.baseline import Baseline
+from cogrig.estimators.keeper import Reference
+from cogrig.estimators.workload.baseline import Tick, resting_rows, summarise
 from cogrig.estimators.workload.features import Layout, Measurement, measure, row_names
 from cogrig.playback import analyse
 from cogrig.signals import TICKS_PER_SECOND, Floats
@@ -27,12 +28,12 @@ class Measured:
     rows: dict[str, tuple[str, ...]]
     signals: dict[str, Measurement]
 
-    def add_to(self, baseline: Baseline, start: float, end: float) -> None:
-        """Count the ticks between these times of the recording as rest."""
+    def ticks(self, start: float, end: float) -> Iterator[Tick]:
+        """Those between these times of the recording."""
         first, last = (round((t - self.segment.start) * TICKS_PER_SECOND) for t in (start, end))
         for signal, (values, weights) in self.signals.items():
             for tick in zip(values[first:last], weights[first:last], strict=True):
-                baseline.add(self.rows, {signal: Measurement(*tick)})
+                yield self.rows, {signal: Measurement(*tick)}
 
 
 def measure_segment(segment: Segment) -> Measured:
@@ -70,7 +71,7 @@ class Examples:
     wearers: NDArray[np.str_]
 
 
-def _baselines(sitting: Sequence[Measured], labels: Sequence[str], extra: bool) -> Iterator[Baseline]:
+def _baselines(sitting: Sequence[Measured], labels: Sequence[str], extra: bool) -> Iterator[Reference]:
     """The first minute of rest; with `extra`, later minutes too, since which one serves is chance."""
     segments = [each.segment for each in sitting]
     rest = resting(segments, labels)
@@ -79,10 +80,10 @@ def _baselines(sitting: Sequence[Measured], labels: Sequence[str], extra: bool) 
         later = (rest[0].cut(i * BASELINE_S, (i + 1) * BASELINE_S) for i in range(1, _MOST_BASELINES))
         choices += [(minute,) for minute in later if minute.duration >= BASELINE_S / 2]
     for parts in choices:
-        baseline = Baseline()
-        for whole, part in zip(rest, parts, strict=False):
-            sitting[segments.index(whole)].add_to(baseline, part.start, part.end)
-        yield baseline
+        pairs = zip(rest, parts, strict=False)
+        yield summarise(
+            [t for whole, p in pairs for t in sitting[segments.index(whole)].ticks(p.start, p.end)]
+        )
 
 
 def changes(
@@ -97,7 +98,7 @@ def changes(
         for baseline in _baselines(sitting, labels, extra_baselines):
             for each in sitting:
                 for signal, now in each.signals.items():
-                    rest = baseline.of(signal, each.rows[signal])
+                    rest = resting_rows(baseline, signal, each.rows[signal])
                     if (weights := now.weights * rest.weights).any():
                         target = labels.index(each.segment.label)
                         found[signal].append(

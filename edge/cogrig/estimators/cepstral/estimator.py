@@ -9,9 +9,11 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
+from cogrig.dsp.motion import Movement
 from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.cepstral.features import FEATURES, Cycles, differential
-from cogrig.estimators.contract import BASELINE_S, PerInput, Trained, decide, unusable_baseline
+from cogrig.estimators.contract import PerInput, Trained, decide, unusable_baseline
+from cogrig.estimators.keeper import Keeper, Reference
 from cogrig.readings import Cepstral
 from cogrig.signals import Floats
 
@@ -35,19 +37,22 @@ def least_margins(margins: Floats, labels: int) -> Floats:
     return worst
 
 
+def _summarise(cycles: Sequence[Floats]) -> Reference:
+    return {"cycle": np.mean(cycles, axis=0).ravel()} if len(cycles) >= LEAST_REST_CYCLES else {}
+
+
 class CepstralEstimator:
     reading = Cepstral
 
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
         self._calibration, self._models = calibration, models
         self._resting = PerInput(Cycles)
-        self._rest: list[Floats] = []
-        self._reference: Floats | None = None
+        self.keeper = Keeper(_summarise)
         self._recent: deque[tuple[float, Floats]] = deque()
 
     def rest(self, vitals: Vitals) -> None:
-        if cycles := self._resting.of(vitals):
-            self._rest += cycles.update(vitals)
+        found = cycles.update(vitals) if (cycles := self._resting.of(vitals)) else []
+        self.keeper.give(vitals.movement, [] if vitals.movement == Movement.ACTIVE else found)
 
     def start(self, vitals: Vitals) -> None:
         self._cycles = Cycles(vitals)
@@ -57,22 +62,17 @@ class CepstralEstimator:
         trained.check(self._spread.min() > 0)
         self._pca = trained.model("pca", FEATURES)
         self._svm = trained.model("svm", self._pca.shape[1], labels * (labels - 1) // 2)
-        if self._resting.used and not self._take_baseline():
+        if not self.keeper.settle():
             raise unusable_baseline("cepstral", f"{LEAST_REST_CYCLES} steady heartbeats")
 
-    def _take_baseline(self) -> bool:
-        if len(self._rest) >= LEAST_REST_CYCLES:
-            self._reference = np.mean(self._rest, axis=0)
-        return self._reference is not None
-
     def update(self, t: float, vitals: Vitals) -> Sequence[Cepstral]:
-        cycles = self._cycles.update(vitals)
-        if self._reference is None:
-            self._rest += cycles
-            if t >= BASELINE_S:
-                self._take_baseline()
+        cycles, rest = self._cycles.update(vitals), self.keeper.reference
+        if self.keeper.taking:
+            resting = [] if vitals.movement == Movement.ACTIVE else cycles
+            self.keeper.offer(t, vitals.movement, resting, vitals.heart is not None)
+        if not rest:
             return (Cepstral(t, reason="no_baseline"),) if t.is_integer() else ()
-        self._recent.extend((t, differential(cycle, self._reference)) for cycle in cycles)
+        self._recent.extend((t, differential(cycle, rest["cycle"].reshape(cycle.shape))) for cycle in cycles)
         return (self._decide(t),) if t.is_integer() else ()
 
     def _decide(self, t: float) -> Cepstral:

@@ -17,7 +17,7 @@ from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.fir import resample
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
-from cogrig.signals import Floats
+from cogrig.signals import TICKS_PER_SECOND, Floats, samples_before
 
 KINDS = ("real", "complex")
 COEFFICIENTS = 15
@@ -58,8 +58,7 @@ class Cycles:
         self._filter = Filter(highpass(0.5, rate) + mains_notch(vitals.mains, rate))
         self._bridge = GapBridge([self._filter])
         self._history = Window(1, round(_HISTORY_S * rate))
-        self._count = 0
-        self._last_beat = self._last_gap = -math.inf
+        self._last_beat, self._last_gap = -math.inf, vitals.t - 1 / TICKS_PER_SECOND
 
     def update(self, vitals: Vitals) -> list[Floats]:
         """The coefficients of each normal cycle that has newly ended."""
@@ -67,9 +66,8 @@ class Cycles:
         if np.isnan(block).mean() > 0.2:
             self._last_gap = vitals.t
         self._history.extend(self._filter(self._bridge(block)))
-        self._count += block.shape[1]
         found, heart, history = [], self._lead.source.state, self._history.samples[0]
-        oldest = (self._count - len(history)) / self._rate
+        oldest = (samples_before(vitals.t, self._rate) - len(history)) / self._rate
         for rough in self._lead.beats:
             beat = oldest + self._peak(history, rough - oldest)
             start, length, self._last_beat = self._last_beat - _BEFORE_R_S, beat - self._last_beat, beat

@@ -7,9 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.dsp.motion import Movement
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
-from cogrig.estimators.contract import BASELINE_S, unusable_baseline
+from cogrig.estimators.contract import unusable_baseline
+from cogrig.estimators.keeper import Keeper, Reference
 from cogrig.readings import Arousal
 from cogrig.signals import Floats
 
@@ -26,43 +28,42 @@ def _measure(vitals: Vitals) -> Floats | None:
     return np.array([math.log(60 / heart.bpm), math.log(heart.rmssd + 0.003)])
 
 
+def _resting(vitals: Vitals) -> list[Floats]:
+    now = _measure(vitals) if vitals.t.is_integer() and vitals.movement != Movement.ACTIVE else None
+    return [] if now is None else [now]
+
+
+def _summarise(seconds: Sequence[Floats]) -> Reference:
+    if len(seconds) < _LEAST_REST_S:
+        return {}
+    return {"mean": np.mean(seconds, axis=0), "spread": np.maximum(np.std(seconds, axis=0), _LEAST_SPREAD)}
+
+
 class ArousalEstimator:
     reading = Arousal
 
     def __init__(self) -> None:
-        self._rest: list[Floats] = []
-        self._rested = False
-        self._reference: tuple[Floats, Floats] | None = None
+        self.keeper = Keeper(_summarise)
 
     def rest(self, vitals: Vitals) -> None:
-        self._rested = True
-        if vitals.t.is_integer() and (now := _measure(vitals)) is not None:
-            self._rest.append(now)
+        self.keeper.give(vitals.movement, _resting(vitals))
 
     def start(self, vitals: Vitals) -> None:
         if not any(s.kind in ("ecg", "pulse") or s.rate is None for s in vitals.streams):
             needs = "ECG, a pulse wave or beat-by-beat RR intervals"
             raise Unfit(f"arousal needs {needs}, and the input has none.", needs=needs)
-        if self._rested and not self._take_baseline():
+        if not self.keeper.settle():
             raise unusable_baseline("arousal", f"{_LEAST_REST_S} s of steady heartbeat")
 
-    def _take_baseline(self) -> bool:
-        if len(self._rest) >= _LEAST_REST_S:
-            self._reference = (
-                np.mean(self._rest, axis=0),
-                np.maximum(np.std(self._rest, axis=0), _LEAST_SPREAD),
-            )
-        return self._reference is not None
-
     def update(self, t: float, vitals: Vitals) -> Sequence[Arousal]:
+        rest = self.keeper.reference
+        if self.keeper.taking:
+            self.keeper.offer(t, vitals.movement, _resting(vitals), _measure(vitals) is not None)
         if not t.is_integer():
             return ()
-        if self._reference is None:
-            self.rest(vitals)
-            if t >= BASELINE_S:
-                self._take_baseline()
+        if not rest:
             return (Arousal(t, reason="no_baseline"),)
         if (now := _measure(vitals)) is None:
             return (Arousal(t, reason="no_steady_beat"),)
-        level = float(((self._reference[0] - now) / self._reference[1]).mean())
+        level = float(((rest["mean"] - now) / rest["spread"]).mean())
         return (Arousal(t, round(level, 2), round(1000 * math.exp(now[0]), 1)),)

@@ -6,15 +6,29 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
+import numpy as np
+
 from cogrig.dsp.vitals import Vitals
-from cogrig.estimators.contract import BASELINE_S, PerInput, unusable_baseline
+from cogrig.estimators.contract import PerInput, unusable_baseline
+from cogrig.estimators.keeper import Keeper, Reference
 from cogrig.estimators.rest_load import measures
 from cogrig.estimators.rest_load.windows import Rhythms, Second, Seconds
 from cogrig.readings import RestLoad
 
 LEAST_REST_S = 10
 _RECENT_S = 60
-_LONGEST_REST_S = 600
+
+
+def _summarise(seconds: Sequence[tuple[str, Second]]) -> Reference:
+    """For each channel, the rhythms of its most inactive second, and whether the skin agrees with that."""
+    reference = {}
+    for channel in dict.fromkeys(channel for channel, _ in seconds):
+        rest = [second for each, second in seconds if each == channel]
+        if len(measures.usable(rest)) >= LEAST_REST_S:
+            reference[channel] = np.array(measures.most_inactive(rest)[1])
+            if (agrees := measures.lag_agrees(measures.skin_lag(rest))) is not None:
+                reference[f"{channel}/skin"] = np.array([float(agrees)])
+    return reference
 
 
 class RestLoadEstimator:
@@ -22,36 +36,30 @@ class RestLoadEstimator:
 
     def __init__(self) -> None:
         self._resting = PerInput(Seconds)
-        self._rest: deque[tuple[str, Second]] = deque(maxlen=_LONGEST_REST_S)
         self._recent: deque[Second] = deque(maxlen=_RECENT_S)
-        self._reference: Rhythms | None = None
-        self._skin_agrees: bool | None = None
+        self.keeper = Keeper(_summarise)
 
     def rest(self, vitals: Vitals) -> None:
-        if (seconds := self._resting.of(vitals)) and (second := seconds.update(vitals)):
-            self._rest.append((seconds.channel, second))
+        second = seconds.update(vitals) if (seconds := self._resting.of(vitals)) else None
+        self.keeper.give(vitals.movement, [(seconds.channel, second)] if seconds and second else [])
 
     def start(self, vitals: Vitals) -> None:
         self._seconds = Seconds(vitals)
-        if self._resting.used and not self._take_baseline():
+        self.keeper.settle()
+        if self._resting.used and self._seconds.channel not in self.keeper.reference:
             raise unusable_baseline("rest_load", f"{LEAST_REST_S} s of clean {self._seconds.channel}")
 
-    def _take_baseline(self) -> bool:
-        rest = [second for channel, second in self._rest if channel == self._seconds.channel]
-        if len(measures.usable(rest)) >= LEAST_REST_S:
-            self._reference = measures.most_inactive(rest)[1]
-            self._skin_agrees = measures.lag_agrees(measures.skin_lag(rest))
-        return self._reference is not None
-
     def update(self, t: float, vitals: Vitals) -> Sequence[RestLoad]:
-        if (second := self._seconds.update(vitals)) is None:
+        second, channel, rest = self._seconds.update(vitals), self._seconds.channel, self.keeper.reference
+        if second:
+            self._recent.append(second)
+        if self.keeper.taking:
+            usable = bool(self._recent and self._recent[-1].rhythms)
+            self.keeper.offer(t, vitals.movement, [(channel, second)] if second else [], usable)
+        if second is None:
             return ()
-        self._recent.append(second)
-        now, reference, channel = second.rhythms, self._reference, self._seconds.channel
-        if reference is None:
-            self._rest.append((channel, second))
-            if t >= BASELINE_S:
-                self._take_baseline()
+        now, reference = second.rhythms, Rhythms(*rest[channel].tolist()) if channel in rest else None
+        agrees = self.keeper.reference.get(f"{channel}/skin")
         inactivity = measures.inactivity(self._recent) if now else None
         tonic, phasic = (
             None if math.isnan(p) else round(p, 6) for p in measures.skin_power(self._recent)[-1].tolist()
@@ -65,7 +73,7 @@ class RestLoadEstimator:
             inactivity=None if inactivity is None else round(inactivity, 1),
             tonic_power=tonic,
             phasic_power=phasic,
-            skin_agrees=self._skin_agrees,
+            skin_agrees=None if agrees is None else bool(agrees[0]),
             channel=channel,
             reason=second.trouble or (None if reference else "no_baseline"),
         )

@@ -2,36 +2,43 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cogrig.dsp.eeg import BANDS
+from cogrig.estimators.keeper import Reference
 from cogrig.estimators.workload.features import Measurement
 from cogrig.signals import TICKS_PER_SECOND, Floats
 
 LEAST_USABLE_S = 10.0
 
+Tick = tuple[Mapping[str, tuple[str, ...]], Mapping[str, Measurement]]
+"""Each signal's row names, and its measurement."""
 
-class Baseline:
-    def __init__(self) -> None:
-        self._sums: dict[tuple[str, tuple[str, ...]], tuple[Floats, Floats]] = {}
 
-    def add(self, rows: Mapping[str, tuple[str, ...]], measured: Mapping[str, Measurement]) -> None:
-        for signal, (values, weights) in measured.items():
-            total, count = self._sums.setdefault(
-                (signal, rows[signal]), (np.zeros_like(values), np.zeros_like(weights))
-            )
-            total += values * weights[:, None]
-            count += weights
+def summarise(ticks: Sequence[Tick]) -> Reference:
+    """By `signal/row`. A row with too little usable rest is left out."""
+    tables: dict[tuple[str, tuple[str, ...]], list[Measurement]] = defaultdict(list)
+    for rows, measured in ticks:
+        for signal, measurement in measured.items():
+            tables[signal, rows[signal]].append(measurement)
+    totals: dict[str, Floats] = {}
+    counts: dict[str, float] = defaultdict(float)
+    for (signal, names), table in tables.items():
+        values, weights = np.array([m.values for m in table]), np.array([m.weights for m in table])
+        for i, key in enumerate(f"{signal}/{name}" for name in names):
+            totals[key] = totals.get(key, 0.0) + weights[:, i] @ values[:, i]
+            counts[key] += weights[:, i].sum()
+    return {key: totals[key] / n for key, n in counts.items() if n >= LEAST_USABLE_S * TICKS_PER_SECOND}
 
-    def of(self, signal: str, rows: Sequence[str]) -> Measurement:
-        """The resting values of these rows. A row with too little usable rest has a weight of 0."""
-        total, count = np.zeros((len(rows), BANDS if signal == "eeg" else 1)), np.zeros(len(rows))
-        for (each, names), (sums, counts) in self._sums.items():
-            for i, name in enumerate(rows):
-                if each == signal and name in names:
-                    total[i] += sums[names.index(name)]
-                    count[i] += counts[names.index(name)]
-        enough = count >= LEAST_USABLE_S * TICKS_PER_SECOND
-        return Measurement(total / np.maximum(count, 1e-9)[:, None], enough.astype(float))
+
+def resting_rows(reference: Reference, signal: str, rows: Sequence[str]) -> Measurement:
+    """The resting values of these rows. One that has none has a weight of 0."""
+    nothing = np.zeros(BANDS if signal == "eeg" else 1)
+    keys = [f"{signal}/{name}" for name in rows]
+    return Measurement(
+        np.array([reference.get(key, nothing) for key in keys]),
+        np.array([float(k in reference) for k in keys]),
+    )

@@ -13,11 +13,13 @@ import numpy as np
 from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.calibration.inference import Model
 from cogrig.dsp.eeg import BANDS
+from cogrig.dsp.motion import Movement
 from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
-from cogrig.estimators.contract import BASELINE_S, Trained, decide, unusable_baseline
-from cogrig.estimators.workload.baseline import LEAST_USABLE_S, Baseline
+from cogrig.estimators.contract import Trained, decide, unusable_baseline
+from cogrig.estimators.keeper import Gathering, Keeper, Reference
+from cogrig.estimators.workload.baseline import LEAST_USABLE_S, Tick, resting_rows, summarise
 from cogrig.estimators.workload.evidence import Evidence
 from cogrig.estimators.workload.features import ROWS, SIGNALS, Layout, Measurement, layout, measure, row_names
 from cogrig.readings import Workload
@@ -33,6 +35,14 @@ _AT_EASE = 0.3
 def shipped_calibration() -> Calibration:
     """The model for wearers who have no calibration of their own."""
     return parse_calibration(files(__package__).joinpath("shipped.cogcal").read_bytes())
+
+
+def _resting(
+    rows: Mapping[str, tuple[str, ...]], measured: Mapping[str, Measurement], vitals: Vitals
+) -> Tick:
+    """The heart and skin of a walk say nothing of rest."""
+    active = vitals.movement == Movement.ACTIVE
+    return rows, {signal: each for signal, each in measured.items() if signal == "eeg" or not active}
 
 
 @dataclass(frozen=True)
@@ -65,8 +75,10 @@ class WorkloadEstimator:
             if rows := ROWS.get(signal, calibration.manifest.montage):
                 trained.array(f"{signal}_centre", len(rows), BANDS if signal == "eeg" else 1)
             trained.model(signal, self._layout(signal, rows).size, len(calibration.manifest.labels))
-        self._baseline = Baseline()
-        self._rested = False
+        self.keeper = Keeper(summarise)
+        self._reference: Reference = {}
+        """The baseline that the experts were made for."""
+        self._late = Gathering(summarise)
         self._rows: dict[str, tuple[str, ...]] = {}
         self._experts: list[_Expert] = []
         self._lacking: list[str] = []
@@ -77,14 +89,13 @@ class WorkloadEstimator:
         return layout(signal, rows, montage, self._calibration.arrays.get(f"{signal}_centre", np.zeros(0)))
 
     def rest(self, vitals: Vitals) -> None:
-        self._rested = True
-        self._baseline.add(row_names(vitals), measure(vitals))
+        self.keeper.give(vitals.movement, [_resting(row_names(vitals), measure(vitals), vitals)])
 
     def start(self, vitals: Vitals) -> None:
         self._rows = row_names(vitals)
-        self._lacking = [signal for signal in self._rows if signal in self._models]
         self._check_montage(vitals.eeg_channels)
-        if self._rested and not self._take_baseline():
+        given = self.keeper.given
+        if not self.keeper.settle() or (given and not self._use_baseline()):
             raise unusable_baseline("workload", f"{LEAST_USABLE_S:.0f} s of usable signal")
 
     def _check_montage(self, channels: tuple[str, ...]) -> None:
@@ -105,13 +116,16 @@ class WorkloadEstimator:
         if missing:
             log.warning("The input lacks the calibrated channels %s; using the others.", ", ".join(missing))
 
-    def _take_baseline(self) -> bool:
+    def _use_baseline(self) -> bool:
+        self._reference, self._experts, self._late = self.keeper.reference, [], Gathering(summarise)
+        self._lacking = [signal for signal in self._rows if signal in self._models]
+        return self._add_experts()
+
+    def _add_experts(self) -> bool:
         lacking, is_first = [], not self._experts
         for signal in self._lacking:
-            rest, arranged = (
-                self._baseline.of(signal, self._rows[signal]),
-                self._layout(signal, self._rows[signal]),
-            )
+            rest = resting_rows(self._reference, signal, self._rows[signal])
+            arranged = self._layout(signal, self._rows[signal])
             if arranged.quality(rest.weights):
                 evidence = Evidence(signal, len(self._calibration.manifest.labels))
                 self._experts.append(_Expert(signal, rest, arranged, self._models[signal], evidence))
@@ -127,11 +141,16 @@ class WorkloadEstimator:
 
     def update(self, t: float, vitals: Vitals) -> tuple[Workload]:
         measured = measure(vitals)
+        if self.keeper.reference and self.keeper.reference is not self._reference:
+            self._use_baseline()
+        if self.keeper.taking:
+            clean = len(measured) == len(self._rows)
+            self.keeper.offer(
+                t, vitals.movement, [_resting(self._rows, measured, vitals)], bool(measured), clean
+            )
         if not self._experts:
-            self._baseline.add(self._rows, measured)
-            # If the first minute had too little signal, keep listening.
-            if t >= BASELINE_S and t.is_integer():
-                self._take_baseline()
+            if self._reference and not self.keeper.taking:
+                self.keeper.due = "no_baseline"
             return (self._unknown(t, vitals, "no_baseline", bool(measured)),)
         logits: Floats | None = None
         weights = {}
@@ -145,9 +164,12 @@ class WorkloadEstimator:
             return (self._unknown(t, vitals, "warming_up", usable),)
         state, score = decide(self._calibration.manifest, logits.tolist())
         if self._lacking and score < _AT_EASE:
-            self._baseline.add(self._rows, {s: measured[s] for s in self._lacking if s in measured})
-            if t.is_integer():
-                self._take_baseline()
+            lacking = {s: measured[s] for s in self._lacking if s in measured}
+            if lacking and vitals.movement != Movement.ACTIVE:
+                self._late.add(vitals.movement, [(self._rows, lacking)])
+                if t.is_integer():
+                    self._reference |= self._late.at_rest()
+                    self._add_experts()
         return (Workload(t, state, score, weights),)
 
     @staticmethod
