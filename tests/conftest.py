@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.train import train
 from tests import rigs
+from tests.fleet import Fleet
 from tests.hardware.bluez import Bluez
 from tests.hardware.ports import Pty
 from tests.mqtt import Mosquitto
@@ -55,10 +56,24 @@ def mosquitto(program, tmp_path):
     server.close()
 
 
+@pytest.fixture
+def fleet(mosquitto, files, tmp_path):
+    with ExitStack() as stack:
+        yield Fleet(stack, mosquitto, files, tmp_path)
+
+
 @pytest.fixture(autouse=True)
 def no_system_bus(monkeypatch, tmp_path):
     """No test may reach the machine's own Bluetooth."""
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", f"unix:path={tmp_path}/none")
+
+
+@pytest.fixture(autouse=True)
+def no_own_state(monkeypatch, tmp_path):
+    """Nor its own node's or host's data, broker or service manager."""
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    for name in ("COGRIG_HOST_DIR", "COGRIG_BROKER", "NOTIFY_SOCKET"):
+        monkeypatch.delenv(name, raising=False)
 
 
 @pytest.fixture
@@ -84,7 +99,7 @@ def launch(tmp_path):
         process = subprocess.Popen(
             [sys.executable, "-m", command.replace("-", "_"), *map(str, arguments)],
             **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True, "cwd": tmp_path} | options,
-            env=os.environ | {"XDG_STATE_HOME": str(tmp_path / "state"), "TERM": "xterm"},
+            env=os.environ | {"TERM": "xterm"},
         )
         started.append(process)
         return process
@@ -139,3 +154,9 @@ def trained(files):
     for method, path in paths.items():
         path.write_bytes(train(read_manifest(files / "manifest.csv"), method).calibration.to_bytes())
     return paths
+
+
+@pytest.fixture(scope="session")
+def personal(files):
+    """The simulated wearer's own `workload` calibration."""
+    return train(read_manifest(files / "manifest.csv"), "workload", 1).calibration

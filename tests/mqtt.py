@@ -1,9 +1,13 @@
-"""A real Mosquitto on loopback, and a subscriber that knows nothing of cogrig."""
+"""A real Mosquitto on loopback, a subscriber that knows nothing of cogrig, and a link that can be cut."""
 
 import json
+import select
 import socket
+import ssl
 import subprocess
+import threading
 import time
+from signal import SIGTERM
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
@@ -30,7 +34,7 @@ def listening(port):
 class Subscriber:
     """With a `session`, the broker keeps its messages while it is away."""
 
-    def __init__(self, port, session="", login=None):
+    def __init__(self, port, session="", login=None, topic="cogrig/#", authority=None):
         self.received = []
         granted = []
         self._client = client = Client(CallbackAPIVersion.VERSION2, session, clean_session=not session)
@@ -38,14 +42,20 @@ class Subscriber:
         client.on_subscribe = lambda *_: granted.append(True)
         if login:
             client.username_pw_set(*login)
+        if authority:
+            client.tls_set_context(ssl.create_default_context(cadata=authority))
+        client.on_connect = lambda *_: client.subscribe(topic, qos=1)
+        client.reconnect_delay_set(0.1, 0.2)
         client.connect("127.0.0.1", port)
-        client.subscribe("cogrig/#", qos=1)
         client.loop_start()
         eventually(lambda: granted)
 
     def messages(self, kind=None):
         decoded = [json.loads(message.payload) for message in list(self.received)]
         return [m for m in decoded if (m["type"] == kind if kind else "seq" in m)]
+
+    def publish(self, topic, payload, **options):
+        self._client.publish(topic, payload, qos=1, **options).wait_for_publish(30)
 
     def offline(self):
         return eventually(lambda: next((m for m in self.messages("status") if not m["online"]), None))
@@ -71,8 +81,8 @@ class Mosquitto:
         self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         eventually(lambda: listening(self.port))
 
-    def stop(self):
-        self._process.terminate()
+    def stop(self, signal=SIGTERM):
+        self._process.send_signal(signal)
         self._process.wait()
 
     def subscribe(self, **options):
@@ -83,3 +93,64 @@ class Mosquitto:
         for subscriber in self._subscribers:
             subscriber.close()
         self.stop()
+
+
+class Proxy:
+    """Stands for the Wi-Fi. `state` is up, down (connections are closed) or mute (bytes vanish)."""
+
+    def __init__(self, port, bytes_per_second=None):
+        self._target, self._rate = ("127.0.0.1", port), bytes_per_second
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self.url = f"mqtt://127.0.0.1:{self._server.getsockname()[1]}"
+        self.state, self.uploaded = "up", 0
+        self._peers, self._muted = {}, set()
+        self._thread = threading.Thread(target=self._carry)
+        self._thread.start()
+
+    def _drop(self, end):
+        for each in (end, self._peers[end][0]):
+            del self._peers[each]
+            each.close()
+
+    def _accept(self):
+        near, _ = self._server.accept()
+        try:
+            far = socket.create_connection(self._target)
+        except OSError:
+            near.close()
+            return
+        for each in (near, far):
+            each.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._peers |= {near: (far, True), far: (near, False)}
+
+    def _forward(self, end):
+        other, upward = self._peers[end]
+        try:
+            if not (data := end.recv(1460 if self._rate else 2**16)):
+                raise ConnectionError
+            if self.state == "mute":
+                self._muted.add(end)
+            elif self.state == "down" or end in self._muted:
+                raise ConnectionError
+            else:
+                other.sendall(data)
+                self.uploaded += upward * len(data)
+                time.sleep(len(data) / self._rate if self._rate else 0)
+        except OSError:
+            self._drop(end)
+
+    def _carry(self):
+        while self.state != "closed":
+            for end in select.select([self._server, *self._peers], [], [], 0.05)[0]:
+                if end is self._server:
+                    self._accept()
+                elif end in self._peers:
+                    self._forward(end)
+            while self.state in ("down", "closed") and self._peers:
+                self._drop(next(iter(self._peers)))
+
+    def close(self):
+        self.state = "closed"
+        self._thread.join()
+        for end in (self._server, *self._peers):
+            end.close()

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import re
+import stat
 import tomllib
 from collections import Counter
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 
@@ -16,19 +18,29 @@ from cogrig.files import read_text
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.devices import DEVICES, device_name
 
+log = logging.getLogger(__name__)
+
 VERSION = 1
 MAX_SENSORS = 16
+MAX_NAME = 100
 _MAX_BYTES = 2**20
 _LISTS = ("calibration", "baseline", "estimators", "sites", "reference")
 
 S = TypeVar("S", bound=msgspec.Struct)
+Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME)]
 
 
 class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     version: int = VERSION
     node: str | None = None
     broker: str | None = None
+    broker_authority: str | None = None
+    host_key: str | None = None
+    wearer: Name | None = None
     data_dir: Path | None = None
+    quota_mb: Annotated[int, msgspec.Meta(ge=2, le=10**9)] = 4000
+    record: bool = True
+    position: bool = True
     mains: Literal[50, 60] | None = None
     calibration: tuple[Path, ...] = ()
     baseline: tuple[Path, ...] = ()
@@ -127,6 +139,9 @@ def load_config(path: Path) -> Config:
     except (ValueError, RecursionError) as error:
         raise CogrigError(f"{path} is not valid TOML: {error}. Correct that place.") from None
     try:
-        return _parse(_tidy(table, "the file"), path.parent)
+        config = _parse(_tidy(table, "the file"), path.parent)
     except CogrigError as error:
         raise CogrigError(f"{path}: {error}") from None
+    if re.search(":[^/].*@", config.broker or "") and path.stat().st_mode & stat.S_IROTH:
+        log.warning("%s holds a password, and every user can read it. Run chmod 600 on it.", path)
+    return config

@@ -21,3 +21,11 @@ class Unfit(CogrigError):
     def __init__(self, message: str, reason: str = "missing_channels", needs: str = "") -> None:
         super().__init__(message)
         self.reason, self.needs = reason, needs
+
+
+class Refused(CogrigError):
+    """Something that was sent to the node, and that it will not take. `reason` is a word for programs."""
+
+    def __init__(self, reason: str, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason

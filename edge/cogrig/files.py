@@ -5,8 +5,10 @@ from __future__ import annotations
 import codecs
 import logging
 import os
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from cogrig.errors import CogrigError
 
@@ -104,15 +106,39 @@ def read_text(path: Path, limit: int) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Replace a file in one step, so that a failure leaves the old one."""
-    draft = path.parent / f".{path.name}.{os.getpid()}.part"
+def sync_folder(folder: Path) -> None:
+    """Make a new name in it safe from a power cut, where the system can."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+
+
+@contextmanager
+def replacing(path: Path, private: bool = False) -> Iterator[BinaryIO]:
+    """A file that takes the place of `path` in one step, so that a failure or a power cut leaves the old one.
+
+    Only its owner can read a `private` one.
+    """
+    draft, mode = path.parent / f".{path.name}.{os.getpid()}.part", 0o600 if private else 0o666
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            draft.write_bytes(data)
+            draft.unlink(missing_ok=True)
+            with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
             draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise CogrigError(f"{path} cannot be written: {error.strerror}. Choose another path.") from None
+    sync_folder(path.parent)
+
+
+def write_whole(path: Path, data: bytes, private: bool = False) -> None:
+    with replacing(path, private) as file:
+        file.write(data)

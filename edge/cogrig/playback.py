@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
+from typing import Protocol
 
 from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Analysis, Engine
@@ -15,25 +16,29 @@ from cogrig.estimators.contract import Estimator
 from cogrig.readings import Alert, Reading
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.rig import Rig
-from cogrig.signals import TICKS_PER_SECOND, Source
+from cogrig.signals import TICKS_PER_SECOND, Chunk, Source
 
 SHORTEST_BASELINE_S = 20.0
 LONGEST_BASELINE_S = 600.0
 
 
-def feed(source: Source, analysis: Analysis, step: float = 5.0) -> Iterator[float]:
+class Sink(Protocol):
+    def push(self, chunk: Chunk) -> None: ...
+
+
+def feed(source: Source, sink: Sink, step: float = 5.0) -> Iterator[float]:
     """Push the source's samples `step` seconds at a time, and yield the time that they reach."""
     for i in itertools.count():
         start, end = i * step, min((i + 1) * step, source.duration)
         if start >= source.duration:
             return
         for chunk in source.read(start, end):
-            analysis.push(chunk)
+            sink.push(chunk)
         yield end
 
 
 def follow(
-    source: Source | Rig, analysis: Analysis, speed: float, stop: threading.Event
+    source: Source | Rig, sink: Sink, speed: float, stop: threading.Event
 ) -> Generator[tuple[float, Sequence[Alert]]]:
     """Push samples as they happen, and yield the time that they reach and the sensors' alerts.
 
@@ -43,11 +48,11 @@ def follow(
         with closing(source.steps(stop)) as steps:
             for step in steps:
                 for chunk in step.chunks:
-                    analysis.push(chunk)
+                    sink.push(chunk)
                 yield step.until, step.alerts
         return
     began = time.monotonic()
-    for t in feed(source, analysis, 1 / TICKS_PER_SECOND):
+    for t in feed(source, sink, 1 / TICKS_PER_SECOND):
         if stop.wait(began + t / speed - time.monotonic() if speed else 0):
             return
         yield t, ()

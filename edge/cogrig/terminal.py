@@ -37,6 +37,12 @@ def _check_mains(value: int | None) -> int | None:
     return value
 
 
+def check_name(name: str | None) -> str | None:
+    if name is not None and not (0 < len(name) <= 100 and name.isprintable()):
+        raise typer.BadParameter("it must be 1 to 100 printable characters.")
+    return name
+
+
 def comma_list(text: str | None) -> tuple[str, ...]:
     return tuple(filter(None, map(str.strip, (text or "").split(","))))
 
@@ -147,7 +153,8 @@ def run_app(app: typer.Typer, name: str) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(handlers=[_Warnings()], force=True)
-    logging.getLogger("cogrig").setLevel(logging.INFO)
+    for package in ("cogrig", "cogrig_host.fleet"):
+        logging.getLogger(package).setLevel(logging.INFO)
     try:
         status = app(sys.argv[1:] or ["--help"], prog_name=name, standalone_mode=False)
         sys.stdout.flush()

@@ -13,11 +13,12 @@ import pytest
 from cogrig import node
 from cogrig.config import Config
 from cogrig.errors import CogrigError
+from cogrig.node import delivery
 from cogrig.recordings import open_outing
 from tests.mqtt import eventually
 from tests.shared_data import ROOT
 
-ENVELOPE = {"node", "run", "seq", "time", "input"}
+ENVELOPE = {"node", "run", "seq", "time", "input", "uptime", "late", "age_s"}
 
 
 @pytest.fixture
@@ -30,7 +31,7 @@ def test_the_broker_gets_what_replay_prints_with_workload_at_1_hz(files, mosquit
     subscriber = mosquitto.subscribe()
     succeeds(*command, "--speed", 0)
     subscriber.offline()
-    messages = subscriber.messages()
+    messages = sorted(subscriber.messages(), key=lambda m: m["seq"])
     printed = succeeds("cogrig", "replay", files / "round.edf", "--baseline", files / "rest.edf", "--json")
     expected = [
         m for m in map(json.loads, printed.splitlines()) if m["type"] != "workload" or m["t"] % 1 == 0
@@ -101,7 +102,7 @@ def test_what_no_broker_took_is_sent_by_the_next_run(files, mosquitto, tmp_path,
 
     mosquitto.stop()
     with monkeypatch.context() as patch:
-        patch.setattr(node, "PATIENCE_S", 0.2)
+        patch.setattr(delivery, "PATIENCE_S", 0.2)
         with pytest.raises(CogrigError, match=r"did not take \d+ messages \(Connection refused\)"):
             run()
     mosquitto.start()
@@ -109,8 +110,10 @@ def test_what_no_broker_took_is_sent_by_the_next_run(files, mosquitto, tmp_path,
     run()
     subscriber.offline()
     messages = subscriber.messages()
+    earlier, later = ([m for m in messages if (m["age_s"] is None) == old] for old in (True, False))
     assert len({m["run"] for m in messages}) == 2
-    assert [m["seq"] for m in messages] == 2 * list(range(len(messages) // 2))
+    assert all(m["late"] for m in earlier)
+    assert [m["seq"] for m in earlier] == sorted(m["seq"] for m in later) == list(range(len(messages) // 2))
 
 
 def test_a_password_is_used_and_a_wrong_one_is_named(mosquitto, program, launch, succeeds, command, tmp_path):

@@ -8,19 +8,23 @@ import re
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Annotated
 
 import msgspec
 import numpy as np
 
-from cogrig.errors import CogrigError
+from cogrig.errors import CogrigError, Refused
 from cogrig.files import read_bytes
 from cogrig.signals import Floats
 
 VERSION = 1
 MAX_BYTES = 16 * 2**20
 _MEMBER = re.compile(r"([a-z0-9_]+)\.(tflite|npy)")
+_VECTORS = "vectors.json"
+_ESCAPING = re.compile(r"^([/\\]|[A-Za-z]:)|(^|[/\\])\.\.([/\\]|$)")
 
 
 class TrainingFile(msgspec.Struct, frozen=True):
@@ -47,6 +51,13 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
             raise ValueError("its levels must be from 0 to 1")
 
 
+class Vector(msgspec.Struct, frozen=True):
+    """A model's input and its output, in int8 steps."""
+
+    input: list[Annotated[int, msgspec.Meta(ge=-128, le=127)]]
+    output: list[Annotated[int, msgspec.Meta(ge=-128, le=127)]]
+
+
 class _Contents(msgspec.Struct):
     version: int
     files: list[str] = []
@@ -59,10 +70,12 @@ class Calibration:
     models: Mapping[str, bytes]
     arrays: Mapping[str, Floats]
     """Stored as float32, except those that are int8."""
+    vectors: Mapping[str, tuple[Vector, ...]] = field(default_factory=dict)
+    """Test vectors, by model."""
 
-    @property
+    @cached_property
     def id(self) -> str:
-        """A short fingerprint of the content."""
+        """A short fingerprint of the content, without the test vectors."""
         digest = hashlib.sha256()
         for name, content in self._members().items():
             digest.update(name.encode() + content)
@@ -83,7 +96,8 @@ class Calibration:
     def to_bytes(self) -> bytes:
         buffer = io.BytesIO()
         with zipfile.ZipFile(buffer, "w") as archive:
-            for name, content in self._members().items():
+            vectors = {_VECTORS: msgspec.json.encode(self.vectors)} if self.vectors else {}
+            for name, content in (self._members() | vectors).items():
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
         return buffer.getvalue()
 
@@ -102,22 +116,30 @@ def _array(content: bytes) -> Floats:
 def _unpack(data: bytes, origin: str) -> Calibration:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise ValueError(f"it unpacks to more than {MAX_BYTES >> 20} MiB")
+            raise Refused("too_large", f"{origin} unpacks to more than the limit of {MAX_BYTES >> 20} MiB.")
+        if escaping := [name for name in archive.namelist() if _ESCAPING.search(name)]:
+            raise Refused(
+                "unsafe_path",
+                f"{origin} has a member, {escaping[0]!r}, that points outside it. Do not use it.",
+            )
         if "manifest.json" not in archive.namelist():
             raise ValueError("it has no manifest.json")
         text = archive.read("manifest.json")
         contents = msgspec.json.decode(text, type=_Contents)
         if (version := contents.version) != VERSION:
-            raise CogrigError(
-                f"{origin} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig."
+            raise Refused(
+                "wrong_format",
+                f"{origin} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig.",
             )
         if lost := set(contents.files) - set(archive.namelist()):
             raise ValueError(f"it lacks {min(lost)}")
         members = [match for name in archive.namelist() if (match := _MEMBER.fullmatch(name))]
+        vectors = archive.read(_VECTORS) if _VECTORS in archive.namelist() else b"{}"
         return Calibration(
             msgspec.json.decode(text, type=Manifest),
             {m[1]: archive.read(m[0]) for m in members if m[2] == "tflite"},
             {m[1]: _array(archive.read(m[0])) for m in members if m[2] == "npy"},
+            msgspec.json.decode(vectors, type=dict[str, tuple[Vector, ...]]),
         )
 
 

@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cogrig.errors import CogrigError
 from cogrig.signals import Floats
@@ -59,6 +60,13 @@ class Int8Model:
         self._input, self._output = (self._interpreter.tensor(end["index"]) for end in (source, result))
         self._input_scale, self._input_zero = source["quantization"]
         self._output_scale, self._output_zero = result["quantization"]
+
+    def steps(self, inputs: NDArray[np.int64]) -> NDArray[np.int64]:
+        """From int8 steps to int8 steps."""
+        self._input()[...] = inputs
+        self._interpreter.invoke()
+        outputs: NDArray[np.int64] = self._output().ravel().astype(np.int64)
+        return outputs
 
     def __call__(self, inputs: Floats, /) -> Floats:
         steps = np.rint(inputs / self._input_scale) + self._input_zero

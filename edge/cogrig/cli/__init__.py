@@ -4,7 +4,15 @@ from cogrig.cli import fitting, recorded, rig
 from cogrig.terminal import new_app, run_app
 
 app = new_app("Live mental workload readings from body-worn sensors.")
-for command in (recorded.replay, rig.run, recorded.inspect, fitting.scan, fitting.check, rig.bench):
+for command in (
+    recorded.replay,
+    rig.run,
+    recorded.inspect,
+    fitting.scan,
+    fitting.check,
+    rig.forget,
+    rig.bench,
+):
     app.command()(command)
 
 

@@ -18,12 +18,18 @@ from cogrig.terminal import (
     Rate,
     Speed,
     Unit,
+    check_name,
     comma_list,
     printable,
     stop_on_signal,
 )
 
 ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A rig.toml.")]
+NodeId = Annotated[str | None, typer.Option("--node", metavar="ID", help="Default: the host name.")]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Holds the outbox and raw signal. Default: ~/.local/state/cogrig/ID."),
+]
 
 
 def run(
@@ -33,9 +39,10 @@ def run(
     ] = None,
     speed: Speed = 1.0,
     broker: Annotated[str | None, typer.Option(metavar="URL", help="As in mqtt://localhost:1883.")] = None,
-    node: Annotated[str | None, typer.Option(metavar="ID", help="Default: the host name.")] = None,
-    data_dir: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Holds the outbox. Default: ~/.local/state/cogrig/ID.")
+    node: NodeId = None,
+    data_dir: DataDir = None,
+    wearer: Annotated[
+        str | None, typer.Option(metavar="NAME", callback=check_name, help="Whose data this is.")
     ] = None,
     calibration: Calibration = None,
     baseline: Baseline = None,
@@ -51,6 +58,7 @@ def run(
 
     from cogrig.captures import capture_reader
     from cogrig.config import Config, load_config
+    from cogrig.events import event_line
     from cogrig.node import Node
     from cogrig.readings import Reading
     from cogrig.recordings import ReadOptions, open_outing, open_stretches
@@ -60,6 +68,7 @@ def run(
         broker=broker,
         node=node,
         data_dir=data_dir,
+        wearer=wearer,
         calibration=tuple(calibration or ()),
         baseline=tuple(baseline or ()),
         estimators=comma_list(estimators),
@@ -77,12 +86,30 @@ def run(
     narrator = Narrator(changes_only=True)
 
     def show(reading: Reading) -> None:
-        if line := narrator.line(to_builtins(reading)):
+        if line := narrator.line(message := to_builtins(reading)) or event_line(message):
             print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
 
     rig = Node(config, source, open_stretches(config.baseline, options))
     with stop_on_signal() as stop:
         rig.run(origin, speed, stop, show)
+
+
+def forget(
+    wearer: Annotated[str | None, typer.Option(metavar="NAME", help="Delete this wearer's data.")] = None,
+    everyone: Annotated[bool, typer.Option("--all", help="Delete everyone's.")] = False,
+    config_file: ConfigFile = None,
+    node: NodeId = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Delete a wearer's messages, signal, baseline and pushed calibrations from a stopped node."""
+    from cogrig.config import Config, load_config
+    from cogrig.node.folder import Folder, forget_stored
+
+    if (wearer is None) != everyone:
+        raise CogrigError("Say whose data to delete: pass either --wearer NAME or --all.")
+    config = (load_config(config_file) if config_file else Config()).overridden(node=node, data_dir=data_dir)
+    messages, raw, calibrations = forget_stored(Folder(config), wearer)
+    print(f"Deleted {messages} messages, {raw / 1e6:.1f} MB of raw signal and {calibrations} calibrations.")
 
 
 def bench(as_json: Json = False) -> None:

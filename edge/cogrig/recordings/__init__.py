@@ -19,6 +19,7 @@ from cogrig.recordings.formats import (
     plain,
     polar,
 )
+from cogrig.recordings.formats.cograw import is_cograw, read_cograw
 from cogrig.recordings.formats.edf import EdfRecording
 from cogrig.recordings.formats.edf_header import is_edf
 from cogrig.recordings.formats.xdf import read_xdf
@@ -45,6 +46,7 @@ log = logging.getLogger(__name__)
 BINARY_FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, ReadOptions], Recording]], ...] = (
     (is_edf, EdfRecording),
     (is_xdf, read_xdf),
+    (is_cograw, read_cograw),
 )
 TEXT_FORMATS: dict[str, Callable[[Sheet], Layout | None]] = {
     "OpenBCI GUI": openbci_gui.layout,

@@ -1,1 +1,1 @@
-"""From readings to an MQTT broker: a queue, then the outbox on disk, then the uplink."""
+"""The outbox, its uplink to integrators, and the exchange with the host. docs/sync.md has the design."""

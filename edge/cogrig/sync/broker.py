@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ssl
 from dataclasses import dataclass, field
 from urllib.parse import unquote, urlsplit
 
@@ -13,6 +14,17 @@ from cogrig.errors import CogrigError
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883, "ssl": 8883}
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """paho leaves the socket open when a handshake fails."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 @dataclass(frozen=True)
 class Broker:
     host: str
@@ -20,6 +32,17 @@ class Broker:
     tls: bool = False
     user: str | None = None
     password: str | None = field(default=None, repr=False)
+    authority: str | None = field(default=None, repr=False)
+    """Certificates in PEM, to trust beside the system's."""
+
+    def __post_init__(self) -> None:
+        if self.authority:
+            try:
+                ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=self.authority)
+            except (ssl.SSLError, TypeError, ValueError):
+                raise CogrigError(
+                    "The broker's authority is not a certificate in PEM. Copy all of its lines."
+                ) from None
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -31,11 +54,15 @@ class Broker:
         if self.user:
             client.username_pw_set(self.user, self.password)
         if self.tls:
-            client.tls_set()
+            context = ssl.create_default_context()
+            context.sslsocket_class = _TlsSocket
+            if self.authority:
+                context.load_verify_locations(cadata=self.authority)
+            client.tls_set_context(context)
         return client
 
 
-def parse_broker(url: str) -> Broker:
+def parse_broker(url: str, authority: str | None = None) -> Broker:
     """`[mqtt[s]://][user:password@]host[:port]`. Errors omit the URL, as it may hold a password."""
     remedy = "Write it as in mqtt://localhost:1883 or mqtts://user:password@host."
     try:
@@ -49,4 +76,4 @@ def parse_broker(url: str) -> Broker:
     if not host or " " in host or port == 0 or parts.path.strip("/") or parts.query or parts.fragment:
         raise CogrigError(f"The broker's URL is not just a host and a port. {remedy}")
     user, password = (part and unquote(part) for part in (parts.username, parts.password))
-    return Broker(host, port or _PORTS[parts.scheme], _PORTS[parts.scheme] == 8883, user, password)
+    return Broker(host, port or _PORTS[parts.scheme], _PORTS[parts.scheme] == 8883, user, password, authority)

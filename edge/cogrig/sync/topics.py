@@ -24,3 +24,12 @@ def default_node_id() -> str:
 
 def topic(node: str, message_type: str) -> str:
     return f"cogrig/v1/{node}/{message_type}"
+
+
+def to_host(node: str) -> str:
+    """Outside `cogrig/#`, where integrators expect only JSON and must not see raw signal."""
+    return f"cogrig-sync/v1/{node}/up"
+
+
+def from_host(node: str) -> str:
+    return f"cogrig-sync/v1/{node}/down"

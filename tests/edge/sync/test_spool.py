@@ -1,48 +1,179 @@
+"""The spool and its lanes, with the commits and the clock in the test's hands."""
+
 import json
-import threading
+from contextlib import ExitStack, closing
+from datetime import datetime
+from types import SimpleNamespace
 
 import pytest
 
 from cogrig.errors import CogrigError
+from cogrig.events import Marker
 from cogrig.readings import Alert, Beat
+from cogrig.sync import runs
+from cogrig.sync.lanes import Lanes
+from cogrig.sync.outbox import Outbox
 from cogrig.sync.spool import Spool
 from tests.mqtt import eventually
 
-
-class Disk:
-    """An outbox that can hang or be full."""
-
-    def __init__(self):
-        self.stored, self.full, self.moving = [], False, threading.Event()
-
-    def add(self, messages):
-        self.moving.wait()
-        if self.full:
-            raise CogrigError("The disk is full.")
-        self.stored += [json.loads(message.payload) for message in messages]
+NOON = datetime.fromisoformat("2026-12-01T12:00:00Z").timestamp()
 
 
-def test_a_hung_disk_drops_readings_but_not_alerts_and_leaves_no_hole_in_seq():
-    disk = Disk()
-    spool = Spool(disk, {"node": "rig"}, lambda: None, limit=10)
-    for reading in [*(Beat(t) for t in range(8)), Alert(8, "overload", True, "load_high")]:
-        spool.put(reading)
-    disk.moving.set()
-    spool.close()
-    assert [(m["seq"], m["t"]) for m in disk.stored] == list(enumerate([0, 1, 2, 3, 4, 8]))
-    assert spool.dropped == 3
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(steady=0.0, boot=NOON)
+    fake = SimpleNamespace(monotonic=lambda: clock.steady, time=lambda: clock.boot + clock.steady)
+    monkeypatch.setattr(runs, "time", fake)
+    return clock
 
 
-def test_messages_wait_for_a_full_disk(caplog):
-    disk = Disk()
-    disk.full = True
-    disk.moving.set()
-    spool = Spool(disk, {"node": "rig"}, lambda: None)
-    spool.put(Beat(1))
-    eventually(lambda: "The disk is full." in caplog.text)
-    disk.full = False
-    eventually(lambda: disk.stored)
-    disk.full = True
-    spool.put(Beat(2))
-    with pytest.raises(CogrigError, match=r"1 messages could not be stored\. The disk is full"):
-        spool.close()
+@pytest.fixture
+def start(tmp_path, monkeypatch):
+    """Each call is a power cut and a new run: what was not committed is lost."""
+    monkeypatch.setattr(Spool, "_keep_committing", lambda _: None)
+    with ExitStack() as stack:
+
+        def restart(**options):
+            stack.close()
+            spool = Spool(
+                stack.enter_context(closing(Outbox(tmp_path / "outbox"))), "rig", "sensors", **options
+            )
+            return spool, Lanes(spool)
+
+        yield restart
+
+
+def overload(t, active):
+    return Alert(t, "overload", active, "load_high" if active else "load_fell")
+
+
+def decoded(spool, batch):
+    return [json.loads(spool.wrap(*each)) for each in batch]
+
+
+def deliver(spool, batch):
+    spool.mark_sent((each.run, each.message.seq) for each in batch)
+    return [(m["t"], m["late"]) for m in decoded(spool, batch)]
+
+
+def fail(*_):
+    raise CogrigError("The disk is full.")
+
+
+def test_an_alert_and_what_follows_it_wait_for_the_disk_but_earlier_readings_do_not(start):
+    spool, lanes = start()
+    for reading in (Beat(1), overload(2, True), Beat(3)):
+        lanes.put(reading)
+    assert (deliver(spool, lanes.current(9)), lanes.active_alerts()) == ([(1, False)], [])
+    spool.commit()
+    assert deliver(spool, lanes.current(9)) == [(2, False), (3, False)]
+    assert lanes.active_alerts() == [overload(2, True)]
+
+
+def test_after_an_outage_the_current_alerts_go_first_and_the_rest_is_late(start, clock):
+    spool, lanes = start()
+    lost = Alert(4, "sensor_lost", True, "silent", sensor="muse")
+    for reading in (Beat(1), overload(2, True), overload(3, False), lost, overload(5, True), Beat(6)):
+        lanes.put(reading)
+    clock.steady = 7200
+    lanes.put(Beat(7200))
+    spool.commit()
+    first = lanes.current(9)
+    assert [m["age_s"] for m in decoded(spool, first)] == [7200, 7200, 0]
+    assert deliver(spool, first) == [(4, False), (5, False), (7200, False)]
+    assert deliver(spool, lanes.backlog(9)) == [(1, True), (2, True), (3, True), (6, True)]
+    assert (lanes.current(9), lanes.backlog(9), spool.counts()) == ([], [], (0, 7))
+
+
+def test_an_alert_that_was_overtaken_while_in_flight_is_late_when_it_is_sent_again(start):
+    spool, lanes = start()
+    lanes.put(overload(1, True))
+    spool.commit()
+    assert len(lanes.current(9)) == 1
+    lanes.put(overload(2, False))
+    spool.commit()
+    lanes.restart()
+    assert deliver(spool, lanes.current(9) + lanes.backlog(9)) == [(2, False), (1, True)]
+
+
+def test_no_alert_of_an_earlier_run_is_current(start):
+    spool, lanes = start()
+    lanes.put(overload(1, True))
+    spool.commit()
+    spool, lanes = start()
+    assert (lanes.current(9), lanes.active_alerts()) == ([], [])
+    assert deliver(spool, lanes.backlog(9)) == [(1, True)]
+
+
+def test_what_the_broker_took_is_kept_but_not_published_again_until_the_host_confirms_it(start):
+    spool, lanes = start()
+    for t in range(5):
+        lanes.put(Beat(t))
+    deliver(spool, lanes.current(3))
+    spool.commit()
+    first = spool.run
+    spool, lanes = start()
+    assert spool.counts() == (2, 5)
+    spool.confirm({first.id: [(0, 1), (2, 99)], "another": [(0, 9)]})
+    spool.commit()
+    assert [m.seq for m in spool.outbox.read(first.number, runs.Ranges([(0, 5)]))] == [1, 3, 4]
+    assert deliver(spool, lanes.backlog(9)) == [(3, True), (4, True)]
+    spool.confirm({first.id: [(0, 5)]})
+    spool.commit()
+    assert start()[0].outbox.runs == []
+
+
+def test_a_clock_that_is_set_in_mid_run_corrects_the_backlog_and_keeps_the_intervals(start, clock):
+    clock.boot = 31.0
+    spool, lanes = start()
+    for clock.steady, clock.boot in ((10, 31.0), (20, NOON + 86_400), (30, NOON)):
+        lanes.put(Beat(clock.steady))
+    spool.commit()
+    spool, lanes = start()
+    assert [(m["seq"], m["uptime"], m["time"]) for m in decoded(spool, lanes.backlog(9))] == [
+        (0, 10, "2026-12-01T12:00:10.000Z"),
+        (1, 20, "2026-12-01T12:00:20.000Z"),
+        (2, 30, "2026-12-01T12:00:30.000Z"),
+    ]
+
+
+def test_with_a_failed_disk_alerts_still_go_out_and_old_readings_give_way_in_memory(start, monkeypatch):
+    spool, lanes = start(limit=10)
+    with monkeypatch.context() as patch:
+        patch.setattr(spool.outbox, "commit", fail)
+        for reading in (overload(0, True), *map(Beat, range(1, 12))):
+            lanes.put(reading)
+        with pytest.raises(CogrigError, match=r"10 messages could not be stored\. The disk is full"):
+            spool.close()
+        assert [t for t, _ in deliver(spool, lanes.current(99))] == [0, *range(3, 12)]
+        assert (spool.trouble, spool.dropped, list(spool.run.gone)) == ("The disk is full.", 2, [(1, 3)])
+    spool.commit()
+    assert (spool.trouble, start()[0].counts()) == (None, (0, 10))
+
+
+def test_pruning_takes_old_readings_then_events_and_alerts_last(start):
+    spool, lanes = start()
+    for reading in (overload(0, True), Marker(1, "x"), Beat(2), Beat(3), Beat(4), overload(5, False)):
+        lanes.put(reading)
+    steps = [(spool.prune(2), list(spool.run.gone)) for _ in range(4)]
+    assert steps == [
+        (("readings", 2), [(2, 4)]),
+        (("readings", 1), [(2, 5)]),
+        (("events", 1), [(1, 5)]),
+        (("alerts", 2), [(0, 6)]),
+    ]
+
+
+def test_readings_share_a_commit_and_reach_the_disk_unasked(tmp_path, clock):
+    with closing(Outbox(tmp_path / "outbox")) as outbox, closing(Spool(outbox, "rig", "sensors")) as spool:
+        commit, sizes = outbox.commit, []
+
+        def counting(rows, added, *rest):
+            commit(rows, added, *rest)
+            sizes.append(len(added[spool.run.number]))
+
+        outbox.commit = counting
+        with spool.lock:
+            for t in range(50):
+                spool.put(Beat(t))
+        assert eventually(lambda: sizes) == [50]

@@ -1,7 +1,6 @@
-"""The `cogrig-host` command. Commands import what they need when they run, so that `--help` is quick."""
+"""The commands that train and score calibrations."""
 
 import logging
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -10,25 +9,16 @@ import typer
 from cogrig.errors import CogrigError
 from cogrig.files import write_whole
 from cogrig.terminal import (
-    Baseline,
-    Calibration,
     Channels,
     Device,
-    Estimators,
     Json,
     Mains,
     Rate,
-    Speed,
     Unit,
     comma_list,
-    finite,
-    new_app,
     printable,
-    run_app,
-    stop_on_signal,
 )
-
-app = new_app("Train and score cogrig calibrations, and try the whole system without hardware.")
+from cogrig_host.cli.extra import need_host_extra
 
 Manifest = Annotated[
     Path,
@@ -57,17 +47,6 @@ Jobs = Annotated[
 ]
 
 
-def _need_host_extra() -> None:
-    if missing := [
-        name
-        for name in ("iotcore", "jinja2", "joblib", "matplotlib", "scipy", "sklearn")
-        if find_spec(name) is None
-    ]:
-        raise CogrigError(
-            f"{missing[0]} is not installed. Install cogrig with its extra: pip install '.[host]'."
-        )
-
-
 def _keep_inputs(output: Path, inputs: list[Path]) -> None:
     if output.is_dir():
         raise CogrigError(f"{output} is a folder. Give -o a file name.")
@@ -84,48 +63,6 @@ def _write_report(path: Path, page: str) -> None:
     logging.getLogger("cogrig").info("Wrote the report %s.", path)
 
 
-@app.command()
-def demo(
-    files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="A recording, in place of the simulated wearer."),
-    ] = None,
-    duration: Annotated[
-        float | None,
-        typer.Option(metavar="SECONDS", min=1, callback=finite, help="Default: 55, or the whole recording."),
-    ] = None,
-    port: Annotated[
-        int,
-        typer.Option(
-            metavar="N", min=0, max=65535, help="The loopback port to listen on; 0 takes a free one."
-        ),
-    ] = 0,
-    speed: Speed = 1.0,
-    calibration: Calibration = None,
-    baseline: Baseline = None,
-    estimators: Estimators = None,
-) -> None:
-    """Start a broker and a node, and show what a subscriber gets."""
-    _need_host_extra()
-    from cogrig.config import Config
-    from cogrig_host.demo.show import show
-
-    with stop_on_signal() as stop:
-        show(
-            files or (),
-            Config(
-                calibration=tuple(calibration or ()),
-                baseline=tuple(baseline or ()),
-                estimators=comma_list(estimators),
-            ),
-            duration,
-            speed,
-            port,
-            stop,
-        )
-
-
-@app.command()
 def train(
     manifest: Manifest,
     output: Annotated[
@@ -147,7 +84,8 @@ def train(
     One wearer's rows give a personal calibration, and several wearers' a general one. gauges also writes a
     report, beside the calibration.
     """
-    _need_host_extra()
+    need_host_extra()
+    from cogrig.calibration.vectors import with_vectors
     from cogrig.captures import capture_reader
     from cogrig.recordings import ReadOptions
     from cogrig_host.reports import gauges
@@ -167,7 +105,7 @@ def train(
         raise CogrigError(
             "The calibration failed: no variable follows the load. Check the ratings and electrodes."
         )
-    write_whole(output, calibration.to_bytes())
+    write_whole(output, with_vectors(calibration).to_bytes())
     kind = f"general, from {len(dataset.wearers)} wearers" if len(dataset.wearers) > 1 else "personal"
     print(printable(f"Wrote {output} (calibration {calibration.id}, {kind})."))
     print(printable(f"  labels, from low load to high: {', '.join(dataset.levels)}"))
@@ -176,7 +114,6 @@ def train(
         print(printable(f"  montage: {', '.join(calibration.manifest.montage)}"))
 
 
-@app.command()
 def evaluate(
     manifest: Manifest,
     split: Annotated[
@@ -201,7 +138,7 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score a method on unseen data, and write a report."""
-    _need_host_extra()
+    need_host_extra()
     from cogrig.captures import capture_reader
     from cogrig.readings import to_json
     from cogrig.recordings import ReadOptions
@@ -234,7 +171,3 @@ def evaluate(
     # The scores come first, so that a report that cannot be written does not lose them.
     print(to_json(fields).decode() if as_json else "\n".join(map(printable, lines)), flush=True)
     _write_report(report, page)
-
-
-def main() -> None:
-    run_app(app, "cogrig-host")

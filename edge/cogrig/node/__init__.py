@@ -1,0 +1,67 @@
+"""Wires a source, the engine, the disk and the broker together."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+
+from cogrig.config import Config
+from cogrig.estimators import DEFAULT, WITHOUT_BASELINE
+from cogrig.estimators.contract import BASELINE_S
+from cogrig.node.core import Core
+from cogrig.playback import feed, follow
+from cogrig.readings import Reading
+from cogrig.recordings import open_stretches
+from cogrig.sensors.rig import Rig
+from cogrig.signals import TICKS_PER_SECOND, Source
+from cogrig.systemd import Service
+
+log = logging.getLogger(__name__)
+
+
+class Node:
+    def __init__(self, config: Config, source: Source | Rig, rest: Sequence[Source] = ()) -> None:
+        """`rest` is the baseline. Without it the config's is opened, with no read options."""
+        self._config, self._source = config, source
+        self._core = Core(config, source.streams, rest or open_stretches(config.baseline))
+
+    def _warn_if_short(self) -> None:
+        needed = not self._core.rest and not set(self._config.estimators or [DEFAULT]) <= WITHOUT_BASELINE
+        if needed and 1 / TICKS_PER_SECOND <= self._source.duration < BASELINE_S + 10:
+            log.warning(
+                "The input is %.3g s long, and its first %.0f s serve as the baseline. "
+                "Pass --baseline with a recording of the wearer at rest.",
+                self._source.duration,
+                BASELINE_S,
+            )
+
+    def replay(self) -> Iterator[Reading]:
+        assert not isinstance(self._source, Rig), "sensors cannot be hurried"
+        self._warn_if_short()
+        return (reading for t in feed(self._source, self._core) for reading in self._core.advance(t))
+
+    def run(
+        self,
+        origin: str,
+        speed: float,
+        stop: threading.Event,
+        show: Callable[[Reading], None] = lambda _: None,
+    ) -> None:
+        """Until the source ends or `stop` is set. `origin` tells subscribers what the input is."""
+        # A replay needs none of MQTT, SQLite or the signatures, and starts sooner without them.
+        from cogrig.node.station import open_station
+
+        core, service = self._core, Service()
+        rig = self._source if isinstance(self._source, Rig) else None
+        with (
+            open_station(self._config, core, rig, origin, stop, show) as station,
+            closing(follow(self._source, core, speed, stop)) as steps,
+        ):
+            self._warn_if_short()
+            service.ready()
+            for t, alerts in steps:
+                station.take([*core.advance(t), *alerts])
+                service.alive()
+            service.stopping()

@@ -1,0 +1,214 @@
+"""Pushed calibrations: their checks, the switch, and the way back."""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
+
+from msgspec.structs import replace
+
+from cogrig.calibration.bundle import Calibration, load_calibration, parse_calibration
+from cogrig.calibration.vectors import check_vectors
+from cogrig.errors import CogrigError, Refused, Unfit
+from cogrig.events import CalibrationChange
+from cogrig.files import write_whole
+from cogrig.node.core import Core
+from cogrig.node.state import Pushed, State, StateFile
+from cogrig.readings import Estimate, Reading
+from cogrig.sync.protocol import MAX_BUNDLE, Outcome
+
+log = logging.getLogger(__name__)
+
+CALIBRATED = ("workload", "ensemble", "gauges", "cepstral")
+KEPT = 4
+"""For each method and wearer, with the one that runs."""
+PROVEN_S = 10.0
+MOST_STARTS = 5
+"""A calibration that never runs for PROVEN_S in this many starts is taken to be what ends the process."""
+
+
+def _same(name: str | None, other: str) -> bool:
+    return (name or "").casefold() == other.casefold()
+
+
+def pushed_for(state: State, wearer: str | None) -> list[Pushed]:
+    """Those that go when the wearer is forgotten; with None, when everyone is."""
+    return [each for each in state.pushed if wearer is None or _same(each.wearer, wearer)]
+
+
+def _warn(error: CogrigError) -> None:
+    log.warning("%s", error)
+
+
+class Calibrations:
+    def __init__(
+        self,
+        folder: Path,
+        state: StateFile,
+        core: Core,
+        wearer: str | None,
+        report: Callable[[Reading], None],
+    ) -> None:
+        self._folder, self._state, self._core, self._wearer, self._report = (
+            folder,
+            state,
+            core,
+            wearer,
+            report,
+        )
+        self._failures: deque[tuple[str, Exception]] = deque()
+        self._changed_at = 0.0
+        core.engine.on_failure = self._failed
+        current = [each for each in state.now.pushed if each.over == self._configured(each.method)]
+        started = [
+            replace(each, starts=each.starts + 1) if each.starts and each is self._top(each.method) else each
+            for each in current
+        ]
+        if tuple(started) != state.now.pushed:
+            self._keep(started)
+        for method in dict.fromkeys(each.method for each in started if self._suits(each.wearer)):
+            self._run_best(method)
+
+    def _configured(self, method: str) -> str | None:
+        return self._core.configured[method].id if method in self._core.configured else None
+
+    def _top(self, method: str | None) -> Pushed | None:
+        """Another wearer's calibrations wait for that wearer's return."""
+        usable = (each for each in reversed(self._state.now.pushed) if self._suits(each.wearer))
+        return next((each for each in usable if method in (None, each.method)), None)
+
+    def _suits(self, wearer: str | None) -> bool:
+        return not (wearer and self._wearer) or _same(wearer, self._wearer)
+
+    def _path(self, pushed: Pushed) -> Path:
+        return self._folder / f"{pushed.id}.cogcal"
+
+    def _keep(self, pushed: list[Pushed], done: Outcome | None = None) -> None:
+        """A command's effect must reach the disk. The node's own decisions hold without that."""
+        dropped = [each for each in self._state.now.pushed if each.id not in {kept.id for kept in pushed}]
+        if done:
+            self._state.change(pushed=tuple(pushed), done=done, attempts=0)
+        else:
+            self._state.change(_warn, pushed=tuple(pushed))
+        for each in dropped:
+            with suppress(OSError):
+                self._path(each).unlink()
+
+    def _without(self, unwanted: Pushed) -> list[Pushed]:
+        return [each for each in self._state.now.pushed if each is not unwanted]
+
+    def _say(self, event: Literal["pushed", "rolled_back", "fell_back"], method: str, detail: str) -> None:
+        running = self._core.calibrations.get(method)
+        self._report(CalibrationChange(self._core.t, event, method, running.id if running else None, detail))
+
+    def _run_best(self, method: str, failure: str = "") -> None:
+        """Run the newest one of the method that works, giving up those that do not."""
+        self._changed_at = self._core.t
+        while top := self._top(method):
+            try:
+                if (top.starts or 0) > MOST_STARTS:
+                    raise CogrigError(f"The node ended {MOST_STARTS} times soon after starting it.")
+                self._core.use(method, load_calibration(self._path(top)))
+                break
+            except Exception as error:  # noqa: BLE001 (whatever it does, an older one must take over)
+                failure = failure or f"Calibration {top.id} does not start. {error}"
+                self._keep(self._without(top))
+        else:
+            self._core.use(method, self._core.configured.get(method))
+        if failure:
+            self._say("fell_back", method, failure)
+
+    def _vet(self, bundle: bytes) -> Calibration:
+        if len(bundle) > MAX_BUNDLE:
+            raise Refused("too_large", f"It is larger than the limit of {MAX_BUNDLE >> 20} MiB.")
+        try:
+            calibration = parse_calibration(bundle, "The bundle")
+            if (method := calibration.manifest.method) not in CALIBRATED:
+                raise Refused("wrong_format", f"This node has no method {method!r} to calibrate. Upgrade it.")
+            if not self._suits(calibration.manifest.wearer):
+                # No name is given, since this message outlives the deletion of either wearer's data.
+                raise Refused("wrong_wearer", "It was trained for another wearer than the one in rig.toml.")
+            self._core.try_out(calibration)
+            check_vectors(calibration)
+        except Refused:
+            raise
+        except Unfit as error:
+            raise Refused("wrong_montage", str(error)) from None
+        except Exception as error:  # noqa: BLE001 (no bundle may end the node)
+            raise Refused("damaged", str(error)) from None
+        return calibration
+
+    def push(self, bundle: bytes, number: int) -> None:
+        calibration = self._vet(bundle)
+        method = calibration.manifest.method
+        new = Pushed(
+            method, calibration.id, calibration.manifest.wearer or self._wearer, self._configured(method)
+        )
+        with self._state.lock:
+            write_whole(self._path(new), bundle, private=True)
+            before = self._core.calibrations.get(method)
+            try:
+                self._core.use(method, calibration)
+            except Unfit as error:
+                raise Refused("wrong_montage", str(error)) from None
+            others = [each for each in self._state.now.pushed if each.id != new.id]
+            oldest = [each for each in others if (each.method, each.wearer) == (method, new.wearer)][
+                : 1 - KEPT
+            ]
+            detail = f"The {method} calibration is now {new.id}."
+            try:
+                self._keep(
+                    [*(each for each in others if each not in oldest), new], Outcome(number, None, detail)
+                )
+            except CogrigError:
+                self._core.use(method, before)
+                raise
+            self._changed_at = self._core.t
+            self._say("pushed", method, detail)
+
+    def roll_back(self, method: str | None, number: int) -> None:
+        with self._state.lock:
+            if (top := self._top(method)) is None:
+                raise Refused("nothing_pushed", "It runs no pushed calibration to go back from.")
+            rest = self._without(top)
+            ids = [
+                top.over,
+                *(each.id for each in rest if each.method == top.method and self._suits(each.wearer)),
+            ]
+            detail = f"The {top.method} calibration went back from {top.id} to {ids[-1] or 'none'}."
+            self._keep(rest, Outcome(number, None, detail))
+            self._run_best(top.method)
+            self._say("rolled_back", top.method, detail)
+
+    def forget(self, wearer: str | None) -> None:
+        with self._state.lock:
+            doomed = pushed_for(self._state.now, wearer)
+            self._keep([each for each in self._state.now.pushed if each not in doomed])
+            for method in {each.method for each in doomed}:
+                self._run_best(method)
+
+    def _failed(self, reading: type[Estimate], error: Exception) -> None:
+        """With nothing to fall back on, the node ends, and systemd starts it again."""
+        if not self._top(method := reading(0.0).type):
+            raise error
+        self._failures.append((method, error))
+
+    def tend(self) -> None:
+        """Off the engine's thread: fall back from what has failed, and note what has proved itself."""
+        with self._state.lock:
+            while self._failures:
+                method, error = self._failures.popleft()
+                if top := self._top(method):
+                    self._keep(self._without(top))
+                    self._run_best(method, f"Calibration {top.id} failed with {error!r}.")
+            if self._core.t - self._changed_at >= PROVEN_S:
+                self.prove()
+
+    def prove(self) -> None:
+        with self._state.lock:
+            if any(each.starts for each in self._state.now.pushed):
+                self._keep([replace(each, starts=None) for each in self._state.now.pushed])

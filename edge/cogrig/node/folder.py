@@ -1,0 +1,44 @@
+"""The node's data folder."""
+
+from __future__ import annotations
+
+import os
+from contextlib import closing
+from pathlib import Path
+
+from cogrig.config import Config
+from cogrig.errors import CogrigError
+from cogrig.node.calibrations import pushed_for
+from cogrig.node.resting import forget_baseline
+from cogrig.node.state import StateFile
+from cogrig.recordings.segments import Segments
+from cogrig.sync.outbox import Outbox
+from cogrig.sync.spool import Spool
+from cogrig.sync.topics import check_node_id, default_node_id
+
+
+class Folder:
+    def __init__(self, config: Config) -> None:
+        self.node = default_node_id() if config.node is None else check_node_id(config.node)
+        state_home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state")
+        self.path = config.data_dir or state_home / "cogrig" / self.node
+        self.outbox, self.state = self.path / "outbox.sqlite", self.path / "state.json"
+        self.raw, self.calibrations = self.path / "raw", self.path / "calibrations"
+        self.baseline = self.path / "baseline.msgpack"
+
+
+def forget_stored(folder: Folder, wearer: str | None) -> tuple[int, int, int]:
+    """With the node stopped. Returns how many messages, bytes of signal and calibrations were deleted."""
+    if not folder.outbox.exists():
+        raise CogrigError(f"{folder.path} holds no node's data. Give its --config or --data-dir.")
+    with closing(Outbox(folder.outbox)) as outbox, closing(Spool(outbox, folder.node, "")) as spool:
+        segments, state = Segments(folder.raw), StateFile(folder.state)
+        held, raw = spool.counts()[1], segments.size
+        spool.forget(wearer, on_host_too=False)
+        segments.forget(wearer)
+        forget_baseline(folder.baseline, wearer)
+        doomed = pushed_for(state.now, wearer)
+        state.change(pushed=tuple(each for each in state.now.pushed if each not in doomed))
+        for each in doomed:
+            (folder.calibrations / f"{each.id}.cogcal").unlink(missing_ok=True)
+        return held - spool.counts()[1], raw - segments.size, len(doomed)

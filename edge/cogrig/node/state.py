@@ -1,0 +1,76 @@
+"""What the node has been told, kept across restarts."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+import msgspec
+
+from cogrig.errors import CogrigError
+from cogrig.files import read_bytes, write_whole
+from cogrig.sync.protocol import Outcome
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+
+
+class Pushed(msgspec.Struct, frozen=True):
+    method: str
+    id: str
+    wearer: str | None
+    """Whom it was trained for, or else who wore the rig."""
+    over: str | None
+    """The config's calibration at the time of the push. If the config names another, that one is newer."""
+    starts: int | None = 1
+    """How many times it has been started; None once it has proved itself."""
+
+
+class State(msgspec.Struct, frozen=True, kw_only=True):
+    version: int = VERSION
+    identity: str = ""
+    done: Outcome = Outcome()
+    attempts: int = 0
+    """At the command after `done`."""
+    pushed: tuple[Pushed, ...] = ()
+    """Oldest first. The last of each method is the one that runs."""
+
+
+class StateFile:
+    """A command's number and its effect are in one file, so a crash leaves both or neither."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self.lock = path, threading.RLock()
+        self.now = self._read() if path.exists() else State()
+        if not self.now.identity:
+            self.change(identity=secrets.token_hex(8))
+
+    def _read(self) -> State:
+        content = read_bytes(self._path, 2**20)
+        try:
+            version = msgspec.json.decode(content, type=dict).get("version")
+            if isinstance(version, int) and version > VERSION:
+                raise CogrigError(
+                    f"{self._path} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig."
+                )
+            return msgspec.json.decode(content, type=State)
+        except ValueError as error:
+            aside = self._path.replace(self._path.with_name(f"damaged-{self._path.name}"))
+            log.warning("%s is damaged (%s), and is kept as %s. Push again.", self._path, error, aside.name)
+            return State()
+
+    def change(self, on_failure: Callable[[CogrigError], None] | None = None, **fields: object) -> None:
+        """With `on_failure`, the change holds for this run even if the disk refuses it."""
+        with self.lock:
+            state = msgspec.structs.replace(self.now, **fields)
+            try:
+                write_whole(self._path, msgspec.json.format(msgspec.json.encode(state)), private=True)
+            except CogrigError as error:
+                if on_failure is None:
+                    raise
+                on_failure(error)
+            self.now = state

@@ -1,0 +1,218 @@
+"""All that stands around the engine in a live run: the disk, the broker and the host."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from typing import Protocol
+
+from msgspec.structs import replace
+
+from cogrig import __version__
+from cogrig.config import Config
+from cogrig.errors import CogrigError
+from cogrig.events import CalibrationChange, Marker
+from cogrig.node.calibrations import Calibrations
+from cogrig.node.core import Core
+from cogrig.node.delivery import Delivery
+from cogrig.node.folder import Folder
+from cogrig.node.orders import Orders
+from cogrig.node.resting import KeptBaseline, forget_baseline
+from cogrig.node.state import StateFile
+from cogrig.node.storage import Quota, RawShelf
+from cogrig.readings import Alert, Baseline, Ensemble, Reading, Workload
+from cogrig.recordings.formats.cograw import Header
+from cogrig.recordings.recorder import Recorder
+from cogrig.recordings.segments import Segments
+from cogrig.sensors.rig import Rig
+from cogrig.sync.broker import parse_broker
+from cogrig.sync.outbox import Outbox
+from cogrig.sync.protocol import Forget, Order, Push, Rollback
+from cogrig.sync.spool import Spool
+from cogrig.sync.status import Status, StreamStatus
+
+log = logging.getLogger(__name__)
+
+Show = Callable[[Reading], None]
+_CHORES_S = 0.5
+
+
+class Taker(Protocol):
+    def take(self, readings: Sequence[Reading]) -> None:
+        """Once a tick. It never waits."""
+
+
+class _Onlooker:
+    def __init__(self, show: Show) -> None:
+        self._show = show
+
+    def take(self, readings: Sequence[Reading]) -> None:
+        for reading in readings:
+            self._show(reading)
+
+
+def _marker(reading: Reading) -> str | None:
+    match reading:
+        case Marker(text=text):
+            return text
+        case Alert(kind=kind, active=active):
+            return f"{kind} {'raised' if active else 'cleared'}"
+        case CalibrationChange(method=method, id=name):
+            return f"calibration {method} {name or 'none'}"
+    return None
+
+
+class Station:
+    def __init__(
+        self, config: Config, core: Core, rig: Rig | None, origin: str, show: Show, stack: ExitStack
+    ) -> None:
+        """`stack` closes its parts."""
+        self._core, self._rig, self._show, self._wearer = core, rig, show, config.wearer
+        self._folder = folder = Folder(config)
+        broker = parse_broker(config.broker, config.broker_authority) if config.broker is not None else None
+        self._reports: deque[Reading] = deque(maxlen=1000)
+        self._unshown: deque[tuple[int, Reading]] = deque()
+        self._taking_baseline = False
+        report = self._reports.append
+
+        outbox = stack.enter_context(closing(Outbox(folder.outbox)))
+        state, self._segments = StateFile(folder.state), Segments(folder.raw)
+        self._spool = spool = stack.enter_context(closing(Spool(outbox, folder.node, origin, config.wearer)))
+        quota, run, zero = config.quota_mb * 10**6, spool.run, spool.clock.uptime
+
+        def header() -> Header:
+            return Header(run.node, run.id, origin, run.wearer, spool.clock.started + zero, core.streams)
+
+        self._recorder = Recorder(self._segments, run.number, header, quota // 10) if config.record else None
+        if self._recorder:
+            core.recorder = stack.enter_context(closing(self._recorder))
+        self._quota = Quota(quota, spool, self._segments, self._recorder, report)
+        self._calibrations = Calibrations(folder.calibrations, state, core, config.wearer, report)
+        keeps_baseline = origin != "replay" and not core.rest
+        self._baseline = (
+            KeptBaseline(folder.baseline, core, config.wearer, origin) if keeps_baseline else None
+        )
+        orders, shelf = Orders(state, self._carry_out, report), RawShelf(self._segments)
+        self._delivery = broker and Delivery(broker, spool, self._describe, shelf, orders, config.host_key)
+        self._ended = threading.Event()
+        self._chores = threading.Thread(target=self._keep_tending, name="chores", daemon=True)
+        self._chores.start()
+        if self._delivery:
+            self._delivery.start()
+
+    def take(self, readings: Sequence[Reading]) -> None:
+        reports = [replace(self._reports.popleft(), t=self._core.t) for _ in range(len(self._reports))]
+        for reading in (*readings, *reports):
+            awaited = -1
+            # Readings at 10 Hz are thinned to 1 Hz.
+            if not isinstance(reading, Workload | Ensemble) or reading.t.is_integer():
+                seq = (self._delivery.uplink if self._delivery else self._spool).put(reading).seq
+                awaited = seq if isinstance(reading, Alert) else -1
+                self._note(reading)
+            self._unshown.append((awaited, reading))
+        if self._delivery:
+            self._delivery.uplink.link.wake()
+        # An alert is on disk before anyone hears of it.
+        while self._unshown and self._unshown[0][0] < self._spool.tried:
+            self._show(self._unshown.popleft()[1])
+
+    def _note(self, reading: Reading) -> None:
+        if self._recorder and (text := _marker(reading)):
+            self._recorder.mark(reading.t, text)
+        if isinstance(reading, CalibrationChange) and self._delivery:
+            self._delivery.uplink.renew_status()
+        elif isinstance(reading, Baseline) and self._baseline:
+            if self._taking_baseline and reading.state == "ready":
+                self._baseline.renewed()
+            self._taking_baseline = reading.state == "taking"
+
+    def _describe(self, status: Status) -> Status:
+        core, rig = self._core, self._rig
+        return replace(
+            status,
+            version=__version__,
+            calibrations={method: each.id for method, each in core.calibrations.items()},
+            streams=[StreamStatus(s.kind, s.rate, s.channels) for s in core.streams],
+            sensors=rig.status() if rig else [],
+            storage=self._quota.status(),
+            dropped_samples=core.engine.dropped + (rig.dropped if rig else 0),
+        )
+
+    def _carry_out(self, order: Order, body: bytes, number: int) -> str:
+        match order:
+            case Push():
+                self._calibrations.push(body, number)
+            case Rollback(method):
+                self._calibrations.roll_back(method, number)
+            case Forget(wearer):
+                self._forget(wearer)
+                return "It has deleted the data."
+        return ""
+
+    def _forget(self, wearer: str | None) -> None:
+        if self._recorder:
+            self._recorder.flush(finish=True)
+        self._segments.forget(wearer)
+        self._spool.forget(wearer, on_host_too=True)
+        self._calibrations.forget(wearer)
+        forget_baseline(self._folder.baseline, wearer)
+        if wearer in (None, self._wearer):
+            self._baseline = None
+
+    def _do(self, *chores: Callable[[], None] | None) -> None:
+        for chore in filter(None, chores):
+            try:
+                chore()
+            except (CogrigError, OSError) as error:
+                log.warning("%s", error)
+
+    def _keep_tending(self) -> None:
+        while not self._ended.wait(_CHORES_S):
+            self._do(
+                self._calibrations.tend, self._quota.tend, self._baseline.tend if self._baseline else None
+            )
+
+    def finish(self, reason: str, stop: threading.Event) -> None:
+        """Store and send what is left, and go offline for this reason."""
+        self._ended.set()
+        self._chores.join()
+        try:
+            if self._recorder:
+                self._recorder.flush(finish=True)
+            self._do(self._quota.tend, self._quota.tell, self._baseline.save if self._baseline else None)
+            if reason != "failed":
+                self._do(self._calibrations.tend, self._calibrations.prove)
+                self.take(())
+                self._do(self._spool.commit)
+                self.take(())
+            if self._delivery:
+                self._delivery.drain(lambda: reason != "ended" or stop.is_set(), lambda: self.take(()))
+        finally:
+            if self._delivery:
+                self._delivery.close("stopped" if stop.is_set() else reason)
+        if self._spool.dropped:
+            log.warning("%d messages were given up for lack of room.", self._spool.dropped)
+        if self._delivery and reason == "ended" and not stop.is_set():
+            self._delivery.check_delivered()
+
+
+@contextmanager
+def open_station(
+    config: Config, core: Core, rig: Rig | None, origin: str, stop: threading.Event, show: Show
+) -> Iterator[Taker]:
+    if config.broker is None:
+        log.warning("No broker is set, so nothing is published. Pass --broker to publish.")
+        if not rig and not config.data_dir:
+            yield _Onlooker(show)
+            return
+    with ExitStack() as stack:
+        station = Station(config, core, rig, origin, show, stack)
+        try:
+            yield station
+        except BaseException:
+            station.finish("failed", stop)
+            raise
+        station.finish("stopped" if stop.is_set() else "ended", stop)

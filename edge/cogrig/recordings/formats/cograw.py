@@ -1,0 +1,139 @@
+"""`.cograw`: the node's own raw signal. docs/sync.md has the layout.
+
+A segment is only ever appended to, and each frame has a checksum, so a power cut spoils only its last
+frame. Segments of one run may be joined end to end.
+"""
+
+from __future__ import annotations
+
+import mmap
+import struct
+import zlib
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from cogrig.errors import CogrigError
+from cogrig.recordings.recording import ReadOptions, Recording
+from cogrig.recordings.spooled import SpooledRecording
+from cogrig.signals import Chunk, Floats, Stream
+
+VERSION = 1
+_NAME = b"\x89COGRAW"
+_MAGIC = _NAME + bytes([VERSION])
+_FRAME = struct.Struct("<II")
+"""The size and CRC-32 of what follows: a letter for the kind of frame, then its content."""
+_SAMPLES, _MARKER = struct.Struct("<Hd"), struct.Struct("<d")
+
+Data = bytes | mmap.mmap
+
+
+class Header(msgspec.Struct, frozen=True):
+    node: str
+    run: str
+    input: str
+    wearer: str | None
+    started: float
+    """When `t` was 0, in Unix time by the node's clock."""
+    streams: tuple[Stream, ...]
+
+
+def is_cograw(head: bytes) -> bool:
+    return head.startswith(_NAME)
+
+
+def _sample_type(stream: Stream) -> str:
+    # float32 holds a 24-bit converter's counts, but would move a position by a metre and beats by a drift.
+    return "<f8" if stream.kind in ("position", "rr") else "<f4"
+
+
+def _frame(content: bytes) -> bytes:
+    return _FRAME.pack(len(content), zlib.crc32(content)) + content
+
+
+def encode_header(header: Header) -> bytes:
+    return _MAGIC + _frame(b"H" + msgspec.json.encode(header))
+
+
+def encode_samples(index: int, stream: Stream, t: float, samples: Floats) -> bytes:
+    with np.errstate(over="ignore"):
+        return _frame(b"S" + _SAMPLES.pack(index, t) + samples.astype(_sample_type(stream)).tobytes())
+
+
+def encode_marker(t: float, text: str) -> bytes:
+    return _frame(b"M" + _MARKER.pack(t) + text.encode(errors="replace"))
+
+
+def _frames(data: Data, at: int) -> Iterator[tuple[bytes, int]]:
+    """The whole frames of the segment that begins at `at`, each with the place where it ends."""
+    at += len(_MAGIC)
+    while at + _FRAME.size < len(data) and data[at : at + len(_NAME)] != _NAME:
+        size, checksum = _FRAME.unpack_from(data, at)
+        at += _FRAME.size + size
+        if not size or at > len(data) or zlib.crc32(content := data[at - size : at]) != checksum:
+            return
+        yield content, at
+
+
+def whole_length(data: bytes) -> int:
+    """How much of one segment was written whole; 0 if that is no more than its header."""
+    ends = [end for _, end in _frames(data, 0)]
+    return ends[-1] if len(ends) > 1 else 0
+
+
+def read_header(data: Data, at: int = 0) -> Header | None:
+    content, _ = next(_frames(data, at), (b"", 0))
+    try:
+        return msgspec.json.decode(content[1:], type=Header) if content[:1] == b"H" else None
+    except (ValueError, CogrigError):
+        return None
+
+
+def _add(recording: SpooledRecording, header: Header, content: bytes) -> None:
+    if content[:1] == b"S":
+        index, t = _SAMPLES.unpack_from(content, 1)
+        stream = header.streams[index]
+        values = np.frombuffer(content, _sample_type(stream), offset=1 + _SAMPLES.size)
+        recording.add(Chunk(stream.name, t, values.reshape(len(stream.channels), -1).astype(np.float64)))
+    elif content[:1] == b"M":
+        text = content[1 + _MARKER.size :].decode(errors="replace")
+        recording.annotate(_MARKER.unpack_from(content, 1)[0], text)
+
+
+def _read(path: Path, data: Data) -> SpooledRecording:
+    recording, first = SpooledRecording(path, "cograw"), None
+    at = good = spoilt = 0
+    while at >= 0:
+        spoilt, good = spoilt + at - good, at
+        if header := read_header(data, at):
+            first = first or header
+            if (header.run, header.streams) != (first.run, first.streams):
+                raise CogrigError(f"{path} holds segments of two runs. Join only those of one run.")
+            for stream in header.streams:
+                recording.declare(stream)
+            # The node's clock may have been set in mid-run, so the last word is the best.
+            recording.start = datetime.fromtimestamp(header.started, UTC)
+            for content, end in _frames(data, at):
+                _add(recording, header, content)
+                good = end
+        at = data.find(_MAGIC, max(good, at + 1))
+    if first is None:
+        raise ValueError("it has no whole header")
+    if spoilt := spoilt + len(data) - good:
+        recording.notes.append(f"{spoilt} bytes of it are cut short or damaged, and are read as a gap.")
+    return recording
+
+
+def read_cograw(path: Path, options: ReadOptions) -> Recording:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        if len(data) > len(_NAME) and (version := data[len(_NAME)]) != VERSION:
+            raise CogrigError(
+                f"{path} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig."
+            )
+        try:
+            return _read(path, data)
+        except (ValueError, IndexError, OverflowError, struct.error) as error:
+            raise CogrigError(f"{path} is damaged ({error}). Fetch or copy it again.") from None

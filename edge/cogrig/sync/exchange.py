@@ -1,0 +1,211 @@
+"""The node's side of the exchange with its host: it offers what it holds, and obeys signed commands.
+
+It has a connection of its own, so that no transfer stands ahead of an alert.
+"""
+
+from __future__ import annotations
+
+import secrets
+import time
+import zlib
+from collections.abc import Callable
+from itertools import islice
+from typing import Protocol
+
+import msgspec
+
+from cogrig.errors import Refused
+from cogrig.sync import signing
+from cogrig.sync.broker import Broker
+from cogrig.sync.link import Connection, Link, Pace
+from cogrig.sync.protocol import (
+    MAX_BUNDLE,
+    MAX_PACKET,
+    MOST_RUNS,
+    MOST_SPANS,
+    Answer,
+    Command,
+    Holding,
+    Offer,
+    Outcome,
+    Place,
+    Segment,
+    pack,
+    unpack,
+)
+from cogrig.sync.ranges import Ranges
+from cogrig.sync.spool import Spool
+from cogrig.sync.topics import from_host, to_host
+
+OFFER_S = 3.0
+_MESSAGE_BYTES = 256
+_FROM_HOST: msgspec.json.Decoder[Answer | Command] = msgspec.json.Decoder(Answer | Command)
+
+
+class Shelf(Protocol):
+    """The raw signal that waits for the host."""
+
+    def oldest(self) -> Segment | None: ...
+
+    def read(self, place: Place, size: int) -> bytes:
+        """Empty if the segment is no longer there."""
+
+    def discard(self, sha256: str) -> None: ...
+
+
+class Orders(Protocol):
+    @property
+    def identity(self) -> str: ...
+
+    @property
+    def done(self) -> Outcome: ...
+
+    def obey(self, command: Command, body: bytes) -> None: ...
+
+    def refused(self, why: Refused) -> None:
+        """Something came that is not a fresh command from the host to this node."""
+
+
+class Exchange:
+    def __init__(
+        self, broker: Broker, spool: Spool, shelf: Shelf, orders: Orders, host_key: str | None
+    ) -> None:
+        self._spool, self._shelf, self._orders, self._node = spool, shelf, orders, spool.run.node
+        self._host_key = host_key and host_key.strip()
+        self._key = signing.public_key(host_key, "host_key") if host_key else None
+        self._turn = secrets.token_hex(8)
+        self._due = self._sent_at = 0.0
+        self._pace = Pace(2**11, 2**18)
+        self._asked: tuple[object, ...] = ()
+        self.first_offer: float | None = None
+        self.progress: float | None = None
+        """When the host last took something; None until one has answered."""
+        self.listeners: dict[str, Callable[[bytes], None]] = {}
+        """Other topics to take on this connection."""
+        self.link = Link(broker, f"cogrig-{self._node}-{spool.outbox.id}-sync", self._serve, keepalive_s=20)
+
+    def hurry(self) -> None:
+        """Make the next offer now."""
+        self._due = 0.0
+        self.link.wake()
+
+    @property
+    def is_finished(self) -> bool:
+        """Whether the host has all that it can have."""
+        with self._spool.lock:
+            settled = all(run.settled for run in self._spool.runs.values())
+        return settled and not (self._key and self._shelf.oldest())
+
+    def _serve(self, connection: Connection) -> None:
+        connection.subscribe(from_host(self._node), *self.listeners)
+        self._due, self._pace = 0.0, Pace(2**11, 2**18)
+        while not self.link.ended.is_set():
+            if time.monotonic() >= self._due:
+                self._offer(connection, None)
+            connection.exchange(min(max(self._due - time.monotonic(), 0.0), 1.0))
+            connection.acknowledged()
+            for message in connection.received():
+                if listener := self.listeners.get(message.topic):
+                    if not message.retain:
+                        listener(bytes(message.payload))
+                    continue
+                try:
+                    self._take(connection, bytes(message.payload))
+                except Refused as why:
+                    self._orders.refused(why)
+
+    def _holdings(self) -> list[Holding]:
+        spool = self._spool
+        with spool.lock:
+            spool.run.started = spool.clock.started
+            earlier = (run for run in spool.runs.values() if run is not spool.run and (run.sent or run.gone))
+            return [
+                Holding(
+                    *(
+                        run.id,
+                        run.number,
+                        run.input,
+                        run.wearer,
+                        run.started,
+                        run.length,
+                        run.count,
+                        run.erased,
+                    ),
+                    list(islice(run.sent, MOST_SPANS)),
+                    list(islice(run.gone, MOST_SPANS)),
+                )
+                for run in (*islice(earlier, MOST_RUNS), spool.run)
+            ]
+
+    def _missing(self, answer: Answer) -> list[msgspec.Raw]:
+        spool, room = self._spool, self._pace.size // _MESSAGE_BYTES
+        found: list[msgspec.Raw] = []
+        for name, spans in answer.missing.items():
+            with spool.lock:
+                run = spool.runs.get(name)
+                numbers = (run.sent & spans).first(room - len(found)) if run else Ranges()
+            if run and numbers:
+                found += [msgspec.Raw(spool.wrap(run, each, late=True)) for each in spool.read(run, numbers)]
+        return found
+
+    def _offer(self, connection: Connection, answer: Answer | None) -> None:
+        """With what `answer` asked for: messages first, and signal once none is missing."""
+        resent = self._missing(answer) if answer else []
+        wanted = answer.wanted if answer and self._key and not resent else None
+        body = self._shelf.read(wanted, self._pace.size) if wanted else b""
+        offer = Offer(
+            turn=self._turn,
+            store=self._spool.outbox.id,
+            run=self._spool.run.id,
+            host_key=self._host_key,
+            identity=self._orders.identity,
+            done=self._orders.done,
+            holdings=self._holdings(),
+            segment=self._shelf.oldest() if self._key else None,
+            uptime=self._spool.clock.uptime,
+            resent=resent,
+            piece=wanted if body else None,
+            crc32=zlib.crc32(body),
+        )
+        now = time.monotonic()
+        self._due, self.first_offer = now + OFFER_S, self.first_offer or now
+        self._sent_at = now if resent or body else self._sent_at
+        connection.client.publish(to_host(self._node), pack(offer, body))
+
+    def _take(self, connection: Connection, packet: bytes) -> None:
+        if len(packet) > MAX_PACKET:
+            raise Refused("too_large", f"It is larger than the limit of {MAX_BUNDLE >> 20} MiB.")
+        # Without a key, a host may still confirm messages, but only those that the broker has taken.
+        content = signing.verified(self._key, packet) if self._key else signing.unverified(packet)
+        head, body = unpack(content, _FROM_HOST)
+        if head.node != self._node:
+            raise Refused("wrong_addressee", "It is for another node.")
+        if isinstance(head, Answer):
+            self._answered(connection, head)
+            return
+        if not self._key:
+            raise Refused("not_enrolled", "This node has no host_key. Use `cogrig-host enroll`.")
+        if head.identity != self._orders.identity or head.number <= self._orders.done.number:
+            raise Refused("replayed", "It was obeyed before, or is older than one that was.")
+        self._orders.obey(head, body)
+        self._due = 0.0
+
+    def _answered(self, connection: Connection, answer: Answer) -> None:
+        if answer.turn != self._turn:
+            return
+        self._turn, now = secrets.token_hex(8), time.monotonic()
+        if self._sent_at:
+            self._pace.took(now - self._sent_at)
+        self._sent_at = 0.0
+        self._spool.confirm(answer.have)
+        if answer.kept and self._key:
+            self._shelf.discard(answer.kept)
+        earlier = {name: spans for name, spans in answer.have.items() if name != self._spool.run.id}
+        asked = (answer.missing, answer.wanted, answer.kept, earlier)
+        # A host that asks for the same again is not getting on, and hurrying would only load the link.
+        getting_on = any(asked) and asked != self._asked
+        self._asked = asked if getting_on else ()
+        if getting_on or answer.have or self.progress is None:
+            self.progress = now
+        if getting_on:
+            self._offer(connection, answer)

@@ -1,0 +1,188 @@
+"""An MQTT connection that is made again for as long as it is wanted.
+
+One thread drives paho and makes a new client for each connection. So paho's own thread cannot die
+unnoticed, and its memory-only queue never outlives a connection.
+"""
+
+from __future__ import annotations
+
+import logging
+import select
+import socket
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from cogrig.errors import CogrigError
+from cogrig.sync.broker import Broker
+
+log = logging.getLogger(__name__)
+
+_ANSWER_S = 5.0
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
+_MOST_READS = 500
+
+
+class Pace:
+    """How much bulk to send at a time: as much as the link carries in about a tenth of a second.
+
+    More would stand in the link's buffers, ahead of the next alert.
+    """
+
+    def __init__(self, least: int, most: int) -> None:
+        self._least, self._most = least, most
+        self.size = least
+
+    def took(self, seconds: float) -> None:
+        factor = 2.0 if seconds < 0.075 else min(0.15 / seconds, 1.0)
+        self.size = min(max(int(self.size * factor), self._least), self._most)
+
+
+class Connection:
+    def __init__(self, client: Client, bell: socket.socket) -> None:
+        self.client, self._bell = client, bell
+        self.answer: ReasonCode | None = None
+        self.granted: list[ReasonCode] = []
+        self._received: list[MQTTMessage] = []
+        self._acknowledged: list[int] = []
+        client.max_inflight_messages_set(0)
+        client.on_connect = lambda _client, _data, _flags, code, _properties: setattr(self, "answer", code)
+        client.on_subscribe = lambda _client, _data, _mid, codes, _properties: self.granted.extend(codes)
+        client.on_publish = lambda _client, _data, mid, _code, _properties: self._acknowledged.append(mid)
+        client.on_message = lambda _client, _data, message: self._received.append(message)
+
+    def subscribe(self, *filters: str) -> None:
+        self.client.subscribe([(each, 0) for each in filters])
+        self.wait_for(lambda: bool(self.granted))
+        if any(code.is_failure for code in self.granted):
+            raise PermissionError("the broker refuses the subscription")
+
+    def _socket(self) -> Any:
+        if link := self.client.socket():
+            return link
+        if self.answer is None:
+            raise ConnectionError("the broker hung up; check the user, the password and mqtt or mqtts")
+        raise PermissionError(str(self.answer)) if self.answer.is_failure else ConnectionError("it closed")
+
+    def exchange(self, timeout: float) -> None:
+        """Move bytes. It waits until some come, the link is woken, or `timeout` has passed."""
+        for _ in range(_MOST_READS):
+            link = self._socket()
+            # TLS may hold bytes that select cannot see.
+            held = hasattr(link, "pending") and link.pending()
+            writing = [link] if self.client.want_write() else []
+            readable, writable, _ = select.select([link, self._bell], writing, [], 0 if held else timeout)
+            timeout = 0.0
+            if self._bell in readable:
+                self._bell.recv(4096)
+            if writable:
+                self.client.loop_write()
+            if not (held or link in readable):
+                break
+            self.client.loop_read()
+            if not self.client.socket():
+                break
+        self.client.loop_misc()
+
+    def received(self) -> list[MQTTMessage]:
+        taken, self._received = self._received, []
+        return taken
+
+    def acknowledged(self) -> list[int]:
+        """The ids of what has been published since the last call."""
+        taken, self._acknowledged = self._acknowledged, []
+        return taken
+
+    def wait_for(self, done: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + _ANSWER_S
+        while not done():
+            if time.monotonic() > deadline:
+                raise TimeoutError("no answer")
+            self.exchange(0.1)
+
+
+class Link:
+    def __init__(
+        self,
+        broker: Broker,
+        client_id: str,
+        serve: Callable[[Connection], None],
+        *,
+        keepalive_s: int = 10,
+        will: tuple[str, bytes] | None = None,
+        meanwhile: str | None = None,
+    ) -> None:
+        """`serve` gets each connection, and ends the link by returning.
+
+        `will` is retained. With `meanwhile`, a lost link is logged, followed by that sentence.
+        """
+        self._broker, self._client_id, self._serve = broker, client_id, serve
+        self._keepalive_s, self._will, self._meanwhile = keepalive_s, will, meanwhile
+        self._bell, self._clapper = socket.socketpair()
+        self._clapper.setblocking(False)
+        self.ended = threading.Event()
+        self.connected = False
+        self.trouble: str | None = None
+        """Why the broker is out of reach, while it is."""
+        self._thread = threading.Thread(target=self._keep_connected, name=client_id, daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def wake(self) -> None:
+        with suppress(OSError):
+            self._clapper.send(b"!")
+
+    def end(self, grace: float = 1.0) -> None:
+        """`serve` should return once `ended` is set."""
+        self.ended.set()
+        self.wake()
+        # A name lookup cannot be interrupted, so the thread may have to be left behind.
+        self._thread.join(grace)
+
+    def _keep_connected(self) -> None:
+        retry_s = _FIRST_RETRY_S
+        with self._bell, self._clapper:
+            while not self.ended.is_set():
+                began = time.monotonic()
+                try:
+                    self._connect_and_serve()
+                    break
+                except (OSError, CogrigError) as error:
+                    self._note(getattr(error, "strerror", None) or str(error))
+                except Exception as error:  # noqa: BLE001 (the link must outlive any one fault)
+                    log.warning("The link failed with %r. Please report this.", error)
+                lasted = time.monotonic() - began > _LAST_RETRY_S
+                retry_s = _FIRST_RETRY_S if lasted else min(2 * retry_s, _LAST_RETRY_S)
+                self.ended.wait(retry_s)
+        self.ended.set()
+
+    def _note(self, trouble: str) -> None:
+        if trouble != self.trouble and self._meanwhile and not self.ended.is_set():
+            log.warning("No link to %s (%s). %s", self._broker, trouble, self._meanwhile)
+        self.trouble = trouble
+
+    def _connect_and_serve(self) -> None:
+        client = self._broker.client(self._client_id)
+        connection = Connection(client, self._bell)
+        try:
+            if self._will:
+                client.will_set(*self._will, qos=1, retain=True)
+            client.connect(self._broker.host, self._broker.port, self._keepalive_s)
+            if isinstance(link := client.socket(), socket.socket):
+                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            connection.wait_for(client.is_connected)
+            if self.trouble and self._meanwhile:
+                log.info("Connected to %s.", self._broker)
+            self.trouble, self.connected = None, True
+            self._serve(connection)
+            client.disconnect()
+        finally:
+            self.connected = False
+            if link := client.socket():
+                link.close()

@@ -1,0 +1,127 @@
+"""What a node and its host say to each other. docs/sync.md describes the exchange."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, TypeVar
+
+import msgspec
+from msgspec import Meta, Struct
+
+from cogrig.errors import Refused
+
+MAX_BUNDLE = 2 * 2**20
+MAX_PACKET = MAX_BUNDLE + 2**16
+MAX_SEGMENT = 64 * 2**20
+MOST_RUNS, MOST_SPANS = 8, 64
+"""In one offer, and for each of its runs."""
+
+Count = Annotated[int, Meta(ge=0, le=2**53)]
+RunId = Annotated[str, Meta(pattern=r"\A[0-9A-Za-z][\w-]{0,63}\Z")]
+Digest = Annotated[str, Meta(pattern=r"\A[0-9a-f]{64}\Z")]
+Seconds = Annotated[float, Meta(ge=-1e10, le=1e11)]
+Spans = Annotated[list[tuple[Count, Count]], Meta(max_length=4 * MOST_SPANS)]
+Priority = Literal["low", "normal", "urgent"]
+T = TypeVar("T")
+
+
+class Holding(Struct, frozen=True):
+    """A run of which the node holds messages, with the fields of `Run`."""
+
+    run: RunId
+    number: Count
+    input: str
+    wearer: str | None
+    started: Seconds
+    length: Seconds
+    count: Count
+    erased: Count
+    sent: Spans
+    gone: Spans
+
+
+class Segment(Struct, frozen=True):
+    """A finished file of raw signal."""
+
+    run: RunId
+    index: Count
+    size: Annotated[int, Meta(gt=0, le=MAX_SEGMENT)]
+    sha256: Digest
+
+
+class Place(Struct, frozen=True):
+    sha256: Digest
+    offset: Count
+
+
+class Outcome(Struct, frozen=True):
+    """Of the command with that number. `reason` is None for success."""
+
+    number: Count = 0
+    reason: str | None = None
+    detail: str = ""
+
+
+class Offer(Struct, frozen=True, kw_only=True):
+    """From the node. With `piece`, those bytes of a segment are the packet's body."""
+
+    turn: str
+    store: str
+    run: RunId
+    uptime: Seconds
+    host_key: str | None
+    identity: str
+    done: Outcome
+    holdings: Annotated[list[Holding], Meta(max_length=MOST_RUNS + 1)]
+    segment: Segment | None = None
+    resent: list[msgspec.Raw] = []
+    piece: Place | None = None
+    crc32: int = 0
+
+
+class Answer(Struct, frozen=True, kw_only=True, tag="answer"):
+    """From the host, once all that it confirms is on its disk."""
+
+    node: str
+    turn: str
+    have: dict[str, Spans] = {}
+    missing: dict[str, Spans] = {}
+    kept: Digest | None = None
+    wanted: Place | None = None
+
+
+class Push(Struct, frozen=True, tag="push"):
+    """The bundle is the packet's body."""
+
+
+class Rollback(Struct, frozen=True, tag="rollback"):
+    method: str | None = None
+    """None for that of the latest push."""
+
+
+class Forget(Struct, frozen=True, tag="forget"):
+    wearer: str | None = None
+    """None for everyone."""
+
+
+Order = Push | Rollback | Forget
+
+
+class Command(Struct, frozen=True, tag="command"):
+    """Obeyed once: `identity` changes when the node's data is wiped, and `number` must rise."""
+
+    node: str
+    identity: str
+    number: Count
+    order: Order
+
+
+def pack(head: Struct, body: bytes = b"") -> bytes:
+    return msgspec.json.encode(head) + b"\n" + body
+
+
+def unpack(packet: bytes, decoder: msgspec.json.Decoder[T]) -> tuple[T, bytes]:
+    head, _, body = packet.partition(b"\n")
+    try:
+        return decoder.decode(head), body
+    except (ValueError, RecursionError) as error:
+        raise Refused("malformed", f"It is not understood ({error}). Upgrade the older cogrig.") from None

@@ -1,0 +1,97 @@
+"""A run, the messages that it made, and how far each has come."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from typing import Literal, NamedTuple
+
+import msgspec
+
+from cogrig.sync.ranges import Ranges
+
+Rank = Literal["readings", "events", "alerts"]
+RANKS: tuple[Rank, ...] = ("readings", "events", "alerts")
+"""In the order in which they are pruned."""
+_STEP_S = 0.5
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def iso_time(seconds: float) -> str:
+    return (_EPOCH + timedelta(seconds=seconds)).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+class RunClock:
+    """All timing is by `uptime`. The wall clock only says when that was 0, and may change its mind."""
+
+    def __init__(self) -> None:
+        self._zero, self._started = time.monotonic(), time.time()
+
+    @property
+    def uptime(self) -> float:
+        return time.monotonic() - self._zero
+
+    @property
+    def started(self) -> float:
+        if abs((now := time.time() - self.uptime) - self._started) > _STEP_S:
+            self._started = now
+        return self._started
+
+
+class Envelope(msgspec.Struct):
+    """What a stored message gains when it is sent."""
+
+    node: str
+    run: str
+    input: str
+    seq: int
+    time: str
+    uptime: float
+    late: bool
+    age_s: float | None
+
+
+class Stored(NamedTuple):
+    seq: int
+    type: str
+    rank: Rank
+    uptime: float
+    payload: bytes
+    """The reading alone, as a JSON object."""
+
+
+@dataclass(eq=False)
+class Run:
+    number: int
+    """Counts the starts with this outbox, and so orders them whatever the wall clock said."""
+    id: str
+    node: str
+    input: str
+    wearer: str | None
+    started: float
+    length: float = 0.0
+    """The uptime of its last message."""
+    count: int = 0
+    erased: int = 0
+    """Messages below this were deleted on the host's order, so the host must not keep them either."""
+    unsent: Ranges = field(default_factory=Ranges)
+    sent: Ranges = field(default_factory=Ranges)
+    """Taken by the broker, and not yet confirmed by the host."""
+    gone: Ranges = field(default_factory=Ranges)
+    """Given up, and the host has not yet noted that."""
+
+    @property
+    def settled(self) -> bool:
+        return not (self.unsent or self.sent or self.gone)
+
+    def give_up(self, numbers: Ranges) -> int:
+        """Returns how many of them were still held."""
+        lost = (self.unsent | self.sent) & numbers
+        self.unsent, self.sent, self.gone = self.unsent - lost, self.sent - lost, self.gone | lost
+        return lost.count
+
+    def wrap(self, message: Stored, late: bool, age: float | None) -> bytes:
+        sent_at = iso_time(self.started + message.uptime)
+        envelope = Envelope(self.node, self.id, self.input, message.seq, sent_at, message.uptime, late, age)
+        return b"%b,%b" % (message.payload[:-1], msgspec.json.encode(envelope)[1:])

@@ -1,0 +1,38 @@
+"""Tells systemd that a service is ready, and that it is still doing its work."""
+
+from __future__ import annotations
+
+import math
+import os
+import socket
+import time
+from contextlib import suppress
+
+
+class Service:
+    """Does nothing outside systemd. The protocol is that of sd_notify(3)."""
+
+    def __init__(self) -> None:
+        address = os.environ.get("NOTIFY_SOCKET", "")
+        self._address = f"\0{address[1:]}" if address.startswith("@") else address
+        limit = os.environ.get("WATCHDOG_USEC", "")
+        is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self._every = int(limit) / 4e6 if limit.isdecimal() and is_ours else math.inf
+        self._fed = time.monotonic()
+
+    def _send(self, text: str) -> None:
+        if self._address:
+            with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as link:
+                link.sendto(text.encode(), socket.MSG_DONTWAIT, self._address)
+
+    def ready(self) -> None:
+        self._send("READY=1")
+
+    def alive(self) -> None:
+        """Call this only from the work itself, so that a hang starves the watchdog."""
+        if (now := time.monotonic()) - self._fed >= self._every:
+            self._fed = now
+            self._send("WATCHDOG=1")
+
+    def stopping(self) -> None:
+        self._send("STOPPING=1")

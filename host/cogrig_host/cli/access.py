@@ -1,0 +1,124 @@
+"""The commands that run the host, and let nodes and integrators in."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cogrig.errors import CogrigError
+from cogrig.files import read_text, write_whole
+from cogrig.terminal import printable, stop_on_signal
+from cogrig_host.cli.options import DataDir, WearerName, open_home
+
+log = logging.getLogger("cogrig")
+
+AuthorityFile = Annotated[
+    Path | None,
+    typer.Option("--authority", metavar="PEM", help="For --broker: its CA, if the system does not trust it."),
+]
+
+
+def _authority(path: Path | None, broker: str | None) -> str | None:
+    if path and not broker:
+        raise CogrigError("--authority is for another broker. Pass --broker too, or leave it out.")
+    return read_text(path, 2**20).strip() + "\n" if path else None
+
+
+def serve(
+    broker: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", envvar="COGRIG_BROKER", help="Another broker, in place of the embedded one."
+        ),
+    ] = None,
+    authority: AuthorityFile = None,
+    listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="IP", help="The embedded broker's address. Default: 127.0.0.1. For Pis, 0.0.0.0."
+        ),
+    ] = None,
+    broker_port: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, max=65535, help="Its port. Default: 1883, or 8883 with TLS."),
+    ] = None,
+    secure: Annotated[
+        bool | None, typer.Option("--secure/--insecure", help="TLS and passwords. Default: on, off loopback.")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Collect messages and raw signal from the nodes, and bring them their commands."""
+    with open_home(data_dir, create=True) as home:
+        from cogrig_host.fleet.access import choose_access
+        from cogrig_host.fleet.serving import serve
+
+        access = choose_access(broker, _authority(authority, broker), listen, broker_port, secure)
+        if secure is False:
+            log.warning("Whoever can reach this broker can read the wearers' data and forge results.")
+        with stop_on_signal() as stop:
+            serve(home, access, stop, lambda line: print(printable(line), flush=True))
+
+
+def enroll(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The node's id, or the integrator's name.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="Default: NAME.toml, or NAME.json for an integrator."
+        ),
+    ] = None,
+    integrator: Annotated[bool, typer.Option("--integrator", help="An account for reading.")] = False,
+    wearer: WearerName = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="The broker as they reach it. Default: as `serve` last ran."),
+    ] = None,
+    authority: AuthorityFile = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Write one file for a Pi: its id, its credentials and the host's public key."""
+    from cogrig.sync.topics import check_node_id
+
+    output = output or Path(f"{check_node_id(name)}.{'json' if integrator else 'toml'}")
+    if output.exists():
+        raise CogrigError(f"{output} exists. Move it away, or give -o another name.")
+    with open_home(data_dir, create=True) as home:
+        from cogrig_host.fleet.enroll import enroll_integrator, enroll_node, is_local
+
+        trusted = _authority(authority, broker)
+        text, reached = (
+            enroll_integrator(home, name, broker, trusted)
+            if integrator
+            else enroll_node(home, name, broker, trusted, wearer)
+        )
+    write_whole(output, text.encode(), private=True)
+    print(printable(f"Wrote {output}, with {name}'s password for {reached}."))
+    if is_local(reached) and not broker:
+        log.warning(
+            "Only this machine reaches that. For a Pi, first run `cogrig-host serve --listen 0.0.0.0`."
+        )
+
+
+def revoke(name: Annotated[str, typer.Argument(metavar="NAME")], data_dir: DataDir = None) -> None:
+    """Take a node's or an integrator's password away."""
+    with open_home(data_dir) as home:
+        from cogrig_host.fleet.enroll import revoke
+
+        revoke(home, name)
+    print(printable(f"{name} is no longer enrolled. With Mosquitto, write and load its files again."))
+
+
+def mosquitto(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    installed_at: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where Mosquitto will find it, if it is to be copied.")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Write Mosquitto's config, ACL, passwords and certificate for all who are enrolled."""
+    with open_home(data_dir) as home:
+        from cogrig_host.fleet.mosquitto import write_files
+
+        write_files(home, output, installed_at or output.resolve())
+    print(printable(f"Wrote {output / 'cogrig.conf'} and its files. Mosquitto's user must own them."))

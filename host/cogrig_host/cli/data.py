@@ -1,0 +1,120 @@
+"""The commands that show and export what the host has collected."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cogrig.terminal import Json, printable
+from cogrig_host.cli.options import DataDir, NodeId, WearerName, open_home
+
+if TYPE_CHECKING:
+    from cogrig_host.fleet.overview import NodeView
+
+log = logging.getLogger("cogrig")
+
+
+def _print_table(rows: Sequence[Sequence[object]]) -> None:
+    cells = [[printable(str(cell)) if cell not in (None, "") else "-" for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    for row in cells:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _span(seconds: float) -> str:
+    for unit, size in (("d", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def _node_row(view: NodeView) -> list[object]:
+    since = (
+        f", heard {_span(view.heard_s)} ago" if view.heard_s is not None and view.state != "online" else ""
+    )
+    sensors = [f"{each.get('name')} {each.get('state')}" for each in view.sensors]
+    raw = f", {view.storage['raw'] / 1e6:.1f} MB" if view.storage else ""
+    last = view.last_command
+    refused = f"{last['kind']} refused ({last['reason']})" if last and last["reason"] else None
+    return [
+        view.node,
+        view.state.replace("_", " ") + since,
+        view.wearer,
+        ", ".join(sensors or dict.fromkeys(each["kind"] for each in view.streams)),
+        None if view.unconfirmed is None else f"{view.unconfirmed} messages{raw}",
+        ", ".join(map(" ".join, view.calibrations.items())) or (view.run and "shipped"),
+        ", ".join(each["kind"] for each in view.alerts),
+        f"{', '.join(view.queued)} queued" if view.queued else refused,
+    ]
+
+
+def nodes(data_dir: DataDir = None, as_json: Json = False) -> None:
+    """Show who is online, with their sensors, backlog and calibration."""
+    with open_home(data_dir) as home:
+        from cogrig.readings import to_json
+        from cogrig_host.fleet.overview import nodes
+
+        views = nodes(home)
+        if not home.is_served():
+            log.warning("`cogrig-host serve` is not running, so this is what it last heard.")
+    if as_json:
+        print(to_json({"nodes": views}).decode())
+    elif views:
+        heading = ["NODE", "STATE", "WEARER", "SENSORS", "BACKLOG", "CALIBRATION", "ALERTS", "COMMANDS"]
+        _print_table([heading, *map(_node_row, views)])
+    else:
+        print("No node is known yet. Add one with `cogrig-host enroll NAME`.")
+
+
+def runs(
+    node: NodeId = None, wearer: WearerName = None, data_dir: DataDir = None, as_json: Json = False
+) -> None:
+    """List the runs that the host has, how complete each is, and its file of raw signal."""
+    with open_home(data_dir) as home:
+        from cogrig.readings import to_json
+        from cogrig.sync.runs import iso_time
+        from cogrig_host.fleet.overview import runs
+
+        views = runs(home, node and home.node(node), wearer)
+    if as_json:
+        listed = [asdict(v) | {"started": iso_time(v.started), "raw": v.raw and str(v.raw)} for v in views]
+        print(to_json({"runs": [{k: v for k, v in each.items() if k != "key"} for each in listed]}).decode())
+        return
+    rows = [
+        [
+            *(v.node, v.run[:8], v.wearer, f"{iso_time(v.started)[:19]}Z", v.clock, _span(v.length)),
+            *(v.messages, v.missing, v.pruned, v.raw),
+        ]
+        for v in views
+    ]
+    heading = ["NODE", "RUN", "WEARER", "STARTED", "CLOCK", "LENGTH", "MESSAGES", "MISSING", "PRUNED", "RAW"]
+    _print_table([heading, *rows])
+
+
+def export(
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
+    node: NodeId = None,
+    wearer: WearerName = None,
+    run: Annotated[
+        str | None, typer.Option(metavar="ID", help="The start of a run's id, or `last`. Default: all runs.")
+    ] = None,
+    format: Annotated[
+        str, typer.Option(metavar="bdf|edf|csv", help="For the raw signal. csv writes only the results.")
+    ] = "bdf",
+    data_dir: DataDir = None,
+) -> None:
+    """Write each run's results as CSV, and its raw signal as BDF+ or EDF+."""
+    with open_home(data_dir) as home:
+        from cogrig_host.export import chosen_runs, export_run
+
+        for each in chosen_runs(home, node, wearer, run):
+            for path in export_run(home, each, output, format.lower()):
+                print(printable(str(path)), flush=True)
+            if each.missing or each.pruned:
+                lacks = f"{each.missing} messages that have not come and {each.pruned} that were pruned"
+                log.warning("Run %s of %s lacks %s.", each.run[:8], each.node, lacks)

@@ -1,0 +1,82 @@
+"""The commands that give a node an order."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cogrig.errors import CogrigError
+from cogrig.terminal import check_name, printable
+from cogrig_host.cli.options import DataDir, NodeId, Wait, WearerName, open_home
+
+if TYPE_CHECKING:
+    from cogrig_host.fleet.home import Home
+
+WAIT_S = 10.0
+_QUEUED = "has not answered. It stays queued, and goes when the node is online and `cogrig-host serve` runs."
+
+
+def _report(home: Home, node: str, command: int, wait: float) -> None:
+    from cogrig_host.fleet.serving import await_results
+
+    (result,) = await_results(home, [command], wait)
+    if result.state == "refused":
+        raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
+    print(printable(f"{node}: {result.detail}" if result.state == "done" else f"{node} {_QUEUED}"))
+
+
+def push(
+    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="A .cogcal file.")],
+    node: NodeId = None,
+    wait: Wait = WAIT_S,
+    data_dir: DataDir = None,
+) -> None:
+    """Sign a calibration and send it to a node, now or when it is next online."""
+    with open_home(data_dir) as home:
+        from cogrig.calibration.bundle import load_calibration
+        from cogrig_host.fleet import commands
+
+        node = home.node(node)
+        _report(home, node, commands.push(home, node, load_calibration(bundle)), wait)
+
+
+def rollback(
+    node: NodeId = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", callback=check_name, help="Default: that of the latest push."),
+    ] = None,
+    wait: Wait = WAIT_S,
+    data_dir: DataDir = None,
+) -> None:
+    """Have a node go back to the calibration that it had before."""
+    with open_home(data_dir) as home:
+        from cogrig.sync.protocol import Rollback
+        from cogrig_host.fleet import commands
+
+        node = home.node(node)
+        _report(home, node, commands.give(home, node, Rollback(method)), wait)
+
+
+def forget(
+    wearer: WearerName = None, node: NodeId = None, wait: Wait = WAIT_S, data_dir: DataDir = None
+) -> None:
+    """Delete a wearer's data, or all of a node's, from the host and from the nodes. It cannot be undone."""
+    if wearer is None and node is None:
+        raise CogrigError("Say whose data to delete: pass --wearer NAME, --node ID, or both.")
+    with open_home(data_dir) as home:
+        from cogrig_host.fleet.forgetting import forget
+        from cogrig_host.fleet.serving import await_results
+
+        done = forget(home, wearer, node and home.node(node))
+        size = f"{done.messages} messages and {done.raw_bytes / 1e6:.1f} MB of raw signal"
+        print(f"Deleted {done.runs} runs from the host: {size}.", flush=True)
+        results = await_results(home, list(done.commands.values()), wait)
+    for name, result in zip(done.commands, results, strict=True):
+        if result.state == "refused":
+            print(printable(f"{name} keeps its copy. {result.detail} Or run `cogrig forget` on it."))
+        else:
+            print(printable(f"{name}: {result.detail}" if result.state == "done" else f"{name} {_QUEUED}"))
+    raise typer.Exit(any(result.state == "refused" for result in results))

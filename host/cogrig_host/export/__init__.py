@@ -1,0 +1,57 @@
+"""Writes a run's results and raw signal as files that other programs open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from cogrig.errors import CogrigError, suggestion
+from cogrig.recordings import open_recording
+from cogrig_host.export.edf import write_signal
+from cogrig_host.export.tables import write_intervals, write_results
+from cogrig_host.fleet.home import Home
+from cogrig_host.fleet.overview import RunView, runs
+
+FORMATS = ("bdf", "edf", "csv")
+
+
+def chosen_runs(home: Home, node: str | None, wearer: str | None, run: str | None) -> list[RunView]:
+    """`run` is the start of a run's id, or `last`."""
+    every = runs(home, node and home.node(node))
+    found = [each for each in every if wearer in (None, each.wearer)]
+    if wearer and not found:
+        hint = suggestion(wearer, filter(None, (each.wearer for each in every)))
+        raise CogrigError(f"There is no data of the wearer {wearer!r}. {hint}See `cogrig-host runs`.")
+    if run == "last":
+        found = sorted(found, key=lambda each: each.started)[-1:]
+    elif run:
+        found = [each for each in found if each.run.startswith(run)]
+    if not found:
+        raise CogrigError(f"There is no run {f'{run!r} ' if run else ''}to export. See `cogrig-host runs`.")
+    return found
+
+
+def export_run(home: Home, run: RunView, folder: Path, format: str) -> Iterator[Path]:
+    """Each file once it is written. With `csv`, only the results."""
+    if format not in FORMATS:
+        raise CogrigError(f"There is no format {format!r}. Use {', '.join(FORMATS)}.")
+    start = datetime.fromtimestamp(run.started, UTC)
+    stem = f"{run.node}_{start:%Y%m%dT%H%M%SZ}_{run.run[:8]}"
+    if run.messages:
+        write_results(path := folder / f"{stem}_results.csv", home, run)
+        yield path
+    if not run.raw or format == "csv":
+        return
+    recording = open_recording(run.raw)
+    present = [stream for stream in recording.streams if recording.sample_count(stream)]
+    # MNE resamples every signal of a file to the fastest, so only a file for each rate keeps the values.
+    for rate in dict.fromkeys(stream.rate for stream in present):
+        streams = [stream for stream in present if stream.rate == rate]
+        if rate is None:
+            write_intervals(path := folder / f"{stem}_rr.csv", recording, streams[0])
+        else:
+            write_signal(
+                path := folder / f"{stem}_{rate:g}Hz.{format}", recording, streams, start, run.wearer
+            )
+        yield path

@@ -1,0 +1,78 @@
+"""Gives a node or an integrator what it needs to reach the broker, in one file."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+from urllib.parse import quote
+
+from cogrig.config import VERSION
+from cogrig.errors import CogrigError
+from cogrig.sync.broker import Broker, parse_broker
+from cogrig.sync.signing import public_text
+from cogrig.sync.topics import check_node_id
+from cogrig_host.fleet.access import LOOPBACK, address, last_access, with_login
+from cogrig_host.fleet.home import HOST_USER, Home, Role
+
+
+def is_local(broker: Broker) -> bool:
+    return broker.host in ("localhost", "::1") or broker.host.startswith(LOOPBACK[:4])
+
+
+def _login(home: Home, name: str, role: Role, url: str | None, authority: str | None) -> Broker:
+    if check_node_id(name) == HOST_USER:
+        raise CogrigError(f"{HOST_USER} is the host's own name. Choose another.")
+    if url:
+        broker = parse_broker(url, authority)
+    else:
+        # The host's own user and password must not go to anyone else.
+        broker = replace(address(last_access(home), from_outside=True), user=None, password=None)
+    return with_login(home, broker, home.account(name, role, broker.host))
+
+
+def _toml(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def enroll_node(
+    home: Home, node: str, url: str | None = None, authority: str | None = None, wearer: str | None = None
+) -> tuple[str, Broker]:
+    """The start of the node's rig.toml, and the broker in it. `url` is the broker as the node reaches it."""
+    host_key = public_text(home.key)
+    broker = _login(home, node, "node", url, authority)
+    with home.database.writing() as database:
+        database.execute("INSERT OR IGNORE INTO nodes (node) VALUES (?)", (node,))
+    login = ":".join(quote(part, safe="") for part in (broker.user, broker.password) if part)
+    lines = [
+        "# This file holds a password, so keep it at mode 0600. Add what `cogrig scan` prints at its end.",
+        f"version = {VERSION}",
+        f"node = {_toml(node)}",
+        *([f"wearer = {_toml(wearer)}"] if wearer else []),
+        f"broker = {_toml(str(broker).replace('//', f'//{login}@'))}",
+        f"host_key = {_toml(host_key)}",
+    ]
+    if broker.authority:
+        lines += [
+            'broker_authority = """',
+            *(_toml(line)[1:-1] for line in broker.authority.splitlines()),
+            '"""',
+        ]
+    return "\n".join([*lines, ""]), broker
+
+
+def enroll_integrator(
+    home: Home, name: str, url: str | None = None, authority: str | None = None
+) -> tuple[str, Broker]:
+    """JSON with what any MQTT client needs."""
+    broker = _login(home, name, "integrator", url, authority)
+    fields = {"version": 1, "host": broker.host, "port": broker.port, "tls": broker.tls, "user": broker.user}
+    return json.dumps(
+        fields | {"password": broker.password, "authority": broker.authority}, indent=2
+    ) + "\n", broker
+
+
+def revoke(home: Home, name: str) -> None:
+    """Its data stays."""
+    with home.database.writing() as database:
+        if not database.execute("DELETE FROM accounts WHERE name = ? AND role != 'host'", (name,)).rowcount:
+            raise CogrigError(f"{name!r} is not enrolled. Check the name.")

@@ -1,0 +1,153 @@
+"""What the host knows of its nodes and their runs."""
+
+from __future__ import annotations
+
+import json
+import time
+from dataclasses import dataclass, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from cogrig.sync.ranges import Ranges
+from cogrig_host.fleet.home import Home
+
+STALE_S = 30.0
+
+
+@dataclass(frozen=True)
+class NodeView:
+    """All after `heard_s` is as the node last said it."""
+
+    node: str
+    state: str
+    """`online`, `offline`, `never_seen`, or `stale` if it last said online and has gone quiet."""
+    heard_s: float | None
+    reason: str | None
+    run: str | None
+    wearer: str | None
+    sensors: list[dict[str, Any]]
+    streams: list[dict[str, Any]]
+    alerts: list[dict[str, Any]]
+    backlog: int | None
+    unconfirmed: int | None
+    storage: dict[str, Any] | None
+    calibrations: dict[str, str]
+    queued: list[str]
+    """The kinds of the commands that wait for it."""
+    last_command: dict[str, Any] | None
+
+
+@dataclass(frozen=True)
+class RunView:
+    key: int
+    node: str
+    run: str
+    wearer: str | None
+    input: str | None
+    started: float
+    clock: str
+    """What `started` goes by: the `host`'s clock, the `node`'s, or the `order` of the node's runs."""
+    length: float
+    messages: int
+    missing: int
+    """Messages that the node made and that have not come, as far as the host knows."""
+    pruned: int
+    raw: Path | None
+    raw_bytes: int
+
+
+def nodes(home: Home) -> list[NodeView]:
+    queued: dict[str, list[str]] = {}
+    for node, kind in home.database.rows(
+        "SELECT node, kind FROM commands WHERE state = 'queued' ORDER BY id"
+    ):
+        queued.setdefault(node, []).append(kind)
+    answered = (
+        "SELECT node, kind, state, reason, detail, max(id) FROM commands "
+        "WHERE state != 'queued' GROUP BY node"
+    )
+    last = {
+        row[0]: {key: row[key] for key in ("kind", "state", "reason", "detail")}
+        for row in home.database.rows(answered)
+    }
+    views = []
+    for node, text, heard in home.database.rows("SELECT node, status, heard FROM nodes ORDER BY node"):
+        status = json.loads(text or "{}")
+        age = None if heard is None else round(time.time() - heard, 1)
+        if status.get("online"):
+            state = "online" if age is not None and abs(age) < STALE_S else "stale"
+        else:
+            state = "offline" if status else "never_seen" if age is None else "stale"
+        views.append(
+            NodeView(
+                node,
+                state,
+                age,
+                reason=status.get("reason"),
+                run=status.get("run"),
+                wearer=status.get("wearer"),
+                sensors=status.get("sensors", []),
+                streams=status.get("streams", []),
+                alerts=status.get("alerts", []) if state == "online" else [],
+                backlog=status.get("backlog"),
+                unconfirmed=status.get("unconfirmed"),
+                storage=status.get("storage"),
+                calibrations=status.get("calibrations", {}),
+                queued=queued.get(node, []),
+                last_command=last.get(node),
+            )
+        )
+    return views
+
+
+def _in_order(runs: list[RunView]) -> list[RunView]:
+    """One outbox's runs, in the order of their starts, moved as little as will keep their times in it."""
+    placed: list[RunView] = []
+    for run in runs:
+        earliest = placed[-1].started + placed[-1].length if placed else run.started
+        early = run.clock != "host" and run.started < earliest
+        placed.append(replace(run, started=earliest, clock="order") if early else run)
+    for i in reversed(range(len(placed) - 1)):
+        latest = placed[i + 1].started - placed[i].length
+        if placed[i].clock != "host" and placed[i].started > latest + 1e-3:
+            placed[i] = replace(placed[i], started=latest, clock="order")
+    return placed
+
+
+def runs(home: Home, node: str | None = None, wearer: str | None = None) -> list[RunView]:
+    """By node, oldest first. Runs of which all was forgotten are left out."""
+    rows = home.database.rows(
+        "SELECT *, (SELECT count(*) FROM messages WHERE run = runs.id) AS messages FROM runs "
+        "WHERE ?1 IS NULL OR node = ?1 ORDER BY node, store, number",
+        node,
+    )
+    views = []
+    for _, group in groupby(rows, lambda row: (row["node"], row["store"] or row["id"])):
+        own = []
+        for row in group:
+            gone = Ranges(json.loads(row["gone"])) - [(0, row["erased"])]
+            within = "SELECT count(*) FROM messages WHERE run = ? AND seq >= ? AND seq < ?"
+            pruned = gone.count - sum(home.database.rows(within, row["id"], *span)[0][0] for span in gone)
+            own.append(
+                RunView(
+                    key=row["id"],
+                    node=row["node"],
+                    run=row["run"],
+                    wearer=row["wearer"],
+                    input=row["input"],
+                    started=row["started"] or 0.0,
+                    clock=row["clock"],
+                    length=row["length"],
+                    messages=row["messages"],
+                    missing=row["count"] - row["erased"] - row["messages"] - pruned,
+                    pruned=pruned,
+                    raw=home.raw_file(row["node"], row["run"]) if row["raw_bytes"] else None,
+                    raw_bytes=row["raw_bytes"],
+                )
+            )
+        views += _in_order(own)
+    wanted = [
+        v for v in views if wearer in (None, v.wearer) and (v.messages or v.raw or v.missing or v.pruned)
+    ]
+    return sorted(wanted, key=lambda view: (view.node, view.started))

@@ -1,0 +1,120 @@
+"""Runs the collector, with the embedded broker unless another is named."""
+
+from __future__ import annotations
+
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+
+from msgspec.structs import replace
+
+from cogrig.errors import CogrigError
+from cogrig.sync.link import Link
+from cogrig.systemd import Service
+from cogrig_host.embedded_broker import EmbeddedBroker, Guard
+from cogrig_host.fleet import commands
+from cogrig_host.fleet.access import Access, address, certificate, last_access, own_broker, remember_access
+from cogrig_host.fleet.collector import Collector
+from cogrig_host.fleet.home import HOST_USER, Account, Home
+
+log = logging.getLogger(__name__)
+
+_TEND_S = 0.25
+_STUCK_S = 30.0
+
+
+class Server:
+    def __init__(self, home: Home, access: Access, stack: ExitStack) -> None:
+        self._home, self.access = home, access
+        self._embedded: EmbeddedBroker | None = None
+        self._accounts: list[Account] = []
+        home.account(HOST_USER, "host")
+        if access.url is None:
+            self._start_broker()
+            stack.callback(lambda: self._embedded.close() if self._embedded else None)
+        # The collector's thread has a connection to the database of its own.
+        self._collector = collector = Collector(stack.enter_context(closing(Home(home.folder))))
+        self._link: Link = Link(
+            own_broker(home, self.access),
+            f"cogrig-host-{secrets.token_hex(8)}",
+            lambda connection: collector.serve(connection, self._link.ended),
+            meanwhile="The nodes keep their data meanwhile.",
+        )
+        self._link.start()
+        stack.callback(self._link.end, 15.0)
+
+    def _start_broker(self) -> None:
+        access, guard = self.access, None
+        self._accounts = self._home.accounts()
+        if access.secure:
+            passwords = {account.name: account.password for account in self._accounts}
+            guard = Guard(*certificate(self._home, access.listen), passwords)
+        self._embedded = EmbeddedBroker(access.listen, access.port, self._home.folder / "broker", guard)
+        self.access = replace(access, port=self._embedded.port)
+
+    @property
+    def is_collecting(self) -> bool:
+        return self._link.connected and self._collector.subscribed
+
+    @property
+    def is_stuck(self) -> bool:
+        """A broker that is out of reach is no fault of this process."""
+        return self.is_collecting and time.monotonic() - self._collector.turned > _STUCK_S
+
+    def tend(self) -> None:
+        """The embedded broker reads its passwords only as it starts, so a change of accounts restarts it."""
+        if self._embedded and (
+            not self._embedded.is_running or (self.access.secure and self._home.accounts() != self._accounts)
+        ):
+            self._embedded.close()
+            try:
+                self._start_broker()
+                log.info("The broker has been started again.")
+            except CogrigError as error:
+                log.warning("%s", error)
+
+
+@contextmanager
+def serving(home: Home, access: Access) -> Iterator[Server]:
+    with ExitStack() as stack:
+        if not stack.enter_context(home.sole_server(2.0)):
+            raise CogrigError(
+                f"Another cogrig-host serves {home.folder}. Stop it, or choose another --data-dir."
+            )
+        server = Server(home, access, stack)
+        remember_access(home, server.access)
+        yield server
+
+
+def serve(home: Home, access: Access, stop: threading.Event, tell: Callable[[str], None]) -> None:
+    service = Service()
+    with serving(home, access) as server:
+        service.ready()
+        told = False
+        while not stop.wait(_TEND_S if told else 0.02):
+            if server.is_collecting and not told:
+                tell(f"Collecting from {address(server.access, from_outside=True)} into {home.folder}.")
+                told = True
+            server.tend()
+            if not server.is_stuck:
+                service.alive()
+        service.stopping()
+
+
+def await_results(home: Home, given: Sequence[int], seconds: float) -> list[commands.Result]:
+    """Wait for the nodes' answers. If nothing serves, this process does meanwhile, as `serve` last did."""
+    deadline = time.monotonic() + seconds
+    with ExitStack() as stack:
+        if seconds and given and home.setting("access") and not home.is_served():
+            try:
+                stack.enter_context(serving(home, last_access(home)))
+            except CogrigError as error:
+                log.warning("%s", error)
+        while True:
+            results = [commands.result(home, each) for each in given]
+            if time.monotonic() >= deadline or all(each.state != "queued" for each in results):
+                return results
+            time.sleep(0.05)
