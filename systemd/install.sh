@@ -1,0 +1,70 @@
+#!/usr/bin/env bash
+# Installs or upgrades cogrig as a service on Raspberry Pi OS, from this clone. It is safe to run again.
+#
+#   sudo systemd/install.sh node [RIG.toml]
+#   sudo systemd/install.sh host
+#
+# With DESTDIR set, it fills that folder and touches nothing on the running system.
+set -euo pipefail
+umask 022
+
+fail() { echo "install.sh: $*" >&2; exit 2; }
+
+here=$(cd "$(dirname "$0")" && pwd)
+root=${DESTDIR:-}
+config=${2:-}
+case "${1:-} $#" in
+  "node 1" | "node 2") unit=cogrig extra="" packages=(python3-venv bluez) ;;
+  "host 1") unit=cogrig-host extra="[host]" packages=(python3-venv) ;;
+  *) fail "Say what to install: node [RIG.toml], or host." ;;
+esac
+[ -z "$config" ] || [ -f "$config" ] || fail "$config does not exist. Give the file from cogrig-host enroll."
+[ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "It needs root. Run it with sudo."
+
+if [ -z "$root" ] && [ "$(dpkg-query -W -f '${db:Status-Status}\n' "${packages[@]}" 2>&1 | sort -u)" != installed ]; then
+  apt-get update -qq
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${packages[@]}"
+fi
+
+# The system's packages stay visible, since Raspberry Pi OS brings the GPIO libraries.
+[ -x "$root/opt/cogrig/bin/pip" ] || "${PYTHON:-python3}" -m venv --system-site-packages "$root/opt/cogrig"
+pins=(-c "$here/../constraints.txt")
+# 32-bit ARM needs an older numpy than the pinned one.
+[ "$(uname -m)" != armv7l ] || pins=()
+"$root/opt/cogrig/bin/pip" install --quiet --disable-pip-version-check "${pins[@]}" "$here/..$extra"
+
+install -d "$root/etc/cogrig" "$root/usr/local/bin"
+install -D -m 644 "$here/$unit.sysusers" "$root/etc/sysusers.d/$unit.conf"
+install -D -m 644 "$here/$unit.service" "$root/etc/systemd/system/$unit.service"
+ln -sfn "/opt/cogrig/bin/$unit" "$root/usr/local/bin/$unit"
+systemd-sysusers --root="${root:-/}"
+
+rig=$root/etc/cogrig/rig.toml
+if [ "$unit" = cogrig ]; then
+  install -D -m 644 "$here/70-cogrig.rules" "$root/etc/udev/rules.d/70-cogrig.rules"
+  if [ -n "$config" ] && ! cmp -s "$config" "$rig"; then
+    # One that it replaces may hold the only copy of the sensors.
+    install -m 600 --backup=numbered "$config" "$rig"
+  fi
+  [ -f "$rig" ] || install -m 600 /dev/null "$rig"
+  chmod 600 "$rig"
+  [ "$(id -u)" != 0 ] || chown "$(awk -F: '$1 == "cogrig" { print $3 ":" $4 }' "$root/etc/passwd")" "$rig"
+fi
+
+systemctl --quiet --root="${root:-/}" enable "$unit.service"
+if [ -z "$root" ] && [ -d /run/systemd/system ]; then
+  systemctl daemon-reload
+  if [ "$unit" = cogrig ]; then
+    udevadm control --reload
+    udevadm trigger --subsystem-match=tty --subsystem-match=usb-serial --subsystem-match=gpio
+  fi
+fi
+if [ "$unit" = cogrig ] && ! grep -qiE '^\s*(\[+\s*sensor|sensor\s*=)' "$rig"; then
+  echo "Installed. Now add the sensors, and start it:"
+  echo "  cogrig scan | sudo tee -a /etc/cogrig/rig.toml && sudo systemctl restart cogrig"
+elif [ -z "$root" ] && [ -d /run/systemd/system ]; then
+  systemctl restart "$unit.service"
+  echo "Installed and running. See: journalctl -u $unit -f"
+else
+  echo "Installed. It starts at the next boot."
+fi

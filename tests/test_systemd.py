@@ -1,0 +1,139 @@
+"""The units are checked by systemd's own tools. No systemd runs, so the tests stand in for its socket."""
+
+import os
+import re
+import shutil
+import socket
+import stat
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from cogrig.config import Config
+from cogrig.node import Node
+from tests import rigs
+from tests.mqtt import free_port
+from tests.shared_data import ROOT
+
+UNITS = ("cogrig.service", "cogrig-host.service")
+
+
+def analyze(program, *arguments):
+    done = subprocess.run([program("systemd-analyze"), *arguments], capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("name", UNITS)
+def test_systemd_accepts_the_unit_and_rates_its_exposure_3_or_lower(program, tmp_path, name):
+    text = (ROOT / "systemd" / name).read_text().replace("/opt/cogrig/bin", str(Path(sys.executable).parent))
+    (unit := tmp_path / name).write_text(text)
+    assert analyze(program, "verify", "--recursive-errors=no", unit) == (0, "")
+    status, report = analyze(program, "security", "--offline=true", "--threshold=30", unit)
+    assert status == 0, report
+    assert "network" not in re.sub("#.*", "", text)
+    unit.write_text(text.replace("WatchdogSec", "WatchdogSecs"))
+    assert analyze(program, "verify", "--recursive-errors=no", unit)[0] != 0
+
+
+def test_the_node_may_still_use_serial_ports_bluetooth_audio_and_gpio():
+    text = (ROOT / "systemd/cogrig.service").read_text()
+    allowed = re.findall(r"^DeviceAllow=char-(\w+) rw", text, re.MULTILINE)
+    assert {"ttyUSB", "ttyACM", "ttyAMA", "rfcomm", "alsa", "gpiochip"} <= set(allowed)
+    assert ("AF_UNIX" in text, "PrivateDevices" in text, "PrivateUsers" in text) == (True, False, False)
+
+
+@pytest.fixture
+def manager(monkeypatch):
+    name = f"cogrig-test-{os.getpid()}"
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as listener:
+        listener.bind(f"\0{name}")
+        listener.settimeout(60)
+        monkeypatch.setenv("NOTIFY_SOCKET", f"@{name}")
+        monkeypatch.setenv("WATCHDOG_USEC", "400000")
+        yield listener
+
+
+@pytest.mark.parametrize("name", UNITS)
+def test_the_units_command_is_ready_without_a_network_and_stops_cleanly(manager, launch, tmp_path, name):
+    nowhere = f"mqtt://127.0.0.1:{free_port()}"
+    (tmp_path / "rig.toml").write_text(f'broker = "{nowhere}"\n[[sensor]]\ndevice = "simulated"\n')
+    command = re.search(
+        "^ExecStart=/opt/cogrig/bin/(.*)", (ROOT / "systemd" / name).read_text(), re.MULTILINE
+    )[1]
+    process = launch(
+        *re.sub("/etc/cogrig/|/var/lib/", "", command).replace("$OPTIONS", f"--broker {nowhere}").split()
+    )
+    assert [manager.recv(99) for _ in range(3)] == [b"READY=1", b"WATCHDOG=1", b"WATCHDOG=1"]
+    process.terminate()
+    while (said := manager.recv(99)) == b"WATCHDOG=1":
+        pass
+    assert (said, process.wait()) == (b"STOPPING=1", 0)
+
+
+def test_the_watchdog_starves_while_the_engine_stands_still(manager, tmp_path):
+    source, hung, freed, stop = rigs.resting(), threading.Event(), threading.Event(), threading.Event()
+    read = source.read
+
+    def hanging(start, end):
+        if start >= 0.5:
+            hung.set()
+            freed.wait()
+        return read(start, end)
+
+    source.read = hanging
+    node = threading.Thread(target=Node(Config(data_dir=tmp_path), source).run, args=("replay", 1, stop))
+    node.start()
+    try:
+        hung.wait()
+        manager.setblocking(False)
+        with pytest.raises(BlockingIOError):  # noqa: PT012
+            while manager.recv(99):
+                pass
+        time.sleep(1)
+        with pytest.raises(BlockingIOError):
+            manager.recv(99)
+        freed.set()
+        manager.settimeout(60)
+        assert manager.recv(99) == b"WATCHDOG=1"
+    finally:
+        freed.set()
+        stop.set()
+        node.join()
+
+
+def test_the_install_script_changes_nothing_the_second_time_and_keeps_a_replaced_config(program, tmp_path):
+    program("systemd-sysusers")
+    root, pip = tmp_path / "root", tmp_path / "root/opt/cogrig/bin/pip"
+    pip.parent.mkdir(parents=True)
+    # test_install.py covers pip itself.
+    pip.symlink_to(shutil.which("true"))
+
+    def install(*arguments):
+        script = ROOT / "systemd/install.sh"
+        subprocess.run(
+            [script, *arguments], env=os.environ | {"DESTDIR": str(root)}, cwd=tmp_path, check=True
+        )
+        return {
+            str(path.relative_to(root)): path.readlink() if path.is_symlink() else path.read_bytes()
+            for path in root.rglob("*")
+            if path.is_symlink() or (path.is_file() and os.access(path, os.R_OK))
+        }
+
+    (tmp_path / "rig.toml").write_text('node = "rig"\n')
+    install("host")
+    first = install("node", "rig.toml")
+    assert install("node", "rig.toml") == install("node") == install("host") == first
+    assert {f"etc/systemd/system/multi-user.target.wants/{name}" for name in UNITS} <= first.keys()
+    assert set(re.findall(rb"(\w+):x:\d+:cogrig\n", first["etc/group"])) == {
+        b"dialout",
+        b"bluetooth",
+        b"audio",
+        b"gpio",
+    }
+    assert stat.S_IMODE((root / "etc/cogrig/rig.toml").stat().st_mode) == 0o600
+    (tmp_path / "rig.toml").write_text('node = "other"\n')
+    assert install("node", "rig.toml")["etc/cogrig/rig.toml.~1~"] == b'node = "rig"\n'
