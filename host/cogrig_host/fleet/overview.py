@@ -13,6 +13,7 @@ from cogrig.sync.ranges import Ranges
 from cogrig_host.fleet.home import Home
 
 STALE_S = 30.0
+_HOST_SLACK_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +111,8 @@ def _in_order(runs: list[RunView]) -> list[RunView]:
         placed.append(replace(run, started=earliest, clock="order") if early else run)
     for i in reversed(range(len(placed) - 1)):
         latest = placed[i + 1].started - placed[i].length
-        if placed[i].clock != "host" and placed[i].started > latest + 1e-3:
+        # The host's clock can have been wrong too, and then its later word counts.
+        if placed[i].started > latest + (_HOST_SLACK_S if placed[i].clock == "host" else 1e-3):
             placed[i] = replace(placed[i], started=latest, clock="order")
     return placed
 
@@ -122,7 +124,7 @@ def runs(home: Home, node: str | None = None, wearer: str | None = None) -> list
         "WHERE ?1 IS NULL OR node = ?1 ORDER BY node, store, number",
         node,
     )
-    views = []
+    stores = []
     for _, group in groupby(rows, lambda row: (row["node"], row["store"] or row["id"])):
         own = []
         for row in group:
@@ -146,8 +148,6 @@ def runs(home: Home, node: str | None = None, wearer: str | None = None) -> list
                     raw_bytes=row["raw_bytes"],
                 )
             )
-        views += _in_order(own)
-    wanted = [
-        v for v in views if wearer in (None, v.wearer) and (v.messages or v.raw or v.missing or v.pruned)
-    ]
-    return sorted(wanted, key=lambda view: (view.node, view.started))
+        stores.append(_in_order(own))
+    views = [v for own in sorted(stores, key=lambda own: (own[0].node, own[-1].started)) for v in own]
+    return [v for v in views if wearer in (None, v.wearer) and (v.messages or v.raw or v.missing or v.pruned)]
