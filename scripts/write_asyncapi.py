@@ -23,7 +23,10 @@ Schema = dict[str, Any]
 def _message_types(base: type[Reading]) -> Iterator[type[Reading]]:
     """A class that others only build on has no tag of its own."""
     for each in base.__subclasses__():
-        if each.__struct_config__.tag != each.__name__ and each.__module__.startswith("cogrig."):
+        if each.__struct_config__.tag != each.__name__ and each.__module__ in (
+            "cogrig.readings",
+            "cogrig.events",
+        ):
             yield each
         yield from _message_types(each)
 

@@ -14,7 +14,7 @@ here=$(cd "$(dirname "$0")" && pwd)
 root=${DESTDIR:-}
 config=${2:-}
 case "${1:-} $#" in
-  "node 1" | "node 2") unit=cogrig extra="" packages=(python3-venv bluez) ;;
+  "node 1" | "node 2") unit=cogrig extra="" packages=(python3-venv bluez espeak-ng python3-gpiozero python3-lgpio) ;;
   "host 1") unit=cogrig-host extra="[host]" packages=(python3-venv) ;;
   *) fail "Say what to install: node [RIG.toml], or host." ;;
 esac

@@ -17,6 +17,7 @@ from cogrig.errors import CogrigError, suggestion
 from cogrig.files import read_text
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.devices import DEVICES, device_name
+from cogrig.wearer.settings import CueSettings, MessageRule
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +26,11 @@ MAX_SENSORS = 16
 MAX_NAME = 100
 _MAX_BYTES = 2**20
 _LISTS = ("calibration", "baseline", "estimators", "sites", "reference")
+_TABLES: dict[str, type[msgspec.Struct]] = {
+    "overload": OverloadRule,
+    "cues": CueSettings,
+    "messages": MessageRule,
+}
 
 S = TypeVar("S", bound=msgspec.Struct)
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME)]
@@ -46,6 +52,9 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     baseline: tuple[Path, ...] = ()
     estimators: tuple[str, ...] = ()
     overload: OverloadRule = OverloadRule()
+    cues: CueSettings = CueSettings()
+    messages: MessageRule = MessageRule()
+    senders: dict[str, str] = {}
     sensor: tuple[Sensor, ...] = ()
 
     def overridden(self, **given: object) -> Config:
@@ -121,15 +130,18 @@ def _check_rig(sensors: tuple[Sensor, ...]) -> None:
 def _parse(table: dict[str, Any], folder: Path) -> Config:
     if isinstance(version := table.get("version"), int) and version != VERSION:
         raise CogrigError(f"it is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig.")
-    overload, tables = table.pop("overload", {}), table.pop("sensor", [])
+    given, tables = {name: table.pop(name, {}) for name in _TABLES}, table.pop("sensor", [])
     config = _convert(table, Config, "", folder)
     tables = tables if isinstance(tables, list) else [tables]
     if len(tables) > MAX_SENSORS:
         raise CogrigError(f"it has {len(tables)} sensors. Use up to {MAX_SENSORS}.")
     sensors = tuple(_sensor(number, each, folder) for number, each in enumerate(tables, 1))
     _check_rig(sensors)
-    rule = _convert(_tidy(overload, "[overload]"), OverloadRule, "[overload]", folder)
-    return config.overridden(overload=rule, sensor=sensors)
+    rules = {
+        name: _convert(_tidy(given[name], f"[{name}]"), shape, f"[{name}]", folder)
+        for name, shape in _TABLES.items()
+    }
+    return config.overridden(sensor=sensors, **rules)
 
 
 def load_config(path: Path) -> Config:

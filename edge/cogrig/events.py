@@ -7,6 +7,9 @@ from typing import Any, Literal
 
 from cogrig.readings import Reading
 
+Priority = Literal["low", "normal", "urgent"]
+ReceiptState = Literal["held", "delivered", "acknowledged", "expired", "refused"]
+
 
 class Event(Reading, frozen=True):
     """Committed at once, and pruned only after all readings."""
@@ -43,7 +46,18 @@ class Marker(Event, frozen=True, tag="marker"):
     text: str
 
 
+class Receipt(Event, frozen=True, tag="receipt"):
+    """What has become of the message for the wearer that has this `id` and `sender`."""
+
+    id: str
+    sender: str
+    state: ReceiptState
+    reason: str | None = None
+
+
 _LINES = {
+    "cue": 'says "{text}"',
+    "receipt": "message {id} from {sender}: {state}",
     "calibration": "calibration {event}: {detail}",
     "refusal": "refused ({reason}): {detail}",
     "pruned": "pruned {what} ({reason}): {count}",
@@ -54,4 +68,5 @@ _LINES = {
 def event_line(message: Mapping[str, Any]) -> str | None:
     """For a person to read; None if the message is no event."""
     line = _LINES.get(message["type"])
-    return line and f"{message['t']:7.1f} s  {line.format_map(message)}"
+    why = f" ({message['reason']})" if message["type"] == "receipt" and message["reason"] else ""
+    return line and f"{message['t']:7.1f} s  {line.format_map(message)}{why}"

@@ -8,11 +8,15 @@ import os
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
+
+import msgspec
 
 from cogrig.errors import CogrigError
 
 log = logging.getLogger(__name__)
+
+S = TypeVar("S", bound=msgspec.Struct)
 
 MAX_LINE = 2**16
 _MARKS = (
@@ -104,6 +108,27 @@ def read_text(path: Path, limit: int) -> str:
     if "\0" in text:
         raise CogrigError(f"{path} is not a text file. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+def read_versioned(path: Path, shape: type[S], version: int) -> S | None:
+    """A JSON file of cogrig's own; None if there is none. A damaged one is moved aside, with a warning."""
+    if not path.exists():
+        return None
+    content = read_bytes(path, 2**22)
+    try:
+        if (found := msgspec.json.decode(content, type=_Versioned).version) > version:
+            raise CogrigError(
+                f"{path} is in format {found}, and this cogrig reads {version}. Upgrade cogrig."
+            )
+        return msgspec.json.decode(content, type=shape)
+    except ValueError as error:
+        aside = path.replace(path.with_name(f"damaged-{path.name}"))
+        log.warning("%s is damaged (%s). It is kept as %s, and a new one is begun.", path, error, aside.name)
+        return None
 
 
 def sync_folder(folder: Path) -> None:

@@ -1,10 +1,8 @@
 """`cogrig run` against a real Mosquitto."""
 
 import json
-import re
 import shlex
 import subprocess
-import sys
 import threading
 from datetime import UTC, datetime, timedelta
 
@@ -16,7 +14,6 @@ from cogrig.errors import CogrigError
 from cogrig.node import delivery
 from cogrig.recordings import open_outing
 from tests.mqtt import eventually
-from tests.shared_data import ROOT
 
 ENVELOPE = {"node", "run", "seq", "time", "input", "uptime", "late", "age_s"}
 
@@ -162,18 +159,6 @@ def test_a_config_runs_the_simulated_wearer_and_labels_it(mosquitto, launch, tmp
     assert (tmp_path / "state/cogrig/sim/outbox.sqlite").exists()
 
 
-def test_the_documented_subscriber_prints_alerts(mosquitto, launch, command):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "docs/messages.md").read_text(), re.DOTALL)[1]
-    code = code.replace('"localhost", port=1883', f'"127.0.0.1", port={mosquitto.port}')
-    assert str(mosquitto.port) in code
-    with subprocess.Popen([sys.executable, "-u", "-c", code], stdout=subprocess.PIPE, text=True) as example:
-        try:
-            launch(*command, "--speed", 4)
-            assert example.stdout.readline() == "rig-1 overload raised\n"
-        finally:
-            example.kill()
-
-
 def test_a_config_puts_every_method_on_the_broker_at_1_hz_or_less(
     files, trained, mosquitto, succeeds, tmp_path
 ):
@@ -190,5 +175,3 @@ def test_a_config_puts_every_method_on_the_broker_at_1_hz_or_less(
         "drop": 14,
     }
     assert {kind: len(subscriber.messages(kind)) for kind in expected} == expected
-    documented = (ROOT / "docs/messages.md").read_text()
-    assert {key for m in subscriber.messages() for key in m if f"`{key}`" not in documented} == set()

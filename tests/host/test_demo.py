@@ -13,10 +13,16 @@ def first_time(pattern, output):
 
 
 def test_the_simulated_wearer_is_labelled_and_gives_a_reading_and_an_alert_in_time(succeeds):
-    output = succeeds("cogrig-host", "demo", "--speed", 20)
+    output = succeeds("cogrig-host", "demo", "--speed", 8)
     assert output.startswith("Simulated wearer")
     assert first_time("workload low", output) <= 10
     assert first_time("ALERT overload raised", output) <= 35 < first_time("ALERT overload cleared", output)
+    assert first_time("message 2 from dispatch: delivered", output) < 33
+    assert (
+        first_time("message 1 from dispatch: held", output)
+        < 33
+        < first_time("message 1 from dispatch: delivered", output)
+    )
     assert ("offline (ended)" in output, "\x1b" in output) == (True, False)
 
 

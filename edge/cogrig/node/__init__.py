@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
+from msgspec.structs import replace
+
 from cogrig.config import Config
 from cogrig.estimators import DEFAULT, WITHOUT_BASELINE
 from cogrig.estimators.contract import BASELINE_S
@@ -53,10 +55,13 @@ class Node:
         # A replay needs none of MQTT, SQLite or the signatures, and starts sooner without them.
         from cogrig.node.station import open_station
 
-        core, service = self._core, Service()
+        core, service, config = self._core, Service(), self._config
+        if speed != 1:
+            # Speech cannot be hurried, and would fall ever further behind.
+            config = config.overridden(cues=replace(config.cues, voice=False))
         rig = self._source if isinstance(self._source, Rig) else None
         with (
-            open_station(self._config, core, rig, origin, stop, show) as station,
+            open_station(config, core, rig, origin, stop, show) as station,
             closing(follow(self._source, core, speed, stop)) as steps,
         ):
             self._warn_if_short()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 
 from cogrig.alerts import Overload
@@ -14,8 +14,9 @@ from cogrig.engine import Engine
 from cogrig.errors import Unfit
 from cogrig.estimators import DEFAULT, ESTIMATORS, make_estimators
 from cogrig.playback import Sink, learn_baseline
-from cogrig.readings import Reading
+from cogrig.readings import Quality, Reading
 from cogrig.signals import Chunk, Source, Stream
+from cogrig.wearer.contact import PoorSignal
 
 
 def _moderate(calibrations: Iterable[Calibration]) -> list[str]:
@@ -47,6 +48,7 @@ class Core:
         self.lock = threading.RLock()
         self.recorder: Sink | None = None
         self.t = 0.0
+        self._poor_signal = PoorSignal()
 
     def push(self, chunk: Chunk) -> None:
         if chunk.stream in self._names:
@@ -58,7 +60,17 @@ class Core:
         with self.lock:
             readings = self.engine.advance(until)
             self.t = self.engine.vitals.t
-        return readings
+        return list(self._with_contact_alerts(readings))
+
+    def _with_contact_alerts(self, readings: list[Reading]) -> Iterator[Reading]:
+        for reading in readings:
+            yield reading
+            if isinstance(reading, Quality) and (alert := self._poor_signal.update(reading)):
+                yield alert
+
+    def retake_baseline(self) -> None:
+        with self.lock:
+            self.engine.retake_baseline()
 
     def try_out(self, calibration: Calibration) -> None:
         """Raise CogrigError if it could not run on this rig. The engine is not touched."""

@@ -15,6 +15,7 @@ from cogrig.recordings.segments import Segments
 from cogrig.sync.outbox import Outbox
 from cogrig.sync.spool import Spool
 from cogrig.sync.topics import check_node_id, default_node_id
+from cogrig.wearer.mailbox import forget_messages
 
 
 class Folder:
@@ -24,7 +25,7 @@ class Folder:
         self.path = config.data_dir or state_home / "cogrig" / self.node
         self.outbox, self.state = self.path / "outbox.sqlite", self.path / "state.json"
         self.raw, self.calibrations = self.path / "raw", self.path / "calibrations"
-        self.baseline = self.path / "baseline.msgpack"
+        self.baseline, self.messages = self.path / "baseline.json", self.path / "messages.json"
 
 
 def forget_stored(folder: Folder, wearer: str | None) -> tuple[int, int, int]:
@@ -37,6 +38,7 @@ def forget_stored(folder: Folder, wearer: str | None) -> tuple[int, int, int]:
         spool.forget(wearer, on_host_too=False)
         segments.forget(wearer)
         forget_baseline(folder.baseline, wearer)
+        forget_messages(folder.messages, wearer)
         doomed = pushed_for(state.now, wearer)
         state.change(pushed=tuple(each for each in state.now.pushed if each not in doomed))
         for each in doomed:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import secrets
 import threading
 from collections.abc import Callable
@@ -11,10 +10,8 @@ from pathlib import Path
 import msgspec
 
 from cogrig.errors import CogrigError
-from cogrig.files import read_bytes, write_whole
+from cogrig.files import read_versioned, write_whole
 from cogrig.sync.protocol import Outcome
-
-log = logging.getLogger(__name__)
 
 VERSION = 1
 
@@ -45,23 +42,9 @@ class StateFile:
 
     def __init__(self, path: Path) -> None:
         self._path, self.lock = path, threading.RLock()
-        self.now = self._read() if path.exists() else State()
+        self.now = read_versioned(path, State, VERSION) or State()
         if not self.now.identity:
             self.change(identity=secrets.token_hex(8))
-
-    def _read(self) -> State:
-        content = read_bytes(self._path, 2**20)
-        try:
-            version = msgspec.json.decode(content, type=dict).get("version")
-            if isinstance(version, int) and version > VERSION:
-                raise CogrigError(
-                    f"{self._path} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig."
-                )
-            return msgspec.json.decode(content, type=State)
-        except ValueError as error:
-            aside = self._path.replace(self._path.with_name(f"damaged-{self._path.name}"))
-            log.warning("%s is damaged (%s), and is kept as %s. Push again.", self._path, error, aside.name)
-            return State()
 
     def change(self, on_failure: Callable[[CogrigError], None] | None = None, **fields: object) -> None:
         """With `on_failure`, the change holds for this run even if the disk refuses it."""

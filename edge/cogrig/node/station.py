@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import logging
 import threading
 from collections import deque
@@ -30,14 +31,21 @@ from cogrig.recordings.segments import Segments
 from cogrig.sensors.rig import Rig
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.outbox import Outbox
-from cogrig.sync.protocol import Forget, Order, Push, Rollback
+from cogrig.sync.protocol import HOST_NAME, Forget, Order, Push, Rollback, Say
+from cogrig.sync.senders import Senders
 from cogrig.sync.spool import Spool
 from cogrig.sync.status import Status, StreamStatus
+from cogrig.sync.topics import to_wearer
+from cogrig.wearer.companion import Companion, Setting
+from cogrig.wearer.guide import Cue
+from cogrig.wearer.mailbox import Mailbox
+from cogrig.wearer.power import Power
 
 log = logging.getLogger(__name__)
 
 Show = Callable[[Reading], None]
 _CHORES_S = 0.5
+_POWER_TURNS = 4
 
 
 class Taker(Protocol):
@@ -52,6 +60,13 @@ class _Onlooker:
     def take(self, readings: Sequence[Reading]) -> None:
         for reading in readings:
             self._show(reading)
+
+
+def _is_published(reading: Reading) -> bool:
+    """Readings at 10 Hz are thinned to 1 Hz."""
+    return (
+        reading.t.is_integer() if isinstance(reading, Workload | Ensemble) else not isinstance(reading, Cue)
+    )
 
 
 def _marker(reading: Reading) -> str | None:
@@ -95,29 +110,42 @@ class Station:
         self._baseline = (
             KeptBaseline(folder.baseline, core, config.wearer, origin) if keeps_baseline else None
         )
+        setting = Setting(
+            config.cues, config.messages, bool(rig), bool(self._baseline and self._baseline.recalled)
+        )
+        mailbox = Mailbox(folder.messages, config.wearer)
+        self._companion = stack.enter_context(closing(Companion(setting, mailbox, core.retake_baseline)))
+        self._senders, self._power = Senders(config.senders, run.id), Power() if rig else None
         orders, shelf = Orders(state, self._carry_out, report), RawShelf(self._segments)
         self._delivery = broker and Delivery(broker, spool, self._describe, shelf, orders, config.host_key)
         self._ended = threading.Event()
         self._chores = threading.Thread(target=self._keep_tending, name="chores", daemon=True)
         self._chores.start()
         if self._delivery:
+            self._delivery.exchange.listeners[to_wearer(folder.node)] = self._hear
             self._delivery.start()
 
     def take(self, readings: Sequence[Reading]) -> None:
         reports = [replace(self._reports.popleft(), t=self._core.t) for _ in range(len(self._reports))]
         for reading in (*readings, *reports):
-            awaited = -1
-            # Readings at 10 Hz are thinned to 1 Hz.
-            if not isinstance(reading, Workload | Ensemble) or reading.t.is_integer():
-                seq = (self._delivery.uplink if self._delivery else self._spool).put(reading).seq
-                awaited = seq if isinstance(reading, Alert) else -1
-                self._note(reading)
-            self._unshown.append((awaited, reading))
+            seq = self._put(reading) if _is_published(reading) else -1
+            self._unshown.append((seq if isinstance(reading, Alert) else -1, reading))
+        # An alert is on disk before anyone hears of it.
+        shown = []
+        while self._unshown and self._unshown[0][0] < self._spool.tried:
+            shown.append(self._unshown.popleft()[1])
+        for reading in [] if self._ended.is_set() else self._companion.step(self._core.t, shown):
+            if _is_published(reading):
+                self._put(reading)
+            shown.append(reading)
         if self._delivery:
             self._delivery.uplink.link.wake()
-        # An alert is on disk before anyone hears of it.
-        while self._unshown and self._unshown[0][0] < self._spool.tried:
-            self._show(self._unshown.popleft()[1])
+        for reading in shown:
+            self._show(reading)
+
+    def _put(self, reading: Reading) -> int:
+        self._note(reading)
+        return (self._delivery.uplink if self._delivery else self._spool).put(reading).seq
 
     def _note(self, reading: Reading) -> None:
         if self._recorder and (text := _marker(reading)):
@@ -138,6 +166,8 @@ class Station:
             streams=[StreamStatus(s.kind, s.rate, s.channels) for s in core.streams],
             sensors=rig.status() if rig else [],
             storage=self._quota.status(),
+            cues=self._companion.status(),
+            battery=self._power.percent if self._power else None,
             dropped_samples=core.engine.dropped + (rig.dropped if rig else 0),
         )
 
@@ -150,7 +180,20 @@ class Station:
             case Forget(wearer):
                 self._forget(wearer)
                 return "It has deleted the data."
+            case Say():
+                self._accept(HOST_NAME, order)
+                return "It has the message."
         return ""
+
+    def _accept(self, sender: str, say: Say) -> None:
+        self._companion.accept(sender, say.id, say.text, say.priority, say.expires_s)
+
+    def _hear(self, packet: bytes) -> None:
+        self._accept(*self._senders.open(packet))
+
+    def _watch_power(self) -> None:
+        if self._power and (alert := self._power.look(0.0)):
+            self._reports.append(alert)
 
     def _forget(self, wearer: str | None) -> None:
         if self._recorder:
@@ -161,6 +204,7 @@ class Station:
         forget_baseline(self._folder.baseline, wearer)
         if wearer in (None, self._wearer):
             self._baseline = None
+            self._companion.drop_all("forgotten")
 
     def _do(self, *chores: Callable[[], None] | None) -> None:
         for chore in filter(None, chores):
@@ -170,7 +214,10 @@ class Station:
                 log.warning("%s", error)
 
     def _keep_tending(self) -> None:
-        while not self._ended.wait(_CHORES_S):
+        for turn in itertools.count():
+            if self._ended.wait(_CHORES_S):
+                return
+            self._do(self._companion.tend, self._watch_power if turn % _POWER_TURNS == 0 else None)
             self._do(
                 self._calibrations.tend, self._quota.tend, self._baseline.tend if self._baseline else None
             )
@@ -182,7 +229,12 @@ class Station:
         try:
             if self._recorder:
                 self._recorder.flush(finish=True)
-            self._do(self._quota.tend, self._quota.tell, self._baseline.save if self._baseline else None)
+            self._do(
+                self._companion.tend,
+                self._quota.tend,
+                self._quota.tell,
+                self._baseline.save if self._baseline else None,
+            )
             if reason != "failed":
                 self._do(self._calibrations.tend, self._calibrations.prove)
                 self.take(())

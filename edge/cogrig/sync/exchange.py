@@ -105,12 +105,11 @@ class Exchange:
             connection.exchange(min(max(self._due - time.monotonic(), 0.0), 1.0))
             connection.acknowledged()
             for message in connection.received():
-                if listener := self.listeners.get(message.topic):
-                    if not message.retain:
-                        listener(bytes(message.payload))
-                    continue
                 try:
-                    self._take(connection, bytes(message.payload))
+                    if listener := self.listeners.get(message.topic):
+                        listener(bytes(message.payload))
+                    else:
+                        self._take(connection, bytes(message.payload))
                 except Refused as why:
                     self._orders.refused(why)
 

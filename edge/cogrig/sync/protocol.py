@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, TypeVar
 
 import msgspec
 from msgspec import Meta, Struct
 
 from cogrig.errors import Refused
+from cogrig.events import Priority
 
 MAX_BUNDLE = 2 * 2**20
 MAX_PACKET = MAX_BUNDLE + 2**16
 MAX_SEGMENT = 64 * 2**20
+HOST_NAME = "cogrig-host"
+MAX_TEXT = 300
+DEFAULT_EXPIRY_S, LONGEST_EXPIRY_S = 900.0, 86_400
 MOST_RUNS, MOST_SPANS = 8, 64
 """In one offer, and for each of its runs."""
 
@@ -20,7 +24,7 @@ RunId = Annotated[str, Meta(pattern=r"\A[0-9A-Za-z][\w-]{0,63}\Z")]
 Digest = Annotated[str, Meta(pattern=r"\A[0-9a-f]{64}\Z")]
 Seconds = Annotated[float, Meta(ge=-1e10, le=1e11)]
 Spans = Annotated[list[tuple[Count, Count]], Meta(max_length=4 * MOST_SPANS)]
-Priority = Literal["low", "normal", "urgent"]
+MessageId = Annotated[str, Meta(pattern=r"\A[!-~]{1,64}\Z")]
 T = TypeVar("T")
 
 
@@ -103,7 +107,16 @@ class Forget(Struct, frozen=True, tag="forget"):
     """None for everyone."""
 
 
-Order = Push | Rollback | Forget
+class Say(Struct, frozen=True, tag="say"):
+    """A message for the wearer. `expires_s` counts from when the node gets it."""
+
+    id: MessageId
+    text: Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
+    priority: Priority = "normal"
+    expires_s: Annotated[float, Meta(ge=0, le=LONGEST_EXPIRY_S)] = DEFAULT_EXPIRY_S
+
+
+Order = Push | Rollback | Forget | Say
 
 
 class Command(Struct, frozen=True, tag="command"):
@@ -124,4 +137,4 @@ def unpack(packet: bytes, decoder: msgspec.json.Decoder[T]) -> tuple[T, bytes]:
     try:
         return decoder.decode(head), body
     except (ValueError, RecursionError) as error:
-        raise Refused("malformed", f"It is not understood ({error}). Upgrade the older cogrig.") from None
+        raise Refused("malformed", f"It is not understood ({error}).") from None

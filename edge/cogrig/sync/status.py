@@ -46,5 +46,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="s
     backlog: int | UnsetType = UNSET
     unconfirmed: int | UnsetType = UNSET
     storage: Storage | UnsetType = UNSET
+    cues: dict[str, Any] | UnsetType = UNSET
+    battery: int | UnsetType | None = UNSET
     dropped_samples: int | UnsetType = UNSET
     dropped_messages: int | UnsetType = UNSET

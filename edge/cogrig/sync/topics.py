@@ -33,3 +33,7 @@ def to_host(node: str) -> str:
 
 def from_host(node: str) -> str:
     return f"cogrig-sync/v1/{node}/down"
+
+
+def to_wearer(node: str) -> str:
+    return f"cogrig-say/v1/{node}"

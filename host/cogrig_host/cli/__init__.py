@@ -7,7 +7,7 @@ app = new_app("Collect from cogrig nodes, and train, score and push their calibr
 for command in (
     *(demo.demo, training.train, training.evaluate),
     *(access.serve, access.enroll, access.revoke, access.mosquitto),
-    *(data.nodes, data.runs, data.export, orders.push, orders.rollback, orders.forget),
+    *(data.nodes, data.runs, data.export, orders.push, orders.rollback, orders.say, orders.forget),
 ):
     app.command()(command)
 

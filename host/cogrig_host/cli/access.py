@@ -69,6 +69,9 @@ def enroll(
         ),
     ] = None,
     integrator: Annotated[bool, typer.Option("--integrator", help="An account for reading.")] = False,
+    may_say: Annotated[
+        bool, typer.Option("--may-say", help="An integrator who may also send messages to wearers.")
+    ] = False,
     wearer: WearerName = None,
     broker: Annotated[
         str | None,
@@ -80,20 +83,27 @@ def enroll(
     """Write one file for a Pi: its id, its credentials and the host's public key."""
     from cogrig.sync.topics import check_node_id
 
+    integrator = integrator or may_say
     output = output or Path(f"{check_node_id(name)}.{'json' if integrator else 'toml'}")
     if output.exists():
         raise CogrigError(f"{output} exists. Move it away, or give -o another name.")
     with open_home(data_dir, create=True) as home:
+        from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+        from cogrig.sync.signing import public_text
         from cogrig_host.fleet.enroll import enroll_integrator, enroll_node, is_local
 
-        trusted = _authority(authority, broker)
+        trusted, key = _authority(authority, broker), Ed25519PrivateKey.generate() if may_say else None
         text, reached = (
-            enroll_integrator(home, name, broker, trusted)
+            enroll_integrator(home, name, broker, trusted, key)
             if integrator
             else enroll_node(home, name, broker, trusted, wearer)
         )
     write_whole(output, text.encode(), private=True)
     print(printable(f"Wrote {output}, with {name}'s password for {reached}."))
+    if key:
+        print("Add this to the rig.toml of each rig whose wearer it may reach:")
+        print("[senders]", printable(f'"{name}" = "{public_text(key)}"'), sep="\n")
     if is_local(reached) and not broker:
         log.warning(
             "Only this machine reaches that. For a Pi, first run `cogrig-host serve --listen 0.0.0.0`."

@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
+import time
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cogrig.errors import CogrigError
-from cogrig.terminal import check_name, printable
+from cogrig.terminal import check_name, finite, printable
 from cogrig_host.cli.options import DataDir, NodeId, Wait, WearerName, open_home
 
 if TYPE_CHECKING:
+    from cogrig_host.fleet.commands import Result
     from cogrig_host.fleet.home import Home
 
 WAIT_S = 10.0
 _QUEUED = "has not answered. It stays queued, and goes when the node is online and `cogrig-host serve` runs."
 
 
+def _check(node: str, result: Result) -> None:
+    if result.state == "refused":
+        raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
+
+
 def _report(home: Home, node: str, command: int, wait: float) -> None:
     from cogrig_host.fleet.serving import await_results
 
     (result,) = await_results(home, [command], wait)
-    if result.state == "refused":
-        raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
+    _check(node, result)
     print(printable(f"{node}: {result.detail}" if result.state == "done" else f"{node} {_QUEUED}"))
 
 
@@ -58,6 +65,41 @@ def rollback(
 
         node = home.node(node)
         _report(home, node, commands.give(home, node, Rollback(method)), wait)
+
+
+def say(
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="Up to 300 characters.")],
+    node: NodeId = None,
+    priority: Annotated[
+        str, typer.Option(metavar="low|normal|urgent", help="Only an urgent one is spoken under high load.")
+    ] = "normal",
+    expires: Annotated[
+        float, typer.Option(metavar="SECONDS", callback=finite, help="After this it is not spoken.")
+    ] = 900,
+    wait: Wait = WAIT_S,
+    data_dir: DataDir = None,
+) -> None:
+    """Send the wearer a spoken message, and print its receipts."""
+    with open_home(data_dir) as home:
+        from cogrig_host.fleet import commands, saying
+        from cogrig_host.fleet.serving import served
+
+        node, told, state = home.node(node), 0, None
+        command, name = saying.say(home, node, text, priority, expires)
+        deadline = time.monotonic() + wait
+        with served(home) if wait else nullcontext():
+            while state in (None, "held") and time.monotonic() < deadline:
+                time.sleep(0.1)
+                _check(node, commands.result(home, command))
+                for receipt in saying.receipts(home, node, name)[told:]:
+                    told, state, reason = told + 1, receipt.get("state"), receipt.get("reason")
+                    print(
+                        printable(f"{node}: message {name} {state}{f' ({reason})' if reason else ''}"),
+                        flush=True,
+                    )
+        if not told:
+            is_queued = commands.result(home, command).state == "queued"
+            print(f"{node} {_QUEUED}" if is_queued else f"{node} has message {name}.")
 
 
 def forget(

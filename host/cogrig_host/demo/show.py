@@ -11,7 +11,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage
 
 from cogrig.config import Config
 from cogrig.errors import CogrigError
@@ -20,8 +20,9 @@ from cogrig.recordings import open_outing, open_stretches
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sync.broker import Broker
-from cogrig.sync.topics import topic
-from cogrig_host.demo.view import open_view
+from cogrig.sync.topics import to_wearer, topic
+from cogrig_host.demo.dispatcher import Dispatcher
+from cogrig_host.demo.view import decoded, open_view
 from cogrig_host.embedded_broker import embedded_broker
 
 _NODE = "demo"
@@ -30,7 +31,7 @@ _FIRST_REST_S = 8.0
 
 
 @contextmanager
-def _subscribe(broker: Broker) -> Iterator[queue.Queue[MQTTMessage]]:
+def _subscribe(broker: Broker) -> Iterator[tuple[Client, queue.Queue[MQTTMessage]]]:
     messages: queue.Queue[MQTTMessage] = queue.Queue()
     subscribed = threading.Event()
     client = broker.client("cogrig-demo-view")
@@ -42,7 +43,7 @@ def _subscribe(broker: Broker) -> Iterator[queue.Queue[MQTTMessage]]:
     try:
         if not subscribed.wait(10):
             raise CogrigError(f"The broker at {broker} does not answer. Choose another --port.")
-        yield messages
+        yield client, messages
     finally:
         client.disconnect()
         client.loop_stop()
@@ -81,15 +82,22 @@ def show(
     with (
         tempfile.TemporaryDirectory(prefix="cogrig-demo-") as folder,
         embedded_broker(port) as broker,
-        _subscribe(broker) as messages,
+        _subscribe(broker) as (client, messages),
         ThreadPoolExecutor(1) as pool,
     ):
-        node = Node(config.overridden(node=_NODE, broker=str(broker), data_dir=Path(folder)), source, rest)
+        dispatcher = Dispatcher(client)
+        config = config.overridden(
+            node=_NODE, broker=str(broker), data_dir=Path(folder), senders=dispatcher.senders
+        )
+        node = Node(config, source, rest)
         with open_view(title, f"Subscribed to {topic(_NODE, '#')} at {broker}", source.duration) as view:
             running = pool.submit(node.run, origin, speed, stop)
             try:
                 for message in _until_done(messages, running):
-                    view.take(message.topic, bytes(message.payload))
+                    if fields := decoded(bytes(message.payload)):
+                        view.take(message.topic, fields)
+                        if not files and (sent := dispatcher.take(fields)):
+                            view.note(to_wearer(_NODE), sent)
             finally:
                 stop.set()
             running.result()

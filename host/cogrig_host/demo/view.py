@@ -15,6 +15,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from cogrig.events import event_line
 from cogrig.narration import ESTIMATES, Fields, Narrator, estimate_text, faults_text
 from cogrig.terminal import printable
 
@@ -22,10 +23,13 @@ _BARS = "▁▂▃▄▅▆▇█"
 
 
 class View(Protocol):
-    def take(self, topic: str, payload: bytes) -> None: ...
+    def take(self, topic: str, message: Fields) -> None: ...
+
+    def note(self, topic: str, line: str) -> None:
+        """Something that the demo itself has published."""
 
 
-def _own(payload: bytes) -> Fields | None:
+def decoded(payload: bytes) -> Fields | None:
     """The node's message; None for whatever else another client publishes on the demo's broker."""
     try:
         message = json.loads(payload)
@@ -38,20 +42,29 @@ def _status_text(message: Fields) -> str:
     return f"{'online' if message['online'] else 'offline'} ({message['reason'] or message['input']})"
 
 
+def _gait_text(message: Fields) -> str:
+    pace = f", {message['cadence']:.0f} steps a minute" if message["cadence"] else ""
+    return f"{message['state'] or 'unknown'}{pace}"
+
+
 class _Lines:
     def __init__(self, title: str, address: str) -> None:
         self.narrator = Narrator()
-        self._status = ""
+        self._status = self._gait = ""
         print(printable(title), address, sep="\n", flush=True)
 
-    def take(self, topic: str, payload: bytes) -> None:
-        if (message := _own(payload)) is None:
-            return
-        line = self.narrator.line(message)
+    def note(self, topic: str, line: str) -> None:
+        print(printable(f"{topic:<24} {line}"), flush=True)
+
+    def take(self, topic: str, message: Fields) -> None:
+        line = self.narrator.line(message) or event_line(message)
+        if message["type"] == "context" and message["state"] not in (None, self._gait):
+            self._gait = message["state"]
+            line = f"{message['t']:7.1f} s  wearer {_gait_text(message)}"
         if message["type"] == "status" and _status_text(message) != self._status:
             self._status = line = _status_text(message)
         if line:
-            print(printable(f"{topic:<24} {line}"), flush=True)
+            self.note(topic, line)
 
 
 class _Panel:
@@ -60,18 +73,22 @@ class _Panel:
         self._title, self._address, self._duration, self._live = title, address, duration, live
         self._history: deque[str] = deque(maxlen=60)
         self._alerts: deque[Text] = deque(maxlen=4)
+        self._messages: deque[Text] = deque(maxlen=5)
         self._raw = ""
         self._count = 0
 
-    def take(self, topic: str, payload: bytes) -> None:
-        if (message := _own(payload)) is None:
-            return
+    def note(self, topic: str, line: str) -> None:
+        self._messages.append(Text(printable(line.strip())))
+
+    def take(self, topic: str, message: Fields) -> None:
         self._count += 1
         line = self.narrator.line(message)
         if message["type"] == "workload":
             score = message["score"]
             self._history.append("·" if score is None else _BARS[round(score * (len(_BARS) - 1))])
-            self._raw = f"{topic} {payload.decode()}"
+            self._raw = f"{topic} {json.dumps(message)}"
+        elif message["type"] == "receipt":
+            self.note(topic, event_line(message) or "")
         elif line and message["type"] == "alert":
             self._alerts.append(Text(line.strip(), "bold red" if message["active"] else "green"))
         if line or message["type"] == "status":
@@ -89,6 +106,8 @@ class _Panel:
             rows["History"] = Text("".join(self._history), "cyan")
         for kind in (kind for kind in ESTIMATES if kind != "workload" and kind in latest):
             rows[kind.capitalize()] = Text(printable(estimate_text(latest[kind])))
+        if context := latest.get("context"):
+            rows["Wearer"] = Text(printable(_gait_text(context)))
         if heart := latest.get("heart"):
             rmssd = f", RMSSD {heart['rmssd_ms']:.0f} ms" if heart["rmssd_ms"] else ""
             rows["Heart"] = Text(f"{heart['bpm']:.0f} bpm{rmssd}" if heart["bpm"] else "unknown")
@@ -99,6 +118,8 @@ class _Panel:
                 printable(faults_text(quality)) or f"all {len(quality['channels'])} channels good"
             )
         rows["Alerts"] = Group(*self._alerts) if self._alerts else Text("none", "dim")
+        if self._messages:
+            rows["Messages"] = Group(*self._messages)
         table = Table.grid(padding=(0, 2))
         for name, value in rows.items():
             table.add_row(Text(name, "bold"), value)

@@ -11,7 +11,7 @@ import msgspec
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.vectors import check_vectors, with_vectors
 from cogrig.errors import CogrigError
-from cogrig.sync.protocol import MAX_BUNDLE, Command, Offer, Order, Push, pack
+from cogrig.sync.protocol import MAX_BUNDLE, Command, Offer, Order, Push, Say, pack
 from cogrig_host.fleet.home import Home
 
 
@@ -99,7 +99,10 @@ def advance(database: sqlite3.Connection, node: str, offer: Offer, host_key: str
 
 def packet(database: sqlite3.Connection, command: int) -> bytes:
     """Not yet signed."""
-    query = "SELECT node, identity, number, content, body FROM commands WHERE id = ?"
-    node, identity, number, content, body = database.execute(query, (command,)).fetchone()
+    query = "SELECT node, identity, number, content, body, queued FROM commands WHERE id = ?"
+    node, identity, number, content, body, queued = database.execute(query, (command,)).fetchone()
     order: Order = msgspec.json.decode(content, type=Order)
+    if isinstance(order, Say):
+        waited = max(time.time() - queued, 0.0)
+        order = msgspec.structs.replace(order, expires_s=max(order.expires_s - waited, 0.0))
     return pack(Command(node, identity, number, order), body)

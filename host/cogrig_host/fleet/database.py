@@ -32,6 +32,7 @@ _SCHEMA = (
         queued REAL NOT NULL, state TEXT NOT NULL DEFAULT 'queued', identity TEXT, number INTEGER,
         reason TEXT, detail TEXT, content TEXT, body BLOB
     )""",
+    "CREATE INDEX receipts ON messages (run, seq) WHERE type = 'receipt'",
     "CREATE INDEX queued_commands ON commands (node, id) WHERE state = 'queued'",
 )
 

@@ -6,12 +6,15 @@ import json
 from dataclasses import replace
 from urllib.parse import quote
 
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
 from cogrig.config import VERSION
 from cogrig.errors import CogrigError
 from cogrig.sync.broker import Broker, parse_broker
 from cogrig.sync.signing import public_text
 from cogrig.sync.topics import check_node_id
 from cogrig_host.fleet.access import LOOPBACK, address, last_access, with_login
+from cogrig_host.fleet.certificates import private_pem
 from cogrig_host.fleet.home import HOST_USER, Home, Role
 
 
@@ -61,14 +64,26 @@ def enroll_node(
 
 
 def enroll_integrator(
-    home: Home, name: str, url: str | None = None, authority: str | None = None
+    home: Home,
+    name: str,
+    url: str | None = None,
+    authority: str | None = None,
+    key: Ed25519PrivateKey | None = None,
 ) -> tuple[str, Broker]:
-    """JSON with what any MQTT client needs."""
-    broker = _login(home, name, "integrator", url, authority)
-    fields = {"version": 1, "host": broker.host, "port": broker.port, "tls": broker.tls, "user": broker.user}
-    return json.dumps(
-        fields | {"password": broker.password, "authority": broker.authority}, indent=2
-    ) + "\n", broker
+    """JSON with what any MQTT client needs. With a `key` to sign them, it may send messages to wearers."""
+    broker = _login(home, name, "sender" if key else "integrator", url, authority)
+    fields = {
+        "version": 1,
+        "name": name,
+        "host": broker.host,
+        "port": broker.port,
+        "tls": broker.tls,
+        "user": broker.user,
+        "password": broker.password,
+        "authority": broker.authority,
+        "key": private_pem(key).decode() if key else None,
+    }
+    return json.dumps(fields, indent=2) + "\n", broker
 
 
 def revoke(home: Home, name: str) -> None:

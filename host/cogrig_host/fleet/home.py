@@ -16,11 +16,12 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cogrig.errors import CogrigError, suggestion
 from cogrig.files import read_bytes, write_whole
+from cogrig.sync.protocol import HOST_NAME
 from cogrig_host.fleet.certificates import private_pem
 from cogrig_host.fleet.database import Database
 
-Role = Literal["host", "node", "integrator"]
-HOST_USER = "cogrig-host"
+Role = Literal["host", "node", "integrator", "sender"]
+HOST_USER = HOST_NAME
 
 
 class Account(NamedTuple):
@@ -108,7 +109,7 @@ class Home:
             )
             account = Account(*database.execute("SELECT * FROM accounts WHERE name = ?", (name,)).fetchone())
             if account.role != role:
-                raise CogrigError(f"{name!r} is already the name of a {account.role}. Choose another.")
+                raise CogrigError(f"{name!r} is already enrolled as {account.role}. Choose another.")
         return account
 
     def node(self, name: str | None) -> str:

@@ -7,7 +7,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 
 from msgspec.structs import replace
 
@@ -104,15 +104,22 @@ def serve(home: Home, access: Access, stop: threading.Event, tell: Callable[[str
         service.stopping()
 
 
-def await_results(home: Home, given: Sequence[int], seconds: float) -> list[commands.Result]:
-    """Wait for the nodes' answers. If nothing serves, this process does meanwhile, as `serve` last did."""
-    deadline = time.monotonic() + seconds
+@contextmanager
+def served(home: Home) -> Iterator[None]:
+    """If nothing serves, this process does meanwhile, as `serve` last did."""
     with ExitStack() as stack:
-        if seconds and given and home.setting("access") and not home.is_served():
+        if home.setting("access") and not home.is_served():
             try:
                 stack.enter_context(serving(home, last_access(home)))
             except CogrigError as error:
                 log.warning("%s", error)
+        yield
+
+
+def await_results(home: Home, given: Sequence[int], seconds: float) -> list[commands.Result]:
+    """Wait for the nodes' answers."""
+    deadline = time.monotonic() + seconds
+    with served(home) if seconds and given else nullcontext():
         while True:
             results = [commands.result(home, each) for each in given]
             if time.monotonic() >= deadline or all(each.state != "queued" for each in results):

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from cogrig import stamps
 from cogrig.config import Config
-from cogrig.node import resting, storage
+from cogrig.node import storage
 from cogrig.readings import Alert, Quality
 from cogrig.recordings import open_recording
 from cogrig.recordings.segments import Segments
@@ -113,12 +114,9 @@ def test_a_restart_keeps_the_baseline_only_within_an_outing(
     fleet, monkeypatch, boot, since_boot, wall, wearer, kept
 ):
     config = Config(data_dir=fleet.folder / "rig", wearer="ann", record=False)
-    monkeypatch.setattr(resting, "_boot", lambda: ("same", 0.0))
+    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp("same", 0.0, 2e9))
     fleet.start(config, rigs.resting(64), speed=0, rest=False).wait()
-    monkeypatch.setattr(resting, "_boot", lambda: (boot, since_boot))
-    monkeypatch.setattr(
-        resting, "time", SimpleNamespace(monotonic=time.monotonic, time=lambda: time.time() + wall)
-    )
+    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp(boot, since_boot, 2e9 + wall))
     last = (
         fleet.start(config.overridden(wearer=wearer), rigs.working(12), speed=0, rest=False)
         .wait()
@@ -130,10 +128,8 @@ def test_a_restart_keeps_the_baseline_only_within_an_outing(
 def test_a_kept_baseline_is_taken_again_once_the_clock_shows_it_to_be_yesterdays(fleet, monkeypatch):
     config = Config(data_dir=fleet.folder / "rig", record=False)
     fleet.start(config, rigs.resting(64), speed=0, rest=False).wait()
-    monkeypatch.setattr(resting, "_boot", lambda: ("next", 0.0))
+    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp("next", 0.0, time.time()))
     node = fleet.start(config, rest=False)
     assert eventually(lambda: node.said("baseline"))[0].state == "ready"
-    monkeypatch.setattr(
-        resting, "time", SimpleNamespace(monotonic=time.monotonic, time=lambda: time.time() + 86_400)
-    )
+    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp("next", 0.0, time.time() + 86_400))
     eventually(lambda: node.said("baseline")[-1].state == "taking")

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 import pytest
 from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cogrig.config import load_config
 from cogrig.sync.broker import parse_broker
@@ -120,6 +121,7 @@ def guarded(program, tmp_path):
             (tmp_path / f"{name}.toml").write_text(enroll_node(home, name, url)[0])
             (tmp_path / f"{name}.toml").chmod(0o600)
         trusted = json.loads(enroll_integrator(home, "dash", url)[0])["authority"]
+        enroll_integrator(home, "radio", url, key=Ed25519PrivateKey.generate())
         write_files(home, folder, folder)
         config = (folder / "cogrig.conf").read_text().replace("listener 8883", f"listener {port} 127.0.0.1")
         (folder / "cogrig.conf").write_text(f"user root\n{config}")
@@ -139,10 +141,16 @@ def guarded(program, tmp_path):
 
 
 def test_the_acl_keeps_a_node_to_its_own_topics_and_an_integrator_to_reading(guarded):
-    clients = {name: guarded(name) for name in ("a", "b", "dash", "cogrig-host")}
+    clients = {name: guarded(name) for name in ("a", "b", "dash", "radio", "cogrig-host")}
     for sender, client in clients.items():
         for owner in clients:
-            for topic in ("cogrig/v1/{}/alert", "cogrig-sync/v1/{}/up", "cogrig-sync/v1/{}/down", "other/{}"):
+            for topic in (
+                "cogrig/v1/{}/alert",
+                "cogrig-sync/v1/{}/up",
+                "cogrig-sync/v1/{}/down",
+                "cogrig-say/v1/{}",
+                "other/{}",
+            ):
                 client.publish(topic.format(owner), sender)
     # Mosquitto has queued all of those by now, so each client has its share once it has this.
     for sender, topic in (
@@ -156,9 +164,10 @@ def test_the_acl_keeps_a_node_to_its_own_topics_and_an_integrator_to_reading(gua
     heard = {name: {(m.payload.decode(), m.topic) for m in c.received[:-1]} for name, c in clients.items()}
     public = {(node, f"cogrig/v1/{node}/alert") for node in "ab"}
     assert heard == {
-        "a": {("cogrig-host", "cogrig-sync/v1/a/down")},
-        "b": {("cogrig-host", "cogrig-sync/v1/b/down")},
+        "a": {("cogrig-host", "cogrig-sync/v1/a/down"), ("radio", "cogrig-say/v1/a")},
+        "b": {("cogrig-host", "cogrig-sync/v1/b/down"), ("radio", "cogrig-say/v1/b")},
         "dash": public,
+        "radio": public,
         "cogrig-host": public | {(node, f"cogrig-sync/v1/{node}/up") for node in "ab"},
     }
     assert outcome(parse_broker(guarded.url, guarded.trusted)) == "Not authorized"

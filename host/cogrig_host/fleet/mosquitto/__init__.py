@@ -10,11 +10,13 @@ from pathlib import Path
 
 from cogrig.errors import CogrigError
 from cogrig.files import write_whole
+from cogrig.sync.topics import to_wearer
 from cogrig_host.fleet.access import certificate
 from cogrig_host.fleet.home import HOST_USER, Account, Home
 
 USUAL_FOLDER = Path("/etc/mosquitto/cogrig")
 _INTEGRATOR = "user integrator\n"
+_SENDER = f"topic write {to_wearer('+')}\n"
 _ROUNDS = 101
 """Mosquitto's own number. The passwords are 128 random bits, so more would add nothing."""
 
@@ -35,7 +37,11 @@ def write_files(home: Home, folder: Path, installed_at: Path) -> None:
     accounts, issued = home.accounts(), certificate(home)
     config, acl = (files(__package__).joinpath(name).read_text() for name in ("cogrig.conf", "cogrig.acl"))
     rules, _, block = acl.partition(_INTEGRATOR)
-    blocks = [(_INTEGRATOR + block).replace("integrator", a.name) for a in accounts if a.role == "integrator"]
+    blocks = [
+        (_INTEGRATOR + block).replace("integrator", each.name) + _SENDER * (each.role == "sender")
+        for each in accounts
+        if each.role in ("integrator", "sender")
+    ]
     for name, content in {
         "cogrig.conf": config.replace(str(USUAL_FOLDER), str(installed_at)).encode(),
         "cogrig.acl": (rules + "\n".join(blocks)).encode(),

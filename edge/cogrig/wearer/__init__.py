@@ -1,0 +1,1 @@
+"""What the wearer hears, sees and presses. docs/wearer.md describes it."""

@@ -1,0 +1,96 @@
+"""What docs/integrators.md promises, against a real node and Mosquitto."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import jsonschema
+import numpy as np
+import pytest
+
+from cogrig.signals import ORIENTATION, POSITION
+from cogrig.sync.protocol import Rollback
+from cogrig_host.fleet import commands, saying
+from scripts import write_asyncapi
+from tests import rigs
+from tests.mqtt import eventually
+from tests.shared_data import ROOT
+
+PAGE = (ROOT / "docs/integrators.md").read_text()
+API = json.loads((ROOT / "docs/asyncapi.json").read_text())
+
+
+def validate(topic, message):
+    kind = topic.rpartition("/")[2]
+    assert API["channels"][kind]["address"].format(node=message["node"]) == topic
+    payload = API["channels"][kind]["messages"][kind]["payload"]
+    jsonschema.Draft7Validator(payload | {"components": API["components"]}).validate(message)
+    parts = (
+        API["components"]["schemas"][part["$ref"].split("/")[-1]] for part in payload.get("allOf", [payload])
+    )
+    assert set(message) <= {key for part in parts for key in part["properties"]}
+
+
+def test_the_asyncapi_file_is_what_the_message_types_give():
+    assert json.loads(json.dumps(write_asyncapi.document())) == API, "run scripts/write_asyncapi.py"
+
+
+def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, trained, personal):
+    wire, seconds = fleet.serve().mosquitto.subscribe(), 24
+    more = (
+        rigs.one_stream("acceleration", 2000, np.ones((3, 2000 * seconds))),
+        rigs.one_stream("orientation", 4000, np.ones((3, 4000 * seconds)), ORIENTATION),
+        rigs.one_stream("position", 1, np.ones((4, seconds)), POSITION),
+    )
+    source = rigs.Arrays(*rigs.working(seconds).samples.items(), *more)
+    config = fleet.config(
+        calibration=tuple(trained.values()), estimators=("workload", "rest_load", "drop"), quota_mb=2
+    )
+    commands.give(fleet.home, "rig", Rollback())
+    commands.push(fleet.home, "rig", personal)
+    saying.say(fleet.home, "rig", "Go.")
+    node = fleet.start(config, source, speed=8)
+    eventually(lambda: node.said("receipt"))
+    fleet.stop_serving()
+    node.wait()
+    wire.offline()
+    received = {m.topic.rpartition("/")[2]: m for m in wire.received}
+    # A marker needs the button.
+    assert set(API["channels"]) - set(received) <= {"marker"}
+    for message in wire.received:
+        validate(message.topic, json.loads(message.payload))
+    documented = (ROOT / "docs/messages.md").read_text()
+    assert {
+        key for m in wire.received for key in json.loads(m.payload) if f"`{key}`" not in documented
+    } == set()
+    workload = json.loads(received["workload"].payload)
+    for wrong in (workload | {"score": "high"}, {k: v for k, v in workload.items() if k != "seq"}):
+        with pytest.raises(jsonschema.ValidationError):
+            validate(received["workload"].topic, wrong)
+
+
+def test_the_documented_subscribers_get_alerts_and_a_late_one_gets_those_that_hold(fleet, program):
+    port = fleet.mosquitto.port
+    code = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
+    assert len([line for line in code.splitlines() if line]) <= 10
+    code = code.replace('"localhost", port=1883', f'"127.0.0.1", port={port}')
+    assert str(port) in code
+    alerts, status = (
+        shlex.split(line)[1:] for line in re.findall("^mosquitto_sub [^#\n]*", PAGE, re.MULTILINE)[:2]
+    )
+    subscribe = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(port)]
+    with ExitStack() as stack:
+        python, shell = (
+            stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+            for command in ([sys.executable, "-u", "-c", code], [*subscribe, *alerts])
+        )
+        stack.callback(python.kill)
+        stack.callback(shell.kill)
+        fleet.start(fleet.config("rig-1"), speed=3)
+        assert python.stdout.readline() == "rig-1 overload raised\n"
+        assert json.loads(shell.stdout.readline())["kind"] == "overload"
+    retained = json.loads(subprocess.run([*subscribe, *status], capture_output=True, check=True).stdout)
+    assert [(alert["kind"], alert["active"]) for alert in retained["alerts"]] == [("overload", True)]
