@@ -62,12 +62,12 @@ def in_memory(source):
 
 
 def resting(seconds=30, seed=1):
-    return in_memory(Excerpt(SimulatedWearer(math.inf, seed), 0, seconds))
+    return in_memory(Excerpt(SimulatedWearer(math.inf, seed, walks=False), 0, seconds))
 
 
 def working(seconds=22, seed=2):
     """Under load for the first 22 s, then at rest until 57 s."""
-    return in_memory(Excerpt(SimulatedWearer(0, seed), 3, 3 + seconds))
+    return in_memory(Excerpt(SimulatedWearer(0, seed, walks=False), 3, 3 + seconds))
 
 
 def make_engine(streams, rest=None, calibration=None, names=()):

@@ -40,16 +40,18 @@ def decision_times(source: Source, rest: Source) -> Floats:
 
 
 def bench() -> dict[str, float | str]:
-    """On the simulated wearer: its 8 EEG channels at 250 Hz, and those with its ECG and skin."""
+    """On the simulated wearer: its 8 EEG channels at 250 Hz, those with its ECG and skin, and on a walk."""
     rest, work = (
-        Excerpt(SimulatedWearer(math.inf, seed=1), 0, SHORTEST_BASELINE_S),
-        Excerpt(SimulatedWearer(), 0, 200),
+        Excerpt(SimulatedWearer(math.inf, seed=1, walks=False), 0, SHORTEST_BASELINE_S),
+        Excerpt(SimulatedWearer(walks=False), 0, 200),
     )
     eeg = decision_times(Selection(work, ["eeg"]), rest)
     rig = decision_times(work, rest)
+    walking = decision_times(Excerpt(SimulatedWearer(0), 41, 55), rest)
     return {
         "decision_us": round(float(np.median(eeg)), 1),
         "decision_p99_us": round(float(np.percentile(eeg, 99)), 1),
         "decision_with_heart_and_skin_us": round(float(np.median(rig)), 1),
+        "decision_walking_us": round(float(np.median(walking)), 1),
         "machine": platform.machine(),
     }

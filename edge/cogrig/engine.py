@@ -8,10 +8,13 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+
+from msgspec.structs import replace
 
 from cogrig.alerts import Overload, OverloadRule
 from cogrig.dsp.buffers import IntervalInlet, SampleInlet
+from cogrig.dsp.motion import MIN_GAIT_RATE, SUSTAINED_S
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import CogrigError, Unfit
 from cogrig.estimators.baselines import Baselines
@@ -19,6 +22,7 @@ from cogrig.estimators.contract import Estimator, Idle
 from cogrig.readings import (
     Alert,
     Beat,
+    Context,
     Estimate,
     Heart,
     Motion,
@@ -32,6 +36,8 @@ from cogrig.readings import (
 from cogrig.signals import TICKS_PER_SECOND, Chunk, Floats, Stream
 
 log = logging.getLogger(__name__)
+
+_FIX_LASTS_S = 2.0
 
 
 class Analysis:
@@ -78,6 +84,8 @@ class Engine(Analysis):
         self._placed: dict[str, str] = {
             s.kind: s.name for s in reversed(streams) if s.kind in ("orientation", "position")
         }
+        self._latest: dict[type[Reading], Reading] = {}
+        """Of orientation and position."""
         self.on_failure: Callable[[type[Estimate], Exception], None] | None = None
         """If set, it hears of an estimator that raises. That one then says `failed`, and the others go on."""
         self._baselines = Baselines(self.vitals.streams)
@@ -145,7 +153,11 @@ class Engine(Analysis):
                 readings += _once_a_second(t, self.vitals)
                 readings += self._orphaned_alerts(t)
             if self._placed:
-                readings += _whereabouts(t, self._placed, self.vitals)
+                found = list(_whereabouts(t, self._placed, self.vitals))
+                self._latest |= {type(each): each for each in found}
+                readings += found
+            if self.vitals.has_motion and t.is_integer():
+                readings.append(_context(t, self.vitals, self._latest.values()))
             estimates = self._estimates(t)
             if baseline := self._baselines.update(t):
                 readings.append(baseline)
@@ -198,6 +210,27 @@ def _once_a_second(t: float, vitals: Vitals) -> Iterator[Reading]:
     if vitals.has_motion:
         rms = vitals.motion
         yield Motion(t, None, "gap") if rms is None else Motion(t, round(rms, 4))
+
+
+def _context(t: float, vitals: Vitals, whereabouts: Iterable[Reading]) -> Context:
+    gait, exertion = vitals.exertion.gait, round(vitals.exertion.level, 2)
+    working = [each for each in vitals.accelerometers if each.rms is not None]
+    if gait:
+        context = Context(t, "running" if gait.running else "walking", round(60 * gait.step_hz, 1), exertion)
+    elif not working:
+        context = Context(t, reason="gap")
+    elif all(each.rate < MIN_GAIT_RATE for each in working):
+        context = Context(t, exertion=exertion, reason="rate_too_low")
+    elif t < SUSTAINED_S - 1:
+        context = Context(t, reason="warming_up")
+    else:
+        context = Context(t, "still", 0.0, exertion)
+    for each in whereabouts:
+        if isinstance(each, Orientation):
+            context = replace(context, yaw_deg=each.yaw_deg, pitch_deg=each.pitch_deg, roll_deg=each.roll_deg)
+        elif isinstance(each, Position) and t - each.t < _FIX_LASTS_S:
+            context = replace(context, speed_mps=each.speed_mps)
+    return context
 
 
 def _latest(block: Floats) -> list[float | None]:

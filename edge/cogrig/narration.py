@@ -41,6 +41,15 @@ def alert_text(message: Fields) -> str:
     return f"{text}  {message['sensor']}: {message['detail']}" if "sensor" in message else text
 
 
+def context_text(message: Fields) -> str:
+    """Empty unless the wearer is walking or running."""
+    return f"{message['state']} {message['cadence']:.0f} steps/min" if message["cadence"] else ""
+
+
+def baseline_text(message: Fields) -> str:
+    return f"baseline {message['state']}" + (f" ({message['reason']})" if message["reason"] else "")
+
+
 def faults_text(message: Fields) -> str:
     """Empty if every channel is good."""
     faults: dict[str, list[str]] = {}
@@ -66,7 +75,11 @@ class Narrator:
 
     def line(self, message: Fields) -> str | None:
         kind = message["type"]
-        self.latest[kind] = message
+        earlier, self.latest[kind] = self.latest.get(kind), message
+        if kind == "baseline":
+            # The workload lines already tell of a baseline that goes as it should.
+            news = message["reason"] and (not earlier or baseline_text(earlier) != baseline_text(message))
+            return f"{message['t']:7.1f} s  {baseline_text(message)}" if news else None
         if kind == "alert":
             self._alerts += message["active"]
             return f"{message['t']:7.1f} s  ALERT {alert_text(message)}"
@@ -87,11 +100,9 @@ class Narrator:
     def _vitals(self) -> list[str]:
         bpm, tonic = self.latest.get("heart", {}).get("bpm"), self.latest.get("skin", {}).get("tonic_us")
         faults = "quality" in self.latest and faults_text(self.latest["quality"])
-        return [
-            part
-            for part in (bpm and f"heart {bpm:.0f} bpm", tonic and f"skin {tonic:.2f} uS", faults)
-            if part
-        ]
+        gait = "context" in self.latest and context_text(self.latest["context"])
+        parts = (bpm and f"heart {bpm:.0f} bpm", tonic and f"skin {tonic:.2f} uS", gait, faults)
+        return [part for part in parts if part]
 
     def summary(self) -> str:
         sentences = []

@@ -33,6 +33,7 @@ _PANELS = (
     ("heart", "bpm", ("bpm",)),
     ("skin", "uS", ("tonic_us",)),
     ("motion", "g", ("rms_g",)),
+    ("context", "exertion", ("exertion",)),
 )
 _FIELDS = {kind: fields for kind, _, fields in _PANELS}
 _ALERT_PANELS = {"overload": "workload", "performance_drop": "drop"}

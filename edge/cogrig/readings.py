@@ -98,6 +98,19 @@ class Motion(Reading, frozen=True, tag="motion"):
     reason: str | None = None
 
 
+class Context(Reading, frozen=True, tag="context"):
+    """`state` is `still`, `walking` or `running`. `cadence` is in steps a minute; `exertion` is 0-1."""
+
+    state: str | None = None
+    cadence: float | None = None
+    exertion: float | None = None
+    yaw_deg: float | None = None
+    pitch_deg: float | None = None
+    roll_deg: float | None = None
+    speed_mps: float | None = None
+    reason: str | None = None
+
+
 class Orientation(Reading, frozen=True, tag="orientation"):
     yaw_deg: float | None = None
     pitch_deg: float | None = None

@@ -83,6 +83,7 @@ def test_single_samples_give_the_same_readings():
         "motion",
         "quality",
         "baseline",
+        "context",
     }
     assert readings[-1].state == "high"
 

@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from cogrig.dsp.buffers import Window, hold_over_gaps
 from cogrig.dsp.filters import Filter, highpass, mains_notch
+from cogrig.dsp.gait import canceller
+from cogrig.dsp.gait_reference import DELAY_TICKS
+from cogrig.dsp.motion import MotionTracker
 from cogrig.dsp.quality import Fault, Faults, LeadCheck, contact_faults
 from cogrig.dsp.spectra import BandPower
 from cogrig.signals import TICKS_PER_SECOND, Floats
@@ -32,7 +36,13 @@ _WEIGHT_OF_FAULT = np.array([{Fault.GOOD: 1, Fault.MAINS: 0.5, Fault.MUSCLE: 0.5
 class EegTracker:
     """After each update: `power` (channels, bands) in uV^2, and each channel's fault and 0-1 weight."""
 
-    def __init__(self, rate: float, channels: int, mains: int | None) -> None:
+    def __init__(
+        self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()
+    ) -> None:
+        """`accelerometers` must have taken each tick before this does."""
+        self._canceller = canceller(rate, channels, accelerometers)
+        self.span = TICKS_PER_SECOND + (DELAY_TICKS if self._canceller else 0)
+        """For how many ticks a sample bears on `power`."""
         self._length = round(rate)
         self._filter = Filter(highpass(0.5, rate) + mains_notch(mains, rate), channels)
         self._window = Window(channels, self._length)
@@ -62,7 +72,10 @@ class EegTracker:
         if self._last_spoilt >= self._tick - 1:
             self._filter.settle(block[:, 0], self._spoilt_at >= self._tick - 1)
         self._latest = block[:, -1]
-        self._window.extend(self._filter(block))
+        block = self._filter(block)
+        if self._canceller:
+            block = self._canceller(block, self._spoilt_at < max(self._tick - self.span, 1))
+        self._window.extend(block)
         self.power = self._band_power(self._window.samples)
         if self._tick % TICKS_PER_SECOND == 0:
             self._hum = self._lead.hum() * np.int8(Fault.MAINS)
@@ -90,7 +103,7 @@ class EegTracker:
 
     def _grade(self) -> None:
         screen = self.power @ _SCREEN > _SCREEN_LIMITS
-        spoilt_since = self._tick - TICKS_PER_SECOND
+        spoilt_since = self._tick - self.span
         if not (np.count_nonzero(screen) or self._humming or self._last_spoilt > spoilt_since):
             self.faults, self.weights = self._no_faults, self._full_weights
             return

@@ -23,7 +23,7 @@ def convolve(samples: Floats, taps: Floats) -> Floats:
 
 
 def resample(samples: Floats, rate: float, times: Floats, cutoff: float, reach: float) -> Floats:
-    """The signal (samples,) below `cutoff` Hz at `times`, in seconds from its first sample.
+    """The signal (..., samples) below `cutoff` Hz at `times`, in seconds from its first sample.
 
     Each value draws on `reach` seconds to either side, so the result is the same at any rate.
     """
@@ -32,5 +32,5 @@ def resample(samples: Floats, rate: float, times: Floats, cutoff: float, reach: 
     )
     offsets = np.clip(near / rate - times[:, None], -reach, reach)
     kernel = np.sinc(2 * cutoff * offsets) * (1 + np.cos(np.pi * offsets / reach))
-    values: Floats = (samples.take(near, mode="clip") * kernel).sum(axis=1) / kernel.sum(axis=1)
+    values: Floats = (samples.take(near, axis=-1, mode="clip") * kernel).sum(axis=-1) / kernel.sum(axis=1)
     return values

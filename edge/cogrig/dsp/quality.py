@@ -17,12 +17,13 @@ Faults = NDArray[np.int8]
 class Fault(IntEnum):
     GOOD = 0
     MAINS = 1
-    MUSCLE = 2
-    ARTEFACT = 3
-    NO_BEAT = 4
-    FLAT = 5
-    RAILED = 6
-    GAP = 7
+    BLINK = 2
+    MUSCLE = 3
+    ARTEFACT = 4
+    NO_BEAT = 5
+    FLAT = 6
+    RAILED = 7
+    GAP = 8
 
     @property
     def label(self) -> str:

@@ -59,7 +59,7 @@ class EegTap:
         self._tick += 1
         block, tracker = vitals.blocks[self._stream.name][self._rows], vitals.eeg[self._stream]
         # The tracker calls its first second a gap, because its own window is not yet full.
-        faults = tracker.faults[self._rows] if self._tick >= TICKS_PER_SECOND else contact_faults(block)
+        faults = tracker.faults[self._rows] if self._tick >= tracker.span else contact_faults(block)
         if math.isnan(block.sum()):
             block = hold_over_gaps(block, self._latest)
         if self._tick == 1 or np.count_nonzero(faults):

@@ -10,8 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cogrig.dsp import beats, eeg, skin
+from cogrig.dsp.bursts import Bursts
+from cogrig.dsp.exertion import Exertion
 from cogrig.dsp.heart import HeartSource, HeartState, IntervalSource, RateSource, WaveSource
-from cogrig.dsp.motion import MotionTracker, Movement
+from cogrig.dsp.motion import MotionTracker
+from cogrig.dsp.pulse import PulseSize
 from cogrig.dsp.quality import Fault, LeadCheck
 from cogrig.errors import CogrigError
 from cogrig.signals import Floats, Kind, Stream
@@ -28,7 +31,6 @@ _MIN_RATES: dict[Kind, float] = {
 }
 _MOST_LEADS = 3
 _GOOD_ENOUGH = 0.8
-_RESTLESS_G, _ACTIVE_G = 0.05, 0.15
 
 
 def _fast_enough(streams: Sequence[Stream]) -> list[Stream]:
@@ -72,11 +74,17 @@ class Vitals:
         self.blocks: Mapping[str, Floats] = {}
         """Each stream's raw samples in the latest tick, by its name."""
         sampled = [(s, s.rate) for s in streams if s.rate]
-        self.eeg = {s: eeg.EegTracker(r, len(s.channels), mains) for s, r in sampled if s.kind == "eeg"}
-        self._skin = [(s, skin.SkinTracker(r)) for s, r in sampled if s.kind == "eda"]
         self._motion = [
             (s, MotionTracker(r, len(s.channels))) for s, r in sampled if s.kind == "acceleration"
         ]
+        self.accelerometers = [each for _, each in self._motion]
+        self.eeg = {
+            s: eeg.EegTracker(r, len(s.channels), mains, self.accelerometers)
+            for s, r in sampled
+            if s.kind == "eeg"
+        }
+        self._skin = [(s, skin.SkinTracker(r)) for s, r in sampled if s.kind == "eda"]
+        self._pulse = next(((s, PulseSize(r)) for s, r in sampled if s.kind == "pulse"), None)
         self._leads = {s: LeadCheck(r, len(s.channels)) for s, r in sampled if s.kind in ("ecg", "eog")}
         self.hearts = [
             HeartChannel(s, row, _heart_source(s, mains))
@@ -95,17 +103,25 @@ class Vitals:
                 "sensors of one outing; pass a rest recording with --baseline."
             )
         self.has_heart, self.has_skin = bool(self.hearts), bool(self._skin)
-        self.has_motion = bool(self._motion)
+        self.has_motion, self.has_pulse = bool(self._motion), bool(self._pulse)
+        self._bursts = Bursts(self.eeg_channels)
         self.eeg_power: Floats = np.zeros((0, eeg.BANDS))
         self.eeg_weights: Floats = np.zeros(0)
         self.heart: HeartState | None = None
         self.beats: list[float] = []
         self.skin: skin.SkinState | None = None
-        self.movement = Movement.STILL
+        self.pulse_size: float | None = None
+        self.exertion = Exertion()
 
     def update(self, t: float, blocks: Mapping[str, Floats]) -> None:
         """Take each stream's samples since the last tick."""
         self.t, self.blocks = t, blocks
+        for stream, motion in self._motion:
+            motion.update(blocks[stream.name])
+        if self._motion and t.is_integer():
+            for motion in self.accelerometers:
+                motion.review()
+            self.exertion.update(self.accelerometers)
         for stream, tracker in self.eeg.items():
             tracker.update(blocks[stream.name])
         if len(self.eeg) == 1:
@@ -113,17 +129,18 @@ class Vitals:
         elif self.eeg:
             self.eeg_power = np.concatenate([each.power for each in self.eeg.values()])
             self.eeg_weights = np.concatenate([each.weights for each in self.eeg.values()])
+        if self.eeg:
+            self.eeg_weights = self._bursts(self.eeg_power, self.eeg_weights)
         if self.hearts:
             self._update_heart(t, blocks)
         if self._skin:
             for stream, sensor in self._skin:
                 sensor.update(t, blocks[stream.name][:1])
             self.skin = next((sensor.state for _, sensor in self._skin if sensor.state), None)
-        for stream, motion in self._motion:
-            motion.update(blocks[stream.name])
-        if self._motion and t.is_integer():
-            rms = self.motion or 0.0
-            self.movement = Movement((rms > _RESTLESS_G) + (rms > _ACTIVE_G))
+        if self._pulse:
+            stream, pulse = self._pulse
+            pulse.update(blocks[stream.name][:1])
+            self.pulse_size = pulse.rms
         for stream, lead in self._leads.items():
             lead.extend(blocks[stream.name])
 
@@ -158,7 +175,10 @@ class Vitals:
 
     def faults(self) -> dict[str, Fault]:
         """The condition of every channel that is analysed, by name."""
-        found: dict[Stream, list[int]] = {s: each.faults.tolist() for s, each in self.eeg.items()}
+        bursts = iter(self._bursts.faults().tolist())
+        found: dict[Stream, list[int]] = {
+            s: [next(bursts) or fault for fault in each.faults.tolist()] for s, each in self.eeg.items()
+        }
         found |= {s: lead.faults().tolist() for s, lead in self._leads.items()}
         for stream, row, source in ((each.stream, each.row, each.source) for each in self.hearts):
             if stream not in self._leads:

@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
-from cogrig.dsp.motion import Movement
+from cogrig.dsp.exertion import Movement
+from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.contract import BASELINE_S
 from cogrig.signals import TICKS_PER_SECOND, Floats
 
@@ -66,8 +67,8 @@ class Keeper(Generic[Sample]):
         """Whether the reference is from a walk, for want of rest."""
         self.due: str | None = None
         """Why a new baseline is needed, if one is."""
-        self.taken_at: float | None = None
-        """When the reference was finished. None if that was before this input."""
+        self.renewed_at: float | None = None
+        """When the reference was finished, if it was taken because one was due."""
         self._begin(asked=False)
 
     def _begin(self, asked: bool) -> None:
@@ -83,8 +84,7 @@ class Keeper(Generic[Sample]):
 
     @property
     def progress(self) -> float:
-        clock = self._offered_at / BASELINE_S if not (self._asked or self.held_up or self.provisional) else 0
-        return min(max(self._good / _MINUTE, self._usable / _PATIENCE, clock if clock < 1 else 0), 0.99)
+        return min(max(self._good / _MINUTE, self._usable / _PATIENCE), 0.99)
 
     @property
     def held_up(self) -> str | None:
@@ -106,18 +106,19 @@ class Keeper(Generic[Sample]):
         return True
 
     def offer(
-        self, t: float, movement: Movement, samples: Sequence[Sample], usable: bool, clean: bool = True
+        self, t: float, movement: Movement, samples: Sequence[Sample], usable: bool, flaw: str | None = None
     ) -> None:
-        """Take one tick of the input, while `taking`. `clean` is false if only some signals are usable."""
+        """Take one tick of the input, while `taking`. `flaw` says why it is not all that it should be."""
         if self._gathering is None:
             return
         self._offered_at = t
         self._gathering.add(movement, samples)
         self._usable += usable and movement != Movement.ACTIVE
-        if movement == Movement.STILL and usable and clean:
+        obstacle = "moving" if movement != Movement.STILL else flaw or (None if usable else "poor_signal")
+        if obstacle is None:
             self._good, self._stalled = self._good + 1, 0
         else:
-            self._obstacle = "poor_signal" if movement == Movement.STILL else "moving"
+            self._obstacle = obstacle
             # The filters and beat detectors of a sound rig need some seconds to start.
             self._stalled += t > 5
         first_minute = not (self._asked or self.provisional) and t >= BASELINE_S
@@ -128,7 +129,7 @@ class Keeper(Generic[Sample]):
                 self.reference, self.provisional = reference, True
 
     def adopt(self, reference: Reference, t: float | None = None) -> None:
-        self.reference, self.taken_at = reference, t
+        self.reference, self.renewed_at = reference, t if self.reference and self.due else None
         self._gathering, self.due, self.provisional, self.given = None, None, False, False
 
     def retake(self, t: float) -> None:
@@ -141,6 +142,14 @@ class Keeper(Generic[Sample]):
             self._gathering = None
             if not self.reference or self.provisional:
                 self.due = "no_baseline"
+
+
+def offer_heart(keeper: Keeper[Sample], vitals: Vitals, samples: Sequence[Sample], usable: bool) -> None:
+    """For a baseline of the heart, which must wait for the recovery from exertion."""
+    if vitals.exertion.explains_heart:
+        keeper.offer(vitals.t, vitals.exertion.movement, [], False, "recovering")
+    else:
+        keeper.offer(vitals.t, vitals.exertion.movement, samples, usable)
 
 
 @runtime_checkable

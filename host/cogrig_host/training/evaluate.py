@@ -111,8 +111,9 @@ class _Job:
         if self.drift is None:
             return None
         # The control is meant to fail, so the estimators' warnings about it would mislead.
-        estimators = logging.getLogger("cogrig.estimators")
-        estimators.setLevel(logging.ERROR)
+        hushed = [logging.getLogger(name) for name in ("cogrig.estimators", "cogrig_host.training.methods")]
+        for each in hushed:
+            each.setLevel(logging.ERROR)
         try:
             fitted = self._fit(self.drift, self.drift.training, start_from, general=False)
             return balanced_accuracy(
@@ -122,7 +123,8 @@ class _Job:
             log.warning("There is no drift control. %s", error)
             return None
         finally:
-            estimators.setLevel(logging.NOTSET)
+            for each in hushed:
+                each.setLevel(logging.NOTSET)
 
 
 def _shipped_model_has_seen(dataset: Dataset) -> bool:

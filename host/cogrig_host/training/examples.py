@@ -9,15 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from cogrig.dsp.exertion import Movement
 from cogrig.estimators.contract import BASELINE_S
-from cogrig.estimators.keeper import Reference
+from cogrig.estimators.keeper import Gathering, Reference
 from cogrig.estimators.workload.baseline import Tick, resting_rows, summarise
-from cogrig.estimators.workload.features import Layout, Measurement, measure, row_names
-from cogrig.playback import analyse
+from cogrig.estimators.workload.features import Layout, Measurement, measure, row_names, trusted
+from cogrig.playback import SHORTEST_BASELINE_S, analyse
 from cogrig.signals import TICKS_PER_SECOND, Floats
 from cogrig_host.training.segments import Segment, baseline_of, resting
 
 _MOST_BASELINES = 3
+_SETTLING_TICKS = 4 * TICKS_PER_SECOND
+"""A walk is known for one only after this long, and the gait canceller needs as much to learn it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,28 +30,38 @@ class Measured:
     segment: Segment
     rows: dict[str, tuple[str, ...]]
     signals: dict[str, Measurement]
+    movements: list[Movement]
 
-    def ticks(self, start: float, end: float) -> Iterator[Tick]:
-        """Those between these times of the recording."""
+    @property
+    def is_a_walk(self) -> bool:
+        return 2 * self.movements.count(Movement.ACTIVE) > len(self.movements)
+
+    def add_to(self, rest: Gathering[Tick], start: float, end: float) -> None:
+        """Offer the ticks between these times of the recording as rest."""
         first, last = (round((t - self.segment.start) * TICKS_PER_SECOND) for t in (start, end))
-        for signal, (values, weights) in self.signals.items():
-            for tick in zip(values[first:last], weights[first:last], strict=True):
-                yield self.rows, {signal: Measurement(*tick)}
+        for i, movement in enumerate(self.movements[first:last], first):
+            tick = {s: Measurement(values[i], weights[i]) for s, (values, weights) in self.signals.items()}
+            rest.add(movement, [(self.rows, tick)])
 
 
 def measure_segment(segment: Segment) -> Measured:
+    """Heart and skin count as unusable where exertion explains them."""
     rows: dict[str, tuple[str, ...]] = {}
-    ticks = []
+    ticks: list[dict[str, Measurement]] = []
+    movements: list[Movement] = []
     for vitals in analyse(segment.source(), segment.mains):
         rows = rows or row_names(vitals)
-        ticks.append(measure(vitals))
+        if vitals.exertion.movement == Movement.ACTIVE and Movement.ACTIVE not in movements[-1:]:
+            ticks[-_SETTLING_TICKS:] = [{} for _ in ticks[-_SETTLING_TICKS:]]
+        ticks.append(trusted(measure(vitals), vitals))
+        movements.append(vitals.exertion.movement)
     signals = {}
     for signal in rows:
         if example := next((tick[signal] for tick in ticks if signal in tick), None):
             nothing = Measurement(np.zeros_like(example.values), np.zeros_like(example.weights))
             values, weights = zip(*(tick.get(signal, nothing) for tick in ticks), strict=True)
             signals[signal] = Measurement(np.array(values), np.array(weights))
-    return Measured(segment, rows, signals)
+    return Measured(segment, rows, signals, movements)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +75,7 @@ class Change:
     """(ticks, rows, columns)"""
     weights: Floats
     """(ticks, rows)"""
+    rest: Measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +86,24 @@ class Examples:
 
 
 def _baselines(sitting: Sequence[Measured], labels: Sequence[str], extra: bool) -> Iterator[Reference]:
-    """The first minute of rest; with `extra`, later minutes too, since which one serves is chance."""
+    """The first minute of rest, not from a walk if there is other rest.
+
+    With `extra`, later minutes too, since which one serves is chance.
+    """
     segments = [each.segment for each in sitting]
-    rest = resting(segments, labels)
-    choices = [baseline_of(segments, labels)]
+    rest, walks = resting(segments, labels), [each.segment for each in sitting if each.is_a_walk]
+    seated = [segment for segment in rest if segment not in walks]
+    if sum(segment.duration for segment in seated) >= SHORTEST_BASELINE_S - 1e-6:
+        rest = seated
+    choices = [baseline_of(rest or segments, labels)]
     if extra:
         later = (rest[0].cut(i * BASELINE_S, (i + 1) * BASELINE_S) for i in range(1, _MOST_BASELINES))
         choices += [(minute,) for minute in later if minute.duration >= BASELINE_S / 2]
     for parts in choices:
-        pairs = zip(rest, parts, strict=False)
-        yield summarise(
-            [t for whole, p in pairs for t in sitting[segments.index(whole)].ticks(p.start, p.end)]
-        )
+        gathering = Gathering(summarise)
+        for whole, part in zip(rest, parts, strict=False):
+            sitting[segments.index(whole)].add_to(gathering, part.start, part.end)
+        yield gathering.at_best()
 
 
 def changes(
@@ -102,7 +122,7 @@ def changes(
                     if (weights := now.weights * rest.weights).any():
                         target = labels.index(each.segment.label)
                         found[signal].append(
-                            Change(wearer, target, each.rows[signal], now.values - rest.values, weights)
+                            Change(wearer, target, each.rows[signal], now.values - rest.values, weights, rest)
                         )
     return dict(found)
 

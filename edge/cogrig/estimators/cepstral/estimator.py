@@ -9,11 +9,10 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
-from cogrig.dsp.motion import Movement
 from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.cepstral.features import FEATURES, Cycles, differential
 from cogrig.estimators.contract import PerInput, Trained, decide, unusable_baseline
-from cogrig.estimators.keeper import Keeper, Reference
+from cogrig.estimators.keeper import Keeper, Reference, offer_heart
 from cogrig.readings import Cepstral
 from cogrig.signals import Floats
 
@@ -52,7 +51,7 @@ class CepstralEstimator:
 
     def rest(self, vitals: Vitals) -> None:
         found = cycles.update(vitals) if (cycles := self._resting.of(vitals)) else []
-        self.keeper.give(vitals.movement, [] if vitals.movement == Movement.ACTIVE else found)
+        self.keeper.give(vitals.exertion.movement, [] if vitals.exertion.explains_heart else found)
 
     def start(self, vitals: Vitals) -> None:
         self._cycles = Cycles(vitals)
@@ -68,10 +67,12 @@ class CepstralEstimator:
     def update(self, t: float, vitals: Vitals) -> Sequence[Cepstral]:
         cycles, rest = self._cycles.update(vitals), self.keeper.reference
         if self.keeper.taking:
-            resting = [] if vitals.movement == Movement.ACTIVE else cycles
-            self.keeper.offer(t, vitals.movement, resting, vitals.heart is not None)
+            offer_heart(self.keeper, vitals, cycles, vitals.heart is not None)
         if not rest:
             return (Cepstral(t, reason="no_baseline"),) if t.is_integer() else ()
+        if vitals.exertion.explains_heart:
+            self._recent.clear()
+            return (Cepstral(t, reason="exertion"),) if t.is_integer() else ()
         self._recent.extend((t, differential(cycle, rest["cycle"].reshape(cycle.shape))) for cycle in cycles)
         return (self._decide(t),) if t.is_integer() else ()
 

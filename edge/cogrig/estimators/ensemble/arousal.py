@@ -7,11 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cogrig.dsp.motion import Movement
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
 from cogrig.estimators.contract import unusable_baseline
-from cogrig.estimators.keeper import Keeper, Reference
+from cogrig.estimators.keeper import Keeper, Reference, offer_heart
 from cogrig.readings import Arousal
 from cogrig.signals import Floats
 
@@ -29,7 +28,7 @@ def _measure(vitals: Vitals) -> Floats | None:
 
 
 def _resting(vitals: Vitals) -> list[Floats]:
-    now = _measure(vitals) if vitals.t.is_integer() and vitals.movement != Movement.ACTIVE else None
+    now = _measure(vitals) if vitals.t.is_integer() and not vitals.exertion.explains_heart else None
     return [] if now is None else [now]
 
 
@@ -46,7 +45,7 @@ class ArousalEstimator:
         self.keeper = Keeper(_summarise)
 
     def rest(self, vitals: Vitals) -> None:
-        self.keeper.give(vitals.movement, _resting(vitals))
+        self.keeper.give(vitals.exertion.movement, _resting(vitals))
 
     def start(self, vitals: Vitals) -> None:
         if not any(s.kind in ("ecg", "pulse") or s.rate is None for s in vitals.streams):
@@ -58,11 +57,13 @@ class ArousalEstimator:
     def update(self, t: float, vitals: Vitals) -> Sequence[Arousal]:
         rest = self.keeper.reference
         if self.keeper.taking:
-            self.keeper.offer(t, vitals.movement, _resting(vitals), _measure(vitals) is not None)
+            offer_heart(self.keeper, vitals, _resting(vitals), _measure(vitals) is not None)
         if not t.is_integer():
             return ()
         if not rest:
             return (Arousal(t, reason="no_baseline"),)
+        if vitals.exertion.explains_heart:
+            return (Arousal(t, reason="exertion"),)
         if (now := _measure(vitals)) is None:
             return (Arousal(t, reason="no_steady_beat"),)
         level = float(((rest["mean"] - now) / rest["spread"]).mean())

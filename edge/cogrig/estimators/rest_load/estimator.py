@@ -31,6 +31,11 @@ def _summarise(seconds: Sequence[tuple[str, Second]]) -> Reference:
     return reference
 
 
+def _resting(channel: str, second: Second | None, vitals: Vitals) -> list[tuple[str, Second]]:
+    """Nothing from a walk, since this method's EEG keeps its gait artefact."""
+    return [(channel, second)] if second and not vitals.exertion.gait else []
+
+
 class RestLoadEstimator:
     reading = RestLoad
 
@@ -41,7 +46,9 @@ class RestLoadEstimator:
 
     def rest(self, vitals: Vitals) -> None:
         second = seconds.update(vitals) if (seconds := self._resting.of(vitals)) else None
-        self.keeper.give(vitals.movement, [(seconds.channel, second)] if seconds and second else [])
+        self.keeper.give(
+            vitals.exertion.movement, _resting(seconds.channel, second, vitals) if seconds else []
+        )
 
     def start(self, vitals: Vitals) -> None:
         self._seconds = Seconds(vitals)
@@ -55,7 +62,7 @@ class RestLoadEstimator:
             self._recent.append(second)
         if self.keeper.taking:
             usable = bool(self._recent and self._recent[-1].rhythms)
-            self.keeper.offer(t, vitals.movement, [(channel, second)] if second else [], usable)
+            self.keeper.offer(t, vitals.exertion.movement, _resting(channel, second, vitals), usable)
         if second is None:
             return ()
         now, reference = second.rhythms, Rhythms(*rest[channel].tolist()) if channel in rest else None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
 from importlib.resources import files
 
 import numpy as np
@@ -13,15 +12,27 @@ import numpy as np
 from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.calibration.inference import Model
 from cogrig.dsp.eeg import BANDS
-from cogrig.dsp.motion import Movement
+from cogrig.dsp.exertion import LEAST_TRUST, Movement
 from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
 from cogrig.estimators.contract import Trained, decide, unusable_baseline
 from cogrig.estimators.keeper import Gathering, Keeper, Reference
-from cogrig.estimators.workload.baseline import LEAST_USABLE_S, Tick, resting_rows, summarise
+from cogrig.estimators.workload.baseline import LEAST_USABLE_S, resting_rows, summarise
+from cogrig.estimators.workload.drift import RestingLevel, unlike
 from cogrig.estimators.workload.evidence import Evidence
-from cogrig.estimators.workload.features import ROWS, SIGNALS, Layout, Measurement, layout, measure, row_names
+from cogrig.estimators.workload.expert import Expert
+from cogrig.estimators.workload.features import (
+    ROWS,
+    SIGNALS,
+    Layout,
+    Measurement,
+    layout,
+    measure,
+    row_names,
+    trust,
+    trusted,
+)
 from cogrig.readings import Workload
 from cogrig.signals import Floats
 
@@ -30,37 +41,14 @@ log = logging.getLogger(__name__)
 _WARM_UP_S = 5.0
 _AT_EASE = 0.3
 """While the score is below this, a signal that missed the baseline may take its own."""
+_CALM_S, _CALM = 60.0, 0.4
+"""Drift is followed while the state is the lowest, and the score has lately averaged less than this."""
+_FRESH_S = 300.0
 
 
 def shipped_calibration() -> Calibration:
     """The model for wearers who have no calibration of their own."""
     return parse_calibration(files(__package__).joinpath("shipped.cogcal").read_bytes())
-
-
-def _resting(
-    rows: Mapping[str, tuple[str, ...]], measured: Mapping[str, Measurement], vitals: Vitals
-) -> Tick:
-    """The heart and skin of a walk say nothing of rest."""
-    active = vitals.movement == Movement.ACTIVE
-    return rows, {signal: each for signal, each in measured.items() if signal == "eeg" or not active}
-
-
-@dataclass(frozen=True)
-class _Expert:
-    signal: str
-    rest: Measurement
-    layout: Layout
-    model: Model
-    evidence: Evidence
-
-    def update(self, now: Measurement | None) -> None:
-        if now is not None:
-            weights = now.weights * self.rest.weights
-            if quality := self.layout.quality(weights):
-                inputs = self.layout.inputs(now.values - self.rest.values, weights)
-                self.evidence.add(self.model(inputs), quality)
-                return
-        self.evidence.add(None, 0.0)
 
 
 class WorkloadEstimator:
@@ -74,22 +62,29 @@ class WorkloadEstimator:
         for signal in self._models:
             if rows := ROWS.get(signal, calibration.manifest.montage):
                 trained.array(f"{signal}_centre", len(rows), BANDS if signal == "eeg" else 1)
+                if f"{signal}_rest" in calibration.arrays:
+                    trained.array(f"{signal}_rest", *calibration.arrays[f"{signal}_centre"].shape)
             trained.model(signal, self._layout(signal, rows).size, len(calibration.manifest.labels))
         self.keeper = Keeper(summarise)
         self._reference: Reference = {}
         """The baseline that the experts were made for."""
         self._late = Gathering(summarise)
         self._rows: dict[str, tuple[str, ...]] = {}
-        self._experts: list[_Expert] = []
+        self._experts: list[Expert] = []
         self._lacking: list[str] = []
         """The signals that have a model, and no baseline yet."""
+        manifest = calibration.manifest
+        self._lowest = manifest.labels[manifest.levels.index(min(manifest.levels))]
+        self._mean_score = _CALM
+        self._at_ease = True
+        self._unlike_calibration = False
 
     def _layout(self, signal: str, rows: tuple[str, ...]) -> Layout:
         montage = self._calibration.manifest.montage
         return layout(signal, rows, montage, self._calibration.arrays.get(f"{signal}_centre", np.zeros(0)))
 
     def rest(self, vitals: Vitals) -> None:
-        self.keeper.give(vitals.movement, [_resting(row_names(vitals), measure(vitals), vitals)])
+        self.keeper.give(vitals.exertion.movement, [(row_names(vitals), trusted(measure(vitals), vitals))])
 
     def start(self, vitals: Vitals) -> None:
         self._rows = row_names(vitals)
@@ -107,7 +102,7 @@ class WorkloadEstimator:
                 f"{len(montage)} EEG channels ({', '.join(missing)}). Train one for this rig, or use none.",
                 needs=", ".join(missing),
             )
-        if not self._rows.keys() & self._models.keys():
+        if not (self._rows.keys() & self._models.keys()) - {"pulse"}:
             raise Unfit(
                 f"The workload model needs {' or '.join(self._models)} signals, and the input has none. "
                 "Add that sensor's recording.",
@@ -119,16 +114,29 @@ class WorkloadEstimator:
     def _use_baseline(self) -> bool:
         self._reference, self._experts, self._late = self.keeper.reference, [], Gathering(summarise)
         self._lacking = [signal for signal in self._rows if signal in self._models]
+        self._unlike_calibration = False
         return self._add_experts()
+
+    def _calibrated(self, array: str) -> Floats | None:
+        """A personal calibration's array, with a row for each of the rig's EEG channels; 0 for a new one."""
+        montage, arrays = self._calibration.manifest.montage, self._calibration.arrays
+        if not montage or array not in arrays:
+            return None
+        rows = dict(zip(montage, arrays[array], strict=True))
+        return np.array([rows.get(name, np.zeros(BANDS)) for name in self._rows["eeg"]])
 
     def _add_experts(self) -> bool:
         lacking, is_first = [], not self._experts
         for signal in self._lacking:
-            rest = resting_rows(self._reference, signal, self._rows[signal])
-            arranged = self._layout(signal, self._rows[signal])
+            rows = self._rows[signal]
+            rest, arranged = resting_rows(self._reference, signal, rows), self._layout(signal, rows)
             if arranged.quality(rest.weights):
+                centre = self._calibrated("eeg_centre") if signal == "eeg" else None
+                level = RestingLevel(self._reference, signal, rows, None if centre is None else 2 * centre)
                 evidence = Evidence(signal, len(self._calibration.manifest.labels))
-                self._experts.append(_Expert(signal, rest, arranged, self._models[signal], evidence))
+                self._experts.append(Expert(signal, level, arranged, self._models[signal], evidence))
+                if signal == "eeg" and (then := self._calibrated("eeg_rest")) is not None:
+                    self._unlike_calibration = unlike(rest, then)
             else:
                 lacking.append(signal)
         self._lacking = lacking
@@ -144,33 +152,82 @@ class WorkloadEstimator:
         if self.keeper.reference and self.keeper.reference is not self._reference:
             self._use_baseline()
         if self.keeper.taking:
-            clean = len(measured) == len(self._rows)
-            self.keeper.offer(
-                t, vitals.movement, [_resting(self._rows, measured, vitals)], bool(measured), clean
-            )
+            self._offer(t, measured, vitals)
         if not self._experts:
             if self._reference and not self.keeper.taking:
                 self.keeper.due = "no_baseline"
             return (self._unknown(t, vitals, "no_baseline", bool(measured)),)
+        reading = self._decide(t, measured, vitals)
+        if self._lacking and reading.score is not None and reading.score < _AT_EASE:
+            self._catch_up(t, measured, vitals)
+        if t.is_integer():
+            self._review(reading, trusted(measured, vitals), vitals.exertion.movement)
+        return (reading,)
+
+    def _offer(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:
+        resting, flaw = trusted(measured, vitals), None
+        if self.keeper.provisional and not self._at_ease:
+            # Nobody has said that the wearer is resting now.
+            resting, flaw = {}, "under_load"
+        elif len(measured) < len(self._rows) or 2 * np.count_nonzero(vitals.eeg_weights) < len(
+            vitals.eeg_weights
+        ):
+            flaw = "poor_signal"
+        elif len(resting) < len(measured):
+            flaw = "recovering"
+        usable = bool(resting.keys() & self._models.keys() - {"pulse"})
+        self.keeper.offer(t, vitals.exertion.movement, [(self._rows, resting)], usable, flaw)
+
+    def _decide(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> Workload:
         logits: Floats | None = None
-        weights = {}
+        weights, enough = {}, False
         for expert in self._experts:
             expert.update(measured.get(expert.signal))
-            if weighed := expert.evidence.weigh():
-                logits = weighed[0] if logits is None else logits + weighed[0]
-                weights[expert.signal] = round(weighed[1], 2)
-        if logits is None:
-            usable = any(expert.evidence.is_fed for expert in self._experts)
-            return (self._unknown(t, vitals, "warming_up", usable),)
-        state, score = decide(self._calibration.manifest, logits.tolist())
-        if self._lacking and score < _AT_EASE:
-            lacking = {s: measured[s] for s in self._lacking if s in measured}
-            if lacking and vitals.movement != Movement.ACTIVE:
-                self._late.add(vitals.movement, [(self._rows, lacking)])
-                if t.is_integer():
-                    self._reference |= self._late.at_rest()
-                    self._add_experts()
-        return (Workload(t, state, score, weights),)
+            if (weighed := expert.evidence.weigh()) and (share := trust(expert.signal, vitals)):
+                said = weighed[0] if share == 1 else share * weighed[0]
+                logits = said if logits is None else logits + said
+                weights[expert.signal] = round(share * weighed[1], 2)
+                # A pulse sensor that has come off still has a size.
+                enough = enough or (share >= LEAST_TRUST and expert.signal != "pulse")
+        if logits is not None and enough:
+            return Workload(t, *decide(self._calibration.manifest, logits.tolist()), weights)
+        if any(expert.rest.far for expert in self._experts):
+            return Workload(t, reason="far_from_baseline")
+        fed = [each.signal for each in self._experts if each.evidence.is_fed and each.signal != "pulse"]
+        if fed and all(trust(signal, vitals) < LEAST_TRUST for signal in fed):
+            return Workload(t, reason="exertion")
+        return self._unknown(t, vitals, "warming_up", bool(fed))
+
+    def _catch_up(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:
+        lacking = trusted({s: measured[s] for s in self._lacking if s in measured}, vitals)
+        if lacking and vitals.exertion.movement != Movement.ACTIVE:
+            self._late.add(vitals.exertion.movement, [(self._rows, lacking)])
+            if t.is_integer():
+                self._reference |= {k: v for k, v in self._late.at_rest().items() if k not in self._reference}
+                self._add_experts()
+
+    def _review(self, reading: Workload, measured: Mapping[str, Measurement], movement: Movement) -> None:
+        """Once a second: follow drift, and see whether the baseline still serves."""
+        if reading.score is not None:
+            self._mean_score += (reading.score - self._mean_score) / _CALM_S
+            self._at_ease = reading.state == self._lowest
+        follow = reading.state == self._lowest and self._mean_score < _CALM and movement != Movement.RESTLESS
+        for expert in self._experts:
+            if now := measured.get(expert.signal):
+                expert.rest.compare(now)
+                if follow and not expert.rest.far:
+                    expert.rest.follow(now)
+        keeper, verdicts = self.keeper, [expert.rest.far for expert in self._experts]
+        # During a walk the cause may be artefact, which no baseline would mend.
+        if keeper.provisional or keeper.taking or (any(verdicts) and movement == Movement.ACTIVE):
+            return
+        if any(verdicts):
+            fresh = keeper.renewed_at is not None and reading.t - keeper.renewed_at < _FRESH_S
+            keeper.due = "far_from_calibration" if fresh else keeper.due or "far_from_baseline"
+        elif self._unlike_calibration:
+            keeper.due = "far_from_calibration"
+        elif False in verdicts:
+            keeper.due = None
 
     @staticmethod
     def _unknown(t: float, vitals: Vitals, waiting: str, usable: bool) -> Workload:

@@ -8,7 +8,7 @@ from cogrig.signals import TICKS_PER_SECOND, Floats
 
 # Seconds averaged, and seconds that the average outlives the signal. With the features' own windows,
 # a change takes over within 10 s. EEG must ride out a blink, which spoils well over a second of windows.
-TIMING = {"eeg": (8.0, 2.5), "heart": (6.0, 1.0), "skin": (6.0, 1.0)}
+TIMING = {"eeg": (8.0, 2.5), "heart": (6.0, 1.0), "skin": (6.0, 1.0), "pulse": (6.0, 1.0)}
 _LEAST_TICKS = 2 * TICKS_PER_SECOND
 
 

@@ -1,24 +1,25 @@
 """What `workload` measures each tick, and how that becomes a model's input.
 
-Every signal is a table of named rows. EEG has a row per channel and a column per band; heart and skin
+Every signal is a table of named rows. EEG has a row per channel and a column per band; the others
 have a row per measure. All values are logarithms, so a difference from rest cancels a sensor's gain.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from cogrig.dsp.eeg import BANDS
+from cogrig.dsp.exertion import LEAST_TRUST
 from cogrig.dsp.vitals import Vitals
 from cogrig.montage import REGIONS, region
 from cogrig.signals import Floats
 
-SIGNALS = ("eeg", "heart", "skin")
-ROWS = {"heart": ("rate", "variability"), "skin": ("level", "activity")}
+SIGNALS = ("eeg", "heart", "skin", "pulse")
+ROWS = {"heart": ("rate", "variability"), "skin": ("level", "activity"), "pulse": ("size",)}
 INPUT_LIMIT = 4.0
 """No input exceeds this in size. The factors in `measure` bring ordinary changes to about 1."""
 
@@ -35,7 +36,12 @@ class Measurement(NamedTuple):
 
 def row_names(vitals: Vitals) -> dict[str, tuple[str, ...]]:
     """The signals that the rig has, and their rows."""
-    present = {"eeg": bool(vitals.eeg_channels), "heart": vitals.has_heart, "skin": vitals.has_skin}
+    present = {
+        "eeg": bool(vitals.eeg_channels),
+        "heart": vitals.has_heart,
+        "skin": vitals.has_skin,
+        "pulse": vitals.has_pulse,
+    }
     return {signal: ROWS.get(signal, vitals.eeg_channels) for signal in SIGNALS if present[signal]}
 
 
@@ -51,7 +57,21 @@ def measure(vitals: Vitals) -> dict[str, Measurement]:
     if skin := vitals.skin:
         values = [[math.log(skin.tonic)], [math.log(skin.activity + 0.001)]]
         measured["skin"] = Measurement(np.array(values), np.ones(2))
+    if size := vitals.pulse_size:
+        measured["pulse"] = Measurement(np.array([[math.log(size)]]), np.ones(1))
     return measured
+
+
+def trust(signal: str, vitals: Vitals) -> float:
+    """How far a signal's change from rest is the mind's doing and not the body's, from 0 to 1."""
+    if signal == "eeg":
+        return 1.0
+    return vitals.exertion.skin_trust if signal == "skin" else vitals.exertion.heart_trust
+
+
+def trusted(measured: Mapping[str, Measurement], vitals: Vitals) -> dict[str, Measurement]:
+    """Those that are fit to learn from."""
+    return {signal: each for signal, each in measured.items() if trust(signal, vitals) >= LEAST_TRUST}
 
 
 class Layout(Protocol):
