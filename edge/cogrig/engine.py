@@ -88,7 +88,7 @@ class Engine(Analysis):
         """Of orientation and position."""
         self.on_failure: Callable[[type[Estimate], Exception], None] | None = None
         """If set, it hears of an estimator that raises. That one then says `failed`, and the others go on."""
-        self._baselines = Baselines(self.vitals.streams)
+        self._baselines = Baselines(self.vitals)
         self._raised: dict[str, Estimator | Idle] = {}
         """The estimators' active alerts: who raised each kind."""
         self._estimators: list[Estimator | Idle] = []

@@ -1,6 +1,6 @@
 """Walking, recovery, the next day and drift, through the engine and the int8 models.
 
-python -m tests.benchmarks.walking [PART...]
+python -m tests.benchmarks.walking [treadmill] [days] [gait] [faults] [drift]
 
 Every third wearer of each data set is held out: they played no part in choosing features or settings.
 """
@@ -171,6 +171,11 @@ def _seated_wearer(job):
         for name, gait in GAITS.items():
             found[name] = score(lambda x, i, gait=gait: walking(x, gait, i))
         first = next(iter(GAITS.values()))
+        found["The first, with its baseline on the walk"] = score(
+            lambda x, i: walking(x, first, i), rest=walking(baseline, first, 99)
+        )
+        found["No calibration, seated"] = score(lambda x, _: x, general)
+        found["No calibration, the first gait"] = score(lambda x, i: walking(x, first, i), general)
         found["The first, with no accelerometer"] = score(lambda x, i: without_motion(walking(x, first, i)))
     if "faults" in parts:
         found["Gains changed, new baseline"] = score(
@@ -178,7 +183,31 @@ def _seated_wearer(job):
         )
         found["Two channels go flat"] = score(lambda x, _: with_two_flat(x, seed))
         found["Blinks and clenches added"] = score(uncleaned, rest=uncleaned(baseline, 99))
+    if "drift" in parts:
+        found |= long_outing(trials, baseline, personal, seed)
     return found
+
+
+def long_outing(trials, baseline, calibration, seed):
+    """The unseen rest on a loop for 15 min, while each gain drifts by up to 50 %; then the task for 10 min."""
+
+    def looped(source, seconds):
+        eeg = signal.decimate(_eeg(source)[:, :-1000], 4)
+        return np.tile(eeg, 1 + seconds * 125 // eeg.shape[1])[:, : seconds * 125]
+
+    (_, rest), (_, task) = trials
+    stream, eeg = replace(rest.streams[0], rate=125), np.hstack([looped(rest, 900), looped(task, 600)])
+    gains = np.random.default_rng(seed).uniform(0.5, 1.5, (len(eeg), 1))
+    baseline = rigs.Arrays((stream, signal.decimate(_eeg(baseline), 4)))
+    drifting = rigs.Arrays((stream, eeg * gains ** np.minimum(np.arange(eeg.shape[1]) / (720 * 125), 1)))
+    states = [r.state for r in rigs.readings(drifting, baseline, calibration)]
+    at_once = rigs.readings(rigs.Arrays((stream, gains * eeg[:, : 60 * 125])), baseline, calibration)[100:]
+    return {
+        "`low` in the last 3 min of a drifting rest": fmean(s == "low" for s in states[7200:9000]),
+        "`low` with the same gains all at once": fmean(r.state == "low" for r in at_once),
+        "`high` in the first minute of the load after it": fmean(s == "high" for s in states[9100:9700]),
+        "`high` in its tenth minute": fmean(s == "high" for s in states[-600:]),
+    }
 
 
 def without_motion(source):
@@ -197,10 +226,10 @@ def eegmat(parts):
 
 
 if __name__ == "__main__":
-    parts = set(sys.argv[1:]) or {"treadmill", "days", "gait", "faults"}
+    parts = set(sys.argv[1:]) or {"treadmill", "days", "gait", "faults", "drift"}
     if "treadmill" in parts:
         treadmill()
     if "days" in parts:
         days()
-    if parts & {"gait", "faults"}:
+    if parts & {"gait", "faults", "drift"}:
         eegmat(parts)

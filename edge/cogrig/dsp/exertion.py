@@ -66,5 +66,14 @@ class Exertion:
         self.skin_trust = 0.0 if sustained else _trust(max(self._effort, 1.5 * self._heat))
 
     @property
+    def memory(self) -> tuple[float, float]:
+        """What a restart must not forget, or the recovery would read as load."""
+        return self._effort, self._heat
+
+    @memory.setter
+    def memory(self, remembered: tuple[float, float]) -> None:
+        self._effort, self._heat = remembered
+
+    @property
     def explains_heart(self) -> bool:
         return self.heart_trust < LEAST_TRUST

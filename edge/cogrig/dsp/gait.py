@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from statistics import median
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +27,7 @@ _HINDSIGHT = 0.7
 _DOUBT = 0.02
 _WILD = 2.0
 _MOST_GAIN = 2.0
-_OUTLIER = 3.0
+_OUTLIER, _KNOCK = 3.0, 10.0
 
 
 class ArtefactFit:
@@ -39,9 +41,10 @@ class ArtefactFit:
         self._lag = max(round(_WHITENING_S * rate), 1)
         self._before = np.zeros((size + channels, self._lag))
         self._products = np.zeros((size, size + channels))
-        self._weights = np.zeros((size, channels))
+        self._weights: NDArray[Any] = np.zeros((size, channels))
         self._sums, self._missed = np.zeros((3, channels)), np.zeros(channels)
         self._gain = np.zeros((channels, 1))
+        self._energies: deque[float] = deque(maxlen=2 * TICKS_PER_SECOND)
         self._ticks = 0
 
     def __call__(self, eeg: Floats, waveforms: Floats, sound: NDArray[np.bool_]) -> Floats:
@@ -56,13 +59,18 @@ class ArtefactFit:
 
         self._ticks += 1
         self._products *= _SHAPE_KEPT
-        self._products += white[:size] @ white.T
+        self._products += self._say(white[:size]) * white[:size] @ white.T
         energy = np.bincount(self._groups, self._products.diagonal()) / np.bincount(self._groups)
         ridge = _RIDGE * max(_RIDGE_TICKS / self._ticks, 1.0) * energy[self._groups] + 1e-12
         old = self._weights
         self._weights = np.linalg.solve(self._products[:, :size] + np.diag(ridge), self._products[:, size:])
         artefact: Floats = self._gain * ((old + _HINDSIGHT * (self._weights - old)).T @ waveforms)
         return artefact
+
+    def _say(self, waveforms: Floats) -> float:
+        """Less than 1 for a tick that stands out, such as a knock on the accelerometer."""
+        self._energies.append(energy := float(np.vdot(waveforms, waveforms)) + 1e-12)
+        return min(_KNOCK * median(self._energies) / energy, 1.0) ** 2
 
     def _follow_gain(self, eeg: Floats, predicted: Floats) -> Floats:
         """Returns the EEG with its blinks and pops cut down to size."""

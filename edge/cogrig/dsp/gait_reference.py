@@ -23,6 +23,8 @@ _LAG_S, _LAGS = 0.009, 18
 _POWERS = 3
 _HARMONICS = np.arange(1, 15)[:, None]
 _HIGHEST_HZ = 45.0
+_KNOCK_G = 2.5
+"""More is a knock on the sensor, whose powers would outweigh minutes of walking."""
 _HISTORY_S = 3.0
 _CADENCE_S = 0.6
 """The time over which the pace of the moment is measured."""
@@ -74,7 +76,7 @@ class GaitReference:
         axes = resample(raw, self.motion.rate, times, self._cutoff, self._reach)
         if resumed:
             self._level.settle(axes.mean(axis=1))
-        axes = self._level(axes)
+        axes = np.clip(self._level(axes), -_KNOCK_G, _KNOCK_G)
         square = (axes * axes).sum(axis=0)
         powers = np.array([square, square * axes.sum(axis=0), square * square])
         if resumed:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.contract import Estimator
 from cogrig.estimators.keeper import Keeper, Reference, Rested
 from cogrig.readings import Baseline, Estimate
-from cogrig.signals import Stream
 
 _HEADER = b"cogrig baseline 1\n"
 """The number rises whenever a stored value changes its meaning."""
@@ -24,6 +24,7 @@ class _Stored(msgspec.Struct, frozen=True):
     streams: list[str]
     references: dict[str, dict[str, list[float]]]
     due: dict[str, str]
+    exertion: tuple[float, float] = (0.0, 0.0)
 
 
 def _name(reading: type[Estimate]) -> str:
@@ -33,10 +34,11 @@ def _name(reading: type[Estimate]) -> str:
 class Baselines:
     """A keeper stays when its estimator goes, in case that comes back."""
 
-    def __init__(self, streams: Sequence[Stream]) -> None:
+    def __init__(self, vitals: Vitals) -> None:
+        self._exertion = vitals.exertion
         # A baseline does not depend on GPS or motion sensors, so those may come and go.
         self._streams = sorted(
-            f"{s.kind} {s.rate or 0:.0f} {s.channels}" for s in streams if s.kind in _BODILY
+            f"{s.kind} {s.rate or 0:.0f} {s.channels}" for s in vitals.streams if s.kind in _BODILY
         )
         self._keepers: dict[str, Keeper[Any]] = {}
         self._unclaimed = _Stored(self._streams, {}, {})
@@ -92,7 +94,7 @@ class Baselines:
         if not references:
             return b""
         due = self._unclaimed.due | {name: keeper.due for name, keeper in finished.items() if keeper.due}
-        body = msgspec.msgpack.encode(_Stored(self._streams, references, due))
+        body = msgspec.msgpack.encode(_Stored(self._streams, references, due, self._exertion.memory))
         return _HEADER + zlib.crc32(body).to_bytes(4) + body
 
     def recall(self, data: bytes) -> bool:
@@ -105,7 +107,7 @@ class Baselines:
             return False
         if stored.streams != self._streams:
             return False
-        self._unclaimed = stored
+        self._unclaimed, self._exertion.memory = stored, stored.exertion
         for name in stored.references.keys() & self._keepers.keys():
             self._restore(name)
         return True

@@ -45,9 +45,7 @@ class Gathering(Generic[Sample]):
 
     def at_best(self) -> Reference:
         """What a walk gave, where rest gave nothing."""
-        if not self._samples[Movement.ACTIVE]:
-            return self.at_rest()
-        return self._summarise([each for m in Movement for each in self._samples[m]]) | self.at_rest()
+        return self._summarise(list(self._samples[Movement.ACTIVE])) | self.at_rest()
 
 
 class Keeper(Generic[Sample]):
@@ -106,9 +104,18 @@ class Keeper(Generic[Sample]):
         return True
 
     def offer(
-        self, t: float, movement: Movement, samples: Sequence[Sample], usable: bool, flaw: str | None = None
+        self,
+        t: float,
+        movement: Movement,
+        samples: Sequence[Sample],
+        usable: bool,
+        flaw: str | None = None,
+        serves: Callable[[Reference], bool] = bool,
     ) -> None:
-        """Take one tick of the input, while `taking`. `flaw` says why it is not all that it should be."""
+        """Take one tick of the input, while `taking`. `flaw` says why it is not all that it should be.
+
+        It goes on until it has a reference that `serves` the estimator.
+        """
         if self._gathering is None:
             return
         self._offered_at = t
@@ -123,9 +130,9 @@ class Keeper(Generic[Sample]):
             self._stalled += t > 5
         first_minute = not (self._asked or self.provisional) and t >= BASELINE_S
         if t.is_integer() and (first_minute or self._good >= _MINUTE or self._usable >= _PATIENCE):
-            if reference := self._gathering.at_rest():
+            if serves(reference := self._gathering.at_rest()):
                 self.adopt(reference, t)
-            elif first_minute and (reference := self._gathering.at_best()):
+            elif first_minute and serves(reference := self._gathering.at_best()):
                 self.reference, self.provisional = reference, True
 
     def adopt(self, reference: Reference, t: float | None = None) -> None:

@@ -24,6 +24,8 @@ _BACK = np.array([0, 0, 0.2, 0.2, 0.8, 0.8, 1, 1])[:, None]
 # One round of work and rest.
 _ROUND_S = np.array([0.0, 2.0, 25.0, 27.0, 60.0])
 _ROUND_LOAD = np.array([0.0, 1.0, 1.0, 0.0, 0.0])
+_ROUND_EEG = np.array([0.0, 1.0, 1.0, -0.35, -0.25])
+"""Alpha rebounds after the work."""
 _FINE_S = np.linspace(0, _ROUND_S[-1], 6001)
 _FINE_WORK = np.cumsum(np.interp(_FINE_S, _ROUND_S, _ROUND_LOAD)) * _FINE_S[1]
 # One walk during the work and one after it, so that a round has all four mixtures of the two.
@@ -89,8 +91,8 @@ class SimulatedWearer:
                 chunks.append(Chunk(stream.name, float(t[0]), make(t)))
         return chunks
 
-    def _load(self, t: float) -> float:
-        return float(np.interp(max(t - self._rest_s, 0) % _ROUND_S[-1], _ROUND_S, _ROUND_LOAD))
+    def _load(self, t: float, course: Floats = _ROUND_LOAD) -> float:
+        return float(np.interp(max(t - self._rest_s, 0) % _ROUND_S[-1], _ROUND_S, course))
 
     def _integral(self, t: Floats, fine: Floats) -> Floats:
         rounds, within = np.divmod(np.maximum(t - self._rest_s, 0), _ROUND_S[-1])
@@ -118,11 +120,12 @@ class SimulatedWearer:
     def _acceleration(self, t: Floats) -> Floats:
         tremor = 0.004 * np.sin(np.outer([41.0, 53.0, 67.0], t))
         swaying: Floats = _SWAY_G[:, None] * self._steps(t, slice(len(_SWAY_G))) + tremor
-        return swaying + np.array([[0.0], [0.0], [1.0]])
+        swaying[2] += 1
+        return swaying
 
     def _eeg(self, t: Floats) -> Floats:
         first, last = int(t[0]), int(t[-1])
-        frames = [_eeg_frame(self._seed, k, self._load(k)) for k in range(first, last + 2)]
+        frames = [_eeg_frame(self._seed, k, self._load(k, _ROUND_EEG)) for k in range(first, last + 2)]
         seconds = [frames[i][:, _RATE:] + frames[i + 1][:, :_RATE] for i in range(last + 1 - first)]
         brain = np.hstack(seconds)[:, round((t[0] - first) * _RATE) :][:, : len(t)]
         gains = _GAIT_UV * (1 + 0.2 * np.sin(2 * np.pi * t / 45 + np.arange(len(_SITES))[:, None]))

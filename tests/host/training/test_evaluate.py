@@ -40,6 +40,7 @@ def test_the_targets_hold_on_eegmat(data, split, target):
     assert result.shipped_model_has_seen
     assert result.accuracy() >= target
     assert result.accuracy("float") - result.accuracy() <= 0.005
+    assert split != "time" or result.drift <= 0.62
 
 
 def test_a_renamed_copy_of_the_shipped_models_data_is_still_recognised(data, tmp_path):

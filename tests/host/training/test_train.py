@@ -10,6 +10,7 @@ from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.train import train
 from scripts.train_shipped_model import build
 from tests import rigs
+from tests.gait import Gait, walking
 
 
 @pytest.fixture(scope="module")
@@ -106,3 +107,59 @@ def test_the_script_makes_the_shipped_model(data):
     assert built.manifest == shipped.manifest
     for name, array in shipped.arrays.items():
         assert built.arrays[name] == pytest.approx(array, abs=0.01)
+
+
+def test_labels_that_differ_only_by_time_give_a_warning_and_no_load_at_rest(tmp_path, caplog):
+    def drifted(seed):
+        source = rigs.resting(seed=seed)
+        source.samples[source.streams[0]] *= np.array([[1.04], [0.96]] * 4)
+        return source
+
+    calibration = trained(tmp_path, low=rigs.resting(seed=4), high=drifted(5))
+    assert "stays near the general model" in caplog.text
+    assert (states(drifted(6), calibration), states(rigs.working(seed=9), calibration)) == ({"low"}, {"high"})
+
+
+def test_a_calibration_may_hold_seated_and_walking_data_and_rests_on_the_seated(tmp_path):
+    def walk(source, seed):
+        return walking(source, Gait(50), seed)
+
+    sources = {
+        "walk,low": walk(rigs.resting(22, 3), 0),
+        "sit,low": rigs.resting(seed=4),
+        "walk,high": walk(rigs.working(seed=5), 1),
+        "sit,high": rigs.working(seed=6),
+    }
+    rows = [
+        f"{rigs.write_edf(tmp_path / f'{i}.edf', sources[k]).name},{k.split(',')[1]}"
+        for i, k in enumerate(sources)
+    ]
+    (tmp_path / "manifest.csv").write_text("\n".join(["file,label", *rows]))
+    calibration = train(read_manifest(tmp_path / "manifest.csv")).calibration
+    # Midway between 68 and 84 bpm, as eight times the logarithm. The walks' 85 and 105 bpm play no part.
+    assert calibration.arrays["heart_centre"][0, 0] == pytest.approx(4 * np.log(84 / 68), abs=0.1)
+    for source, state in ((rigs.resting(16, 8), "low"), (rigs.working(16, 9), "high")):
+        assert states(source, calibration) == states(walk(source, 2), calibration) == {state}
+
+
+def test_a_baseline_unlike_the_calibrations_makes_a_new_calibration_due(personal):
+    def due(source):
+        return {r.reason for r in rigs.readings(source, source, personal, "baseline")}
+
+    hiss = rigs.resting(20)
+    hiss.samples[hiss.streams[0]] = np.diff(hiss.samples[hiss.streams[0]], prepend=0)
+    louder = rigs.resting(20)
+    louder.samples[louder.streams[0]] *= 2
+    assert (due(louder), due(hiss)) == ({None}, {None, "far_from_calibration"})
+
+
+def test_a_calibration_learns_the_size_of_the_pulse_which_cannot_answer_alone(tmp_path):
+    def wrist(size, seed, seconds=30):
+        t, random = np.arange(32 * seconds) / 32, np.random.default_rng(seed)
+        pulse = size * np.sin(2 * np.pi * 1.2 * t + 0.2 * np.sin(t)) + 0.01 * random.standard_normal(len(t))
+        return rigs.Arrays(rigs.one_stream("pulse", 32, pulse, ["BVP"]))
+
+    calibration = trained(tmp_path, low=wrist(1, 0), high=wrist(0.4, 1))
+    off_skin = wrist(0, 4)
+    last = [rigs.readings(x, wrist(1, 5), calibration)[-1] for x in (wrist(1, 2), wrist(0.4, 3), off_skin)]
+    assert [r.state for r in last] == ["low", "high", None]

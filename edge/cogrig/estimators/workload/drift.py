@@ -12,17 +12,17 @@ from cogrig.estimators.workload.features import Measurement
 from cogrig.signals import Floats
 
 _FOLLOW_S = 300.0
-# How far each row may drift down and up from the minute that was taken, in the units of `measure`. A rise of
-# 5 % in heart rate is the most, so that a load that creeps up is not followed all the way.
+# How far each row may drift down and up from the minute that was taken, in the units of `measure`. For the
+# heart rate that is 5 %, so that a load that creeps up is not followed all the way, nor a doze either.
 _DRIFT_LIMITS = {
-    "heart": ([[-2.0], [-0.5]], [[0.4], [0.5]]),
+    "heart": ([[-0.4], [-0.5]], [[0.4], [0.5]]),
     "skin": ([[-2.0], [-0.5]], [[2.0], [0.3]]),
     "pulse": ([[-1.0]], [[1.0]]),
 }
 _GAIN_LIMIT, _SHAPE_LIMIT = 1.5, 0.2
 """For EEG. An electrode's contact scales all bands alike, while load changes the spectrum's shape."""
 
-_SMOOTH_S, _LEAST_S = 10, 5
+_SMOOTH_S, _LEAST_S = 10, 4
 # Changes of the first row that no mental load explains: a heart 30 % slower or twice as fast, and so on.
 _REACH = {"heart": (-2.85, 5.5), "skin": (-2.5, 5.0), "pulse": (-3.0, 3.0)}
 _EEG_REACH = 1.2
@@ -48,7 +48,7 @@ class RestingLevel:
         self._loaded = np.zeros_like(self.values) if loaded is None else loaded
         self._change, self._seconds = np.zeros_like(self.values), np.zeros(len(rows))
         self.far: bool | None = None
-        """None until enough has been seen to tell."""
+        """None while too little has lately been seen to tell."""
 
     def follow(self, now: Measurement) -> None:
         """Take one second in which the wearer is at ease."""
@@ -63,10 +63,12 @@ class RestingLevel:
             drift = np.clip(drift, *_DRIFT_LIMITS[self._signal])
         self.values[:] = self._taken + drift
 
-    def compare(self, now: Measurement) -> None:
+    def compare(self, now: Measurement | None) -> None:
         """Take one second, and renew `far` and `weights`."""
+        now = now or Measurement(self.values, np.zeros_like(self._known))
         seen = now.weights * self._known > 0
-        self._seconds = np.minimum(self._seconds + seen, _SMOOTH_S)
+        # What a row was like before it dropped out counts for less and less.
+        self._seconds = np.clip(self._seconds + np.where(seen, 1, -0.5), 0, _SMOOTH_S)
         self._change += (now.values - self.values - self._change) * (seen / np.maximum(self._seconds, 1))[
             :, None
         ]
@@ -84,6 +86,8 @@ class RestingLevel:
             distance = max(change / low, change / high) if judged[0] else None
         if distance is not None:
             self.far = distance > (_BACK if self.far else 1.0)
+        elif not self._seconds.any():
+            self.far = None
 
 
 def unlike(rest: Measurement, calibrated: Floats) -> bool:

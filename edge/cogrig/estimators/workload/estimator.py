@@ -33,6 +33,7 @@ from cogrig.estimators.workload.features import (
     trust,
     trusted,
 )
+from cogrig.estimators.workload.upkeep import Upkeep
 from cogrig.readings import Workload
 from cogrig.signals import Floats
 
@@ -41,9 +42,6 @@ log = logging.getLogger(__name__)
 _WARM_UP_S = 5.0
 _AT_EASE = 0.3
 """While the score is below this, a signal that missed the baseline may take its own."""
-_CALM_S, _CALM = 60.0, 0.4
-"""Drift is followed while the state is the lowest, and the score has lately averaged less than this."""
-_FRESH_S = 300.0
 
 
 def shipped_calibration() -> Calibration:
@@ -73,11 +71,7 @@ class WorkloadEstimator:
         self._experts: list[Expert] = []
         self._lacking: list[str] = []
         """The signals that have a model, and no baseline yet."""
-        manifest = calibration.manifest
-        self._lowest = manifest.labels[manifest.levels.index(min(manifest.levels))]
-        self._mean_score = _CALM
-        self._at_ease = True
-        self._unlike_calibration = False
+        self._upkeep = Upkeep(calibration.manifest)
 
     def _layout(self, signal: str, rows: tuple[str, ...]) -> Layout:
         montage = self._calibration.manifest.montage
@@ -89,8 +83,7 @@ class WorkloadEstimator:
     def start(self, vitals: Vitals) -> None:
         self._rows = row_names(vitals)
         self._check_montage(vitals.eeg_channels)
-        given = self.keeper.given
-        if not self.keeper.settle() or (given and not self._use_baseline()):
+        if self.keeper.given and not (self.keeper.settle() and self._serves(self.keeper.reference)):
             raise unusable_baseline("workload", f"{LEAST_USABLE_S:.0f} s of usable signal")
 
     def _check_montage(self, channels: tuple[str, ...]) -> None:
@@ -111,11 +104,11 @@ class WorkloadEstimator:
         if missing:
             log.warning("The input lacks the calibrated channels %s; using the others.", ", ".join(missing))
 
-    def _use_baseline(self) -> bool:
+    def _use_baseline(self) -> None:
         self._reference, self._experts, self._late = self.keeper.reference, [], Gathering(summarise)
         self._lacking = [signal for signal in self._rows if signal in self._models]
-        self._unlike_calibration = False
-        return self._add_experts()
+        self._upkeep.unlike_calibration = False
+        self._add_experts()
 
     def _calibrated(self, array: str) -> Floats | None:
         """A personal calibration's array, with a row for each of the rig's EEG channels; 0 for a new one."""
@@ -125,7 +118,7 @@ class WorkloadEstimator:
         rows = dict(zip(montage, arrays[array], strict=True))
         return np.array([rows.get(name, np.zeros(BANDS)) for name in self._rows["eeg"]])
 
-    def _add_experts(self) -> bool:
+    def _add_experts(self) -> None:
         lacking, is_first = [], not self._experts
         for signal in self._lacking:
             rows = self._rows[signal]
@@ -136,7 +129,7 @@ class WorkloadEstimator:
                 evidence = Evidence(signal, len(self._calibration.manifest.labels))
                 self._experts.append(Expert(signal, level, arranged, self._models[signal], evidence))
                 if signal == "eeg" and (then := self._calibrated("eeg_rest")) is not None:
-                    self._unlike_calibration = unlike(rest, then)
+                    self._upkeep.unlike_calibration = unlike(rest, then)
             else:
                 lacking.append(signal)
         self._lacking = lacking
@@ -145,7 +138,6 @@ class WorkloadEstimator:
                 "The baseline has no usable %s signal, so workload leaves it out until the load is low.",
                 " or ".join(lacking),
             )
-        return bool(self._experts)
 
     def update(self, t: float, vitals: Vitals) -> tuple[Workload]:
         measured = measure(vitals)
@@ -160,23 +152,29 @@ class WorkloadEstimator:
         reading = self._decide(t, measured, vitals)
         if self._lacking and reading.score is not None and reading.score < _AT_EASE:
             self._catch_up(t, measured, vitals)
-        if t.is_integer():
-            self._review(reading, trusted(measured, vitals), vitals.exertion.movement)
+        if t.is_integer() and self.keeper.reference is self._reference:
+            self._upkeep.follow(reading, self._experts, trusted(measured, vitals), vitals.exertion.movement)
+            self._upkeep.judge(t, self._experts, self.keeper, vitals.exertion.movement)
         return (reading,)
 
     def _offer(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:
-        resting, flaw = trusted(measured, vitals), None
-        if self.keeper.provisional and not self._at_ease:
+        resting, flaw, channels = trusted(measured, vitals), None, vitals.eeg_weights
+        if self.keeper.provisional and not self._upkeep.at_ease:
             # Nobody has said that the wearer is resting now.
             resting, flaw = {}, "under_load"
-        elif len(measured) < len(self._rows) or 2 * np.count_nonzero(vitals.eeg_weights) < len(
-            vitals.eeg_weights
-        ):
+        elif len(measured) < len(self._rows) or 2 * np.count_nonzero(channels) < len(channels):
             flaw = "poor_signal"
         elif len(resting) < len(measured):
             flaw = "recovering"
         usable = bool(resting.keys() & self._models.keys() - {"pulse"})
-        self.keeper.offer(t, vitals.exertion.movement, [(self._rows, resting)], usable, flaw)
+        self.keeper.offer(t, vitals.exertion.movement, [(self._rows, resting)], usable, flaw, self._serves)
+
+    def _serves(self, reference: Reference) -> bool:
+        return any(
+            self._layout(signal, rows).quality(resting_rows(reference, signal, rows).weights)
+            for signal, rows in self._rows.items()
+            if signal in self._models and signal != "pulse"
+        )
 
     def _decide(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> Workload:
         logits: Floats | None = None
@@ -205,29 +203,6 @@ class WorkloadEstimator:
             if t.is_integer():
                 self._reference |= {k: v for k, v in self._late.at_rest().items() if k not in self._reference}
                 self._add_experts()
-
-    def _review(self, reading: Workload, measured: Mapping[str, Measurement], movement: Movement) -> None:
-        """Once a second: follow drift, and see whether the baseline still serves."""
-        if reading.score is not None:
-            self._mean_score += (reading.score - self._mean_score) / _CALM_S
-            self._at_ease = reading.state == self._lowest
-        follow = reading.state == self._lowest and self._mean_score < _CALM and movement != Movement.RESTLESS
-        for expert in self._experts:
-            if now := measured.get(expert.signal):
-                expert.rest.compare(now)
-                if follow and not expert.rest.far:
-                    expert.rest.follow(now)
-        keeper, verdicts = self.keeper, [expert.rest.far for expert in self._experts]
-        # During a walk the cause may be artefact, which no baseline would mend.
-        if keeper.provisional or keeper.taking or (any(verdicts) and movement == Movement.ACTIVE):
-            return
-        if any(verdicts):
-            fresh = keeper.renewed_at is not None and reading.t - keeper.renewed_at < _FRESH_S
-            keeper.due = "far_from_calibration" if fresh else keeper.due or "far_from_baseline"
-        elif self._unlike_calibration:
-            keeper.due = "far_from_calibration"
-        elif False in verdicts:
-            keeper.due = None
 
     @staticmethod
     def _unknown(t: float, vitals: Vitals, waiting: str, usable: bool) -> Workload:
