@@ -8,6 +8,7 @@ Every third wearer of each data set is held out: they played no part in choosing
 import csv
 import sys
 import tempfile
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from statistics import fmean
@@ -189,7 +190,7 @@ def _seated_wearer(job):
 
 
 def long_outing(trials, baseline, calibration, seed):
-    """The unseen rest on a loop for 15 min, while each gain drifts by up to 50 %; then the task for 10 min."""
+    """Unseen rest on a loop for 15 min, while each gain drifts by up to 50 %; then the task for 10 min."""
 
     def looped(source, seconds):
         eeg = signal.decimate(_eeg(source)[:, :-1000], 4)
