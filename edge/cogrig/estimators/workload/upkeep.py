@@ -14,6 +14,8 @@ from cogrig.readings import Workload
 
 _CALM_S, _CALM = 60.0, 0.45
 """Drift is followed only while the mean score is below this, so a misread moment of load does not count."""
+_SETTLED_S = 120.0
+"""Before this there is no slow drift to follow, only chance."""
 _FRESH_S = 300.0
 
 
@@ -33,6 +35,7 @@ class Upkeep:
             self._mean_score += (reading.score - self._mean_score) / _CALM_S
             self.at_ease = reading.state == self._lowest
         resting = reading.state == self._lowest and self._mean_score < _CALM and movement != Movement.RESTLESS
+        resting = resting and reading.t > _SETTLED_S
         for expert in experts:
             expert.rest.compare(measurement := now.get(expert.signal))
             if measurement and resting and not expert.rest.far:
