@@ -160,7 +160,7 @@ def _seated_wearer(job):
     general = workload.fit(others, LEVELS, None, general=True).calibration
     personal = workload.fit([measure_segment(s) for s in fold.training], LEVELS, general, False).calibration
     baseline = rigs.in_memory(fold.trials[0].baseline[0].source())
-    trials = [(t.segment.label, rigs.in_memory(t.segment.source())) for t in fold.trials]
+    trials = [(t.segment.label, rigs.in_memory(t.segment.cut(0, 60).source())) for t in fold.trials]
 
     def score(change, calibration=personal, rest=baseline):
         return accuracy(
@@ -216,7 +216,7 @@ def without_motion(source):
 
 
 def eegmat(parts):
-    """Calibrated seated on the first third, from a general model of the other wearers."""
+    """Calibrated seated on the first third, from a model of the other wearers; tested on up to 60 s."""
     dataset = read_manifest(DATA / "eegmat/manifest.csv")
     measured = run_all("Reading", measure_segment, dataset.segments, None)
     jobs = [

@@ -13,8 +13,8 @@ from cogrig.signals import TICKS_PER_SECOND, Floats
 
 # Columns: the eyes (1 to 7.5 Hz), and muscle (30 to 44 Hz).
 _MEASURES = np.array([[1, 1, 0, 0, 0, 0, 0], [0, 0, 0, 0, 0, 0, 1]], float).T
-_OVER_USUAL = np.array([6.0, 6.0])
-_LEAST_UV2 = np.array([400.0, 15.0])
+_OVER_USUAL = np.array([10.0, 8.0])
+_LEAST_UV2 = np.array([700.0, 25.0])
 _SPREAD = 0.4
 """While one channel has a burst, this share of their limit is enough to count the others in."""
 _MEMORY_S = 30

@@ -20,7 +20,7 @@ _SUSTAINED_G = 0.035
 _BODY_HZ = (0.5, 8.0)
 _STEP_HZ = (1.0, 3.6)
 _FASTEST_WALK_HZ = 2.4
-_LEAST_RUN_G = 0.25
+_LEAST_RUN_G = 0.2
 _LAGS_S = np.arange(0.28, 2.3, 0.02)
 _SLOWEST_BRISK_HZ, _BRISK_G = 1.2, 0.15
 _CLEAR_RHYTHM = 0.5
@@ -60,10 +60,11 @@ class _Rhythm:
         spectra = np.fft.rfft(moving * np.hanning(n), self._size)[:, self._bins]
         lift = np.abs(gravity @ spectra) ** 2 / max(gravity @ gravity, 0.25)
         lift += 0.2 * (np.abs(spectra) ** 2).sum(axis=0)
-        score = lift + 0.5 * np.interp(2 * self._hz, self._hz, lift, right=0)
-        fastest = _STEP_HZ[1] if rms > _LEAST_RUN_G else _FASTEST_WALK_HZ
+        score = lift + np.minimum(0.5 * np.interp(2 * self._hz, self._hz, lift, right=0), 2 * lift)
+        # In a gentle movement, a fast peak is more likely a harmonic than the step.
+        score[self._hz > _FASTEST_WALK_HZ] *= 1.0 if rms > _LEAST_RUN_G else 0.25
         slowest = _SLOWEST_BRISK_HZ if rms > _BRISK_G else _STEP_HZ[0]
-        peak = int((score * (self._hz >= slowest) * (self._hz <= fastest)).argmax())
+        peak = int((score * (self._hz >= slowest) * (self._hz <= _STEP_HZ[1])).argmax())
         near = slice(max(peak - 2, 0), peak + 3)
         step_hz = float(self._hz[near] @ lift[near] ** 2 / (lift[near] @ lift[near] + 1e-30))
         return Gait(step_hz, step_hz > _FASTEST_WALK_HZ and rms > _LEAST_RUN_G, min(rhythm, 1.0))

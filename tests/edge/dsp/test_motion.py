@@ -32,7 +32,12 @@ def steps(rate, per_minute, g, seconds=12, arm=0.0):
 @pytest.mark.parametrize("rate", [8, 25, 52, 256])
 @pytest.mark.parametrize(
     ("state", "per_minute", "g", "arm"),
-    [("walking", 80, 0.1, 0), ("walking", 112, 0.25, 0.4), ("running", 168, 0.9, 0.8)],
+    [
+        ("walking", 80, 0.1, 0),
+        ("walking", 112, 0.25, 0.4),
+        ("walking", 150, 0.15, 0),
+        ("running", 168, 0.9, 0.8),
+    ],
 )
 def test_gait_and_cadence_are_found_at_any_rate(rate, state, per_minute, g, arm):
     for context in contexts(steps(rate, per_minute, g, arm=arm), rate)[5:]:

@@ -95,7 +95,7 @@ def test_a_long_overload_is_not_adapted_away_even_if_it_creeps_up(onset_s):
 
 
 def test_far_from_the_baseline_it_is_unknown_and_asks_first_for_a_baseline_and_then_for_a_calibration():
-    source = rigs.in_memory(Selection(rigs.resting(135, seed=6), ["F3", "O1"]))
+    source = rigs.in_memory(Selection(rigs.resting(135, seed=6), ["F3", "F4", "O1", "O2"]))
     eeg = source.samples[source.streams[0]]
     eeg[:, 10 * 250 :] *= 0.3
     eeg[:, 110 * 250 :] *= 0.3

@@ -29,6 +29,8 @@ _EEG_REACH = 1.2
 """RMS over the bands, in the median channel. Twice the amplitude is 1.39."""
 _STRAY = 1.7
 """A channel this many reaches away is left out, as when its electrode has been moved."""
+_MANY = 4
+"""Load alone can move a frontal channel by 1.8, so fewer channels than this must be strays to count."""
 _BACK = 0.75
 
 
@@ -80,7 +82,8 @@ class RestingLevel:
             reaches = np.sqrt(squares) / _EEG_REACH
             self.weights = self._known * ((reaches < _STRAY) | (self._seconds < _LEAST_S))
             ranked = sorted(reaches[judged].tolist())
-            distance = ranked[len(ranked) // 2] if ranked else None
+            leeway = 1.0 if len(ranked) >= _MANY else _STRAY
+            distance = ranked[(len(ranked) - 1) // 2] / leeway if ranked else None
         else:
             change, (low, high) = float(self._change[0, 0]), _REACH[self._signal]
             distance = max(change / low, change / high) if judged[0] else None
