@@ -145,6 +145,7 @@ class Alert(Reading, frozen=True, tag="alert"):
     active: bool
     reason: str
     conditions: tuple[str, ...] | UnsetType = UNSET
+    channels: dict[str, str] | UnsetType = UNSET
     sensor: str | UnsetType = UNSET
     detail: str | UnsetType = UNSET
 

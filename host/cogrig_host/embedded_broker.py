@@ -16,6 +16,7 @@ from cogrig.errors import CogrigError
 from cogrig.files import write_whole
 from cogrig.sync.broker import Broker
 from cogrig.sync.protocol import MAX_PACKET
+from cogrig.sync.topics import to_host
 
 _LOOPBACK = "127.0.0.1"
 
@@ -46,8 +47,10 @@ def _settings(address: str, folder: Path, guard: Guard | None) -> dict[str, obje
         write_whole(folder / "broker.key", guard.key, private=True)
         listener["tls"] = {"certpath": str(folder / "broker.pem"), "keypath": str(folder / "broker.key")}
         connections["auth"] = dict(guard.passwords)
-    # It keeps this many segments in memory for each filter, and every node has filters of its own.
-    logs = {"max_segment_size": 2**20, "max_segment_count": 8}
+    # It keeps a log in memory for each filter. Every node has filters of its own, so those get little.
+    ample = {"max_segment_size": 2**20, "max_segment_count": 8}
+    custom = dict.fromkeys(("cogrig/#", to_host("+")), ample)
+    logs = {"max_segment_size": 2**15, "max_segment_count": 4, "custom_segment": custom}
     router = {"id": 0, "max_connections": 10_000, "max_outgoing_packet_count": 200, **logs}
     return {"id": 0, "router": router, "v4": {"1": listener}}
 

@@ -23,6 +23,7 @@ def test_the_simulated_wearer_is_labelled_and_gives_a_reading_and_an_alert_in_ti
         < 33
         < first_time("message 1 from dispatch: delivered", output)
     )
+    assert first_time("wearer walking, 1[01]. steps", output) < 35
     assert ("offline (ended)" in output, "\x1b" in output) == (True, False)
 
 

@@ -18,6 +18,7 @@ from cogrig.readings import Reading
 from cogrig.recordings import open_stretches
 from cogrig.sensors.rig import Rig
 from cogrig.signals import TICKS_PER_SECOND, Source
+from cogrig.sync.topics import check_node_id
 from cogrig.systemd import Service
 
 log = logging.getLogger(__name__)
@@ -56,6 +57,8 @@ class Node:
         from cogrig.node.station import open_station
 
         core, service, config = self._core, Service(), self._config
+        if config.node is not None:
+            check_node_id(config.node)
         if speed != 1:
             # Speech cannot be hurried, and would fall ever further behind.
             config = config.overridden(cues=replace(config.cues, voice=False))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +18,8 @@ from cogrig.sync.runs import Rank, Run, RunClock, Stored
 
 COMMIT_S = 0.8
 """With the write itself, a reading is on disk within a second."""
+HUNG_S = 10.0
+"""An SD card can stall for seconds. Past this, alerts no longer wait for it."""
 _BATCH = 1000
 
 
@@ -37,10 +40,9 @@ class Spool:
         self.run = Run(outbox.next_number, uuid.uuid4().hex, node, origin, wearer, self.clock.started)
         self.runs = {run.id: run for run in (*outbox.runs, self.run)}
         self.lock = threading.RLock()
-        self.tried = 0
-        """Every message below this `seq` is on disk, or the disk has refused it."""
-        self.trouble: str | None = None
-        """Why the last commit failed, if it did."""
+        self._tried = 0
+        self._failure: str | None = None
+        self._writing_since = math.inf
         self.dropped = 0
         """Messages given up for lack of room, in memory or on disk."""
         self.on_commit: Callable[[], None] = lambda: None
@@ -51,6 +53,20 @@ class Spool:
         self._urgent, self._closing = threading.Event(), False
         self._thread = threading.Thread(target=self._keep_committing, name="spool", daemon=True)
         self._thread.start()
+
+    @property
+    def _is_hung(self) -> bool:
+        return self.clock.uptime - self._writing_since > HUNG_S
+
+    @property
+    def tried(self) -> int:
+        """Every message below this `seq` is on disk, unless the disk has refused it or hangs."""
+        return self.run.count if self._is_hung else self._tried
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the disk does not work, if it does not."""
+        return f"The disk under {self.outbox.path} does not answer." if self._is_hung else self._failure
 
     def put(self, reading: Reading) -> Stored:
         rank: Rank = (
@@ -157,24 +173,25 @@ class Spool:
                 deleted, self._deleted = self._deleted, {}
                 added, rows = list(self._waiting.values()), deepcopy(changed)
                 closed = [run for run in changed if run.settled and run is not self.run]
+            self._writing_since = self.clock.uptime
             try:
                 if changed:
                     self.outbox.commit(rows, {self.run.number: added}, deleted, [r.number for r in closed])
             except CogrigError as error:
-                self.trouble = str(error)
+                self._failure = str(error)
                 with self.lock:
                     for run in changed:
                         self._delete(run, deleted.get(run.number, Ranges()))
                 raise
             else:
-                self.trouble = None
+                self._failure = None
                 with self.lock:
                     for message in added:
                         self._waiting.pop(message.seq, None)
                     for run in closed:
                         self.runs.pop(run.id, None)
             finally:
-                self.tried = reached
+                self._tried, self._writing_since = reached, math.inf
                 self.on_commit()
 
     def _keep_committing(self) -> None:

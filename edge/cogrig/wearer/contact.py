@@ -37,7 +37,5 @@ class PoorSignal:
             detail = ", ".join(f"{name} is {fault}" for name, fault in list(bad.items())[:4])
             reason = Counter(bad.values()).most_common(1)[0][0]
             more = f", and {len(bad) - 4} more" * (len(bad) > 4)
-            return Alert(
-                quality.t, "poor_signal", True, reason, conditions=tuple(bad), detail=f"{detail}{more}."
-            )
+            return Alert(quality.t, "poor_signal", True, reason, channels=bad, detail=f"{detail}{more}.")
         return Alert(quality.t, "poor_signal", False, "recovered") if before and not bad else None

@@ -86,7 +86,7 @@ class Guide:
             self._take_baseline(reading)
         elif isinstance(reading, Alert):
             sensor = reading.sensor if isinstance(reading.sensor, str) else ""
-            channels = reading.conditions if isinstance(reading.conditions, tuple) else ()
+            channels = list(reading.channels) if isinstance(reading.channels, dict) else []
             known = {
                 "battery_low": ("battery", f"{'Rig' if sensor == 'node' else sensor} battery low.", 0.0),
                 "sensor_lost": ("sensor", f"No signal from {sensor}.", _SETTLE_S),

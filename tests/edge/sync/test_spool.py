@@ -151,6 +151,20 @@ def test_with_a_failed_disk_alerts_still_go_out_and_old_readings_give_way_in_mem
     assert (spool.trouble, start()[0].counts()) == (None, (0, 10))
 
 
+def test_a_disk_that_hangs_holds_an_alert_for_10_s(start, clock, monkeypatch):
+    spool, lanes = start()
+    lanes.put(overload(0, True))
+    seen = []
+
+    def hanging(*_):
+        for clock.steady in (9, 11):
+            seen.append((deliver(spool, lanes.current(9)), bool(spool.trouble)))
+
+    monkeypatch.setattr(spool.outbox, "commit", hanging)
+    spool.commit()
+    assert (seen, spool.trouble) == ([([], False), ([(0, False)], True)], None)
+
+
 def test_pruning_takes_old_readings_then_events_and_alerts_last(start):
     spool, lanes = start()
     for reading in (overload(0, True), Marker(1, "x"), Beat(2), Beat(3), Beat(4), overload(5, False)):

@@ -27,7 +27,7 @@ def cues(*readings, seconds=3600, acknowledge_at=None):
 
 
 def loose(t, *channels):
-    return Alert(t, "poor_signal", bool(channels), "flat", conditions=channels)
+    return Alert(t, "poor_signal", bool(channels), "flat", channels=dict.fromkeys(channels, "flat"))
 
 
 def test_the_wearer_is_led_through_the_baseline_and_told_when_another_is_due():
@@ -94,9 +94,9 @@ def test_poor_signal_follows_electrodes_that_come_off_and_back():
         rigs.resting(75).spoil("eeg", 10, 50, 0.0, 0).spoil("eeg", 30, 50, 0.0, 7).spoil("eeg", 65, 67, 0.0)
     )
     alerts = [r for r in Node(Config(), source).replay() if r.type == "alert" and r.kind == "poor_signal"]
-    assert [(a.active, a.reason, a.conditions or None) for a in alerts[:2]] == [
-        (True, "flat", ("Fp1",)),
-        (True, "flat", ("Fp1", "O2")),
+    assert [(a.active, a.reason, a.channels) for a in alerts[:2]] == [
+        (True, "flat", {"Fp1": "flat"}),
+        (True, "flat", {"Fp1": "flat", "O2": "flat"}),
     ]
     assert [(round(a.t, -1), a.active) for a in alerts] == [(20, True), (40, True), (60, False)]
 

@@ -16,6 +16,8 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cogrig.config import load_config
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.link import Link
+from cogrig.sync.protocol import MAX_BUNDLE
+from cogrig_host.embedded_broker import embedded_broker
 from cogrig_host.fleet import access
 from cogrig_host.fleet.enroll import enroll_integrator, enroll_node
 from cogrig_host.fleet.home import Home
@@ -74,6 +76,16 @@ def test_a_node_enrolled_on_the_embedded_broker_needs_only_its_file(
         *(p for p in (tmp_path / "state").rglob("*") if p.is_file() and p.stat().st_size),
     ]
     assert {stat.S_IMODE(path.stat().st_mode) for path in kept} == {0o600}
+
+
+def test_the_embedded_broker_passes_the_largest_packet():
+    with (
+        embedded_broker(0) as broker,
+        closing(Subscriber(broker.port, topic="cogrig-sync/v1/rig/down")) as client,
+    ):
+        for _ in range(3):
+            client.publish("cogrig-sync/v1/rig/down", bytes(MAX_BUNDLE + 1000))
+        eventually(lambda: [len(message.payload) for message in client.received] == [MAX_BUNDLE + 1000] * 3)
 
 
 def test_the_hosts_own_broker_password_is_not_given_to_a_node(tmp_path):

@@ -10,16 +10,18 @@ import tomllib
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cogrig.sync.signing import public_text, sign
-from cogrig_host.fleet import saying
+from cogrig_host.fleet import overview, saying
 from tests import rigs
 from tests.mqtt import eventually
 from tests.shared_data import ROOT
 
 
-def test_say_prints_the_receipts_of_a_message_that_waits_for_the_load_to_fall(fleet, succeeds, refuses):
-    node = fleet.serve().start(speed=3)
-    output = succeeds("cogrig-host", "say", "--wait", 60, "--", "--help; $(reboot)")
-    assert [line.split()[3] for line in output.splitlines()] == ["held", "delivered"]
+def test_say_prints_the_receipts_of_a_message_that_waits_for_the_load_to_fall(fleet, launch, refuses):
+    config = fleet.serve().config()
+    command = launch("cogrig-host", "say", "--wait", 60, "--", "--help; $(reboot)")
+    eventually(lambda: overview.nodes(fleet.home)[0].queued)
+    node = fleet.start(config, rigs.working(50), speed=10)
+    assert [line.split()[3] for line in command.communicate()[0].splitlines()] == ["held", "delivered"]
     (cue,) = [cue for cue in node.said("cue") if cue.kind == "message"]
     assert (cue.text, node.said("workload")[round(cue.t * 10)].state) == ("Message: --help; $(reboot)", "low")
     assert "Give 1 to 300" in refuses("cogrig-host", "say", "x" * 301)
