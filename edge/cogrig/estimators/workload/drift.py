@@ -19,7 +19,7 @@ _DRIFT_LIMITS = {
     "skin": ([[-2.0], [-0.5]], [[2.0], [0.3]]),
     "pulse": ([[-1.0]], [[1.0]]),
 }
-_GAIN_LIMIT, _SHAPE_LIMIT = 1.5, 0.2
+_GAIN_LIMIT, _SHAPE_LIMIT = 1.5, 0.1
 """For EEG. An electrode's contact scales all bands alike, while load changes the spectrum's shape."""
 
 _SMOOTH_S, _LEAST_S = 10, 4

@@ -14,6 +14,8 @@ from cogrig.readings import Workload
 
 _CALM_S, _CALM = 60.0, 0.45
 """Drift is followed only while the mean score is below this, so a misread moment of load does not count."""
+_CALM_IF_PERSONAL = 0.1
+"""A wearer's own EEG model scores rest near 0. Much above that is load, even if it is read as low."""
 _SETTLED_S = 120.0
 """Before this there is no slow drift to follow, only chance."""
 _FRESH_S = 300.0
@@ -22,7 +24,7 @@ _FRESH_S = 300.0
 class Upkeep:
     def __init__(self, manifest: Manifest) -> None:
         self._lowest = manifest.labels[manifest.levels.index(min(manifest.levels))]
-        self._mean_score = _CALM
+        self._mean_score = self._calm = _CALM_IF_PERSONAL if manifest.montage else _CALM
         self.at_ease = True
         """Whether the latest known state was the lowest."""
         self.unlike_calibration = False
@@ -34,7 +36,9 @@ class Upkeep:
         if reading.score is not None:
             self._mean_score += (reading.score - self._mean_score) / _CALM_S
             self.at_ease = reading.state == self._lowest
-        resting = reading.state == self._lowest and self._mean_score < _CALM and movement != Movement.RESTLESS
+        resting = (
+            reading.state == self._lowest and self._mean_score < self._calm and movement != Movement.RESTLESS
+        )
         resting = resting and reading.t > _SETTLED_S
         for expert in experts:
             expert.rest.compare(measurement := now.get(expert.signal))
