@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from cogrig.alerts import Overload
 from cogrig.calibration.bundle import Calibration, load_calibration
@@ -17,6 +18,9 @@ from cogrig.playback import Sink, learn_baseline
 from cogrig.readings import Quality, Reading
 from cogrig.signals import Chunk, Source, Stream
 from cogrig.wearer.contact import PoorSignal
+
+if TYPE_CHECKING:
+    from cogrig.node.live import Live
 
 
 def _moderate(calibrations: Iterable[Calibration]) -> list[str]:
@@ -47,6 +51,7 @@ class Core:
         self.engine = Engine(self.streams, estimators, config.mains, overload)
         self.lock = threading.RLock()
         self.recorder: Sink | None = None
+        self.live: Live | None = None
         self.t = 0.0
         self._poor_signal = PoorSignal()
 
@@ -55,8 +60,12 @@ class Core:
             self.engine.push(chunk)
             if self.recorder:
                 self.recorder.push(chunk)
+            if self.live:
+                self.live.push(chunk)
 
     def advance(self, until: float) -> list[Reading]:
+        if self.live:
+            self.live.tick(until)
         with self.lock:
             readings = self.engine.advance(until)
             self.t = self.engine.vitals.t

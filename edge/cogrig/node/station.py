@@ -20,6 +20,7 @@ from cogrig.node.calibrations import Calibrations
 from cogrig.node.core import Core
 from cogrig.node.delivery import Delivery
 from cogrig.node.folder import Folder
+from cogrig.node.live import Live
 from cogrig.node.orders import Orders
 from cogrig.node.resting import KeptBaseline, forget_baseline
 from cogrig.node.state import StateFile
@@ -29,9 +30,10 @@ from cogrig.recordings.formats.cograw import Header
 from cogrig.recordings.recorder import Recorder
 from cogrig.recordings.segments import Segments
 from cogrig.sensors.rig import Rig
+from cogrig.sync.asking import Responder
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.outbox import Outbox
-from cogrig.sync.protocol import HOST_NAME, Forget, Order, Push, Rollback, Say
+from cogrig.sync.protocol import HOST_NAME, Finish, Forget, Mark, Order, Push, Rollback, Say
 from cogrig.sync.senders import Senders
 from cogrig.sync.spool import Spool
 from cogrig.sync.status import Status, StreamStatus
@@ -123,10 +125,13 @@ class Station:
         self._chores.start()
         if self._delivery:
             self._delivery.exchange.listeners[to_wearer(folder.node)] = self._hear
+            core.live = Live(core.streams, is_worn=bool(rig))
+            self._delivery.exchange.responder = Responder(run.id, core.live.respond)
             self._delivery.start()
 
     def take(self, readings: Sequence[Reading]) -> None:
-        reports = [replace(self._reports.popleft(), t=self._core.t) for _ in range(len(self._reports))]
+        reports = [self._reports.popleft() for _ in range(len(self._reports))]
+        reports = [each if isinstance(each, Marker) else replace(each, t=self._core.t) for each in reports]
         for reading in (*readings, *reports):
             seq = self._put(reading) if _is_published(reading) else -1
             self._unshown.append((seq if isinstance(reading, Alert) else -1, reading))
@@ -183,6 +188,21 @@ class Station:
             case Say():
                 self._accept(HOST_NAME, order)
                 return "It has the message."
+            case Mark():
+                return self._mark(order)
+            case Finish() if self._recorder:
+                self._recorder.flush(finish=True)
+        return ""
+
+    def _mark(self, order: Mark) -> str:
+        if order.run != self._spool.run.id:
+            return "That run has ended, so the markers are left out."
+        self._reports.extend(Marker(*marker) for marker in order.markers)
+        if self._recorder and order.details:
+            for detail in order.details:
+                self._recorder.mark(*detail)
+            # The recorder holds only so many, and the next order may bring more.
+            self._recorder.flush()
         return ""
 
     def _accept(self, sender: str, say: Say) -> None:

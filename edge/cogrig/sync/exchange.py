@@ -16,6 +16,7 @@ import msgspec
 
 from cogrig.errors import Refused
 from cogrig.sync import signing
+from cogrig.sync.asking import Ask, Responder
 from cogrig.sync.broker import Broker
 from cogrig.sync.link import Connection, Link, Pace
 from cogrig.sync.protocol import (
@@ -35,11 +36,11 @@ from cogrig.sync.protocol import (
 )
 from cogrig.sync.ranges import Ranges
 from cogrig.sync.spool import Spool
-from cogrig.sync.topics import from_host, to_host
+from cogrig.sync.topics import from_host, reply_to_host, to_host
 
 OFFER_S = 3.0
 _MESSAGE_BYTES = 256
-_FROM_HOST: msgspec.json.Decoder[Answer | Command] = msgspec.json.Decoder(Answer | Command)
+_FROM_HOST: msgspec.json.Decoder[Answer | Command | Ask] = msgspec.json.Decoder(Answer | Command | Ask)
 
 
 class Shelf(Protocol):
@@ -82,6 +83,7 @@ class Exchange:
         """When the host last took something; None until one has answered."""
         self.listeners: dict[str, Callable[[bytes], None]] = {}
         """Other topics to take on this connection."""
+        self.responder: Responder | None = None
         self.link = Link(broker, f"cogrig-{self._node}-{spool.outbox.id}-sync", self._serve, keepalive_s=20)
 
     def hurry(self) -> None:
@@ -184,6 +186,10 @@ class Exchange:
             return
         if not self._key:
             raise Refused("not_enrolled", "This node has no host_key. Use `cogrig-host enroll`.")
+        if isinstance(head, Ask):
+            if self.responder:
+                connection.client.publish(reply_to_host(self._node), pack(self.responder.reply(head)))
+            return
         if head.identity != self._orders.identity or head.number <= self._orders.done.number:
             raise Refused("replayed", "It was obeyed before, or is older than one that was.")
         self._orders.obey(head, body)

@@ -15,6 +15,7 @@ MAX_PACKET = MAX_BUNDLE + 2**16
 MAX_SEGMENT = 64 * 2**20
 HOST_NAME = "cogrig-host"
 MAX_TEXT = 300
+MOST_MARKS = 400
 DEFAULT_EXPIRY_S, LONGEST_EXPIRY_S = 900.0, 86_400
 MOST_RUNS, MOST_SPANS = 8, 64
 """In one offer, and for each of its runs."""
@@ -116,7 +117,22 @@ class Say(Struct, frozen=True, tag="say"):
     expires_s: Annotated[float, Meta(ge=0, le=LONGEST_EXPIRY_S)] = DEFAULT_EXPIRY_S
 
 
-Order = Push | Rollback | Forget | Say
+Marks = Annotated[list[tuple[Seconds, Annotated[str, Meta(max_length=100)]]], Meta(max_length=MOST_MARKS)]
+
+
+class Mark(Struct, frozen=True, tag="mark"):
+    """Texts at times on the sample clock of `run`. `details` go only into the recording, not to MQTT."""
+
+    run: RunId
+    markers: Marks
+    details: Marks = []
+
+
+class Finish(Struct, frozen=True, tag="finish"):
+    """End the segment of raw signal now, so that the host can fetch it."""
+
+
+Order = Push | Rollback | Forget | Say | Mark | Finish
 
 
 class Command(Struct, frozen=True, tag="command"):

@@ -35,5 +35,9 @@ def from_host(node: str) -> str:
     return f"cogrig-sync/v1/{node}/down"
 
 
+def reply_to_host(node: str) -> str:
+    return f"cogrig-sync/v1/{node}/reply"
+
+
 def to_wearer(node: str) -> str:
     return f"cogrig-say/v1/{node}"

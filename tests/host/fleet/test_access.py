@@ -160,6 +160,7 @@ def test_the_acl_keeps_a_node_to_its_own_topics_and_an_integrator_to_reading(gua
                 "cogrig/v1/{}/alert",
                 "cogrig-sync/v1/{}/up",
                 "cogrig-sync/v1/{}/down",
+                "cogrig-sync/v1/{}/reply",
                 "cogrig-say/v1/{}",
                 "other/{}",
             ):
@@ -180,7 +181,7 @@ def test_the_acl_keeps_a_node_to_its_own_topics_and_an_integrator_to_reading(gua
         "b": {("cogrig-host", "cogrig-sync/v1/b/down"), ("radio", "cogrig-say/v1/b")},
         "dash": public,
         "radio": public,
-        "cogrig-host": public | {(node, f"cogrig-sync/v1/{node}/up") for node in "ab"},
+        "cogrig-host": public | {(n, f"cogrig-sync/v1/{n}/{way}") for n in "ab" for way in ("up", "reply")},
     }
     assert outcome(parse_broker(guarded.url, guarded.trusted)) == "Not authorized"
 
