@@ -73,6 +73,7 @@ def no_own_state(monkeypatch, tmp_path):
     """Nor its own node's or host's data, broker, service manager or loudspeaker."""
     monkeypatch.setenv("PULSE_SERVER", f"unix:{tmp_path}/none")
     monkeypatch.setenv("ALSA_CONFIG_PATH", os.devnull)
+    monkeypatch.setenv("COGRIG_CONSOLE_PORT", "0")
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     for name in ("COGRIG_HOST_DIR", "COGRIG_BROKER", "NOTIFY_SOCKET"):
         monkeypatch.delenv(name, raising=False)

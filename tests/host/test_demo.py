@@ -1,11 +1,21 @@
+import json
 import os
 import pty
 import re
 import socket
-from contextlib import suppress
+from contextlib import closing, suppress
+from http.client import HTTPConnection
 from pathlib import Path
 
+import pytest
+
 from tests.mqtt import Subscriber, eventually, free_port, listening
+
+
+def rigs_at(port):
+    with closing(HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request("GET", "/api/rigs")
+        return json.load(connection.getresponse())
 
 
 def first_time(pattern, output):
@@ -48,8 +58,8 @@ def test_a_terminal_gets_a_live_panel(launch):
 
 
 def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launch):
-    port = free_port()
-    process = launch("cogrig-host", "demo", "--port", port)
+    port, console = free_port(), free_port()
+    process = launch("cogrig-host", "demo", "--broker-port", port, "--port", console)
     eventually(lambda: listening(port))
     subscriber = Subscriber(port)
     try:
@@ -57,11 +67,14 @@ def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launc
     finally:
         subscriber.close()
     if (table := Path("/proc/net/tcp")).exists():
-        assert set(re.findall(rf"(\w+):{port:04X} 0+:0+ 0A", table.read_text())) == {"0100007F"}
+        for each in (port, console):
+            assert set(re.findall(rf"(\w+):{each:04X} 0+:0+ 0A", table.read_text())) == {"0100007F"}
+    assert eventually(lambda: [rig for rig in rigs_at(console) if rig["reading"]])[0]["node"] == "demo"
     process.terminate()
     assert (process.wait(), process.stderr.read(), listening(port)) == (0, "", False)
 
 
-def test_a_port_in_use_is_refused(refuses):
+@pytest.mark.parametrize("option", ["--port", "--broker-port"])
+def test_a_port_in_use_is_refused(refuses, option):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert "Address already in use" in refuses("cogrig-host", "demo", "--port", taken.getsockname()[1])
+        assert "Address already in use" in refuses("cogrig-host", "demo", option, taken.getsockname()[1])

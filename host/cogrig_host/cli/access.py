@@ -1,6 +1,7 @@
 """The commands that run the host, and let nodes and integrators in."""
 
 import logging
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -26,6 +27,22 @@ def _authority(path: Path | None, broker: str | None) -> str | None:
 
 
 def serve(
+    port: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            envvar="COGRIG_CONSOLE_PORT",
+            help="The console's port. Default: 8470.",
+        ),
+    ] = None,
+    console_listen: Annotated[
+        str | None,
+        typer.Option(
+            metavar="IP", help="The console's address. Any but 127.0.0.1, the default, needs a token."
+        ),
+    ] = None,
     broker: Annotated[
         str | None,
         typer.Option(
@@ -48,8 +65,9 @@ def serve(
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Collect messages and raw signal from the nodes, and bring them their commands."""
+    """Collect messages and raw signal from the nodes, bring them their commands, and serve the console."""
     with open_home(data_dir, create=True) as home:
+        from cogrig_host.console.server import beside_serve
         from cogrig_host.fleet.access import choose_access
         from cogrig_host.fleet.serving import serve
 
@@ -57,7 +75,8 @@ def serve(
         if secure is False:
             log.warning("Whoever can reach this broker can read the wearers' data and forge results.")
         with stop_on_signal() as stop:
-            serve(home, access, stop, lambda line: print(printable(line), flush=True))
+            console = partial(beside_serve, home, console_listen, port)
+            serve(home, access, stop, lambda line: print(printable(line), flush=True), console)
 
 
 def enroll(

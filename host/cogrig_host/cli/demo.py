@@ -28,16 +28,17 @@ def demo(
     ] = None,
     port: Annotated[
         int,
-        typer.Option(
-            metavar="N", min=0, max=65535, help="The loopback port to listen on; 0 takes a free one."
-        ),
+        typer.Option(metavar="N", min=0, max=65535, help="The console's loopback port; 0 takes a free one."),
+    ] = 0,
+    broker_port: Annotated[
+        int, typer.Option(metavar="N", min=0, max=65535, help="Likewise the broker's.")
     ] = 0,
     speed: Speed = 1.0,
     calibration: Calibration = None,
     baseline: Baseline = None,
     estimators: Estimators = None,
 ) -> None:
-    """Start a broker and a node, and show what a subscriber gets."""
+    """Start a broker, a node and the console, and show what a subscriber gets."""
     need_host_extra()
     from cogrig.config import Config
     from cogrig_host.demo.show import show
@@ -53,5 +54,6 @@ def demo(
             duration,
             speed,
             port,
+            broker_port,
             stop,
         )

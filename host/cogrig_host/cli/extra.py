@@ -8,7 +8,7 @@ from cogrig.errors import CogrigError
 def need_host_extra() -> None:
     if missing := [
         name
-        for name in ("iotcore", "jinja2", "joblib", "matplotlib", "scipy", "sklearn")
+        for name in ("iotcore", "jinja2", "joblib", "matplotlib", "scipy", "sklearn", "starlette", "uvicorn")
         if find_spec(name) is None
     ]:
         raise CogrigError(

@@ -8,7 +8,7 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -20,14 +20,28 @@ from cogrig.recordings import open_outing, open_stretches
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sync.broker import Broker
+from cogrig.sync.signing import public_text
 from cogrig.sync.topics import to_wearer, topic
+from cogrig_host.console.door import Door, open_door
+from cogrig_host.console.server import console
 from cogrig_host.demo.dispatcher import Dispatcher
 from cogrig_host.demo.view import decoded, open_view
 from cogrig_host.embedded_broker import embedded_broker
+from cogrig_host.fleet.access import Access
+from cogrig_host.fleet.home import Home
+from cogrig_host.fleet.serving import serving
 
 _NODE = "demo"
 _ONE_ROUND_S = 55.0
 _FIRST_REST_S = 8.0
+
+
+@contextmanager
+def _host(home: Home, door: Door, broker_port: int) -> Iterator[Broker]:
+    with embedded_broker(broker_port) as broker:
+        access = Access(str(broker))
+        with serving(home, access), console(home, access, door):
+            yield broker
 
 
 @contextmanager
@@ -42,7 +56,7 @@ def _subscribe(broker: Broker) -> Iterator[tuple[Client, queue.Queue[MQTTMessage
     client.loop_start()
     try:
         if not subscribed.wait(10):
-            raise CogrigError(f"The broker at {broker} does not answer. Choose another --port.")
+            raise CogrigError(f"The broker at {broker} does not answer. Choose another --broker-port.")
         yield client, messages
     finally:
         client.disconnect()
@@ -65,6 +79,7 @@ def show(
     duration: float | None,
     speed: float,
     port: int,
+    broker_port: int,
     stop: threading.Event,
 ) -> None:
     """Play the files, or else the simulated wearer, for `duration` seconds of signal."""
@@ -81,16 +96,24 @@ def show(
         )
     with (
         tempfile.TemporaryDirectory(prefix="cogrig-demo-") as folder,
-        embedded_broker(port) as broker,
+        closing(Home(Path(folder) / "host")) as home,
+        closing(open_door(home.folder, None, port)) as door,
+        _host(home, door, broker_port) as broker,
         _subscribe(broker) as (client, messages),
         ThreadPoolExecutor(1) as pool,
     ):
         dispatcher = Dispatcher(client)
         config = config.overridden(
-            node=_NODE, broker=str(broker), data_dir=Path(folder), senders=dispatcher.senders
+            node=_NODE,
+            broker=str(broker),
+            host_key=public_text(home.key),
+            data_dir=Path(folder) / "node",
+            senders=dispatcher.senders,
         )
         node = Node(config, source, rest)
-        with open_view(title, f"Subscribed to {topic(_NODE, '#')} at {broker}", source.duration) as view:
+        longer = "" if duration or files else " (for longer than a minute, pass --duration 900)"
+        titles = [title, f"The console is at {door.url}{longer}"]
+        with open_view(titles, f"Subscribed to {topic(_NODE, '#')} at {broker}", source.duration) as view:
             running = pool.submit(node.run, origin, speed, stop)
             try:
                 for message in _until_done(messages, running):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -48,10 +48,10 @@ def _gait_text(message: Fields) -> str:
 
 
 class _Lines:
-    def __init__(self, title: str, address: str) -> None:
+    def __init__(self, titles: Sequence[str], address: str) -> None:
         self.narrator = Narrator()
         self._status = self._gait = ""
-        print(printable(title), address, sep="\n", flush=True)
+        print(*map(printable, titles), address, sep="\n", flush=True)
 
     def note(self, topic: str, line: str) -> None:
         print(printable(f"{topic:<24} {line}"), flush=True)
@@ -68,9 +68,9 @@ class _Lines:
 
 
 class _Panel:
-    def __init__(self, title: str, address: str, duration: float, live: Live) -> None:
+    def __init__(self, titles: Sequence[str], address: str, duration: float, live: Live) -> None:
         self.narrator = Narrator()
-        self._title, self._address, self._duration, self._live = title, address, duration, live
+        self._titles, self._address, self._duration, self._live = titles, address, duration, live
         self._history: deque[str] = deque(maxlen=60)
         self._alerts: deque[Text] = deque(maxlen=4)
         self._messages: deque[Text] = deque(maxlen=5)
@@ -124,18 +124,22 @@ class _Panel:
         for name, value in rows.items():
             table.add_row(Text(name, "bold"), value)
         body = Group(
-            Text(printable(self._title), "yellow"), "", table, "", Text(self._raw, "dim", overflow="fold")
+            *(Text(printable(each), "yellow") for each in self._titles),
+            "",
+            table,
+            "",
+            Text(self._raw, "dim", overflow="fold"),
         )
         return Panel(body, title="cogrig demo", subtitle=Text(self._address))
 
 
 @contextmanager
-def open_view(title: str, address: str, duration: float) -> Iterator[View]:
+def open_view(titles: Sequence[str], address: str, duration: float) -> Iterator[View]:
     console = Console()
     view: _Lines | _Panel
     if sys.stdout.isatty() and not console.is_dumb_terminal:
         with Live(console=console) as live:
-            yield (view := _Panel(title, address, duration, live))
+            yield (view := _Panel(titles, address, duration, live))
     else:
-        yield (view := _Lines(title, address))
+        yield (view := _Lines(titles, address))
     print(printable(view.narrator.summary()))

@@ -32,6 +32,16 @@ _SCHEMA = (
         queued REAL NOT NULL, state TEXT NOT NULL DEFAULT 'queued', identity TEXT, number INTEGER,
         reason TEXT, detail TEXT, content TEXT, body BLOB
     )""",
+    """CREATE TABLE sittings (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, node TEXT NOT NULL, wearer TEXT, created REAL NOT NULL,
+        protocol TEXT NOT NULL, colour_safe INTEGER NOT NULL, stage TEXT, failure TEXT, report TEXT,
+        bundle BLOB, push INTEGER
+    )""",
+    """CREATE TABLE attempts (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, sitting INTEGER NOT NULL, block INTEGER NOT NULL,
+        seed INTEGER NOT NULL, performance TEXT NOT NULL, UNIQUE (sitting, block, seed)
+    )""",
+    "CREATE INDEX readings ON messages (run, type, t)",
     "CREATE INDEX receipts ON messages (run, seq) WHERE type = 'receipt'",
     "CREATE INDEX queued_commands ON commands (node, id) WHERE state = 'queued'",
 )

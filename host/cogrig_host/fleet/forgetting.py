@@ -40,6 +40,9 @@ def forget(home: Home, wearer: str | None, node: str | None) -> Forgotten:
             given,
         )
         database.execute(f"DELETE FROM commands WHERE kind != 'forget' AND {on_node} AND {of_wearer}", given)
+        sittings = f"FROM sittings WHERE {on_node} AND {of_wearer}"
+        database.execute(f"DELETE FROM attempts WHERE sitting IN (SELECT id {sittings})", given)
+        database.execute(f"DELETE {sittings}", given)
         # Any node may hold data of the wearer that the host has not yet heard of.
         nodes = [row[0] for row in database.execute(f"SELECT node FROM nodes WHERE {on_node}", given)]
         commands = {each: queue(database, each, Forget(wearer)) for each in nodes}

@@ -26,7 +26,10 @@ class NodeView:
     heard_s: float | None
     reason: str | None
     run: str | None
+    input: str | None
     wearer: str | None
+    battery: int | None
+    """The lowest of the Pi's and the sensors', in percent."""
     sensors: list[dict[str, Any]]
     streams: list[dict[str, Any]]
     alerts: list[dict[str, Any]]
@@ -58,7 +61,12 @@ class RunView:
     raw_bytes: int
 
 
-def nodes(home: Home) -> list[NodeView]:
+def _battery(status: dict[str, Any]) -> int | None:
+    levels = [each.get("battery") for each in (status, *status.get("sensors", []))]
+    return min((round(level) for level in levels if isinstance(level, int | float)), default=None)
+
+
+def nodes(home: Home, only: str | None = None) -> list[NodeView]:
     queued: dict[str, list[str]] = {}
     for node, kind in home.database.rows(
         "SELECT node, kind FROM commands WHERE state = 'queued' ORDER BY id"
@@ -66,14 +74,15 @@ def nodes(home: Home) -> list[NodeView]:
         queued.setdefault(node, []).append(kind)
     answered = (
         "SELECT node, kind, state, reason, detail, max(id) FROM commands "
-        "WHERE state != 'queued' GROUP BY node"
+        "WHERE state != 'queued' AND kind NOT IN ('mark', 'finish') GROUP BY node"
     )
     last = {
         row[0]: {key: row[key] for key in ("kind", "state", "reason", "detail")}
         for row in home.database.rows(answered)
     }
     views = []
-    for node, text, heard in home.database.rows("SELECT node, status, heard FROM nodes ORDER BY node"):
+    known = "SELECT node, status, heard FROM nodes WHERE ?1 IS NULL OR node = ?1 ORDER BY node"
+    for node, text, heard in home.database.rows(known, only):
         status = json.loads(text or "{}")
         age = None if heard is None else round(time.time() - heard, 1)
         if status.get("online"):
@@ -87,7 +96,9 @@ def nodes(home: Home) -> list[NodeView]:
                 age,
                 reason=status.get("reason"),
                 run=status.get("run"),
+                input=status.get("input"),
                 wearer=status.get("wearer"),
+                battery=_battery(status) if state == "online" else None,
                 sensors=status.get("sensors", []),
                 streams=status.get("streams", []),
                 alerts=status.get("alerts", []) if state == "online" else [],

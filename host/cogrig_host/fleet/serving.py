@@ -7,7 +7,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 
 from msgspec.structs import replace
 
@@ -89,14 +89,23 @@ def serving(home: Home, access: Access) -> Iterator[Server]:
         yield server
 
 
-def serve(home: Home, access: Access, stop: threading.Event, tell: Callable[[str], None]) -> None:
+def serve(
+    home: Home,
+    access: Access,
+    stop: threading.Event,
+    tell: Callable[[str], None],
+    beside: Callable[[Access], AbstractContextManager[str | None]],
+) -> None:
+    """`beside` runs for as long, and gives a line to tell."""
     service = Service()
-    with serving(home, access) as server:
+    with serving(home, access) as server, beside(server.access) as line:
         service.ready()
         told = False
         while not stop.wait(_TEND_S if told else 0.02):
             if server.is_collecting and not told:
                 tell(f"Collecting from {address(server.access, from_outside=True)} into {home.folder}.")
+                if line:
+                    tell(line)
                 told = True
             server.tend()
             if not server.is_stuck:

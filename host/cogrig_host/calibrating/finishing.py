@@ -1,0 +1,77 @@
+"""From played blocks to a report and a calibration: fetch, train, test."""
+
+from __future__ import annotations
+
+import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+
+from cogrig.calibration.bundle import Calibration
+from cogrig.calibration.vectors import with_vectors
+from cogrig.errors import CogrigError
+from cogrig_host.calibrating import tables, verdicts
+from cogrig_host.calibrating.fetching import fetch
+from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.report import Report
+from cogrig_host.calibrating.sittings import Sitting
+from cogrig_host.calibrating.unseen import read_unseen
+from cogrig_host.fleet.home import Home
+from cogrig_host.training.manifest import Dataset, read_manifest
+from cogrig_host.training.rest_load import evaluate_rest_load
+from cogrig_host.training.train import train
+
+
+def _dataset(home: Home, sitting: Sitting) -> Dataset:
+    with tempfile.TemporaryDirectory(prefix="cogrig-sitting-") as folder:
+        (path := Path(folder) / "manifest.csv").write_text(tables.manifest(home, sitting), "utf-8")
+        dataset = read_manifest(path, mains=sitting.protocol.mains)
+    return replace(dataset, segments=tuple(replace(s, wearer=sitting.wearer or "") for s in dataset.segments))
+
+
+def _train_and_test(home: Home, sitting: Sitting) -> tuple[Report, Calibration | None]:
+    dataset, method = _dataset(home, sitting), sitting.protocol.method
+    if method == "rest_load":
+        return verdicts.of_rest_load(evaluate_rest_load(dataset, 1)[0]), None
+    fitted = train(dataset, method, 1)
+    if not fitted.calibration.models:
+        return Report("poor", "Nothing in the EEG follows the load, so there is no calibration."), None
+    blocks = dict(zip(dataset.segments, (each.index for each in tables.labelled(sitting)), strict=True))
+    unseen = read_unseen(dataset, method)
+    report = (
+        verdicts.of_gauges(unseen, blocks, [each.gauge for each in fitted.findings])
+        if method == "gauges"
+        else verdicts.of_states(unseen, blocks)
+    )
+    caveat = "This tests one sitting. On another day, or with the electrodes refitted, expect less."
+    report = msgspec.structs.replace(report, notes=[*report.notes, caveat], calibration=fitted.calibration.id)
+    return report, with_vectors(fitted.calibration)
+
+
+def note(home: Home, sitting: Sitting, **fields: object) -> None:
+    """Unless a block has been played since the sitting was loaded."""
+    with home.database.writing() as database:
+        database.execute(
+            f"UPDATE sittings SET {', '.join(f'{name} = ?' for name in fields)} "
+            "WHERE id = ? AND (SELECT count(*) FROM attempts WHERE sitting = sittings.id) = ?",
+            (*fields.values(), sitting.id, len(sitting.attempts)),
+        )
+
+
+def finish(home: Home, sitting: Sitting, tell: Callable[[str], None] = lambda _: None) -> Report:
+    """`tell` gets each stage. The report and the calibration are kept with the sitting."""
+    if left := len(sitting.protocol.blocks) - len(sitting.played):
+        raise CogrigError(f"{left} of the blocks have not been played. Finish them first.")
+    tell("fetching")
+    fetch(home, sitting.node, tables.labelled(sitting))
+    tell("training")
+    report, calibration = _train_and_test(home, sitting)
+    flagged = [
+        f"Block {i + 1}: {flag}" for i, each in sitting.played.items() for flag in flags(home, sitting, each)
+    ]
+    report = msgspec.structs.replace(report, warnings=[*report.warnings, *flagged])
+    bundle = calibration and calibration.to_bytes()
+    note(home, sitting, report=msgspec.json.encode(report).decode(), bundle=bundle, failure=None)
+    return report

@@ -1,0 +1,58 @@
+"""Why a played block may be unfit to train on. They are worked out afresh, since readings can come late."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+from cogrig_host.calibrating.sittings import Attempt, Sitting
+from cogrig_host.fleet import overview, readings, saying
+from cogrig_host.fleet.home import Home
+from cogrig_host.fleet.line import MOST_CLOCK_ERROR_S
+
+_MOST_POOR = 0.3
+"""Of a block's seconds, in any one channel."""
+_LATE_S = 3.0
+
+
+def _signal(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
+    start, run = attempt.performance.start, readings.run_key(home, sitting.node, attempt.performance.run) or 0
+    seconds = readings.between(home, run, "quality", start, attempt.end)
+    poor = Counter(
+        name for each in seconds for name, fault in each["channels"].items() if fault not in ("good", "mains")
+    )
+    flags = []
+    if names := [name for name, count in poor.items() if count > _MOST_POOR * len(seconds)]:
+        share = 100 * max(poor.values()) / len(seconds)
+        flags.append(f"Poor signal on {', '.join(names)}, for up to {share:.0f} % of the block.")
+    if len(seconds) < (1 - _MOST_POOR) * (attempt.end - start) - 1:
+        (view,) = overview.nodes(home, sitting.node)
+        last = readings.latest(home, run, "quality")
+        if view.run != attempt.performance.run:
+            flags.append("The rig was restarted before the block ended.")
+        elif not (last and last.age_s < _LATE_S and last.fields["t"] < attempt.end):
+            flags.append("The rig's readings for this block have not come, so its signal is not checked.")
+    return flags
+
+
+def _speech(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
+    """The closing word is left out: it is still being spoken when the block is judged."""
+    due = attempt.script.speech[:-1]
+    heard = [
+        name
+        for name in attempt.performance.said[: len(due)]
+        if any(each.get("state") == "delivered" for each in saying.receipts(home, sitting.node, name))
+    ]
+    return (
+        [f"The rig has confirmed only {len(heard)} of its {len(due)} lines."] if len(heard) < len(due) else []
+    )
+
+
+def flags(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
+    if attempt.block.label is None:
+        return []
+    found = [*attempt.score.flags, *_signal(home, sitting, attempt), *_speech(home, sitting, attempt)]
+    if (error := attempt.performance.clock_error) > MOST_CLOCK_ERROR_S:
+        found.append(
+            f"Its markers may be off by {1000 * error:.0f} ms: the link was slow, or a clock jumped."
+        )
+    return found

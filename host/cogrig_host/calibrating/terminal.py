@@ -1,0 +1,145 @@
+"""A spoken protocol, led from a terminal."""
+
+from __future__ import annotations
+
+import sys
+import time
+from contextlib import closing, suppress
+
+from msgspec.structs import replace
+
+from cogrig.errors import CogrigError
+from cogrig.terminal import printable
+from cogrig_host.calibrating import sittings
+from cogrig_host.calibrating.finishing import finish
+from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.report import Report
+from cogrig_host.calibrating.sittings import Sitting
+from cogrig_host.calibrating.speaking import speak_block
+from cogrig_host.fleet import readings
+from cogrig_host.fleet.access import last_access
+from cogrig_host.fleet.home import Home
+from cogrig_host.fleet.line import Line
+from cogrig_host.fleet.serving import await_results, served
+from cogrig_host.protocols.format import Protocol
+
+_ONLINE_S = 15.0
+_STAGES = {"fetching": "Fetching the recording.", "training": "Training, and testing on unseen blocks."}
+
+
+def _tell(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+class Operator:
+    """Without `asking`, every question takes its default."""
+
+    def __init__(self, asking: bool) -> None:
+        self.asking = asking
+
+    def _read(self, question: str) -> str:
+        if not self.asking:
+            return ""
+        print(printable(question), end=" ", file=sys.stderr, flush=True)
+        if not (line := sys.stdin.readline()):
+            _tell("")
+            raise CogrigError("Standard input ended. Finished blocks are kept: pass --resume, or --yes too.")
+        return line.strip().lower()
+
+    def wait(self, text: str) -> None:
+        self._read(text)
+
+    def agrees(self, question: str, default: bool) -> bool:
+        while (answer := self._read(f"{question} [{'Y/n' if default else 'y/N'}]")) not in (
+            "",
+            "y",
+            "yes",
+            "n",
+            "no",
+        ):
+            _tell("Answer y or n.")
+        return answer.startswith("y") if answer else default
+
+
+def _fit_check(home: Home, line: Line, node: str) -> str:
+    view = sittings.online(home, node)
+    error = line.match_clock(node, view.run or "").error
+    quality = readings.latest(home, readings.run_key(home, node, view.run) or 0, "quality")
+    if not (quality and quality.is_fresh):
+        raise CogrigError(f"{node} sends no readings. Check its sensors and its link.")
+    poor = [f"{name} {fault}" for name, fault in quality.fields["channels"].items() if fault != "good"]
+    signal = f"poor ({', '.join(poor)})" if poor else "good"
+    return f"{node}'s signal is {signal}, and its clock is matched to within {1000 * error:.0f} ms."
+
+
+def _await_rig(home: Home, line: Line, node: str) -> str:
+    """If this process has only now begun to serve, the rig needs a moment to find it."""
+    deadline = time.monotonic() + _ONLINE_S
+    while time.monotonic() < deadline:
+        with suppress(CogrigError):
+            return _fit_check(home, line, node)
+        time.sleep(0.2)
+    return _fit_check(home, line, node)
+
+
+def _play(home: Home, line: Line, sitting: Sitting, index: int, operator: Operator) -> bool:
+    """Whether the block is to be repeated."""
+    block = sitting.block(index)
+    _tell(
+        f"Block {index + 1} of {len(sitting.protocol.blocks)}: "
+        f"{block.label or block.task}, {block.seconds:g} s."
+    )
+    operator.wait("Press Enter to start it.")
+    performance = speak_block(home, line, sitting, index, lambda text: _tell(f'  says "{text}"'))
+    sittings.save(home, sitting, index, performance)
+    if block.label and operator.asking:
+        performed = operator.agrees("Did the wearer do the task?", True)
+        sittings.save(home, sitting, index, replace(performance, performed=performed))
+    found = flags(home, sitting, sittings.load(home, sitting.id).played[index])
+    for flag in found:
+        _tell(f"  flagged: {flag}")
+    return bool(found) and operator.agrees("Repeat it?", operator.asking)
+
+
+def _print(report: Report) -> None:
+    print(printable(f"Verdict: {report.verdict}. {report.headline}"))
+    for each in report.tested:
+        right = each.detail if each.right is None else f"{100 * each.right:.0f} % right"
+        print(
+            printable(f"  block {each.block + 1}, {each.label}: {right}, {100 * each.unknown:.0f} % unknown")
+        )
+    print(*map(printable, report.notes + report.warnings), sep="\n", flush=True)
+
+
+def _unfinished(home: Home, node: str) -> Sitting:
+    for sitting in sittings.of_node(home, node):
+        if sitting.protocol.is_spoken and not sitting.push:
+            return sitting
+    raise CogrigError(f"{node} has no unfinished spoken calibration. Leave out --resume.")
+
+
+def calibrate(home: Home, node: str, protocol: Protocol | None, operator: Operator) -> bool:
+    """Without a protocol, the latest sitting goes on. False if a doubtful calibration was held back."""
+    sitting = None if protocol else _unfinished(home, node)
+    with served(home), closing(Line(home, last_access(home))) as line:
+        _tell(_await_rig(home, line, node))
+        if protocol:
+            sitting = sittings.load(home, sittings.begin(home, node, protocol))
+        assert sitting
+        for index in range(len(sitting.protocol.blocks)):
+            while index not in sitting.played and _play(home, line, sitting, index, operator):
+                pass
+        _print(report := finish(home, sittings.load(home, sitting.id), lambda stage: _tell(_STAGES[stage])))
+        question = (
+            "A confident wrong reading is worse than none. Push it anyway?"
+            if report.is_doubtful
+            else "Push it?"
+        )
+        if not (report.calibration and operator.agrees(question, not report.is_doubtful)):
+            print("Nothing was pushed. The console keeps this sitting, to push or discard.")
+            return not report.is_doubtful
+        (result,) = await_results(home, [sittings.push(home, sittings.load(home, sitting.id), True)], 30.0)
+    if result.state == "refused":
+        raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
+    print(printable(f"{node}: {result.detail or 'The push is queued until it is online.'}"))
+    return True

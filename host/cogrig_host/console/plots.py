@@ -1,0 +1,67 @@
+"""Which readings are plotted, and a run's history in that form."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from cogrig_host.fleet import readings
+from cogrig_host.fleet.home import Home
+
+_POINTS = 400
+_SHORTEST_S = 120.0
+_SLOWEST_S = 5.0
+
+
+class Plot(NamedTuple):
+    title: str
+    unit: str
+    fields: tuple[str, ...]
+    limits: tuple[float, float] | None = None
+
+
+PLOTS = {
+    "workload": Plot("Workload", "score", ("score",), (0, 1)),
+    "ensemble": Plot("Ensemble", "score", ("score",), (0, 1)),
+    "arousal": Plot("Arousal", "SD from rest", ("level",)),
+    "gauges": Plot("Gauges", "rated load", ("verbal", "spatial", "workload")),
+    "cepstral": Plot("Cepstral", "score", ("score",), (0, 1)),
+    "rest_load": Plot("Load against rest", "µV² Hz", ("load",)),
+    "drop": Plot("Performance drop", "z", ("attention", "fatigue", "stress")),
+    "heart": Plot("Heart", "bpm", ("bpm",)),
+    "skin": Plot("Skin", "µS", ("tonic_us",)),
+    "motion": Plot("Motion", "g", ("rms_g",)),
+}
+
+
+def history(home: Home, run: int, seconds: float, is_live: bool) -> dict[str, Any]:
+    """The last `seconds` of the run, or with 0 all of it. Only fresh readings of a live run count as now."""
+    last = {kind: each for kind in PLOTS if (each := readings.latest(home, run, kind))}
+    end = max((each.fields.get("t") or 0.0 for each in last.values()), default=0.0)
+    start = max(end - seconds, 0.0) if seconds else 0.0
+    end = max(end, start + _SHORTEST_S)
+    step, plots = max((end - start) / _POINTS, 1.0), []
+    for kind, reading in last.items():
+        plot = PLOTS[kind]
+        if not (rows := readings.course(home, run, kind, plot.fields, start, step)) and reading.fields.get(
+            "t"
+        ):
+            continue
+        lines = {field: [row[i] for row in rows] for i, field in enumerate(plot.fields, 1)}
+        plots.append(
+            {
+                "title": plot.title,
+                "unit": plot.unit,
+                "limits": plot.limits,
+                "times": [row[0] for row in rows],
+                "lines": {name: line for name, line in lines.items() if any(v is not None for v in line)},
+                "longest_step": max(2 * step, _SLOWEST_S),
+                "now": reading.fields if is_live and reading.is_fresh else None,
+            }
+        )
+    return {
+        "start": start,
+        "end": end,
+        "plots": plots,
+        "alerts": readings.episodes(home, run),
+        "live": is_live,
+    }

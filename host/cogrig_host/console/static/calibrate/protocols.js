@@ -1,0 +1,59 @@
+// The choice of a protocol, with the way to copy one and to add one's own.
+
+import { call, download, path } from "../api.js";
+import { action, fill, h, notice, problemLine } from "../dom.js";
+import { count, span } from "../words.js";
+
+export function protocolChoice(onchange) {
+  const [list, problem] = [h("div", { class: "protocols", onchange }), problemLine()];
+  let protocols = [];
+  const chosen = () => protocols.find((each) => each.name === list.querySelector(":checked")?.value);
+
+  async function load(name) {
+    protocols = await call("GET", "protocols");
+    const option = (each, i) =>
+      h(
+        "label",
+        { class: "protocol" },
+        h("input", { type: "radio", name: "protocol", value: each.name, checked: name ? each.name === name : !i }),
+        h("strong", null, each.title),
+        h("span", { class: "faint small" }, `${span(each.seconds)}, ${count(each.blocks, "block")}, for ${each.method}`),
+        h("span", { class: "small" }, each.about),
+      );
+    fill(list, protocols.map((each, i) => (each.error ? notice("bad small", each.error) : option(each, i))));
+    onchange();
+  }
+
+  async function upload() {
+    const [file] = picker.files;
+    const name = file.name.replace(/(\.toml)?(\.txt)?$/i, "");
+    try {
+      await call("PUT", path("protocols", name), file);
+      fill(problem);
+      await load(name);
+    } catch (error) {
+      fill(problem, error.message);
+    }
+    picker.value = "";
+  }
+
+  const picker = h("input", { type: "file", accept: ".toml,.txt", hidden: true, onchange: upload });
+  load().catch((error) => fill(problem, error.message));
+  const element = [
+    list,
+    h(
+      "details",
+      null,
+      h("summary", { class: "small" }, "Make your own protocol"),
+      h(
+        "div",
+        { class: "row" },
+        action("Download the chosen one", "", problem, () => download(path("protocols", chosen().name))),
+        h("button", { onclick: () => picker.click() }, "Upload an edited copy"),
+        picker,
+      ),
+    ),
+    problem,
+  ];
+  return { element, chosen };
+}

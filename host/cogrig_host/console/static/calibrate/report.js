@@ -1,0 +1,37 @@
+// The verdict, and the unseen blocks that it rests on.
+
+import { card, h, notice } from "../dom.js";
+import { percent } from "../words.js";
+
+const VERDICTS = {
+  good: ["good", "✓ Good"],
+  fair: ["warn", "~ Fair"],
+  poor: ["bad", "✕ Poor"],
+  untested: ["bad", "? Not tested"],
+};
+
+const testedRow = (each) =>
+  h(
+    "li",
+    { class: "tested small" },
+    h("span", null, `Block ${each.block + 1}: `, h("strong", null, each.label)),
+    each.right != null &&
+      h(
+        "span",
+        { class: "shares", "aria-hidden": "true" },
+        h("span", { class: "right", style: { width: `${100 * each.right}%` } }),
+        h("span", { class: "unsure", style: { width: `${100 * each.unknown}%` } }),
+      ),
+    h("span", { class: "faint" }, [each.right != null && `${percent(each.right)} right`, each.unknown >= 0.005 && `${percent(each.unknown)} unknown`, each.detail].filter(Boolean).join(", ")),
+  );
+
+export function reportCard(report) {
+  const [tone, word] = VERDICTS[report.verdict];
+  return card(
+    null,
+    h("div", { class: `notice verdict ${tone}` }, h("h2", null, word), h("p", null, report.headline)),
+    report.notes.map((note) => h("p", { class: "small" }, note)),
+    report.warnings.map((warning) => notice("warn small", warning)),
+    report.tested.length > 0 && [h("h3", null, "Each block, read by a model that was trained without it"), h("ul", { class: "list" }, report.tested.map(testedRow))],
+  );
+}

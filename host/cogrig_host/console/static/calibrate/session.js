@@ -1,0 +1,55 @@
+// Leads the wearer through blocks: instruction, clock, task, self-report, and saving.
+
+import { call, path } from "../api.js";
+import { playScript } from "../play/player.js";
+import { askRatings } from "../play/ratings.js";
+import { speakScript } from "../play/speaking.js";
+import { Stage, Stopped } from "../play/stage.js";
+import { measureClock } from "./clock.js";
+import { keep, saveAll } from "./unsaved.js";
+
+async function playBlock(stage, sitting, index) {
+  const route = path("sittings", sitting.id, "blocks", index);
+  const { seed, script } = await call("GET", route);
+  const spoken = script.speech.length > 0;
+  const heading = `Block ${index + 1} of ${sitting.blocks.length}`;
+  await stage.ask(heading, script.title, spoken ? `The rig will say: “${script.instruction}”` : script.instruction, ["Start"]);
+  stage.tell("Matching the rig's clock…");
+  const clock = await measureClock(sitting.node);
+  const zero = performance.now() + 1000 * (spoken ? -script.speech[0].at : sitting.countdown_s);
+  const start = clock.sampleTime(zero);
+  // The finished block carries its own times, so it can do without this marker.
+  const begun = () => call("POST", `${route}/start`, { run: clock.run, t: start }).catch(() => {});
+  const played = spoken
+    ? await speakScript(stage, script, zero, begun, sitting.node)
+    : await playScript(stage, script, zero, begun, sitting.colour_safe);
+  const result = { seed, run: clock.run, start, speed: clock.speed, clock_error: clock.error, ...played };
+  keep(sitting.id, index, result);
+
+  stage.tell("Saving…");
+  const after = await measureClock(sitting.node).catch(() => null);
+  if (after?.run === clock.run) {
+    const end = zero + 1000 * script.seconds;
+    result.clock_error = Math.max(clock.error, Math.abs(after.sampleTime(end) - clock.sampleTime(end)) - after.error);
+    keep(sitting.id, index, result);
+  }
+  if (spoken) result.performed = (await stage.ask(heading, "Did the wearer do the task?", "", ["Yes", "No"])) === "Yes";
+  if (sitting.blocks[index].self_report) result.ratings = await askRatings(stage);
+  keep(sitting.id, index, result);
+  await saveAll();
+  const { flags } = (await call("GET", path("sittings", sitting.id))).blocks[index];
+  return flags.length > 0 && (await stage.ask(heading, "This block is flagged", flags.join(" "), ["Repeat it", "Keep it"])) === "Repeat it";
+}
+
+export async function playBlocks(sitting, indices, signal) {
+  const stage = new Stage(signal);
+  try {
+    for (const index of indices) {
+      while (await playBlock(stage, sitting, index));
+    }
+  } catch (error) {
+    if (!(error instanceof Stopped) || error.message) throw error;
+  } finally {
+    stage.close();
+  }
+}

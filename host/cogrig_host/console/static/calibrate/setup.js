@@ -1,0 +1,81 @@
+// The fit check, and the start of a sitting.
+
+import { call, path, poll } from "../api.js";
+import { action, card, fill, h, notice, problemLine, redraw } from "../dom.js";
+import { headMap } from "../watch/head.js";
+import { count } from "../words.js";
+import { measureClock, MOST_ERROR_S } from "./clock.js";
+import { protocolChoice } from "./protocols.js";
+import { steps } from "./steps.js";
+
+const SIGNS = { good: "✓", warn: "!", bad: "✕", faint: "…" };
+
+function checks(rig, clock) {
+  if (rig?.state !== "online") return [["bad", "The rig is not online. Switch it on, and bring it within reach of the network."]];
+  const poor = rig.quality?.filter((each) => each.fault !== "good").length;
+  return [
+    ["good", "The rig is online."],
+    rig.storage?.recording ? ["good", "It records its raw signal."] : ["bad", "It does not record raw signal. Check `record` in rig.toml, and its disk."],
+    !clock ? ["faint", "Measuring its clock."]
+    : clock.failure ? ["bad", clock.failure]
+    : [clock.error <= MOST_ERROR_S ? "good" : "warn", `Its clock is matched to within ${Math.ceil(1000 * clock.error)} ms.`],
+    !rig.quality ? ["warn", "Its signal quality is not known yet."]
+    : poor ? ["warn", `${count(poor, "channel")} of ${rig.quality.length} to put right before you start.`]
+    : ["good", "The signal is good."],
+    rig.wearer ? ["good", `The wearer is ${rig.wearer}.`] : ["warn", "rig.toml names no wearer, so this calibration will serve whoever wears the rig."],
+    rig.input !== "sensors" && ["warn", "This signal is simulated or replayed. It will not follow the tasks, so expect a poor verdict."],
+  ].filter(Boolean);
+}
+
+export function setupPage({ node, signal }) {
+  const [head, list, resume] = [h("div", { class: "stack tight" }), h("ul", { class: "checks" }), h("div", { class: "stack" })];
+  const [problem, unfit, starting] = [problemLine(), h("p", { class: "notice warn" }), h("div", { class: "row" })];
+  const colourSafe = h("input", { type: "checkbox" });
+  const colourChoice = h("label", { hidden: true }, colourSafe, " Colour-blind-safe: mark the targets with a box, not with green");
+  const protocols = protocolChoice(draw);
+  let [rig, clock] = [null, null];
+
+  async function start() {
+    const sitting = await call("POST", "sittings", { node, protocol: protocols.chosen().name, colour_safe: colourSafe.checked });
+    location.hash = `#/rigs/${path(node, "calibrate", sitting)}`;
+  }
+
+  function draw() {
+    const [found, chosen] = [checks(rig, clock), protocols.chosen()];
+    redraw(list, found, () => found.map(([tone, text]) => h("li", null, h("strong", { class: tone }, SIGNS[tone]), text)));
+    redraw(head, [rig?.quality], () => headMap(rig?.quality));
+    colourChoice.hidden = !chosen?.coloured;
+    const lacking = chosen?.needs && rig?.state === "online" && !rig.streams.some((each) => each.kind === chosen.needs);
+    fill(unfit, lacking && `This protocol needs ${chosen.needs.toUpperCase()}, which the rig does not have.`);
+    const ready = Boolean(chosen) && !lacking && found.every(([tone]) => tone === "good" || tone === "warn");
+    redraw(starting, ready, () =>
+      ready ? action("Continue to the tasks", "primary", problem, start) : h("button", { class: "primary", disabled: true }, "Continue to the tasks"),
+    );
+  }
+
+  async function refresh() {
+    const reply = await call("GET", path("rigs", node));
+    const open = reply.sittings.find((each) => each.unfinished);
+    redraw(resume, [open], () => open && notice("warn", `A calibration is unfinished (${open.state}). `, h("a", { href: `#/rigs/${path(node, "calibrate", open.id)}` }, "Go on with it")));
+    rig = reply.rig;
+    draw();
+    if (rig.state === "online" && (clock?.run !== rig.run || clock.error > MOST_ERROR_S)) {
+      clock = await measureClock(node).catch((error) => ({ failure: error.message }));
+      draw();
+    }
+  }
+
+  poll(signal, () => 1000, refresh, () => {
+    rig = null;
+    draw();
+  });
+  return [
+    h("h1", null, `Calibrate ${node}`),
+    steps(0),
+    resume,
+    card("Check the fit", h("div", { class: "now" }, list, head)),
+    card("Choose the tasks", protocols.element, colourChoice, unfit),
+    problem,
+    starting,
+  ];
+}

@@ -1,0 +1,99 @@
+// A sitting, from its first block to its push. All that it shows is on the host, so a reload resumes it.
+
+import { call, download, path, poll, Unreachable } from "../api.js";
+import { action, card, fill, h, notice, problemLine, redraw } from "../dom.js";
+import { count, span } from "../words.js";
+import { blockList } from "./blocks.js";
+import { pushCard } from "./pushing.js";
+import { reportCard } from "./report.js";
+import { playBlocks } from "./session.js";
+import { steps } from "./steps.js";
+import { isUnsaved, saveAll } from "./unsaved.js";
+
+function step(sitting) {
+  if (sitting.report) return sitting.running ? 5 : sitting.waiting ? 4 : 3;
+  return sitting.blocks.every((block) => block.done) ? 2 : 1;
+}
+
+export function sittingPage({ node, sitting: id, signal }) {
+  const [heading, next, rest] = [0, 1, 2].map(() => h("div", { class: "stack" }));
+  const [problem, route] = [problemLine(), path("sittings", id)];
+  let [sitting, playing] = [null, false];
+
+  async function play(indices) {
+    playing = true;
+    try {
+      await playBlocks(sitting, indices, signal);
+    } finally {
+      playing = false;
+      await refresh().catch(failed);
+    }
+  }
+
+  async function train() {
+    await call("POST", `${route}/training`);
+    await refresh();
+  }
+
+  async function discard() {
+    if (!confirm("Delete this sitting's responses, report and calibration from the host?")) return;
+    await call("DELETE", route);
+    location.hash = `#/rigs/${path(node)}`;
+  }
+
+  function nextStep() {
+    const { blocks, report, training } = sitting;
+    const left = blocks.flatMap((block, i) => (block.done || block.unsaved ? [] : [i]));
+    const flagged = blocks.filter((block) => block.flags.length).length;
+    if (training) {
+      const what = training === "fetching" ? "Fetching the recording from the rig" : "Training, and testing on unseen blocks";
+      return card(`${what}…`, h("progress"), h("p", { class: "faint small" }, "You can leave this page. The host carries on."));
+    }
+    if (report) return [reportCard(report), report.calibration && pushCard(sitting, problem, refresh)];
+    if (left.length) {
+      const seconds = left.reduce((sum, i) => sum + blocks[i].seconds, 0);
+      const advice = sitting.spoken ? "The rig speaks each task. You start each block here." : "Seat the wearer at this screen. Each block explains itself, and waits for them.";
+      const label = left.length < blocks.length ? "Continue the tasks" : "Start the tasks";
+      return card(`${count(left.length, "block")} to do, ${span(seconds)}`, h("p", null, advice), h("div", { class: "row" }, action(label, "primary", problem, () => play(left))));
+    }
+    return card(
+      "The tasks are done",
+      sitting.failure && notice("bad", `Training failed. ${sitting.failure}`),
+      flagged > 0 && notice("warn", `${count(flagged, "block")} flagged. Repeating them first gives a better calibration.`),
+      h("p", null, "The host fetches the recording from the rig, trains on it, and tests the result."),
+      h("div", { class: "row" }, action("Fetch and train", "primary", problem, train)),
+    );
+  }
+
+  function draw() {
+    sitting.blocks.forEach((block, i) => (block.unsaved = isUnsaved(id, i)));
+    redraw(heading, step(sitting), () => [h("h1", null, `Calibrate ${node}`, sitting.wearer && ` for ${sitting.wearer}`), steps(step(sitting))]);
+    redraw(next, sitting, nextStep);
+    const locked = Boolean(sitting.training || sitting.push);
+    redraw(rest, [sitting.blocks, locked, sitting.report], () => [
+      card(sitting.title, blockList(sitting.blocks, problem, !locked && play)),
+      h(
+        "div",
+        { class: "row" },
+        sitting.blocks.some((block) => block.done) && action("Download the data", "", problem, () => download(`${route}/files`)),
+        action("Discard", "danger", problem, discard),
+      ),
+    ]);
+  }
+
+  async function refresh() {
+    if (playing) return;
+    await saveAll();
+    sitting = await call("GET", route);
+    draw();
+  }
+
+  function failed(error) {
+    if (!(error instanceof Unreachable)) fill(problem, error.message);
+    if (error.status === 404) [next, rest].forEach((part) => fill(part));
+    else if (sitting) draw();
+  }
+
+  poll(signal, () => 700, refresh, failed);
+  return [heading, problem, next, rest];
+}

@@ -1,0 +1,37 @@
+// Chooses the page by the address's fragment.
+
+import { setupPage } from "./calibrate/setup.js";
+import { sittingPage } from "./calibrate/sitting.js";
+import { fill, h } from "./dom.js";
+import { fleetPage } from "./watch/fleet.js";
+import { rigPage } from "./watch/rig.js";
+
+const PAGES = [
+  [/^#\/rigs\/([^/]+)\/calibrate\/(\d+)$/, sittingPage],
+  [/^#\/rigs\/([^/]+)\/calibrate$/, setupPage],
+  [/^#\/rigs\/([^/]+)$/, rigPage],
+  [/^/, fleetPage],
+];
+let leaving = new AbortController();
+
+function show() {
+  leaving.abort();
+  leaving = new AbortController();
+  const [pattern, page] = PAGES.find(([each]) => each.test(location.hash));
+  const [node, sitting] = pattern.exec(location.hash).slice(1).map(decodeURIComponent);
+  const calibrating = page === setupPage || page === sittingPage;
+  fill(
+    document.getElementById("trail"),
+    h("a", { href: "#/" }, "Rigs"),
+    node && h("a", { href: `#/rigs/${encodeURIComponent(node)}` }, node),
+    calibrating && h("a", null, "Calibrate"),
+  );
+  document.title = node ? `${node} · cogrig` : "cogrig";
+  const main = document.querySelector("main");
+  main.className = calibrating ? "stack narrow" : "stack";
+  fill(main, page({ node, sitting, signal: leaving.signal }));
+  scrollTo(0, 0);
+}
+
+addEventListener("hashchange", show);
+show();

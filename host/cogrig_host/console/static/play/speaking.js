@@ -1,0 +1,22 @@
+// Plays a script through the rig's voice, and shows the operator what is said.
+
+import { call, path } from "../api.js";
+import { fill, h } from "../dom.js";
+
+export function speakScript(stage, script, zero, begun, node) {
+  return stage.until((resolve, _, signal) => {
+    const [line, bar, sending] = [h("h1"), h("progress", { max: script.seconds, value: 0 }), []];
+    const timers = [setInterval(() => (bar.value = (performance.now() - zero) / 1000), 250)];
+    const at = (seconds, act) => timers.push(setTimeout(act, zero + 1000 * seconds - performance.now()));
+    signal.addEventListener("abort", () => timers.forEach(clearTimeout));
+    stage.show(h("div", { class: "words" }, h("p", { class: "aside" }, "The rig says"), line, bar));
+    at(0, begun);
+    script.speech.forEach(({ at: seconds, text }, i) =>
+      at(seconds, async () => {
+        fill(line, text);
+        sending.push(call("POST", path("rigs", node, "prompts"), { text }).catch(() => null));
+        if (i === script.speech.length - 1) resolve({ said: (await Promise.all(sending)).map((id) => id ?? "") });
+      }),
+    );
+  });
+}

@@ -1,0 +1,83 @@
+// All rigs at a glance.
+
+import { call, path, poll, Unreachable } from "../api.js";
+import { card, fill, h, problemLine, redraw } from "../dom.js";
+import { count } from "../words.js";
+import { alertChips, condition, gauge, inputChip, outdated, rigFacts } from "./status.js";
+
+const needsAttention = (rig) => rig.alerts.length > 0 || condition(rig).score == null;
+
+const firstSteps = () =>
+  card(
+    "No rigs yet",
+    h("p", { class: "faint" }, "A rig shows here as soon as it is enrolled."),
+    h(
+      "ol",
+      { class: "stack tight" },
+      h("li", null, "Let rigs reach this host: ", h("code", null, "cogrig-host serve --listen 0.0.0.0")),
+      h("li", null, "Enroll one: ", h("code", null, "cogrig-host enroll rig1 --wearer NAME")),
+      h("li", null, "Copy rig1.toml to the Pi, add its sensors, and start it: ", h("code", null, "cogrig run --config rig1.toml")),
+    ),
+    h("p", { class: "faint" }, "To look around without hardware, run ", h("code", null, "cogrig-host demo --duration 600")),
+  );
+
+const tile = (rig) => [
+  h(
+    "div",
+    { class: "row spread" },
+    h("div", null, h("h2", null, rig.node), h("p", { class: "faint" }, rig.wearer ?? "no wearer named")),
+    inputChip(rig),
+  ),
+  gauge(rig),
+  rig.alerts.length > 0 && h("div", { class: "row" }, alertChips(rig)),
+  rigFacts(rig),
+];
+
+function summary(rigs) {
+  const number = (...kinds) => rigs.filter((rig) => kinds.includes(condition(rig).kind)).length;
+  const alerted = rigs.filter((rig) => rig.alerts.length).length;
+  return [
+    h("span", { class: "chip faint" }, `${number("low", "high")} of ${count(rigs.length, "rig")} reading`),
+    alerted > 0 && h("strong", { class: "chip bad" }, `${alerted} with alerts`),
+    ["unknown", "stale", "offline"].map((kind) => number(kind) > 0 && h("span", { class: "chip warn" }, `${number(kind)} ${kind}`)),
+  ];
+}
+
+export function fleetPage({ signal }) {
+  const [grid, totals, empty] = ["rigs", "row grow", "stack"].map((name) => h("div", { class: name }));
+  const search = h("input", { type: "search", placeholder: "Find a rig or wearer", "aria-label": "Find a rig or wearer", oninput: draw });
+  const attention = h("input", { type: "checkbox", onchange: draw });
+  const filters = h("div", { class: "row", hidden: true }, h("label", { class: "row" }, attention, "Needs attention"), search);
+  const [problem, tiles] = [problemLine(), new Map()];
+  let rigs = null;
+
+  function draw() {
+    if (!rigs) return;
+    const wanted = search.value.trim().toLowerCase();
+    const links = rigs.map((rig) => {
+      if (!tiles.has(rig.node)) tiles.set(rig.node, h("a", { href: `#/rigs/${path(rig.node)}` }));
+      const link = tiles.get(rig.node);
+      link.className = `card stack tight rig ${condition(rig).kind} ${rig.alerts.length ? "alerted" : ""}`;
+      link.hidden = !`${rig.node} ${rig.wearer ?? ""}`.toLowerCase().includes(wanted) || (attention.checked && !needsAttention(rig));
+      return link.hidden ? link : fill(link, tile(rig));
+    });
+    redraw(grid, rigs.map((rig) => rig.node), () => links);
+    fill(totals, rigs.length > 0 && summary(rigs));
+    const none = rigs.length > 0 && links.every((link) => link.hidden);
+    redraw(empty, [rigs.length, none], () => (rigs.length ? none && h("p", { class: "faint" }, "No rig matches.") : firstSteps()));
+    filters.hidden = rigs.length < 7;
+  }
+
+  async function refresh() {
+    rigs = await call("GET", "rigs");
+    fill(problem);
+    draw();
+  }
+
+  poll(signal, () => 1000, refresh, (error) => {
+    rigs = rigs?.map(outdated);
+    fill(problem, !(error instanceof Unreachable) && error.message);
+    draw();
+  });
+  return [h("div", { class: "row" }, h("h1", null, "Rigs"), totals, filters), problem, empty, grid];
+}

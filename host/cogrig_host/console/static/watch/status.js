@@ -1,0 +1,70 @@
+// What may be said of a rig now. Only a fresh reading gets a number and a bar.
+
+import { facts, h } from "../dom.js";
+import { capital, count, percent, plain, span } from "../words.js";
+
+export function condition(rig) {
+  const heard = rig.heard_s == null ? "not heard since the host started" : `last heard ${span(rig.heard_s)} ago`;
+  const { reading } = rig;
+  if (rig.state === "never_seen") return { kind: "offline", sign: "○", word: "Never seen", why: "enrolled, but it has not connected" };
+  if (rig.state === "offline") return { kind: "offline", sign: "✕", word: "Offline", why: `${plain(rig.reason)}, ${heard}` };
+  if (rig.state === "stale") return { kind: "stale", sign: "‖", word: "Stale", why: rig.unreachable ? "the host does not answer" : heard };
+  if (!reading) return { kind: "unknown", sign: "?", word: "Unknown", why: "no workload reading yet" };
+  if (!reading.fresh) return { kind: "stale", sign: "‖", word: "Stale", why: `last reading ${span(reading.age_s)} ago` };
+  if (reading.state == null) return { kind: "unknown", sign: "?", word: "Unknown", why: plain(reading.reason) };
+  const high = reading.score > 0.5;
+  return { kind: high ? "high" : "low", sign: high ? "▲" : "▼", word: capital(reading.state), score: reading.score };
+}
+
+/** For when the host is out of reach. */
+export const outdated = (rig) =>
+  rig.state === "online" ? { ...rig, state: "stale", unreachable: true, alerts: [], quality: null, battery: null } : rig;
+
+export function gauge(rig) {
+  const { kind, sign, word, why, score } = condition(rig);
+  return h(
+    "div",
+    { class: `gauge ${kind}` },
+    h("span", { class: "sign", "aria-hidden": "true" }, sign),
+    h("strong", null, word),
+    score == null
+      ? h("span", { class: "why" }, why)
+      : [
+          h("span", { class: "score" }, `load ${score.toFixed(2)}`),
+          h("span", { class: "bar" }, h("span", { style: { width: `${100 * score}%` } })),
+        ],
+  );
+}
+
+export const alertText = (alert) => capital(plain(alert.kind)) + (alert.sensor ? `: ${alert.sensor}` : "");
+
+export const alertChips = (rig) => rig.alerts.map((alert) => h("strong", { class: "chip bad" }, `! ${alertText(alert)}`));
+
+export const inputChip = (rig) =>
+  rig.input && rig.input !== "sensors" && h("span", { class: "chip warn" }, rig.input === "replay" ? "recording" : rig.input);
+
+function sensors(rig) {
+  if (rig.state !== "online") return "not known";
+  const down = rig.sensors.filter((each) => each.state !== "streaming");
+  if (down.length) return h("span", { class: "bad" }, down.map((each) => `${each.name} ${each.state}`).join(", "));
+  const poor = rig.quality?.filter((each) => each.fault !== "good").length;
+  const kinds = [...new Set(rig.streams.map((each) => plain(each.kind)))].join(", ");
+  return [kinds || "none", poor > 0 && h("span", { class: "warn" }, ` (${poor} poor)`)];
+}
+
+function backlog(rig) {
+  if (rig.state !== "online" || rig.backlog == null) return "not known";
+  const raw = rig.storage?.raw >= 1e5 && `${(rig.storage.raw / 1e6).toFixed(1)} MB of signal`;
+  return [rig.backlog > 0 && count(rig.backlog, "message"), raw].filter(Boolean).join(", ") || "none";
+}
+
+export function rigFacts(rig) {
+  const calibrations = Object.entries(rig.calibrations).map(([method, id]) => `${method} ${id.slice(0, 6)}`);
+  const battery = rig.battery == null ? (rig.state === "online" ? "not reported" : "not known") : percent(rig.battery / 100);
+  return facts([
+    ["Sensors", sensors(rig)],
+    ["Battery", battery],
+    ["Backlog", backlog(rig)],
+    ["Calibration", calibrations.join(", ") || (rig.run ? "shipped model" : "not known")],
+  ]);
+}

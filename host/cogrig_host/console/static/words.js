@@ -1,0 +1,46 @@
+// The node's codes and numbers, in an operator's words.
+
+const CODES = {
+  no_baseline: "no baseline yet",
+  gap: "no samples",
+  flat: "flat line",
+  railed: "at the amplifier's limit",
+  mains: "mains hum",
+  muscle: "muscle noise",
+  artefact: "large artefacts",
+  no_beat: "no heartbeat found",
+  no_steady_beat: "no steady heartbeat",
+  no_reference: "needs five minutes of signal",
+  ended: "its input ended",
+  stopped: "it was stopped",
+  failed: "it failed",
+  eeg: "EEG",
+  ecg: "ECG",
+  eog: "EOG",
+  eda: "skin",
+  rr: "beats",
+};
+
+export const plain = (code) => (Object.hasOwn(CODES, code) ? CODES[code] : String(code).replaceAll("_", " "));
+
+export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export const count = (number, thing) => `${number} ${thing}${number === 1 ? "" : "s"}`;
+
+export const percent = (share) => `${Math.round(100 * share)} %`;
+
+export function span(seconds) {
+  for (const [unit, size] of [["d", 86400], ["h", 3600], ["min", 60]]) {
+    if (seconds >= 2 * size) return `${Math.round(seconds / size)} ${unit}`;
+  }
+  return `${Math.round(seconds)} s`;
+}
+
+export function stopwatch(seconds) {
+  const whole = Math.max(Math.floor(seconds), 0);
+  const two = (number) => String(Math.floor(number) % 60).padStart(2, "0");
+  if (whole < 3600) return `${Math.floor(whole / 60)}:${two(whole)}`;
+  return `${Math.floor(whole / 3600)}:${two(whole / 60)}:${two(whole)}`;
+}
+
+export const date = (unix) => new Date(1000 * unix).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

@@ -1,0 +1,169 @@
+"""The routes of the Watch pages."""
+
+from __future__ import annotations
+
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Annotated, Any
+
+from msgspec import Meta, Struct, to_builtins
+from starlette.responses import Response, StreamingResponse
+
+from cogrig.montage import position
+from cogrig.sync.protocol import Rollback
+from cogrig_host.calibrating import sittings
+from cogrig_host.console import plots
+from cogrig_host.console.calls import Call, attachment
+from cogrig_host.fleet import commands, overview, readings, saying
+from cogrig_host.fleet.home import Home
+
+_HEADLINES = ("workload", "ensemble", "cepstral", "gauges")
+"""The first of these that a rig runs stands for its load."""
+
+
+class Message(Struct, forbid_unknown_fields=True):
+    text: str
+    priority: Annotated[str, Meta(max_length=20)] = "normal"
+
+
+class Method(Struct, forbid_unknown_fields=True):
+    method: Annotated[str, Meta(max_length=40)]
+
+
+def _fresh(home: Home, run: int | None, kind: str) -> dict[str, Any]:
+    found = readings.latest(home, run, kind) if run else None
+    return found.fields if found and found.is_fresh else {}
+
+
+def _headline(home: Home, run: int) -> dict[str, Any] | None:
+    for kind in _HEADLINES:
+        if found := readings.latest(home, run, kind):
+            state, score = found.fields.get("state"), found.fields.get("score")
+            known = found.is_fresh and isinstance(state, str) and isinstance(score, int | float)
+            return {
+                "state": state if known else None,
+                "score": score if known else None,
+                "reason": found.fields.get("reason"),
+                "age_s": found.age_s,
+                "fresh": found.is_fresh,
+            }
+    return None
+
+
+def _glance(home: Home, view: overview.NodeView, run: int | None) -> dict[str, Any]:
+    channels = _fresh(home, run, "quality").get("channels")
+    quality = isinstance(channels, dict) and [
+        {"channel": name, "fault": fault, "place": position(name)} for name, fault in channels.items()
+    ]
+    return vars(view) | {"reading": _headline(home, run) if run else None, "quality": quality or None}
+
+
+def _live_run(home: Home, view: overview.NodeView) -> int | None:
+    return readings.run_key(home, view.node, view.run) if view.state == "online" else None
+
+
+def rigs(call: Call) -> object:
+    return [_glance(call.home, view, _live_run(call.home, view)) for view in overview.nodes(call.home)]
+
+
+def _summary(sitting: sittings.Sitting) -> dict[str, object]:
+    state = f"{len(sitting.played)} of {len(sitting.protocol.blocks)} blocks"
+    if sitting.report:
+        state = f"{sitting.report.verdict}{', pushed' if sitting.push else ''}"
+    return {
+        "id": sitting.id,
+        "title": sitting.protocol.title,
+        "created": sitting.created,
+        "state": state,
+        "unfinished": bool(sitting.played) and not sitting.report,
+    }
+
+
+def rig(call: Call) -> object:
+    home, view = call.home, call.rig()
+    run = _live_run(home, view)
+    baseline = readings.latest(home, run, "baseline") if run else None
+    more = {"baseline": baseline and baseline.fields, "context": _fresh(home, run, "context").get("state")}
+    own = [each for each in sittings.of_node(home, view.node) if each.wearer == view.wearer]
+    return {"rig": _glance(home, view, run) | more, "sittings": [_summary(each) for each in own]}
+
+
+def history(call: Call) -> object:
+    view = call.rig()
+    runs = call.home.database.rows(
+        "SELECT id, run, started FROM runs WHERE node = ? AND count > erased "
+        "ORDER BY run IS ? DESC, started DESC LIMIT 50",
+        *(view.node, view.run),
+    )
+    chosen = next((each for each in runs if call.query.get("run", "") in ("", each["run"])), None)
+    key, name = (chosen["id"], chosen["run"]) if chosen else (0, None)
+    listed = [{"run": each["run"], "started": round((each["started"] or 0) / 60) * 60} for each in runs]
+    is_live = view.state == "online" and name == view.run
+    return plots.history(call.home, key, call.number("seconds"), is_live) | {"run": name, "runs": listed}
+
+
+def clock(call: Call) -> object:
+    view = sittings.online(call.home, call.path["node"])
+    t, speed = call.services.line.clock(view.node, view.run or "")
+    return {"run": view.run, "t": t, "speed": speed}
+
+
+def traces(call: Call) -> object:
+    view = sittings.online(call.home, call.path["node"])
+    waves = call.services.line.traces(view.node, view.run or "", call.number("after"))
+    return to_builtins(waves) | {"run": view.run}
+
+
+def _parts(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        yield from iter(lambda: file.read(2**18), b"")
+
+
+def export(call: Call) -> Response:
+    from cogrig_host.export import chosen_runs, export_run
+
+    run = chosen_runs(call.home, call.rig().node, None, call.query.get("run") or "last")[0]
+    with tempfile.TemporaryDirectory(prefix="cogrig-export-") as folder:
+        paths = list(export_run(call.home, run, Path(folder), call.query.get("format", "bdf")))
+        # It has no name, so nothing of the wearer is left behind however the download ends.
+        file = tempfile.TemporaryFile()  # noqa: SIM115
+        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+            for path in paths:
+                archive.write(path, path.name)
+    return StreamingResponse(
+        _parts(file), 200, attachment(f"{run.node}_{run.run[:8]}.zip"), "application/zip"
+    )
+
+
+def say(call: Call) -> object:
+    message = call.sent(Message)
+    command, name = saying.say(call.home, call.rig().node, message.text, message.priority)
+    return {"command": command, "id": name}
+
+
+def message_state(call: Call) -> object:
+    if told := saying.receipts(call.home, call.rig().node, call.path["name"]):
+        state, reason = told[-1].get("state"), told[-1].get("reason")
+        return {"state": state, "reason": reason}
+    result = commands.result(call.home, min(call.path["command"], 2**62))
+    return {"state": "sent" if result.state == "done" else result.state, "reason": result.reason}
+
+
+def roll_back(call: Call) -> object:
+    return commands.give(call.home, call.rig().node, Rollback(call.sent(Method).method))
+
+
+ROUTES = (
+    ("GET", "rigs", rigs),
+    ("GET", "rigs/{node}", rig),
+    ("GET", "rigs/{node}/history", history),
+    ("GET", "rigs/{node}/clock", clock),
+    ("GET", "rigs/{node}/traces", traces),
+    ("GET", "rigs/{node}/export", export),
+    ("POST", "rigs/{node}/messages", say),
+    ("GET", "rigs/{node}/messages/{command:int}/{name}", message_state),
+    ("POST", "rigs/{node}/rollback", roll_back),
+)

@@ -1,0 +1,51 @@
+from contextlib import ExitStack, closing
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.fleet import Fleet
+from tests.host.console import stage
+from tests.mqtt import Mosquitto
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="package")
+def fleet(program, tmp_path_factory):
+    """One for all these tests, so each gives its rigs names of their own."""
+    folder = tmp_path_factory.mktemp("console")
+    with ExitStack() as stack:
+        mosquitto = Mosquitto(program("mosquitto"), folder / "mosquitto.conf")
+        mosquitto.start("allow_anonymous true\nset_tcp_nodelay true")
+        stack.callback(mosquitto.close)
+        yield Fleet(stack, mosquitto, None, folder).serve()
+
+
+@pytest.fixture(scope="package")
+def site(fleet):
+    with ExitStack() as stack:
+        yield stage.Site(stack, fleet.home, fleet.mosquitto.url)
+
+
+@pytest.fixture
+def rig(fleet):
+    with ExitStack() as stack:
+        yield lambda *given, **more: stack.enter_context(closing(stage.start_rig(fleet, *given, **more)))
+
+
+@pytest.fixture(scope="package")
+def browser(program):
+    with stage.chromium(program("chromium")) as started:
+        yield started
+
+
+@pytest.fixture
+def page(browser):
+    """A test fails if a script throws, or if the page asks for anything but the console."""
+    with closing(browser.new_context()) as context:
+        page, faults = context.new_page(), []
+        page.set_default_timeout(60_000)
+        page.on("pageerror", faults.append)
+        page.on("request", lambda request: "//127.0.0.1:" in request.url or faults.append(request.url))
+        yield page
+        assert not faults

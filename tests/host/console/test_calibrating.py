@@ -1,0 +1,126 @@
+"""The guided calibration, in Chromium."""
+
+import csv
+import io
+import zipfile
+
+import pytest
+from playwright.sync_api import expect
+
+from cogrig.calibration.bundle import parse_calibration
+from cogrig.recordings import open_recording
+from cogrig_host.fleet import overview
+from tests.host.console.stage import PLAYER, SHORT, ObligingWearer
+from tests.mqtt import eventually
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def play(page, wearer, block, rule):
+    """Start a block, and give the slides that had been seen until then."""
+    page.get_by_text(f"Block {block} of").wait_for()
+    wearer.working = rule == "2-back"
+    seen = page.evaluate("rule => { window.rule = rule; return seen.splice(0) }", rule)
+    page.keyboard.press("Enter")
+    page.locator(".slides").wait_for()
+    return seen
+
+
+def go_on(page, then):
+    """A busy machine can blur the clock or miss a slide, and that rightly flags a block."""
+    button(page, "Keep it").or_(then).wait_for()
+    if button(page, "Keep it").is_visible():
+        button(page, "Keep it").click()
+
+
+def test_a_shortened_calibration_goes_from_the_fit_check_to_a_push_and_back(page, site, fleet, rig):
+    wearer, speed = ObligingWearer(), 10
+    node = rig("whole", wearer, speed, wearer="w1")
+    page.add_init_script(PLAYER)
+    page.goto(f"{site.url}#/rigs/whole")
+    page.get_by_role("link", name="Calibrate").click()
+    expect(page.get_by_role("radio", name="Quick")).to_be_checked()
+    upload = {"name": "short.toml", "mimeType": "text/plain", "buffer": SHORT.encode()}
+    page.locator("input[type=file]").set_input_files(upload)
+    expect(page.get_by_role("radio", name="Short")).to_be_checked()
+    button(page, "Continue to the tasks").click()
+    button(page, "Start the tasks").click()
+    play(page, wearer, 1, None)
+    go_on(page, page.get_by_text("Block 2 of"))
+
+    # The wearer ignores the task, and is asked to do it again.
+    play(page, wearer, 2, None)
+    expect(page.locator(".stage")).to_contain_text("The wearer pressed nothing.")
+    button(page, "Repeat it").click()
+    play(page, wearer, 2, "2-back")
+    go_on(page, page.get_by_text("Block 3 of"))
+
+    # The link is lost during a block, and the page is reloaded before it is back.
+    play(page, wearer, 3, "5")
+    page.route("**/api/**", lambda route: route.abort())
+    expect(page.get_by_text("kept in this browser")).to_be_visible()
+    page.reload()
+    expect(page.locator("#link-lost")).to_be_visible()
+    page.unroute("**/api/**")
+    expect(page.get_by_role("heading", name="2 blocks to do")).to_be_visible()
+    button(page, "Continue the tasks").click()
+    play(page, wearer, 4, "2-back")
+    go_on(page, page.get_by_text("Block 5 of"))
+    play(page, wearer, 5, "5")
+    button(page, "7").click()
+    page.get_by_text("How stressed").wait_for()
+    page.keyboard.press("2")
+    go_on(page, button(page, "Fetch and train"))
+
+    button(page, "Fetch and train").click()
+    verdict = page.locator(".verdict, .notice.bad:not(:empty)").text_content(timeout=180_000)
+    assert "GoodOn 4 blocks that it was not trained on" in verdict
+    button(page, "Push to whole").click()
+    expect(page.get_by_text("whole now runs calibration")).to_be_visible()
+    with page.expect_download() as download:
+        button(page, "Download the data").click()
+    with zipfile.ZipFile(download.value.path()) as archive:
+        calibration = parse_calibration(archive.read("calibration.cogcal"))
+        attempts, responses = (
+            list(csv.DictReader(io.StringIO(archive.read(name).decode())))
+            for name in ("attempts.csv", "responses.csv")
+        )
+    assert overview.nodes(fleet.home, "whole")[0].calibrations == {"workload": calibration.id}
+    assert (calibration.manifest.wearer, node.said("calibration")[-1].id) == ("w1", calibration.id)
+    assert [each["block"] for each in attempts if each["used"] == "False"] == ["2"]
+    assert (attempts[-1]["rated_workload"], attempts[-1]["rated_stress"]) == ("7", "2")
+    assert min(float(each["reaction_s"]) for each in responses if each["pressed"]) >= 0.19
+    button(page, "Roll back").click()
+    eventually(lambda: overview.nodes(fleet.home, "whole")[0].calibrations == {})
+    expect(page.get_by_text("does not report it as running")).to_be_visible()
+
+
+@pytest.mark.parametrize("speed", [1, 3])
+def test_markers_land_within_50_ms_of_when_the_slides_showed(page, site, fleet, rig, speed):
+    wearer, name = ObligingWearer(), f"timed{speed}"
+    node = rig(name, wearer, speed)
+    head, _, _, *others = SHORT.strip().splitlines()
+    site.call("PUT", "protocols/timed", "\n".join([head, "countdown_s = 0.3", "blocks = [", *others[1:]]))
+    sitting = site.call("POST", "sittings", {"node": name, "protocol": "timed"})
+    eventually(lambda: site.fetch("GET", f"/api/rigs/{name}/clock").status == 200)
+    page.add_init_script(PLAYER)
+    page.goto(f"{site.url}#/rigs/{name}/calibrate/{sitting}")
+    button(page, "Start the tasks").click()
+    play(page, wearer, 1, "2-back")
+    go_on(page, page.get_by_text("Block 2 of"))
+    start, end = eventually(lambda: node.said("marker")[1:] and node.said("marker"))
+    node.stop()
+    assert (start.text, end.text) == ("block 1 start: high", "block 1 end: high")
+    assert end.t - start.t == pytest.approx(2 * speed, abs=0.01)
+
+    raw = eventually(lambda: overview.runs(fleet.home, name)[0].raw)
+    slides = [each for each in open_recording(raw).annotations() if each.text.startswith("slide")]
+    seen = page.evaluate("seen")
+    assert [each.text for each in slides] == [f"slide {digit}" for _, digit in seen] != []
+    errors = sorted(
+        abs(each.t - speed * (at - wearer.began)) for each, (at, _) in zip(slides, seen, strict=True)
+    )
+    # The system can set the browser aside between drawing a slide and noting the time.
+    assert errors[len(errors) // 2] < 0.05

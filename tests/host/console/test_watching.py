@@ -1,0 +1,76 @@
+"""The Watch pages, in Chromium."""
+
+import zipfile
+from contextlib import ExitStack, closing
+
+from playwright.sync_api import expect
+
+from cogrig_host.fleet.home import Home
+from tests.host.console.stage import ObligingWearer, Site
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+def test_an_empty_fleet_says_how_to_add_a_rig(page, fleet, tmp_path):
+    with ExitStack() as stack:
+        page.goto(Site(stack, stack.enter_context(closing(Home(tmp_path))), fleet.mosquitto.url).url)
+        expect(page.locator("main")).to_contain_text("No rigs yet")
+        expect(page.locator("main")).to_contain_text("cogrig-host enroll")
+    expect(page.locator("#link-lost")).to_be_visible()
+
+
+def test_low_unknown_stale_and_offline_each_have_their_own_words_and_only_low_a_number(
+    page, site, fleet, rig
+):
+    wearer, wifi = ObligingWearer(), fleet.proxy()
+    node = rig("fading", wearer, 5, wifi.url, wearer=MARKUP)
+    page.goto(site.url)
+    tile = page.get_by_role("link", name="fading")
+
+    def shows(word, has_number=False):
+        expect(tile.locator(".gauge strong")).to_have_text(word)
+        assert tile.locator(".bar").count() == has_number
+
+    shows("Low", has_number=True)
+    expect(tile).to_contain_text(MARKUP)
+    wearer.loose = slice(None)
+    shows("Unknown")
+    with fleet.home.database.writing() as database:
+        wifi.state = "mute"
+        wearer.loose = []
+        database.execute("UPDATE runs SET started = started - 4 WHERE node = 'fading'")
+    shows("Stale")
+    wifi.state = "down"
+    shows("Offline")
+    expect(tile).to_contain_text("connection lost")
+    wifi.state = "up"
+    shows("Low", has_number=True)
+    page.route("**/api/**", lambda route: route.abort())
+    shows("Stale")
+    node.stop()
+
+
+def test_a_rigs_page_has_its_plots_electrodes_traces_alerts_messages_and_export(page, site, rig):
+    wearer = ObligingWearer()
+    wearer.working, wearer.loose = True, [0]
+    node = rig("watched", wearer, 8, estimators=("workload", "drop"))
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(f"{site.url}#/rigs/watched")
+    page.get_by_role("button", name="Show traces").click()
+    page.get_by_label("Message").fill(MARKUP)
+    page.get_by_label("Priority").select_option("urgent")
+    page.get_by_role("button", name="Send").click()
+    expect(page.locator(".plot h3")).to_contain_text(["Workload", "Performance drop"])
+    expect(page.locator(".electrode.bad title")).to_have_text("Fp1: flat line")
+    expect(page.get_by_role("img", name="Raw traces").locator("path")).to_have_count(8)
+    expect(page.get_by_role("listitem").filter(has_text=MARKUP)).to_contain_text("delivered")
+    assert any(cue.text.endswith(MARKUP) for cue in node.said("cue"))
+    expect(page.get_by_role("listitem").filter(has_text="Overload")).to_contain_text("still active")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    node.stop()
+    expect(page.locator(".gauge strong")).to_have_text("Offline")
+    expect(page.locator(".electrode")).to_have_count(0)
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download").click()
+    with zipfile.ZipFile(download.value.path()) as archive:
+        assert [name.rpartition("_")[2] for name in archive.namelist()] == ["results.csv", "250Hz.bdf"]
