@@ -32,7 +32,8 @@ def speak_block(
 ) -> Performance:
     """`tell` gets each line as it is sent."""
     node, seed, said = sitting.node, new_seed(), []
-    script, run = script_of(sitting.block(index), seed), sittings.online(home, node).run or ""
+    script = script_of(sitting.block(index), seed, countdown_s=sitting.protocol.countdown_s)
+    run = sittings.online(home, node).run or ""
     clock = line.match_clock(node, run)
     zero = time.monotonic() - (script.speech[0].at if script.speech else 0.0)
     for speech in script.speech:

@@ -123,7 +123,12 @@ def progress(call: Call) -> object:
 
 def script(call: Call) -> object:
     sitting, seed = _sitting(call), speaking.new_seed()
-    return {"seed": seed, "script": script_of(sitting.block(call.path["block"]), seed, sitting.colour_safe)}
+    return {
+        "seed": seed,
+        "script": script_of(
+            sitting.block(call.path["block"]), seed, sitting.colour_safe, sitting.protocol.countdown_s
+        ),
+    }
 
 
 def mark_start(call: Call) -> None:

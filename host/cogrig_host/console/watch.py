@@ -41,11 +41,14 @@ def _headline(home: Home, run: int) -> dict[str, Any] | None:
     for kind in _HEADLINES:
         if found := readings.latest(home, run, kind):
             state, score = found.fields.get("state"), found.fields.get("score")
-            known = found.is_fresh and isinstance(state, str) and isinstance(score, int | float)
+            failed = found.fields.get("validated") is False
+            known = (
+                found.is_fresh and not failed and isinstance(state, str) and isinstance(score, int | float)
+            )
             return {
                 "state": state if known else None,
                 "score": score if known else None,
-                "reason": found.fields.get("reason"),
+                "reason": "calibration_failed_its_test" if failed else found.fields.get("reason"),
                 "age_s": found.age_s,
                 "fresh": found.is_fresh,
             }

@@ -23,7 +23,7 @@ from cogrig_host.fleet.home import Home
 
 MOST_CLOCK_ERROR_S = 0.05
 _PATIENCE_S = 3.0
-_LEAST_TRIES, _MOST_TRIES = 6, 30
+_LEAST_TRIES, _MOST_TRIES = 6, 20
 _REPLY = msgspec.json.Decoder(Reply)
 
 

@@ -12,7 +12,7 @@ from cogrig_host.protocols.script import ARROWS, Item, Script, Slide, Speech
 
 _BAKAN_WINDOW_S = 1.5
 """At the least: at the fastest pace, a press comes while the next digit shows."""
-_WORD_S, _BREATH_S = 0.4, 1.5
+_WORD_S = 0.4
 _STEER = (
     "Keep the ring on the centre. The mouse, the arrow keys or a gamepad's stick set its speed and direction."
 )
@@ -45,17 +45,17 @@ def _bakan(random: Random, block: format.Bakan | format.Dual) -> tuple[Slide, ..
     )
 
 
-def _speech(random: Random, block: format.Spoken) -> tuple[Speech, ...]:
+def _speech(random: Random, block: format.Spoken, countdown_s: float) -> tuple[Speech, ...]:
     prompts = random.sample(block.prompts, len(block.prompts))
     count = math.ceil(block.seconds / block.every - 0.5) if prompts else 0
     return (
-        Speech(-(_BREATH_S + _WORD_S * len(block.say.split())), block.say),
+        Speech(-(countdown_s + _WORD_S * len(block.say.split())), block.say),
         *(Speech(i * block.every, prompts[i % len(prompts)]) for i in range(count)),
         Speech(block.seconds, "Stop."),
     )
 
 
-def script_of(block: format.Block, seed: int, colour_safe: bool = False) -> Script:
+def script_of(block: format.Block, seed: int, colour_safe: bool = False, countdown_s: float = 3.0) -> Script:
     """`colour_safe` changes only the words. The player chooses how a target looks."""
     random, script = Random(seed), partial(Script, seconds=block.seconds)
     match block:
@@ -78,7 +78,7 @@ def script_of(block: format.Block, seed: int, colour_safe: bool = False) -> Scri
             example = ", ".join("74918"[:n] + "7")
             words = (
                 "Digits show one at a time. Press Space, click or tap when one is the same as the digit "
-                f"{n} before it, as at the end of {example}."
+                f"{n} back, as at the end of {example}."
             )
             slides = tuple(_trials(random, block))
             return script(title=f"{n}-back", instruction=words, slides=slides, keys=("space",))
@@ -104,4 +104,6 @@ def script_of(block: format.Block, seed: int, colour_safe: bool = False) -> Scri
             slides = tuple(addition.slides(random, block))
             return script(title="Addition", instruction=words, slides=slides, keys=ARROWS)
         case format.Spoken():
-            return script(title="Spoken task", instruction=block.say, speech=_speech(random, block))
+            return script(
+                title="Spoken task", instruction=block.say, speech=_speech(random, block, countdown_s)
+            )

@@ -94,8 +94,10 @@ class Site:
 def start_rig(fleet, name, source=None, speed=1, url=None, **settings):
     """It returns once the host has the rig online."""
     config = fleet.config(name, url, cues=CueSettings(voice=False), **settings)
-    node = fleet.start(config, source, speed)
-    eventually(lambda: overview.nodes(fleet.home, name)[0].state == "online")
+    earlier, node = overview.nodes(fleet.home, name)[0].run, fleet.start(config, source, speed)
+    eventually(
+        lambda: any(v.state == "online" and v.run != earlier for v in overview.nodes(fleet.home, name))
+    )
     return node
 
 

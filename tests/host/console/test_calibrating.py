@@ -124,3 +124,19 @@ def test_markers_land_within_50_ms_of_when_the_slides_showed(page, site, fleet, 
     )
     # The system can set the browser aside between drawing a slide and noting the time.
     assert errors[len(errors) // 2] < 0.05
+
+
+def test_the_console_leads_a_spoken_block_through_the_rigs_voice(page, site, rig):
+    node = rig("told", speed=3)
+    block = '[[blocks]]\ntask = "spoken"\nseconds = 1\nsay = "Go."\nprompts = ["<b>Now"]\nevery = 1\nlabel = '
+    site.call("PUT", "protocols/told", f'title = "Told"\ncountdown_s = 0.2\n{block}"a"\n{block}"b"')
+    sitting = site.call("POST", "sittings", {"node": "told", "protocol": "told"})
+    eventually(lambda: site.fetch("GET", "/api/rigs/told/clock").status == 200)
+    page.goto(f"{site.url}#/rigs/told/calibrate/{sitting}")
+    for name in ("Start the tasks", "Start", "No"):
+        button(page, name).click()
+    expect(page.locator(".stage")).to_contain_text("the wearer did not do the task")
+    page.keyboard.press("Escape")
+    expect(page.get_by_role("heading", name="1 block to do")).to_be_visible()
+    spoken = eventually(lambda: [c.text.split()[-1] for c in node.said("cue") if c.kind == "message"][:2])
+    assert spoken == ["Go.", "<b>Now"]

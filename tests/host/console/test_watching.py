@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 
 from playwright.sync_api import expect
 
+from cogrig_host.fleet import readings
 from cogrig_host.fleet.home import Home
 from tests.host.console.stage import ObligingWearer, Site
 
@@ -20,10 +21,11 @@ def test_an_empty_fleet_says_how_to_add_a_rig(page, fleet, tmp_path):
 
 
 def test_low_unknown_stale_and_offline_each_have_their_own_words_and_only_low_a_number(
-    page, site, fleet, rig
+    page, site, fleet, rig, monkeypatch
 ):
     wearer, wifi = ObligingWearer(), fleet.proxy()
-    node = rig("fading", wearer, 5, wifi.url, wearer=MARKUP)
+    monkeypatch.setattr(readings, "FRESH_S", 1.5)
+    rig("fading", wearer, 5, wifi.url, wearer=MARKUP)
     page.goto(site.url)
     tile = page.get_by_role("link", name="fading")
 
@@ -35,19 +37,13 @@ def test_low_unknown_stale_and_offline_each_have_their_own_words_and_only_low_a_
     expect(tile).to_contain_text(MARKUP)
     wearer.loose = slice(None)
     shows("Unknown")
-    with fleet.home.database.writing() as database:
-        wifi.state = "mute"
-        wearer.loose = []
-        database.execute("UPDATE runs SET started = started - 4 WHERE node = 'fading'")
+    wearer.loose = []
+    shows("Low", has_number=True)
+    wifi.state = "mute"
     shows("Stale")
     wifi.state = "down"
     shows("Offline")
     expect(tile).to_contain_text("connection lost")
-    wifi.state = "up"
-    shows("Low", has_number=True)
-    page.route("**/api/**", lambda route: route.abort())
-    shows("Stale")
-    node.stop()
 
 
 def test_a_rigs_page_has_its_plots_electrodes_traces_alerts_messages_and_export(page, site, rig):
@@ -67,6 +63,9 @@ def test_a_rigs_page_has_its_plots_electrodes_traces_alerts_messages_and_export(
     assert any(cue.text.endswith(MARKUP) for cue in node.said("cue"))
     expect(page.get_by_role("listitem").filter(has_text="Overload")).to_contain_text("still active")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.route("**/api/**", lambda route: route.abort())
+    expect(page.locator(".gauge strong")).to_have_text("Stale")
+    page.unroute("**/api/**")
     node.stop()
     expect(page.locator(".gauge strong")).to_have_text("Offline")
     expect(page.locator(".electrode")).to_have_count(0)

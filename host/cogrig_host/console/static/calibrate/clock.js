@@ -4,7 +4,7 @@ import { call, path } from "../api.js";
 
 export const MOST_ERROR_S = 0.05;
 const LEAST_TRIES = 6;
-const MOST_TRIES = 30;
+const MOST_TRIES = 20;
 
 /**
  * The rig read its clock at some moment of the round trip. So the middle of the quickest trip is off

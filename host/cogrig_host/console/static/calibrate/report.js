@@ -30,8 +30,8 @@ export function reportCard(report) {
   return card(
     null,
     h("div", { class: `notice verdict ${tone}` }, h("h2", null, word), h("p", null, report.headline)),
-    report.notes.map((note) => h("p", { class: "small" }, note)),
-    report.warnings.map((warning) => notice("warn small", warning)),
+    h("p", { class: "small" }, report.notes.join(" ")),
+    report.warnings.length > 0 && h("div", { class: "notice warn small" }, report.warnings.map((warning) => h("p", null, warning))),
     report.tested.length > 0 && [h("h3", null, "Each block, read by a model that was trained without it"), h("ul", { class: "list" }, report.tested.map(testedRow))],
   );
 }

@@ -14,11 +14,11 @@ const firstSteps = () =>
     h(
       "ol",
       { class: "stack tight" },
-      h("li", null, "Let rigs reach this host: ", h("code", null, "cogrig-host serve --listen 0.0.0.0")),
-      h("li", null, "Enroll one: ", h("code", null, "cogrig-host enroll rig1 --wearer NAME")),
-      h("li", null, "Copy rig1.toml to the Pi, add its sensors, and start it: ", h("code", null, "cogrig run --config rig1.toml")),
+      h("li", null, "Let rigs reach this host: ", h("code", { class: "command" }, "cogrig-host serve --listen 0.0.0.0")),
+      h("li", null, "Enroll one: ", h("code", { class: "command" }, "cogrig-host enroll rig1 --wearer NAME")),
+      h("li", null, "Copy rig1.toml to the Pi, add its sensors, and start it: ", h("code", { class: "command" }, "cogrig run --config rig1.toml")),
     ),
-    h("p", { class: "faint" }, "To look around without hardware, run ", h("code", null, "cogrig-host demo --duration 600")),
+    h("p", { class: "faint" }, "To look around without hardware, run ", h("code", { class: "command" }, "cogrig-host demo --duration 900")),
   );
 
 const tile = (rig) => [

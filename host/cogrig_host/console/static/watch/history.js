@@ -29,6 +29,7 @@ export function historyCards(node, signal) {
   const [problem, exportProblem] = [problemLine(), problemLine()];
   const [runs, spans] = [choice("Run", [], changed), choice("Time shown", SPANS, changed)];
   const format = choice("Format", FORMATS);
+  format.className = "grow";
   let shown = null;
 
   function draw(history) {

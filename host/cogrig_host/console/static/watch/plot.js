@@ -27,7 +27,7 @@ function trace(times, values, longestStep, x, y) {
 
 function latest(plot, name) {
   const value = plot.now?.[name];
-  return value == null ? "" : ` ${Number(value.toPrecision(3))}`;
+  return value == null ? "" : ` ${plot.limits ? value.toFixed(2) : Number(value.toPrecision(3))}`;
 }
 
 /** `shaded` are the spans of alerts. */

@@ -3,6 +3,8 @@
 import { facts, h } from "../dom.js";
 import { capital, count, percent, plain, span } from "../words.js";
 
+const IN_FLIGHT = 20; // So many messages can be on their way over a sound link.
+
 export function condition(rig) {
   const heard = rig.heard_s == null ? "not heard since the host started" : `last heard ${span(rig.heard_s)} ago`;
   const { reading } = rig;
@@ -12,7 +14,7 @@ export function condition(rig) {
   if (!reading) return { kind: "unknown", sign: "?", word: "Unknown", why: "no workload reading yet" };
   if (!reading.fresh) return { kind: "stale", sign: "‖", word: "Stale", why: `last reading ${span(reading.age_s)} ago` };
   if (reading.state == null) return { kind: "unknown", sign: "?", word: "Unknown", why: plain(reading.reason) };
-  const high = reading.score > 0.5;
+  const high = reading.state === "high" || (reading.state !== "low" && reading.score > 0.5);
   return { kind: high ? "high" : "low", sign: high ? "▲" : "▼", word: capital(reading.state), score: reading.score };
 }
 
@@ -55,7 +57,7 @@ function sensors(rig) {
 function backlog(rig) {
   if (rig.state !== "online" || rig.backlog == null) return "not known";
   const raw = rig.storage?.raw >= 1e5 && `${(rig.storage.raw / 1e6).toFixed(1)} MB of signal`;
-  return [rig.backlog > 0 && count(rig.backlog, "message"), raw].filter(Boolean).join(", ") || "none";
+  return [rig.backlog > IN_FLIGHT && count(rig.backlog, "message"), raw].filter(Boolean).join(", ") || "up to date";
 }
 
 export function rigFacts(rig) {

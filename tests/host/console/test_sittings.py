@@ -1,0 +1,125 @@
+"""Flags, verdicts and forgetting, on blocks that are laid over one recorded outing."""
+
+import math
+from contextlib import closing
+
+import msgspec
+import pytest
+
+from cogrig.errors import CogrigError
+from cogrig.recordings.views import Excerpt
+from cogrig.sensors.simulated import SimulatedWearer
+from cogrig_host.calibrating import fetching, sittings
+from cogrig_host.calibrating.finishing import finish
+from cogrig_host.calibrating.flags import flags
+from cogrig_host.fleet import overview
+from cogrig_host.fleet.forgetting import forget
+from cogrig_host.protocols.format import Protocol
+from cogrig_host.protocols.script import Performance
+from tests import rigs
+from tests.host.console.stage import start_rig
+
+# The simulated wearer rests for 100 s, and then works from 2 s to 25 s of every minute.
+BASELINE, WORK, REST, SPOILT = (0, 60), [(103, 21), (163, 21)], [(70, 21), (135, 21)], (190, 10)
+ALTERNATING = [
+    ("low", *BASELINE),
+    ("low", *REST[0]),
+    ("high", *WORK[0]),
+    ("low", *REST[1]),
+    ("high", *WORK[1]),
+]
+
+
+@pytest.fixture(scope="module")
+def run(fleet):
+    source = rigs.in_memory(Excerpt(SimulatedWearer(100, seed=5), 0, 202)).spoil("eeg", 190, 202, 0, [1])
+    fleet.start(fleet.config("laid", wearer="zelda"), source, speed=0).wait()
+    (recorded,) = overview.runs(fleet.home, "laid")
+    with closing(start_rig(fleet, "laid", wearer="zelda")):
+        yield recorded.run
+
+
+@pytest.fixture
+def lay(fleet, run):
+    def sitting_of(method, stretches, **more):
+        blocks = [{"task": "eyes-closed", "label": label, "seconds": s} for label, _, s in stretches]
+        protocol = msgspec.convert({"title": "Laid", "method": method, "blocks": blocks}, Protocol)
+        sitting = sittings.load(fleet.home, sittings.begin(fleet.home, "laid", protocol))
+        for index, (_, start, _) in enumerate(stretches):
+            fields = {"seed": 1, "run": run, "start": start, "speed": 1, "clock_error": 0.01} | more
+            sittings.save(fleet.home, sitting, index, Performance(**fields))
+        return sittings.load(fleet.home, sitting.id)
+
+    return sitting_of
+
+
+@pytest.mark.parametrize("method", ["ensemble", "cepstral"])
+def test_a_method_is_judged_on_every_block_outside_its_baseline(fleet, lay, method):
+    report = finish(fleet.home, lay(method, ALTERNATING))
+    assert (report.verdict, report.warnings) == ("good", [])
+    assert [each.block for each in report.tested] == list(range(method == "cepstral", 5))
+
+
+def test_labels_that_do_not_follow_the_load_are_poor_and_are_pushed_only_on_insisting(fleet, site, lay):
+    # Each label has one block of work and one of rest, which a model that had seen them could tell apart.
+    crossed = [
+        ("low", *BASELINE),
+        ("low", *WORK[0]),
+        ("high", *REST[0]),
+        ("low", *REST[1]),
+        ("high", *WORK[1]),
+    ]
+    report = finish(fleet.home, sitting := lay("workload", crossed))
+    assert (report.verdict, bool(report.calibration)) == ("poor", True)
+    assert "verdict is poor" in site.refusal("POST", f"sittings/{sitting.id}/push", {})[1]
+    site.call("POST", f"sittings/{sitting.id}/push", {"despite_verdict": True})
+    assert fleet.result(sittings.load(fleet.home, sitting.id).push).state == "done"
+
+
+def test_one_block_of_each_of_two_labels_cannot_be_tested(fleet, lay):
+    report = finish(fleet.home, lay("workload", [("low", 0, 21), ("high", *WORK[0])]))
+    assert (report.verdict, report.is_doubtful) == ("untested", True)
+
+
+def test_rest_load_gets_its_index_and_nothing_to_push(fleet, lay):
+    report = finish(fleet.home, lay("rest_load", [("rest", 0, 30), ("easy", *REST[0]), ("hard", *WORK[0])]))
+    assert (report.verdict in ("good", "fair"), report.calibration) == (True, None)
+
+
+def test_poor_signal_a_restart_and_a_blurred_clock_are_flagged(fleet, lay, monkeypatch):
+    sitting = lay("workload", [("low", *REST[0]), ("high", *SPOILT), ("high", 200, 30)], clock_error=0.08)
+    found = [[flag[:24] for flag in flags(fleet.home, sitting, each)] for each in sitting.attempts]
+    assert found[0] == ["Its markers may be off b"]
+    assert (found[1][0], found[2][-2]) == ("Poor signal on Fp2, for ", "The rig was restarted be")
+    monkeypatch.setattr(fetching, "PATIENCE_S", 0.2)
+    with pytest.raises(CogrigError, match="recording of block 3 has not come"):
+        finish(fleet.home, sitting)
+
+
+def test_a_block_that_is_sent_twice_counts_once_and_a_repeat_voids_the_report(fleet, lay):
+    finish(fleet.home, sitting := lay("workload", [("low", 0, 21), ("high", *WORK[0])]))
+    performance, states = sitting.attempts[1].performance, []
+    for seed in (1, 2):
+        sittings.save(fleet.home, sitting, 1, msgspec.structs.replace(performance, seed=seed))
+        saved = sittings.load(fleet.home, sitting.id)
+        states.append((len(saved.attempts), bool(saved.report), bool(saved.bundle)))
+    assert states == [(2, True, True), (3, False, False)]
+    with pytest.raises(sittings.Unacceptable, match="another wearer or rig"):
+        sittings.save(fleet.home, sitting, 1, msgspec.structs.replace(performance, run="other"))
+
+
+def test_forgetting_a_wearer_deletes_their_sittings_and_no_others(fleet, rig):
+    blocks = [{"task": "eyes-closed", "label": label, "seconds": 1} for label in "ab"]
+    kept = []
+    for wearer in ("quentin", "other"):
+        node = rig("shared", Excerpt(SimulatedWearer(math.inf), 0), wearer=wearer)
+        protocol = msgspec.convert({"title": f"{wearer}'s", "blocks": blocks}, Protocol)
+        kept.append(sittings.load(fleet.home, sittings.begin(fleet.home, "shared", protocol)))
+        fields = {"run": sittings.online(fleet.home, "shared").run, "start": 0, "speed": 1, "clock_error": 0}
+        sittings.save(fleet.home, kept[-1], 0, Performance(seed=1, said=(wearer,), **fields))
+        node.stop()
+    forget(fleet.home, "quentin", "shared")
+    assert [(each.id, len(each.attempts)) for each in sittings.of_node(fleet.home, "shared")] == [
+        (kept[1].id, 1)
+    ]
+    assert not fleet.home.database.rows("SELECT 1 FROM attempts WHERE performance LIKE '%quentin%'")
