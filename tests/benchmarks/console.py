@@ -1,0 +1,181 @@
+"""The console with 200 rigs, the error of its markers, and its verdict on sittings without load."""
+
+import json
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+
+from cogrig.config import load_config
+from cogrig.recordings import open_recording
+from cogrig.sensors.rig import open_rig
+from cogrig.sync.runs import iso_time
+from cogrig_host.calibrating import verdicts
+from cogrig_host.calibrating.unseen import read_unseen
+from cogrig_host.fleet import overview
+from cogrig_host.training.manifest import read_manifest
+from tests.fleet import Fleet
+from tests.hardware import firmware, wire
+from tests.hardware.ports import Pty
+from tests.hardware.running import CYTON_SITES, write_config
+from tests.host.console.stage import ObligingWearer, Site, chromium, start_rig
+from tests.mqtt import Mosquitto, eventually
+from tests.shared_data import DATA
+
+RIGS, WATCHED_S, MATCHES = 200, 20, 30
+FRAMES = """async (seconds) => {
+  const gaps = [];
+  for (let last = performance.now(), end = last + 1000 * seconds; last < end; ) {
+    await new Promise(requestAnimationFrame);
+    gaps.push(-last + (last = performance.now()));
+  }
+  const polls = performance.getEntriesByType("resource").filter((each) => each.name.endsWith("api/rigs"));
+  return [gaps, polls.map((each) => each.duration)];
+}"""
+FILTER = """async () => {
+  const [box, began] = [document.querySelector("[type=search]"), performance.now()];
+  box.value = "rig-1";
+  box.dispatchEvent(new Event("input"));
+  await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+  return performance.now() - began;
+}"""
+MATCH = """async (node) => {
+  const clock = await (await import("/calibrate/clock.js")).measureClock(node);
+  return [Date.now() / 1000, clock.sampleTime(performance.now()), clock.error];
+}"""
+
+
+def publish_for_all(client, stop):
+    """What each of the rigs would send in a second, every second."""
+    fields = {
+        "workload": {"state": "low", "reason": None},
+        "quality": {"channels": dict.fromkeys(CYTON_SITES, "good")},
+        "heart": {"bpm": 70},
+        "skin": {"tonic_us": 4},
+    }
+    began, t = time.time(), 0
+    while not stop.wait(began + t - time.time()):
+        for i in range(RIGS):
+            head = {
+                "node": f"rig-{i}",
+                "run": "a",
+                "input": "sensors",
+                "time": iso_time(time.time()),
+                "uptime": t,
+            }
+            messages = [
+                head | more | {"type": kind, "t": t, "seq": len(fields) * t + k, "score": (t + i) % 50 / 100}
+                for k, (kind, more) in enumerate(fields.items())
+            ]
+            if t % 10 == 0:
+                messages.append(head | {"type": "status", "online": True, "reason": None, "wearer": f"w{i}"})
+            for message in messages:
+                client._client.publish(f"cogrig/v1/rig-{i}/{message['type']}", json.dumps(message))
+        t += 1
+
+
+def many_rigs(mosquitto, page, folder):
+    with ExitStack() as stack:
+        serve = ("serve", "--broker", mosquitto.url, "--port", "0", "--data-dir", folder / "many")
+        command = [sys.executable, "-m", "cogrig_host", *serve]
+        host = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        stack.callback(host.terminate)
+        url, stop = [host.stdout.readline() for _ in range(2)][1].split()[-1], threading.Event()
+        publisher = threading.Thread(target=publish_for_all, args=(mosquitto.subscribe(topic="none"), stop))
+        publisher.start()
+        stack.callback(publisher.join)
+        stack.callback(stop.set)
+        time.sleep(5)
+        began = time.monotonic()
+        page.goto(url)
+        page.get_by_text(f"{RIGS} of {RIGS} rigs reading").wait_for()
+        drawn = time.monotonic() - began
+        gaps, polls = page.evaluate(FRAMES, WATCHED_S)
+        return (
+            f"{RIGS} rigs: drawn in {drawn:.2f} s; a refresh takes {np.median(polls):.0f} ms at the median; "
+            f"99 % of frames within {np.percentile(gaps, 99):.0f} ms, the longest {max(gaps):.0f} ms; "
+            f"a search shows in {page.evaluate(FILTER):.0f} ms"
+        )
+
+
+def matches(page, site, name):
+    """Rows of the wall time, the sample time that the page gives for it, and the error that it states."""
+    time.sleep(5)
+    page.goto(f"{site.url}#/rigs/{name}/calibrate/0")
+    return np.array([(time.sleep(0.3), page.evaluate(MATCH, name))[1] for _ in range(MATCHES)]).T
+
+
+def row(name, errors, stated):
+    errors = 1000 * np.abs(errors)
+    return f"| {name} | {np.median(errors):.1f} | {errors.max():.1f} | {1000 * np.median(stated):.1f} |"
+
+
+def simulated(fleet, page, site, speed, bytes_per_second=None):
+    wearer, name = ObligingWearer(), f"s{speed}-{bytes_per_second}"
+    url = fleet.proxy(bytes_per_second=bytes_per_second).url if bytes_per_second else None
+    with closing(start_rig(fleet, name, wearer, speed, url)):
+        wall, t, stated = matches(page, site, name)
+    link = f", {bytes_per_second / 1000:g} kB/s" if bytes_per_second else ""
+    return row(f"Simulated wearer, speed {speed}{link}", t - speed * (wall - wearer.began), stated)
+
+
+class PulsingCyton(firmware.Cyton):
+    """One sample in each second stands out, as a photodiode's would."""
+
+    def packet(self, n):
+        return wire.cyton(n, [10**6 * (n % 250 == 249)] * 8)
+
+
+def serial_sensor(fleet, page, site):
+    with Pty(device := PulsingCyton(), fleet.folder / "tty") as port:
+        path = write_config(fleet.folder, {"device": "cyton", "port": port.path, "sites": CYTON_SITES})
+        sensors = load_config(path).sensor
+        node = start_rig(fleet, "cyton", open_rig(sensors))
+        wall, t, stated = matches(page, site, "cyton")
+        first_pulse = device._began + 1 + time.time() - time.monotonic()
+        node.stop()
+    recording = open_recording(eventually(lambda: overview.runs(fleet.home, "cyton")[0].raw))
+    chunks = [each for each in recording.read(0, math.inf) if len(each.samples) == 8]
+    pulses = np.concatenate([each.t + np.flatnonzero(each.samples[0] > 1000) / 250 for each in chunks])
+    expected = t - (wall - first_pulse) % 1
+    return row("Cyton stand-in on a serial port", np.abs(expected[:, None] - pulses).min(axis=1), stated)
+
+
+def without_load(folder):
+    """Each long rest is cut into a baseline and four blocks, labelled high and low in turn."""
+    found = Counter()
+    for path in sorted((DATA / "eegmat").glob("*_1.edf")):
+        if open_recording(path).duration >= 180:
+            rows = [f"{path},{'low' if i % 2 else 'high'},{60 + 30 * i},{90 + 30 * i}" for i in range(4)]
+            (folder / "rest.csv").write_text("\n".join(["file,label,start,end", f"{path},low,0,60", *rows]))
+            dataset = read_manifest(folder / "rest.csv")
+            places = {segment: i for i, segment in enumerate(dataset.segments)}
+            found[verdicts.of_states(read_unseen(dataset, "workload"), places).verdict] += 1
+    return f"Verdicts on {found.total()} real rests with made-up labels: {dict(found)}"
+
+
+if __name__ == "__main__":
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        mosquitto = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", folder / "mosquitto.conf")
+        mosquitto.start("allow_anonymous true\nset_tcp_nodelay true")
+        stack.callback(mosquitto.close)
+        with chromium(shutil.which("chromium")) as browser, ExitStack() as hosting:
+            page = browser.new_page()
+            fleet = Fleet(hosting, mosquitto, None, folder).serve()
+            site = Site(hosting, fleet.home, mosquitto.url)
+            print("| Rig | Median error, ms | Largest | Stated bound, median |")
+            print(serial_sensor(fleet, page, site), flush=True)
+            for setting in ((1,), (1, 20_000), (10,)):
+                print(simulated(fleet, page, site, *setting), flush=True)
+            hosting.close()
+            print(many_rigs(mosquitto, page, folder), flush=True)
+        print(without_load(folder))
