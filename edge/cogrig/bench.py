@@ -43,7 +43,7 @@ def bench() -> dict[str, float | str]:
     """On the simulated wearer: its 8 EEG channels at 250 Hz, those with its ECG and skin, and on a walk."""
     rest, work = (
         Excerpt(SimulatedWearer(math.inf, seed=1, walks=False), 0, SHORTEST_BASELINE_S),
-        Excerpt(SimulatedWearer(walks=False), 0, 200),
+        Excerpt(SimulatedWearer(walks=False), 0, 120),
     )
     eeg = decision_times(Selection(work, ["eeg"]), rest)
     rig = decision_times(work, rest)

@@ -15,6 +15,7 @@ import msgspec
 from cogrig.alerts import OverloadRule
 from cogrig.errors import CogrigError, suggestion
 from cogrig.files import read_text
+from cogrig.pacing.budgets import ESSENTIAL, METHODS, BudgetRule
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.devices import DEVICES, device_name
 from cogrig.wearer.settings import CueSettings, MessageRule
@@ -41,7 +42,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     node: str | None = None
     broker: str | None = None
     broker_authority: str | None = None
-    host_key: str | None = None
+    host_key: Annotated[str, msgspec.Meta(min_length=1)] | None = None
     wearer: Name | None = None
     data_dir: Path | None = None
     quota_mb: Annotated[int, msgspec.Meta(ge=2, le=10**9)] = 4000
@@ -54,6 +55,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     overload: OverloadRule = OverloadRule()
     cues: CueSettings = CueSettings()
     messages: MessageRule = MessageRule()
+    budgets: dict[str, BudgetRule] = {}
     senders: dict[str, str] = {}
     sensor: tuple[Sensor, ...] = ()
 
@@ -109,6 +111,23 @@ def _sensor(number: int, given: object, folder: Path) -> Sensor:
     return _convert(table, shape, f"{where} ({device})", folder)
 
 
+def _budgets(given: object, folder: Path) -> dict[str, BudgetRule]:
+    rules = {}
+    for name, table in _tidy(given, "[budgets]").items():
+        where = f"[budgets.{name}]"
+        if name not in METHODS:
+            remedy = (
+                f"{suggestion(name, METHODS)}Name one of these, as in [budgets.gauges]: {', '.join(METHODS)}."
+            )
+            raise CogrigError(f"there is no estimator {name!r} in [budgets]. {remedy}")
+        rules[name] = _convert(_tidy(table, where), BudgetRule, where, folder)
+    if rules.get("workload", BudgetRule()).priority not in (None, ESSENTIAL):
+        raise CogrigError(
+            f"workload always keeps its pace, so its priority is {ESSENTIAL}. Remove that line."
+        )
+    return rules
+
+
 def _check_rig(sensors: tuple[Sensor, ...]) -> None:
     devices = [each for each in sensors if isinstance(each, Device)]
     if len(devices) < len(sensors) > 1:
@@ -131,6 +150,7 @@ def _parse(table: dict[str, Any], folder: Path) -> Config:
     if isinstance(version := table.get("version"), int) and version != VERSION:
         raise CogrigError(f"it is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig.")
     given, tables = {name: table.pop(name, {}) for name in _TABLES}, table.pop("sensor", [])
+    budgets = _budgets(table.pop("budgets", {}), folder)
     config = _convert(table, Config, "", folder)
     tables = tables if isinstance(tables, list) else [tables]
     if len(tables) > MAX_SENSORS:
@@ -141,7 +161,7 @@ def _parse(table: dict[str, Any], folder: Path) -> Config:
         name: _convert(_tidy(given[name], f"[{name}]"), shape, f"[{name}]", folder)
         for name, shape in _TABLES.items()
     }
-    return config.overridden(sensor=sensors, **rules)
+    return config.overridden(sensor=sensors, budgets=budgets, **rules)
 
 
 def load_config(path: Path) -> Config:

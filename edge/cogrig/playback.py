@@ -13,6 +13,7 @@ from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Analysis, Engine
 from cogrig.errors import CogrigError
 from cogrig.estimators.contract import Estimator
+from cogrig.pacing.pacer import Tick
 from cogrig.readings import Alert, Reading
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.rig import Rig
@@ -37,10 +38,10 @@ def feed(source: Source, sink: Sink, step: float = 5.0) -> Iterator[float]:
         yield end
 
 
-def follow(
+def follow_ticks(
     source: Source | Rig, sink: Sink, speed: float, stop: threading.Event
-) -> Generator[tuple[float, Sequence[Alert]]]:
-    """Push samples as they happen, and yield the time that they reach and the sensors' alerts.
+) -> Generator[tuple[Tick, Sequence[Alert]]]:
+    """Push samples as they happen, and yield each tick that they reach and the sensors' alerts.
 
     A recording plays at `speed` times real time; 0 is flat out.
     """
@@ -49,13 +50,24 @@ def follow(
             for step in steps:
                 for chunk in step.chunks:
                     sink.push(chunk)
-                yield step.until, step.alerts
+                yield Tick(step.until, step.sampled, step.arrived), step.alerts
         return
     began = time.monotonic()
     for t in feed(source, sink, 1 / TICKS_PER_SECOND):
         if stop.wait(began + t / speed - time.monotonic() if speed else 0):
             return
-        yield t, ()
+        # Only in real time is a recording's sample there before it is read.
+        due = began + t if speed == 1 else time.monotonic()
+        yield Tick(t, due, due), ()
+
+
+def follow(
+    source: Source | Rig, sink: Sink, speed: float, stop: threading.Event
+) -> Generator[tuple[float, Sequence[Alert]]]:
+    """As `follow_ticks`, with only each tick's sample time."""
+    with closing(follow_ticks(source, sink, speed, stop)) as ticks:
+        for tick, alerts in ticks:
+            yield tick.t, alerts
 
 
 def analyse(source: Source, mains: int | None) -> Iterator[Vitals]:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import msgspec
 from msgspec import UNSET, UnsetType
+
+Pace = Literal["full", "slowed", "shed"]
 
 
 class Reading(msgspec.Struct, frozen=True, tag_field="type"):
@@ -148,6 +152,7 @@ class Alert(Reading, frozen=True, tag="alert"):
     channels: dict[str, str] | UnsetType = UNSET
     sensor: str | UnsetType = UNSET
     detail: str | UnsetType = UNSET
+    paces: dict[str, Pace] | UnsetType = UNSET
 
 
 def to_json(message: object) -> bytes:

@@ -93,3 +93,8 @@ def samples_before(t: float, rate: float) -> int:
     """How many samples at 0, 1/rate, 2/rate ... come before `t`."""
     # Without the slack, 0.3 s at 250 Hz could round up to 76.
     return math.ceil(t * rate - 1e-6)
+
+
+def whole_ticks(t: float) -> int:
+    """How many ticks have ended by `t`."""
+    return math.floor(t * TICKS_PER_SECOND + 1e-6)

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from cogrig.config import Config
 from cogrig.node import Node
-from cogrig.node.station import _is_published as is_published
+from cogrig.node.station import is_published
 from cogrig.readings import to_json
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.exchange import Exchange

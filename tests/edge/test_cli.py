@@ -88,9 +88,22 @@ def test_a_refusal_is_one_line_even_after_an_assumption(data, refuses):
     assert "eeg needs 100 Hz" in refuses("cogrig", "replay", data / "exports/xdf/minimal.xdf")
 
 
-def test_bench_reports_the_cost_of_a_decision(succeeds):
-    result = json.loads(succeeds("cogrig", "bench", "--json"))
+def test_bench_times_a_decision_and_holds_the_config_s_rig_against_its_budgets(succeeds, trained, tmp_path):
+    (tmp_path / "rig.toml").write_text(
+        f'broker = "mqtt://127.0.0.1:1"\ndata_dir = "own"\ncalibration = "{trained["gauges"]}"\n'
+        'estimators = ["workload", "rest_load"]\n'
+        "[budgets.workload]\nbudget_ms = 0.001\n[budgets.rest_load]\npriority = 1\nbudget_ms = 60000\n"
+        '[[sensor]]\ndevice = "muse"\naddress = "none"\n[[sensor]]\ndevice = "heart_rate"\naddress = "nor"\n'
+    )
+    result = json.loads(succeeds("cogrig", "bench", "--json", "--config", "rig.toml", "--seconds", 5))
     assert 0 < result["decision_us"] <= result["decision_p99_us"]
+    assert (result["fits"], result["streams"][0]) == (False, "4 eeg at 256 Hz")
+    assert [problem.split()[:2] for problem in result["problems"]] == [
+        ["workload", "missed"],
+        ["gauges", "cannot"],
+    ]
+    assert result["timing"]["estimators"]["rest_load"]["p50_ms"] > 0
+    assert not (tmp_path / "own").exists()
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """The `cogrig` command. Commands import what they need when they run, so that `--help` is quick."""
 
-from cogrig.cli import fitting, recorded, rig
+from cogrig.cli import bench, fitting, recorded, rig
 from cogrig.terminal import new_app, run_app
 
 app = new_app("Live mental workload readings from body-worn sensors.")
@@ -11,7 +11,7 @@ for command in (
     fitting.scan,
     fitting.check,
     rig.forget,
-    rig.bench,
+    bench.bench,
 ):
     app.command()(command)
 

@@ -13,7 +13,6 @@ from cogrig.terminal import (
     Channels,
     Device,
     Estimators,
-    Json,
     Mains,
     Rate,
     Speed,
@@ -110,17 +109,3 @@ def forget(
     config = (load_config(config_file) if config_file else Config()).overridden(node=node, data_dir=data_dir)
     messages, raw, calibrations = forget_stored(Folder(config), wearer)
     print(f"Deleted {messages} messages, {raw / 1e6:.1f} MB of raw signal and {calibrations} calibrations.")
-
-
-def bench(as_json: Json = False) -> None:
-    """Time a workload decision on this machine."""
-    from cogrig.bench import bench
-    from cogrig.readings import to_json
-
-    result = bench()
-    if as_json:
-        print(to_json(result).decode())
-        return
-    print(f"One decision on 8 simulated EEG channels at 250 Hz, on {result['machine']}:")
-    print(f"  median {result['decision_us']} us, 99th percentile {result['decision_p99_us']} us")
-    print(f"  median with ECG and skin {result['decision_with_heart_and_skin_us']} us")

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cogrig.dsp.slices import Slices, finish
 from cogrig.signals import Floats
 
 MAX_SWEEPS = 12
@@ -55,9 +56,13 @@ def _turns(samples: int) -> NDArray[np.complex64]:
     return np.asarray(np.exp(1j * angles), np.complex64)
 
 
-def _thresholds(white: Floats) -> tuple[float, float]:
-    n = white.shape[1]
-    mardia, contracted = kurtosis(np.fft.irfft(np.fft.rfft(white).astype(np.complex64) * _turns(n), n))
+def _thresholds(white: Floats) -> Slices[tuple[float, float]]:
+    n, spectra, found = white.shape[1], np.fft.rfft(white).astype(np.complex64), []
+    for turn in _turns(n):
+        yield
+        found.append(kurtosis(np.fft.irfft(spectra * turn, n)))
+    yield
+    mardia, contracted = map(np.array, zip(*found, strict=True))
     largest = np.linalg.eigvalsh(contracted)[:, -1]
     return mardia.mean() + _NORMAL_99 * mardia.std(ddof=1), largest.mean() + _GUMBEL_99 * largest.std(ddof=1)
 
@@ -79,14 +84,20 @@ def from_wider_normal(values: Floats) -> NDArray[np.bool_]:
 
 def clean(block: Floats) -> Cleaned:
     """`block` is (channels, samples). The result has each channel's mean removed."""
+    return finish(cleaning(block))
+
+
+def cleaning(block: Floats) -> Slices[Cleaned]:
     altered = np.zeros(block.shape[1], bool)
     limits = None
     for sweep in range(MAX_SWEEPS + 1):
+        yield
         block = block - block.mean(axis=1, keepdims=True)
         white, mixing = _whiten(block)
         if not len(white):
             break
-        limits = limits or _thresholds(white)
+        limits = limits or (yield from _thresholds(white))
+        yield
         mardia, contracted = kurtosis(white)
         values, vectors = np.linalg.eigh(contracted)
         if mardia <= limits[0] or values[-1] <= limits[1]:
@@ -96,6 +107,7 @@ def clean(block: Floats) -> Cleaned:
         corrected = False
         for value, vector in zip(values[::-1][:_DIRECTIONS], vectors.T[::-1], strict=False):
             if value > limits[1]:
+                yield
                 projection = vector @ white
                 outliers = from_wider_normal(projection)
                 block = block - np.outer(mixing @ vector, projection * outliers)

@@ -52,6 +52,12 @@ class WelchBands:
         self._periodogram = BandPower(edges, rate, round(rate))
         self._recent: deque[Floats] = deque(maxlen=(segments - 1) * _HOP_TICKS + 1)
 
+    def skip(self, block: Floats) -> None:
+        """Take a tick's samples, and let the last periodogram stand for its own."""
+        self._window.extend(block)
+        if self._recent:
+            self._recent.appendleft(self._recent[0])
+
     def update(self, block: Floats) -> Floats:
         """A tick's samples to power (channels, bands) in uV^2 over the last `seconds`."""
         self._window.extend(block)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Generic, Protocol, TypeVar
+from typing import ClassVar, Generic, Protocol, TypeVar
 
 from msgspec import UNSET, UnsetType
 
 from cogrig.calibration.bundle import Calibration, Manifest
 from cogrig.calibration.inference import Int8Model, Model
+from cogrig.dsp.slices import Slices, finish
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import CogrigError, Unfit
 from cogrig.readings import Estimate, Reading
@@ -19,6 +20,7 @@ BASELINE_S = 60.0
 """Without a baseline recording, this much of the input serves."""
 
 Features = TypeVar("Features")
+Job = Slices[Reading]
 
 
 class Estimator(Protocol):
@@ -30,10 +32,28 @@ class Estimator(Protocol):
         """Take one tick of a baseline recording. All of these come before `start`."""
 
     def start(self, vitals: Vitals) -> None:
-        """Meet the rig's streams, and raise Unfit if they cannot serve."""
+        """Meet the rig's streams, and raise Unfit if they cannot serve. It is called again after a pause."""
 
     def update(self, t: float, vitals: Vitals) -> Sequence[Reading]:
         """Take one tick."""
+
+
+class Slowable:
+    """An estimator that makes only one in `SLOWED_BY` of its readings while it is `slowed`."""
+
+    SLOWED_BY: ClassVar[int]
+    slowed = False
+
+
+class Sliced:
+    """An estimator whose readings take long enough to hold up a tick."""
+
+    def begin(self, t: float, vitals: Vitals) -> Job | None:
+        """Take one tick, as `update` does. The job needs nothing of later ticks, and may run between them."""
+        raise NotImplementedError
+
+    def update(self, t: float, vitals: Vitals) -> Sequence[Reading]:
+        return (finish(job),) if (job := self.begin(t, vitals)) else ()
 
 
 class Idle:

@@ -13,7 +13,8 @@ from cogrig.config import Config
 from cogrig.estimators import DEFAULT, WITHOUT_BASELINE
 from cogrig.estimators.contract import BASELINE_S
 from cogrig.node.core import Core
-from cogrig.playback import feed, follow
+from cogrig.pacing.pacer import Pacer
+from cogrig.playback import feed, follow_ticks
 from cogrig.readings import Reading
 from cogrig.recordings import open_stretches
 from cogrig.sensors.rig import Rig
@@ -29,6 +30,8 @@ class Node:
         """`rest` is the baseline. Without it the config's is opened, with no read options."""
         self._config, self._source = config, source
         self._core = Core(config, source.streams, rest or open_stretches(config.baseline))
+        self.pacer: Pacer | None = None
+        """That of the latest `run`."""
 
     def _warn_if_short(self) -> None:
         needed = not self._core.rest and not set(self._config.estimators or [DEFAULT]) <= WITHOUT_BASELINE
@@ -63,13 +66,19 @@ class Node:
             # Speech cannot be hurried, and would fall ever further behind.
             config = config.overridden(cues=replace(config.cues, voice=False))
         rig = self._source if isinstance(self._source, Rig) else None
+        self.pacer = pacer = Pacer(core.engine, config.budgets, in_real_time=speed == 1)
         with (
-            open_station(config, core, rig, origin, stop, show) as station,
-            closing(follow(self._source, core, speed, stop)) as steps,
+            open_station(config, core, pacer, rig, origin, stop, show) as station,
+            closing(follow_ticks(self._source, core, speed, stop)) as ticks,
         ):
             self._warn_if_short()
             service.ready()
-            for t, alerts in steps:
-                station.take([*core.advance(t), *alerts])
+            for tick, alerts in ticks:
+                with closing(core.run(tick, pacer)) as batches:
+                    station.take([*next(batches, ()), *alerts], tick)
+                    for readings in batches:
+                        station.take(readings)
                 service.alive()
+            with core.lock:
+                station.take(pacer.finish())
             service.stopping()

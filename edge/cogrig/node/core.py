@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Engine
 from cogrig.errors import Unfit
 from cogrig.estimators import DEFAULT, ESTIMATORS, make_estimators
+from cogrig.pacing.pacer import Pacer, Tick
 from cogrig.playback import Sink, learn_baseline
 from cogrig.readings import Quality, Reading
 from cogrig.signals import Chunk, Source, Stream
@@ -64,12 +65,19 @@ class Core:
                 self.live.push(chunk)
 
     def advance(self, until: float) -> list[Reading]:
-        if self.live:
-            self.live.tick(until)
         with self.lock:
             readings = self.engine.advance(until)
             self.t = self.engine.vitals.t
         return list(self._with_contact_alerts(readings))
+
+    def run(self, tick: Tick, pacer: Pacer) -> Generator[list[Reading]]:
+        """A live tick's readings, in the pacer's batches. The engine is locked until it is closed."""
+        if self.live:
+            self.live.tick(tick.t)
+        with self.lock:
+            for readings in pacer.run(tick):
+                self.t = self.engine.vitals.t
+                yield list(self._with_contact_alerts(readings))
 
     def _with_contact_alerts(self, readings: list[Reading]) -> Iterator[Reading]:
         for reading in readings:

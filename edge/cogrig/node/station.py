@@ -5,9 +5,11 @@ from __future__ import annotations
 import itertools
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from typing import Protocol
 
 from msgspec.structs import replace
@@ -20,11 +22,13 @@ from cogrig.node.calibrations import Calibrations
 from cogrig.node.core import Core
 from cogrig.node.delivery import Delivery
 from cogrig.node.folder import Folder
+from cogrig.node.health import Health
 from cogrig.node.live import Live
 from cogrig.node.orders import Orders
 from cogrig.node.resting import KeptBaseline, forget_baseline
 from cogrig.node.state import StateFile
 from cogrig.node.storage import Quota, RawShelf
+from cogrig.pacing.pacer import Pacer, Tick
 from cogrig.readings import Alert, Baseline, Ensemble, Reading, Workload
 from cogrig.recordings.formats.cograw import Header
 from cogrig.recordings.recorder import Recorder
@@ -47,24 +51,24 @@ log = logging.getLogger(__name__)
 
 Show = Callable[[Reading], None]
 _CHORES_S = 0.5
-_POWER_TURNS = 4
+_POWER_TURNS, _HEALTH_TURNS = 4, 16
 
 
 class Taker(Protocol):
-    def take(self, readings: Sequence[Reading]) -> None:
-        """Once a tick. It never waits."""
+    def take(self, readings: Sequence[Reading], tick: Tick | None = None) -> None:
+        """At least once a tick, which comes with its first readings. It never waits."""
 
 
 class _Onlooker:
     def __init__(self, show: Show) -> None:
         self._show = show
 
-    def take(self, readings: Sequence[Reading]) -> None:
+    def take(self, readings: Sequence[Reading], tick: Tick | None = None) -> None:
         for reading in readings:
             self._show(reading)
 
 
-def _is_published(reading: Reading) -> bool:
+def is_published(reading: Reading) -> bool:
     """Readings at 10 Hz are thinned to 1 Hz."""
     return (
         reading.t.is_integer() if isinstance(reading, Workload | Ensemble) else not isinstance(reading, Cue)
@@ -84,10 +88,18 @@ def _marker(reading: Reading) -> str | None:
 
 class Station:
     def __init__(
-        self, config: Config, core: Core, rig: Rig | None, origin: str, show: Show, stack: ExitStack
+        self,
+        config: Config,
+        core: Core,
+        pacer: Pacer,
+        rig: Rig | None,
+        origin: str,
+        show: Show,
+        stack: ExitStack,
     ) -> None:
         """`stack` closes its parts."""
         self._core, self._rig, self._show, self._wearer = core, rig, show, config.wearer
+        self._pacer, self._health = pacer, Health()
         self._folder = folder = Folder(config)
         broker = parse_broker(config.broker, config.broker_authority) if config.broker is not None else None
         self._reports: deque[Reading] = deque(maxlen=1000)
@@ -129,21 +141,24 @@ class Station:
             self._delivery.exchange.responder = Responder(run.id, core.live.respond)
             self._delivery.start()
 
-    def take(self, readings: Sequence[Reading]) -> None:
+    def take(self, readings: Sequence[Reading], tick: Tick | None = None) -> None:
+        before = self._spool.run.count
         reports = [self._reports.popleft() for _ in range(len(self._reports))]
         reports = [each if isinstance(each, Marker) else replace(each, t=self._core.t) for each in reports]
         for reading in (*readings, *reports):
-            seq = self._put(reading) if _is_published(reading) else -1
+            seq = self._put(reading) if is_published(reading) else -1
             self._unshown.append((seq if isinstance(reading, Alert) else -1, reading))
         # An alert is on disk before anyone hears of it.
         shown = []
         while self._unshown and self._unshown[0][0] < self._spool.tried:
             shown.append(self._unshown.popleft()[1])
         for reading in [] if self._ended.is_set() else self._companion.step(self._core.t, shown):
-            if _is_published(reading):
+            if is_published(reading):
                 self._put(reading)
             shown.append(reading)
-        if self._delivery:
+        if self._delivery and self._spool.run.count > before:
+            if tick and tick.t.is_integer():
+                self._delivery.uplink.watch(partial(self._pacer.published, tick, time.monotonic()))
             self._delivery.uplink.link.wake()
         for reading in shown:
             self._show(reading)
@@ -173,6 +188,8 @@ class Station:
             storage=self._quota.status(),
             cues=self._companion.status(),
             battery=self._power.percent if self._power else None,
+            timing=self._pacer.timing(),
+            cpu=self._health.cpu,
             dropped_samples=core.engine.dropped + (rig.dropped if rig else 0),
         )
 
@@ -238,6 +255,7 @@ class Station:
             if self._ended.wait(_CHORES_S):
                 return
             self._do(self._companion.tend, self._watch_power if turn % _POWER_TURNS == 0 else None)
+            self._do(self._health.look if turn % _HEALTH_TURNS == _HEALTH_TURNS - 1 else None)
             self._do(
                 self._calibrations.tend, self._quota.tend, self._baseline.tend if self._baseline else None
             )
@@ -273,15 +291,16 @@ class Station:
 
 @contextmanager
 def open_station(
-    config: Config, core: Core, rig: Rig | None, origin: str, stop: threading.Event, show: Show
+    config: Config, core: Core, pacer: Pacer, rig: Rig | None, origin: str, stop: threading.Event, show: Show
 ) -> Iterator[Taker]:
     if config.broker is None:
-        log.warning("No broker is set, so nothing is published. Pass --broker to publish.")
+        if origin != "bench":
+            log.warning("No broker is set, so nothing is published. Pass --broker to publish.")
         if not rig and not config.data_dir:
             yield _Onlooker(show)
             return
     with ExitStack() as stack:
-        station = Station(config, core, rig, origin, show, stack)
+        station = Station(config, core, pacer, rig, origin, show, stack)
         try:
             yield station
         except BaseException:

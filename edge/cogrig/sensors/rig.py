@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import itertools
 import math
 import threading
 import time
@@ -18,12 +19,14 @@ from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sensors.supervisor import Supervisor
-from cogrig.signals import TICKS_PER_SECOND, Chunk
+from cogrig.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 
 PATIENCE_S = 1.0
 """How long readings wait for a connected sensor's samples. What comes later is dropped."""
 _MOST_CHUNKS, _MOST_ALERTS = 20_000, 1000
-_POLL_S = 0.01
+_POLL_S = 0.05
+_MOST_AHEAD_S = 30.0
+"""An engine that is this far behind gets no more, so that the queue's bound holds."""
 _STOPPING_S = 5.0
 """For the stop commands and the disconnection. After that they are cut short."""
 
@@ -33,6 +36,10 @@ class Step(NamedTuple):
     """No more samples are to be expected before this time."""
     chunks: list[Chunk]
     alerts: list[Alert]
+    sampled: float = 0.0
+    """That time on the monotonic clock."""
+    arrived: float = 0.0
+    """When the last sample before it had come, or the wait for it ended."""
 
 
 class Rig:
@@ -40,9 +47,13 @@ class Rig:
 
     def __init__(self, devices: Sequence[Device[Any]]) -> None:
         self.streams = tuple(stream for device in devices for stream in device.streams)
-        self._supervisors = [Supervisor(device, self._keep) for device in devices]
+        self._supervisors = [Supervisor(device, self._keep, self._progressed) for device in devices]
         self._chunks: deque[Chunk] = deque()
         self._alerts: deque[Alert] = deque(maxlen=_MOST_ALERTS)
+        self._began, self._covered = 0.0, 0
+        self._arrivals: deque[tuple[int, float]] = deque(maxlen=_MOST_CHUNKS)
+        """Each tick that the samples came to reach, and when."""
+        self._news = threading.Event()
         self.dropped = 0
         """Samples that found the queue full."""
 
@@ -51,19 +62,44 @@ class Rig:
 
     def steps(self, stop: threading.Event) -> Generator[Step]:
         """Run the sensors, and give what has arrived at each tick. Close the iterator to stop them."""
-        began, ticks = time.monotonic(), 0
-        with self._acquiring(began):
-            while not stop.wait(max(began + (ticks + 1) / TICKS_PER_SECOND - time.monotonic(), _POLL_S)):
-                reached = int(self._reached(time.monotonic() - began) * TICKS_PER_SECOND)
-                if reached > ticks:
-                    ticks, until = reached, reached / TICKS_PER_SECOND
-                    alerts = [self._alerts.popleft() for _ in range(len(self._alerts))]
-                    chunks = [self._chunks.popleft() for _ in range(len(self._chunks))]
-                    yield Step(until, chunks, [msgspec.structs.replace(each, t=until) for each in alerts])
+        self._began, self._covered = time.monotonic(), 0
+        self._arrivals.clear()
+        with self._acquiring(self._began):
+            for tick in itertools.count(1):
+                until = tick / TICKS_PER_SECOND
+                if (arrived := self._wait_for(tick, stop)) is None:
+                    return
+                alerts = [self._alerts.popleft() for _ in range(len(self._alerts))]
+                alerts = [msgspec.structs.replace(each, t=until) for each in alerts]
+                chunks = []
+                while self._chunks and self._chunks[0].t < until + _MOST_AHEAD_S:
+                    chunks.append(self._chunks.popleft())
+                yield Step(until, chunks, alerts, self._began + until, arrived)
 
-    def _reached(self, now: float) -> float:
-        covered = [t for each in self._supervisors if (t := each.covered) is not None]
-        return max(min([now, *covered]), now - PATIENCE_S)
+    def _reach(self) -> float | None:
+        return min((t for each in self._supervisors if (t := each.covered) is not None), default=None)
+
+    def _progressed(self) -> None:
+        now, reach = time.monotonic(), self._reach()
+        if (tick := whole_ticks(now - self._began if reach is None else reach)) > self._covered:
+            self._covered = tick
+            self._arrivals.append((tick, now))
+            self._news.set()
+
+    def _wait_for(self, tick: int, stop: threading.Event) -> float | None:
+        """The moment from which the tick could run; None if the rig is to stop."""
+        due = self._began + tick / TICKS_PER_SECOND
+        while not stop.is_set():
+            self._news.clear()
+            early, reach = due - time.monotonic(), self._reach()
+            lacking = reach is not None and whole_ticks(reach) < tick
+            if early <= (-PATIENCE_S if lacking else 0):
+                while self._arrivals and self._arrivals[0][0] < tick:
+                    self._arrivals.popleft()
+                came = self._arrivals[0][1] if self._arrivals else due - early if reach is not None else due
+                return min(max(came, due), due + PATIENCE_S)
+            self._news.wait(max(early, 0) + _POLL_S * lacking)
+        return None
 
     def _keep(self, item: Chunk | Alert) -> None:
         if isinstance(item, Alert):

@@ -15,13 +15,14 @@ from cogrig.sensors.device import Device, L
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.link import Trouble
 from cogrig.sensors.timeline import timeline
-from cogrig.signals import Chunk
+from cogrig.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 8.0
 KEEP_ALIVE_S = 10.0
 _STOP_S = 2.0
+_LEAST_PAUSE_S, _IDLE_PAUSE_S, _PROBE_EVERY_S = 0.002, 0.02, 0.45
 _BATTERY_LOW, _BATTERY_BACK = 15.0, 25.0
 
 
@@ -42,8 +43,15 @@ async def streaming(device: Device[L], link: L) -> AsyncIterator[None]:
 
 
 class Supervisor:
-    def __init__(self, device: Device[Any], give: Callable[[Chunk | Alert], None]) -> None:
-        self._device, self._give = device, give
+    def __init__(
+        self,
+        device: Device[Any],
+        give: Callable[[Chunk | Alert], None],
+        progressed: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`progressed` is called when `covered` has changed."""
+        self._device, self._give, self._progressed = device, give, progressed
+        self._probe_at = 0.0
         self._timelines = {stream.kind: timeline(stream) for stream in device.streams}
         self._main = next(iter(self._timelines.values()))
         self._streaming = False
@@ -89,9 +97,12 @@ class Supervisor:
                             silence.reschedule(time.monotonic() + device.silence_s)
                     reach = [t for each in self._timelines.values() if (t := each.covered) is not None]
                     self.covered = min(reach, default=None)
+                    self._progressed()
                     if arrival.t >= keep_alive:
                         keep_alive = arrival.t + KEEP_ALIVE_S
                         await device.keep_alive(self._link)
+                    if self._link.holds_bytes:
+                        await asyncio.sleep(self._pause(time.monotonic()))
         except Trouble as trouble:
             return trouble
         except TimeoutError:
@@ -100,8 +111,20 @@ class Supervisor:
             return Trouble("silent", f"It is connected, but sends no samples. {device.when_silent}")
         finally:
             self.covered = None
+            self._progressed()
             for each in self._timelines.values():
                 each.restart()
+
+    def _pause(self, now: float) -> float:
+        """Until the next tick is due. Waking for every packet would cost far more than decoding it."""
+        if self.covered is None:
+            return _IDLE_PAUSE_S
+        due = self._began + (whole_ticks(self.covered) + 1) / TICKS_PER_SECOND
+        if due > now >= self._probe_at:
+            # The clock needs some packets that are read the moment they come.
+            self._probe_at = now + _PROBE_EVERY_S
+            return 0.0
+        return min(max(due - now, _LEAST_PAUSE_S), 1 / TICKS_PER_SECOND)
 
     def _take(self, samples: Samples, arrival: float) -> bool:
         """Whether they are of the main stream."""

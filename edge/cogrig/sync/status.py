@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from msgspec import UNSET, UnsetType
 
-from cogrig.readings import Alert
+from cogrig.readings import Alert, Pace
 
 
 class StreamStatus(msgspec.Struct, frozen=True):
@@ -25,6 +25,38 @@ class Storage(msgspec.Struct, frozen=True):
     pruned_raw: int
     recording: bool
     unrecorded_samples: int
+
+
+class Spread(msgspec.Struct, frozen=True):
+    """Of the latest 600 times."""
+
+    p50_ms: float | None
+    p99_ms: float | None
+
+
+class EstimatorTiming(Spread, frozen=True):
+    """Its own work for a reading. `latency` is what the budget is for."""
+
+    latency: Spread
+    priority: int
+    budget_ms: float
+    overruns: int
+    drops: int
+    pace: Pace
+
+
+class Timing(msgspec.Struct, frozen=True):
+    sample_to_publish: Spread
+    stages: dict[str, Spread]
+    estimators: dict[str, EstimatorTiming]
+
+
+class Cpu(msgspec.Struct, frozen=True):
+    """`percent` is the node's use of one core."""
+
+    percent: float | None
+    temperature_c: float | None
+    throttling: tuple[str, ...] | None
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="status"):
@@ -48,5 +80,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="s
     storage: Storage | UnsetType = UNSET
     cues: dict[str, Any] | UnsetType = UNSET
     battery: int | UnsetType | None = UNSET
+    timing: Timing | UnsetType = UNSET
+    cpu: Cpu | UnsetType = UNSET
     dropped_samples: int | UnsetType = UNSET
     dropped_messages: int | UnsetType = UNSET

@@ -30,6 +30,7 @@ class Uplink:
         )
         self._reason = "failed"
         self._status_due = 0.0
+        self._watched: tuple[int, Callable[[], None]] = -1, lambda: None
         self.progress = time.monotonic()
         """When the broker last took something."""
         # Whoever connects under a client's id throws that client off, so the id must be hard to guess.
@@ -45,6 +46,10 @@ class Uplink:
     def put(self, reading: Reading) -> Stored:
         """It goes once `link` is woken."""
         return self._lanes.put(reading)
+
+    def watch(self, sent: Callable[[], None]) -> None:
+        """Call `sent` when the latest message goes out, unless it is late or another is watched by then."""
+        self._watched = self._spool.run.count - 1, sent
 
     def renew_status(self) -> None:
         self._status_due = 0.0
@@ -87,7 +92,10 @@ class Uplink:
             if time.monotonic() >= self._status_due or alerts != announced:
                 self._status_due, announced = time.monotonic() + _STATUS_EVERY_S, alerts
                 self._announce(connection, None, alerts)
-            current |= self._publish(connection, self._lanes.current(_IN_FLIGHT - len(current)))
+            current |= self._publish(connection, fresh := self._lanes.current(_IN_FLIGHT - len(current)))
+            seq, sent = self._watched
+            if any(each.message.seq == seq for each in fresh):
+                sent()
             if not backlog:
                 began = time.monotonic()
                 backlog = self._publish(connection, self._lanes.backlog(pace.size))

@@ -17,13 +17,12 @@ class DropEstimator:
 
     def __init__(self) -> None:
         self._trends = {name: Trend(is_ratio=name != "stress") for name in RATIOS}
-        self._rule = DropRule()
 
     def rest(self, vitals: Vitals) -> None:
         """The reference is the first five minutes of the outing itself."""
 
     def start(self, vitals: Vitals) -> None:
-        self._indices = Indices(vitals)
+        self._indices, self._rule = Indices(vitals), DropRule()
 
     def update(self, t: float, vitals: Vitals) -> Sequence[Reading]:
         if (logs := self._indices.update(vitals)) is None:

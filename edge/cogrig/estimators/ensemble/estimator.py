@@ -10,7 +10,7 @@ import numpy as np
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
 from cogrig.dsp.vitals import Vitals
-from cogrig.estimators.contract import Trained
+from cogrig.estimators.contract import Slowable, Trained
 from cogrig.estimators.ensemble.features import BANDS, BandFeatures
 from cogrig.estimators.ensemble.voters import Exemplars, Mixtures, ModalFilter, majority
 from cogrig.readings import Ensemble
@@ -56,12 +56,12 @@ class Jury:
         )
 
 
-class EnsembleEstimator:
+class EnsembleEstimator(Slowable):
     reading = Ensemble
+    SLOWED_BY = 5
 
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
         self._calibration, self._models = calibration, models
-        self._modal = ModalFilter(_MODAL_S * TICKS_PER_SECOND)
 
     def rest(self, vitals: Vitals) -> None:
         """The method has no baseline."""
@@ -70,10 +70,15 @@ class EnsembleEstimator:
         trained = Trained("ensemble", self._calibration, self._models)
         self._manifest, self._jury = trained.manifest, Jury(trained)
         self._features = BandFeatures(vitals, trained.manifest.montage)
+        self._modal = ModalFilter(_MODAL_S * TICKS_PER_SECOND)
         if not self._features.eeg.reference:
             log.warning("ensemble has no EOG or spare prefrontal channel, so blinks are not removed.")
 
-    def update(self, t: float, vitals: Vitals) -> tuple[Ensemble]:
+    def update(self, t: float, vitals: Vitals) -> tuple[Ensemble, ...]:
+        if self.slowed and round(t * TICKS_PER_SECOND) % self.SLOWED_BY:
+            self._features.skip(vitals)
+            self._modal.update(None, self._manifest.levels)
+            return ()
         features, labels = self._features.update(vitals), self._manifest.labels
         votes = None if features is None else self._jury.votes(features)
         mode = self._modal.update(majority(*votes) if votes else None, self._manifest.levels)

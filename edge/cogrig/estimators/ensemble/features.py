@@ -77,6 +77,10 @@ class BandFeatures:
         self._welch = WelchBands(BAND_EDGES, rate, len(montage), _SEGMENTS)
         self.trouble: str | None = "warming_up"
 
+    def skip(self, vitals: Vitals) -> None:
+        """Take a tick whose features nobody wants."""
+        self._welch.skip(self._band_pass(self.eeg.update(vitals)))
+
     def update(self, vitals: Vitals) -> Floats | None:
         """The logarithm of each channel's power in each band (channels * bands,)."""
         power = self._welch.update(self._band_pass(self.eeg.update(vitals)))

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
+from cogrig.dsp.slices import Slices
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import CogrigError
-from cogrig.estimators.contract import Trained
-from cogrig.estimators.gauges.features import BlockFeatures, feature_shape
+from cogrig.estimators.contract import Job, Sliced, Slowable, Trained
+from cogrig.estimators.gauges.features import Block, BlockFeatures, feature_shape
 from cogrig.readings import Gauges
 from cogrig.signals import Floats
 
@@ -48,11 +49,13 @@ class _Gauge:
         return round(self._middle + self._half * position, 3)
 
 
-class GaugesEstimator:
+class GaugesEstimator(Sliced, Slowable):
     reading = Gauges
+    SLOWED_BY = 2
 
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
         self._calibration, self._models = calibration, models
+        self._blocks = 0
 
     def rest(self, vitals: Vitals) -> None:
         """Coherence and gain need no baseline."""
@@ -73,11 +76,16 @@ class GaugesEstimator:
             log.warning("The %s gauge failed on unseen blocks. Do not rely on it.", " and the ".join(failed))
         self._validated = not failed
 
-    def update(self, t: float, vitals: Vitals) -> Sequence[Gauges]:
-        if (block := self._features.update(vitals)) is None:
-            return ()
+    def begin(self, t: float, vitals: Vitals) -> Job | None:
+        if (work := self._features.begin(vitals)) is None:
+            return None
+        self._blocks += 1
+        return None if self.slowed and self._blocks % self.SLOWED_BY else self._read(t, work)
+
+    def _read(self, t: float, work: Slices[Block]) -> Job:
+        block = yield from work
         if block.features is None:
-            return (Gauges(t, reason=block.trouble),)
+            return Gauges(t, reason=block.trouble)
         positions = {name: gauge.position(block.features) for name, gauge in self._gauges.items()}
         distances = np.sum(
             [(gauge.conditions - positions[name]) ** 2 for name, gauge in self._gauges.items()], axis=0
@@ -87,4 +95,4 @@ class GaugesEstimator:
             self._gauges[name].value(positions[name]) if name in positions else None for name in GAUGES
         )
         state, cleaned = self._manifest.labels[int(distances.argmin())], round(block.cleaned or 0.0, 3)
-        return (Gauges(t, state, round(score, 3), verbal, spatial, workload, cleaned, self._validated),)
+        return Gauges(t, state, round(score, 3), verbal, spatial, workload, cleaned, self._validated)

@@ -10,7 +10,8 @@ import numpy as np
 from cogrig.dsp.buffers import Window
 from cogrig.dsp.coherence import coherence_and_gain
 from cogrig.dsp.filters import highpass
-from cogrig.dsp.kurtosis import clean
+from cogrig.dsp.kurtosis import cleaning
+from cogrig.dsp.slices import Slices, finish
 from cogrig.dsp.taps import EegTap, calibrated_eeg, main_eeg
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
@@ -71,6 +72,9 @@ class BlockFeatures:
 
     def update(self, vitals: Vitals) -> Block | None:
         """None between the ends of blocks."""
+        return finish(work) if (work := self.begin(vitals)) else None
+
+    def begin(self, vitals: Vitals) -> Slices[Block] | None:
         samples = self._tap.update(vitals)
         self._window.extend(samples)
         self._waiting += samples.shape[1]
@@ -78,10 +82,14 @@ class BlockFeatures:
             return None
         block = self._window.samples[:, -self._waiting :][:, : self._length]
         self._waiting -= self._length
-        if trouble := self._tap.trouble(self._seconds):
+        return self._measure(block.copy(), self._tap.trouble(self._seconds))
+
+    def _measure(self, block: Floats, trouble: str | None) -> Slices[Block]:
+        if trouble:
             return Block(None, None, trouble)
-        cleaned = clean(block)
+        cleaned = yield from cleaning(block)
         if cleaned.samples is None:
             return Block(None, None, "artefact")
+        yield
         coherence, gain = coherence_and_gain(cleaned.samples, self._tap.rate, self._bands)
         return Block(np.concatenate([coherence, np.log(gain + 1e-6)], axis=None), cleaned.altered, None)

@@ -52,6 +52,7 @@ class RestLoadEstimator:
 
     def start(self, vitals: Vitals) -> None:
         self._seconds = Seconds(vitals)
+        self._recent.clear()
         self.keeper.settle()
         if self._resting.used and self._seconds.channel not in self.keeper.reference:
             raise unusable_baseline("rest_load", f"{LEAST_REST_S} s of clean {self._seconds.channel}")

@@ -20,6 +20,8 @@ Reason = Literal[
     "failed",
 ]
 REPLY_S = 3.0
+_BREATH_S = 0.005
+"""`receive` may return without a pause, and a flood must not shut out the other sensors."""
 _LONGEST_REPLY = 4096
 
 
@@ -41,6 +43,8 @@ class Arrival(NamedTuple):
 class Link:
     advice: str | None = None
     """A set-up fault that does not stop the samples."""
+    holds_bytes = False
+    """Whether what arrives can wait in the kernel, so that the node need not wake for every packet."""
 
     async def open(self) -> None:
         raise NotImplementedError
@@ -67,6 +71,7 @@ class ByteLink(Link):
             async with asyncio.timeout(seconds):
                 while True:
                     await self.receive()
+                    await asyncio.sleep(_BREATH_S)
 
     async def ask(self, command: bytes, end: bytes) -> bytes:
         """Send a command, and return what has arrived once `end` has. Empty if it never does."""
@@ -76,6 +81,7 @@ class ByteLink(Link):
             async with asyncio.timeout(REPLY_S):
                 while end not in reply:
                     reply = reply[-_LONGEST_REPLY:] + (await self.receive()).data
+                    await asyncio.sleep(_BREATH_S)
         except TimeoutError:
             return b""
         return reply

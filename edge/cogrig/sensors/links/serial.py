@@ -17,8 +17,6 @@ from serial.tools import list_ports
 from cogrig.sensors.links.link import Arrival, ByteLink, Trouble
 
 USB_SERIAL, BY_ID = Path("/sys/bus/usb-serial/devices"), Path("/dev/serial/by-id")
-_READ_EVERY_S = 0.02
-"""Waking for every packet would cost far more than decoding it."""
 
 
 def latency_advice(port: str) -> str | None:
@@ -89,12 +87,13 @@ def _usb_identities() -> dict[str, object]:
 class SerialLink(ByteLink):
     """`port` may be a pattern. Once a USB adapter has given samples, it is found again under any name."""
 
+    holds_bytes = True
+
     def __init__(self, port: str, baud: int) -> None:
         self._pattern, self._baud = port, baud
         self._identity: object = None
         self._opened_identity: object = None
         self._serial = serial.Serial()
-        self._next_read = 0.0
 
     def _find(self, identities: dict[str, object]) -> str:
         if self._identity:
@@ -131,21 +130,21 @@ class SerialLink(ByteLink):
     def _lost(self) -> Trouble:
         return Trouble("disconnected", f"{self._serial.port} has gone. Check its cable, range and battery.")
 
-    async def receive(self) -> Arrival:
-        await asyncio.sleep(self._next_read - time.monotonic())
-        loop, readable, descriptor = asyncio.get_running_loop(), asyncio.Event(), self._serial.fileno()
-        loop.add_reader(descriptor, readable.set)
+    def _read(self) -> bytes:
         try:
-            await readable.wait()
-        finally:
-            loop.remove_reader(descriptor)
-        try:
-            data = self._serial.read(65_536)
+            return self._serial.read(65_536)
         except OSError:
             raise self._lost() from None
-        now = time.monotonic()
-        self._next_read = now + _READ_EVERY_S
-        return Arrival(now, data)
+
+    async def receive(self) -> Arrival:
+        while not (data := self._read()):
+            loop, readable, descriptor = asyncio.get_running_loop(), asyncio.Event(), self._serial.fileno()
+            loop.add_reader(descriptor, readable.set)
+            try:
+                await readable.wait()
+            finally:
+                loop.remove_reader(descriptor)
+        return Arrival(time.monotonic(), data)
 
     async def write(self, data: bytes) -> None:
         # pyserial's own write would spin while the port's buffer is full.

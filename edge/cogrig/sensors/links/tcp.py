@@ -12,6 +12,8 @@ _CONNECT_S = 5.0
 
 
 class TcpLink(Link):
+    holds_bytes = True
+
     def __init__(self, host: str, port: int) -> None:
         self._host, self._port = host, port
         self._writer: asyncio.StreamWriter | None = None
@@ -26,8 +28,12 @@ class TcpLink(Link):
             ) from None
 
     async def receive(self) -> Arrival:
+        transport = self._writer and self._writer.transport
+        assert isinstance(transport, asyncio.ReadTransport)
+        transport.resume_reading()
         with suppress(OSError):
             if data := await self._reader.read(2**18):
+                transport.pause_reading()
                 return Arrival(time.monotonic(), data)
         raise Trouble("disconnected", f"{self._host} closed the connection. Check its server and network.")
 

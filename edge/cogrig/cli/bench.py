@@ -1,0 +1,63 @@
+"""`cogrig bench`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cogrig.cli.rig import ConfigFile
+from cogrig.terminal import Calibration, Estimators, Json, comma_list, printable, stop_on_signal
+
+if TYPE_CHECKING:
+    from cogrig.rehearsal import Rehearsal
+
+
+def _table(result: "Rehearsal") -> list[str]:
+    def row(name: str, *cells: object) -> str:
+        return f"  {name:<10}" + "".join(f"{'-' if cell is None else cell:>12}" for cell in cells)
+
+    signals = result.timing.stages["signals"]
+    return [
+        row("in ms", "work p50", "work p99", "latency p99", "budget", "overruns"),
+        row("signals", signals.p50_ms, signals.p99_ms, None, None, None),
+        *(
+            row(name, each.p50_ms, each.p99_ms, each.latency.p99_ms, f"{each.budget_ms:g}", each.overruns)
+            for name, each in result.timing.estimators.items()
+        ),
+    ]
+
+
+def bench(
+    as_json: Json = False,
+    config_file: ConfigFile = None,
+    calibration: Calibration = None,
+    estimators: Estimators = None,
+    seconds: Annotated[int, typer.Option(metavar="N", min=5, max=3600, help="How long to run the rig.")] = 15,
+) -> None:
+    """Say whether a rig and its calibrations fit their latency budgets on this machine."""
+    from msgspec import to_builtins
+
+    from cogrig.bench import bench
+    from cogrig.config import Config, load_config
+    from cogrig.readings import to_json
+    from cogrig.rehearsal import rehearse
+
+    config = (load_config(config_file) if config_file else Config()).overridden(
+        calibration=tuple(calibration or ()), estimators=comma_list(estimators)
+    )
+    with stop_on_signal() as stop:
+        rig = rehearse(config, seconds, stop)
+        if stop.is_set():
+            raise typer.Exit(130)
+    result = bench()
+    if as_json:
+        print(to_json(result | to_builtins(rig)).decode())
+        return
+    lines = [
+        f"One decision on 8 simulated EEG channels at 250 Hz, on {result['machine']}:",
+        f"  median {result['decision_us']} us, 99th percentile {result['decision_p99_us']} us",
+        f"  median with ECG and skin {result['decision_with_heart_and_skin_us']} us",
+        f"{seconds} s of made-up signals in real time ({', '.join(rig.streams)}):",
+        *_table(rig),
+        *(rig.problems or [f"It fits its budgets, and takes {rig.cpu_percent} % of one core."]),
+    ]
+    print("\n".join(map(printable, lines)))

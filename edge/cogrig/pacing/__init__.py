@@ -1,0 +1,1 @@
+"""Keeps a live run within its latency budgets."""
