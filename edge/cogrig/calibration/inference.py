@@ -13,6 +13,7 @@ from cogrig.errors import CogrigError
 from cogrig.signals import Floats
 
 _RUNTIMES = ("ai_edge_litert", "tflite_runtime")
+_STEPS = np.arange(-128, 128).astype(np.int8)
 
 
 class Model(Protocol):
@@ -58,8 +59,11 @@ class Int8Model:
             ) from None
         self.shape = int(source["shape"].prod()), int(result["shape"].prod())
         self._input, self._output = (self._interpreter.tensor(end["index"]) for end in (source, result))
-        self._input_scale, self._input_zero = source["quantization"]
-        self._output_scale, self._output_zero = result["quantization"]
+        scale, zero = source["quantization"]
+        self._step, self._offset = np.array(scale, float), np.array(zero + 128.5)
+        scale, zero = result["quantization"]
+        self._values = (np.roll(_STEPS, 128).astype(float) - zero) * scale
+        """Each output step's value. A negative step counts from the end."""
 
     def steps(self, inputs: NDArray[np.int64]) -> NDArray[np.int64]:
         """From int8 steps to int8 steps."""
@@ -69,8 +73,8 @@ class Int8Model:
         return outputs
 
     def __call__(self, inputs: Floats, /) -> Floats:
-        steps = np.rint(inputs / self._input_scale) + self._input_zero
-        self._input()[...] = np.minimum(np.maximum(steps, -128.0), 127.0)
+        # Looking a step up also saturates it, in half the calls that arithmetic takes.
+        self._input()[...] = _STEPS.take((inputs / self._step + self._offset).astype(np.intp), mode="clip")
         self._interpreter.invoke()
-        outputs: Floats = (self._output().ravel().astype(np.float64) - self._output_zero) * self._output_scale
+        outputs: Floats = self._values.take(self._output().ravel())
         return outputs

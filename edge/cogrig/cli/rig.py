@@ -1,5 +1,6 @@
 """The commands that run on the rig."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -89,6 +90,8 @@ def run(
             print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
 
     rig = Node(config, source, open_stretches(config.baseline, options))
+    # A full collection would otherwise walk through all the modules, and hold up a tick.
+    gc.freeze()
     with stop_on_signal() as stop:
         rig.run(origin, speed, stop, show)
 

@@ -33,8 +33,9 @@ class BlinkFilter:
         size = np.abs(reference).max(axis=0)
         threshold = max(_BLINK_OVER_BACKGROUND * self._background, _LEAST_BLINK_UV)
         self._background += self._forgetting * float((np.minimum(size, threshold) - self._background).sum())
-        reference = reference * (1 - 1 / (1 + (size / (_FADE * threshold)) ** 4))
-        cleaned: Floats = eeg - self.weights @ reference
+        fourth = np.square(np.square(size / (_FADE * threshold)))
+        reference = reference * (fourth / (1 + fourth))
+        cleaned: Floats = eeg - self.weights.dot(reference)
         if size.max() <= threshold:
             return cleaned
         for i, eye in enumerate(reference.T):

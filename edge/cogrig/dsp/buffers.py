@@ -28,19 +28,27 @@ class SampleInlet:
 
     def put(self, t: float, samples: Floats) -> None:
         start = math.floor(t * self._rate + 0.5 + 1e-6)
-        late = min(max(self._filled - start, 0), samples.shape[1])
-        self.dropped += late
-        if late < samples.shape[1]:
-            fresh = samples[:, late:]
-            # This also copies, so the caller may reuse its array.
-            self._waiting.append((start + late, np.where(np.abs(fresh) < _ABSURD, fresh, np.nan)))
-            self._filled = start + samples.shape[1]
+        late, count = self._filled - start, samples.shape[1]
+        if late > 0:
+            self.dropped += min(late, count)
+            samples = samples[:, late:]
+        if late < count > 0:
+            # This copies, so the caller may reuse its array.
+            fresh = np.array(samples, np.float64, order="C")
+            if not np.vdot(fresh, fresh) < _ABSURD**2:
+                fresh[~(np.abs(fresh) < _ABSURD)] = np.nan
+            self._waiting.append((start + max(late, 0), fresh))
+            self._filled = start + count
 
     def take(self, t: float) -> Floats:
         """The samples (channels, samples) from the last call up to `t`."""
         first, end = self._taken, samples_before(t, self._rate)
         self._taken = end
         self._filled = max(self._filled, end)
+        if self._waiting:
+            start, samples = self._waiting[0]
+            if start == first and start + samples.shape[1] == end:
+                return self._waiting.popleft()[1]
         block = np.full((self._channels, end - first), np.nan)
         while self._waiting and self._waiting[0][0] < end:
             start, samples = self._waiting[0]
@@ -101,6 +109,11 @@ class Window:
         return self._buffer[:, self._end - self._length : self._end]
 
 
+def has_gap(block: Floats) -> bool:
+    """Whether any sample is NaN. Their dot product tells that sooner than any other call."""
+    return math.isnan(np.vdot(block, block))
+
+
 def hold_over_gaps(block: Floats, previous: Floats) -> Floats:
     """Replace each NaN in (channels, samples) by the sample before it, starting from `previous`."""
     padded = np.hstack([previous[:, None], block])
@@ -117,7 +130,7 @@ class GapBridge:
         self._absent = True
 
     def __call__(self, block: Floats) -> Floats:
-        if self._absent or math.isnan(block.sum()):
+        if self._absent or has_gap(block):
             present = block[~np.isnan(block)]
             if self._absent and len(present):
                 self._level = present[:1]

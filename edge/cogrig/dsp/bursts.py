@@ -35,7 +35,7 @@ class Bursts:
     def __call__(self, power: Floats, weights: Floats) -> Floats:
         """Take a tick's band power (channels, bands) in uV^2. Returns the weights, with 0 for a burst."""
         self._tick += 1
-        measures = power @ _MEASURES
+        measures = power.dot(_MEASURES)
         if self._tick % TICKS_PER_SECOND == 0:
             self._learn(measures, weights)
         over = measures > self._limits

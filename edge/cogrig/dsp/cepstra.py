@@ -47,20 +47,25 @@ def invert(cepstrum: ComplexCepstrum) -> Floats:
 
 def statistics(c: Floats) -> Floats:
     """Energy density, variance, skewness, kurtosis and spectral flatness (..., 5) of values (..., n)."""
-    centred = c - c.mean(axis=-1, keepdims=True)
-    variance = (centred**2).mean(axis=-1) + 1e-12
+    n = c.shape[-1]
+    centred = c - c.sum(axis=-1, keepdims=True) / n
+    squares = centred * centred
+    energy, variance, third, fourth = (
+        np.array([c * c, squares, squares * centred, squares * squares]).sum(-1) / n
+    )
+    variance += 1e-12
     power = np.abs(np.fft.rfft(c)) ** 2 + 1e-12
-    flatness = np.exp(np.log(power).mean(axis=-1)) / power.mean(axis=-1)
-    shape = (centred**3).mean(axis=-1) / variance**1.5, (centred**4).mean(axis=-1) / variance**2
-    return np.stack([(c**2).mean(axis=-1), variance, *shape, flatness], axis=-1)
+    flatness = np.exp(np.log(power).sum(axis=-1) / power.shape[-1]) * power.shape[-1] / power.sum(axis=-1)
+    return np.stack([energy, variance, third / variance**1.5, fourth / variance**2, flatness], axis=-1)
 
 
 def warping_distance(a: Floats, b: Floats) -> float:
     """Dynamic time warping: the least sum of absolute differences along a monotonic alignment."""
     previous = [0.0] + [math.inf] * len(b)
     for costs in np.abs(a[:, None] - b).tolist():
-        row = [math.inf]
-        for j, cost in enumerate(costs):
-            row.append(cost + min(previous[j], previous[j + 1], row[j]))
+        row = [left := math.inf]
+        for cost, diagonal, above in zip(costs, previous, previous[1:], strict=False):
+            least = diagonal if diagonal < above else above
+            row.append(left := cost + (least if least < left else left))
         previous = row
     return previous[-1]

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from cogrig.dsp.buffers import Window, hold_over_gaps
+from cogrig.dsp.buffers import Window, has_gap, hold_over_gaps
 from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.gait import canceller
 from cogrig.dsp.gait_reference import DELAY_TICKS
@@ -31,6 +30,10 @@ _MOST_MISSING = 0.15
 _SCREEN = np.array([[0, 0, -1, -1, -1, -1, -1], [1, 1, 1, 1, 1, 1, 1], [0, 0, 0, 0, 0, 0, 1]], float).T
 _SCREEN_LIMITS = np.array([-_FLAT_UV2, _ARTEFACT_UV2, _MUSCLE_UV2])
 _WEIGHT_OF_FAULT = np.array([{Fault.GOOD: 1, Fault.MAINS: 0.5, Fault.MUSCLE: 0.5}.get(f, 0) for f in Fault])
+
+
+def _repeats(block: Floats) -> int:
+    return int(np.count_nonzero(block[:, 1:] == block[:, :-1]))
 
 
 class EegTracker:
@@ -58,7 +61,8 @@ class EegTracker:
         self._spoilt_at = np.zeros(channels, int)
         self._last_spoilt = 0
         self._no_faults, self._full_weights = np.zeros(channels, np.int8), np.ones(channels)
-        self._humming = False
+        self._screen_limits = np.tile(_SCREEN_LIMITS, (channels, 1))
+        self._humming = self.has_gap = False
         self.power: Floats = np.zeros((channels, BANDS))
         self.faults: Faults = self._spoilt_by.copy()
         self.weights: Floats = np.zeros(channels)
@@ -67,7 +71,9 @@ class EegTracker:
         self._tick += 1
         self._lead.extend(block)
         # Contact faults need NaN or repeated samples, which are much cheaper to look for.
-        if math.isnan(block.sum()) or np.count_nonzero(block[:, 1:] == block[:, :-1]) > 2:
+        self.has_gap, row = has_gap(block), block.ravel()
+        # Comparing them in one row is quicker still, and can only count too many.
+        if self.has_gap or (np.count_nonzero(row[1:] == row[:-1]) > 2 and _repeats(block) > 2):
             block = self._check_contact(block)
         if self._last_spoilt >= self._tick - 1:
             self._filter.settle(block[:, 0], self._spoilt_at >= self._tick - 1)
@@ -81,6 +87,11 @@ class EegTracker:
             self._hum = self._lead.hum() * np.int8(Fault.MAINS)
             self._humming = bool(self._hum.any())
         self._grade()
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the latest tick has neither a gap nor any fault."""
+        return self.faults is self._no_faults and not self.has_gap
 
     def _check_contact(self, block: Floats) -> Floats:
         """Note the channels that this block spoils, and bridge its gaps."""
@@ -102,7 +113,7 @@ class EegTracker:
         return block
 
     def _grade(self) -> None:
-        screen = self.power @ _SCREEN > _SCREEN_LIMITS
+        screen = self.power.dot(_SCREEN) > self._screen_limits
         spoilt_since = self._tick - self.span
         if not (np.count_nonzero(screen) or self._humming or self._last_spoilt > spoilt_since):
             self.faults, self.weights = self._no_faults, self._full_weights

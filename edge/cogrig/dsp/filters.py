@@ -88,6 +88,7 @@ class Filter:
         self._sections = tuple(sections)
         self._steady = _steady_state(sections)
         self._state: Floats = np.zeros((channels, 2 * len(sections)))
+        self._matrices: dict[int, Floats] = {}
 
     def settle(self, level: Floats, where: NDArray[np.bool_] | slice = slice(None)) -> None:
         """Act as if the input had always been `level` (channels,), so that a DC offset does not ring."""
@@ -97,8 +98,13 @@ class Filter:
     def __call__(self, block: Floats) -> Floats:
         """Filter finite samples (channels, samples)."""
         n = block.shape[1]
-        if n > _LONGEST_BLOCK:
-            return np.hstack([self(block[:, i : i + _LONGEST_BLOCK]) for i in range(0, n, _LONGEST_BLOCK)])
-        result: Floats = np.concatenate((block, self._state), axis=1) @ _block_matrix(self._sections, n)
+        if (matrix := self._matrices.get(n)) is None:
+            if not self._sections:
+                return block
+            if n > _LONGEST_BLOCK:
+                starts = range(0, n, _LONGEST_BLOCK)
+                return np.hstack([self(block[:, i : i + _LONGEST_BLOCK]) for i in starts])
+            matrix = self._matrices[n] = _block_matrix(self._sections, n)
+        result: Floats = np.concatenate((block, self._state), axis=1).dot(matrix)
         self._state = result[:, n:]
         return result[:, :n]

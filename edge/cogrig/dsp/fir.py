@@ -27,10 +27,12 @@ def resample(samples: Floats, rate: float, times: Floats, cutoff: float, reach: 
 
     Each value draws on `reach` seconds to either side, so the result is the same at any rate.
     """
-    near = np.rint(times * rate).astype(int)[:, None] + np.arange(
-        -round(reach * rate), round(reach * rate) + 1
-    )
-    offsets = np.clip(near / rate - times[:, None], -reach, reach)
-    kernel = np.sinc(2 * cutoff * offsets) * (1 + np.cos(np.pi * offsets / reach))
-    values: Floats = (samples.take(near, axis=-1, mode="clip") * kernel).sum(axis=-1) / kernel.sum(axis=1)
+    places, span = times * rate, round(reach * rate)
+    nearest, steps = np.rint(places), np.arange(-span, span + 1)
+    # Sines are several times quicker in float32, and a kernel needs no more.
+    offsets = ((nearest - places) / rate).astype(np.float32)[:, None] + (steps / rate).astype(np.float32)
+    turns = np.minimum(np.abs(offsets), reach) * np.float32(np.pi / reach) + np.float32(1e-9)
+    kernel = (np.sin(turns * np.float32(2 * cutoff * reach)) / turns * (1 + np.cos(turns))).astype(float)
+    near = samples.take(nearest.astype(np.intp)[:, None] + steps, axis=-1, mode="clip")
+    values: Floats = np.einsum("...tk,tk->...t", near, kernel) / kernel.sum(axis=1)
     return values

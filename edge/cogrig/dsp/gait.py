@@ -38,12 +38,13 @@ class ArtefactFit:
 
     def __init__(self, rate: float, channels: int, groups: NDArray[np.int_]) -> None:
         self._groups, size = groups, len(groups)
+        self._group_sizes = np.bincount(groups)
         self._lag = max(round(_WHITENING_S * rate), 1)
         self._before = np.zeros((size + channels, self._lag))
         self._products = np.zeros((size, size + channels))
         self._weights: NDArray[Any] = np.zeros((size, channels))
         self._sums, self._missed = np.zeros((3, channels)), np.zeros(channels)
-        self._gain = np.zeros((channels, 1))
+        self._gain: Floats = np.zeros((channels, 1))
         self._energies: deque[float] = deque(maxlen=2 * TICKS_PER_SECOND)
         self._ticks = 0
 
@@ -51,7 +52,7 @@ class ArtefactFit:
         """The artefact in EEG (channels, samples). Only `sound` channels teach anything."""
         size = len(waveforms)
         # Unwhitened, the fit would buy a little in the strong slow bands with errors in the weak fast ones.
-        both = np.hstack([self._before, np.vstack([waveforms, eeg])])
+        both = np.concatenate([self._before, np.concatenate([waveforms, eeg])], axis=1)
         self._before = both[:, -self._lag :]
         white = both[:, self._lag :] - _WHITENING * both[:, : -self._lag]
         predicted = self._weights.T @ white[:size]
@@ -60,10 +61,11 @@ class ArtefactFit:
         self._ticks += 1
         self._products *= _SHAPE_KEPT
         self._products += self._say(white[:size]) * white[:size] @ white.T
-        energy = np.bincount(self._groups, self._products.diagonal()) / np.bincount(self._groups)
+        energy = np.bincount(self._groups, self._products.diagonal()) / self._group_sizes
         ridge = _RIDGE * max(_RIDGE_TICKS / self._ticks, 1.0) * energy[self._groups] + 1e-12
-        old = self._weights
-        self._weights = np.linalg.solve(self._products[:, :size] + np.diag(ridge), self._products[:, size:])
+        old, system = self._weights, self._products[:, :size].copy()
+        system.ravel()[:: size + 1] += ridge
+        self._weights = np.linalg.solve(system, self._products[:, size:])
         artefact: Floats = self._gain * ((old + _HINDSIGHT * (self._weights - old)).T @ waveforms)
         return artefact
 
@@ -85,8 +87,8 @@ class ArtefactFit:
         gain = self._sums[0] / (self._sums[1] + _DOUBT * self._sums[2] + 1e-12)
         self._missed += (missed / eeg.shape[1] - self._missed) * max(1 - _GAIN_KEPT, 1 / (self._ticks + 1))
         limit = _OUTLIER * np.sqrt(self._missed)[:, None]
-        eeg = expected + np.clip(error, -limit, limit)
-        self._gain = np.clip(gain, 0, _MOST_GAIN)[:, None]
+        eeg = expected + error.clip(-limit, limit)
+        self._gain = gain.clip(0, _MOST_GAIN)[:, None]
         return eeg
 
 

@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from cogrig.dsp.buffers import Window, hold_over_gaps
+from cogrig.dsp.buffers import Window, has_gap, hold_over_gaps
 from cogrig.dsp.filters import Filter, highpass
 from cogrig.dsp.fir import resample
-from cogrig.dsp.motion import MotionTracker
+from cogrig.dsp.motion import Gait, MotionTracker
 from cogrig.signals import Floats, samples_before
 
 DELAY_TICKS = 2
@@ -51,6 +51,7 @@ class GaitReference:
         self._history = Window(axes + _POWERS, round(_HISTORY_S * rate))
         self._until = -math.inf
         self._axis: int | None = None
+        self._gait: Gait | None = None
         self.groups = np.repeat(
             [0, *range(1, _POWERS + 2)], [axes * _LAGS, *[_LAGS] * _POWERS, 2 * len(_HARMONICS)]
         )
@@ -63,12 +64,12 @@ class GaitReference:
         resumed = end - count != self._until
         self._extend(t, end, history.shape[1] if resumed else count, resumed)
         history = self._history.samples
-        lagged = history[:, np.arange(-count, 0) - self._lags].reshape(-1, count)
-        return np.vstack([lagged, self._harmonics(history[: self._axes], count)])
+        lagged = history.take(np.arange(-count, 0) - self._lags, axis=1).reshape(-1, count)
+        return np.concatenate([lagged, self._harmonics(history[: self._axes], count)])
 
     def _extend(self, t: float, end: int, count: int, resumed: bool) -> None:
         raw = self.motion.samples[: self._axes]
-        if math.isnan(raw.sum()):
+        if has_gap(raw):
             first = raw[np.arange(len(raw)), np.isnan(raw).argmin(axis=1)]
             raw = hold_over_gaps(raw, np.nan_to_num(first))
         oldest = (samples_before(t, self.motion.rate) - raw.shape[1]) / self.motion.rate
@@ -76,12 +77,12 @@ class GaitReference:
         axes = resample(raw, self.motion.rate, times, self._cutoff, self._reach)
         if resumed:
             self._level.settle(axes.mean(axis=1))
-        axes = np.clip(self._level(axes), -_KNOCK_G, _KNOCK_G)
+        axes = self._level(axes).clip(-_KNOCK_G, _KNOCK_G)
         square = (axes * axes).sum(axis=0)
         powers = np.array([square, square * axes.sum(axis=0), square * square])
         if resumed:
             self._power_level.settle(powers[:, 0])
-        self._history.extend(np.vstack([axes, self._power_level(powers)]))
+        self._history.extend(np.concatenate([axes, self._power_level(powers)]))
         self._until = end
 
     def _harmonics(self, axes: Floats, count: int) -> Floats:
@@ -91,14 +92,18 @@ class GaitReference:
         # A Hann window of two steps passes the step's frequency, and none of its multiples.
         pace, back = 2 * math.pi * gait.step_hz / self._rate, round(_CADENCE_S * self._rate)
         length = min(round(4 * math.pi / pace), axes.shape[1] - back)
-        probe = np.hanning(length) * np.exp(1j * pace * np.arange(length - 1, -1, -1))
+        if gait is not self._gait:
+            self._gait = gait
+            self._probe = np.hanning(length) * np.exp(1j * pace * np.arange(length - 1, -1, -1))
+            self._sizes = (_HARMONICS * gait.step_hz < _HIGHEST_HZ) / np.sqrt(_HARMONICS)
+        probe = self._probe
         now = axes[:, -length:] @ probe
         if self._axis is None:
             self._axis = int(np.abs(now).argmax())
         before = axes[self._axis, -length - back : -back] @ probe
-        haste = cmath.phase(now[self._axis] * np.conj(before) * cmath.exp(-1j * pace * back)) / back
+        haste = cmath.phase(now[self._axis] * before.conjugate() * cmath.exp(-1j * pace * back)) / back
         phase = cmath.phase(now[self._axis]) + haste * length / 2 + (pace + haste) * np.arange(1 - count, 1)
-        turns = _HARMONICS * phase
+        turns = np.exp(1j * phase)[None].repeat(len(_HARMONICS), axis=0).cumprod(axis=0)
         # The lags are in g, and the weights must serve a stroll and a run.
-        size = self.motion.sustained * (_HARMONICS * gait.step_hz < _HIGHEST_HZ) / np.sqrt(_HARMONICS)
-        return np.vstack([size * np.cos(turns), size * np.sin(turns)])
+        turns *= self.motion.sustained * self._sizes
+        return np.concatenate([turns.real, turns.imag])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cogrig.dsp.buffers import Window, hold_over_gaps
+from cogrig.dsp.buffers import Window, has_gap, hold_over_gaps
 from cogrig.signals import Floats
 
 MIN_GAIT_RATE = 6.0
@@ -95,12 +95,12 @@ class MotionTracker:
     def rms_of(self, count: int) -> float | None:
         """Of the latest samples."""
         samples = self.samples[:, -count:]
-        if math.isnan(samples.sum()):
+        if has_gap(samples):
             samples = samples[:, ~np.isnan(samples).any(axis=0)]
         if samples.shape[1] < max(count / 2, 2):
             return None
-        moving = (samples - samples.mean(axis=1, keepdims=True)).ravel()
-        return math.sqrt(moving @ moving / samples.shape[1])
+        moving = samples - samples.sum(axis=1, keepdims=True) / samples.shape[1]
+        return math.sqrt(np.vdot(moving, moving) / samples.shape[1])
 
     def review(self) -> None:
         self.rms = self.rms_of(max(round(2 * self.rate), 2))
@@ -112,7 +112,9 @@ class MotionTracker:
         if self.sustained and self._rhythm:
             # The stillness before a walk is no part of its rhythm.
             samples = self.samples[:, -(self._moving_s + SUSTAINED_S - 2) * self._second :]
-            found = self._rhythm(hold_over_gaps(samples, np.nanmean(samples, axis=1)))
+            if has_gap(samples):
+                samples = hold_over_gaps(samples, np.nanmean(samples, axis=1))
+            found = self._rhythm(samples)
             self.sustained *= found is not None
         rhythm = found.rhythm if found else 0.0
         self._mean_rhythm += (rhythm - self._mean_rhythm) / min(max(self._moving_s, 1), _FAINT_S)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
+from collections import deque
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.dsp.buffers import Window
 from cogrig.dsp.spectra import BandPower
-from cogrig.signals import Floats
+from cogrig.signals import TICKS_PER_SECOND, Floats
 
 Faults = NDArray[np.int8]
 
@@ -53,20 +54,24 @@ class LeadCheck:
     """Keeps the last second of raw samples, to be examined once a second."""
 
     def __init__(self, rate: float, channels: int) -> None:
-        length = max(round(rate), 2)
-        self._window = Window(channels, length)
-        self.extend = self._window.extend
+        self._length = length = max(round(rate), 2)
+        self._blocks = deque([np.zeros((channels, length))], math.ceil(TICKS_PER_SECOND * length / rate) + 1)
+        self.extend = self._blocks.append
+        """Take a tick's samples, which nobody may change afterwards."""
         self._power = BandPower((2, 47, 53, 57, 63), rate, length) if rate > 106 else None
 
+    def _samples(self) -> Floats:
+        return np.concatenate(tuple(self._blocks), axis=1)[:, -self._length :]
+
     def contact(self) -> Faults:
-        return contact_faults(self._window.samples)
+        return contact_faults(self._samples())
 
     def hum(self) -> NDArray[np.bool_]:
         """The channels in which 50 or 60 Hz is large, and larger than all that lies below it."""
-        samples = self._window.samples
+        samples = self._samples()
         if self._power is None:
             return np.zeros(len(samples), bool)
-        power = self._power(samples - samples.mean(axis=1, keepdims=True))
+        power = self._power(samples - samples.sum(axis=1, keepdims=True) / samples.shape[1])
         return power[:, 1] + power[:, 3] > np.maximum(power[:, 0], _MAINS_UV2)
 
     def faults(self) -> Faults:

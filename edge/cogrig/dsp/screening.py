@@ -19,5 +19,5 @@ def screen(window: Floats, rate: float) -> str | None:
     energy, lag = float(x @ x) + 1e-12, round(_BLINK_LAG_S * rate)
     if x.max() - x.min() > _BLINK_RANGE_UV and x[lag:] @ x[:-lag] > _BLINK_LIKENESS * energy:
         return "blink"
-    skewness = float((x**3).sum()) * math.sqrt(len(x)) / energy**1.5
+    skewness = float((x * x) @ x) * math.sqrt(len(x)) / energy**1.5
     return "noisy" if abs(skewness) > _MOST_SKEW else None

@@ -59,22 +59,22 @@ class SkinTracker:
         self.fault, self.state = fault, None
 
     def _take(self, t: float, block: Floats) -> None:
-        present = block[~np.isnan(block)]
-        if not len(present):
+        present = [value for value in block[0].tolist() if not math.isnan(value)]
+        if not present:
             if t - self._seen > _STALE_S:
                 self._lose(Fault.GAP)
             return
-        low, high = float(present.min()), float(present.max())
+        low, high = min(present), max(present)
         if high > low or abs(high - self._raw) > 0:
             self._changed = t
-        self._raw, self._seen = float(present[-1]), t
+        self._raw, self._seen = present[-1], t
         if high > _SHORTED_US:
             self._lose(Fault.RAILED)
         elif low < _OFF_SKIN_US or t - self._changed > _STUCK_S:
             self._lose(Fault.FLAT)
         else:
             if self.state is None:
-                self._restart(t, float(present[0]))
+                self._restart(t, present[0])
             self._measure(t, self._bridge(block))
 
     def _restart(self, t: float, level: float) -> None:

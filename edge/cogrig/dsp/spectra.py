@@ -33,13 +33,20 @@ class BandPower:
         self._taper = np.hanning(length + 1)[:-1]
         scale = 2 / (self._size * float(self._taper @ self._taper))
         weights = band_weights(edges, rate, self._size) * scale
-        self._bins = len(weights)
         self._weights = np.repeat(weights, 2, axis=0)  # once for the real part, once for the imaginary
+        self._padded = self._tapers = np.zeros((0, self._size))
 
     def __call__(self, window: Floats) -> Floats:
         """Samples (channels, length) in uV to power (channels, bands) in uV^2."""
-        parts = np.fft.rfft(window * self._taper, self._size)[:, : self._bins].view(np.float64)
-        power: Floats = (parts * parts) @ self._weights
+        # numpy is much quicker on whole arrays of one shape than on slices or by broadcasting.
+        if len(window) != len(self._padded):
+            self._padded, self._tapers = np.zeros((2, len(window), self._size))
+            self._tapers[:, : len(self._taper)] = self._taper
+        self._padded[:, : len(self._taper)] = window
+        self._padded *= self._tapers
+        parts = np.fft.rfft(self._padded).view(np.float64)
+        parts *= parts
+        power: Floats = parts[:, : len(self._weights)] @ self._weights
         return power
 
 

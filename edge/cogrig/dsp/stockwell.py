@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.signals import Floats
 
 
+@lru_cache(maxsize=8)
+def _windows(n: int, bins: tuple[int, ...]) -> tuple[NDArray[np.intp], Floats]:
+    """For each voice, the Fourier bins that it draws on and their weights."""
+    shifts, centres = np.fft.fftfreq(n, 1 / n).round().astype(np.intp), np.array(bins, np.intp)[:, None]
+    return (shifts + centres) % n, np.exp(np.maximum(-2 * (np.pi * shifts / centres) ** 2, -100))
+
+
 def s_transform(x: Floats, bins: NDArray[np.intp]) -> NDArray[np.complex128]:
     """The voices (bins, samples) at these Fourier bins, each above 0. A unit cosine gives 0.5."""
-    n = len(x)
-    shifts = np.fft.fftfreq(n, 1 / n).round().astype(int)
-    gaussians = np.exp(-2 * (np.pi * shifts / bins[:, None]) ** 2)
-    return np.fft.ifft(np.fft.fft(x)[(shifts + bins[:, None]) % n] * gaussians)
+    places, gaussians = _windows(len(x), tuple(bins.tolist()))
+    return np.fft.ifft(np.fft.fft(x)[places] * gaussians)
 
 
 def mean_frequency(x: Floats, rate: float, low: float, high: float) -> tuple[float, float]:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cogrig.dsp.buffers import hold_over_gaps
+from cogrig.dsp.eeg import EegTracker
 from cogrig.dsp.filters import Biquad, Filter
 from cogrig.dsp.quality import Fault, Faults, contact_faults
 from cogrig.dsp.vitals import Vitals
@@ -50,25 +50,32 @@ class EegTap:
         self._rows = np.array([stream.channels.index(name) for name in channels])
         self._filter = Filter(sections(self.rate), len(channels))
         self._latest = np.zeros(len(channels))
-        self._tick = 0
+        self._tick = self._spoilt_at = 0
         self._fault_at = np.zeros(len(channels), int)
         self._fault = np.full(len(channels), Fault.GAP, np.int8)
 
     def update(self, vitals: Vitals) -> Floats:
         """The tick's samples (channels, samples) in uV."""
         self._tick += 1
-        block, tracker = vitals.blocks[self._stream.name][self._rows], vitals.eeg[self._stream]
+        block, tracker = vitals.blocks[self._stream.name].take(self._rows, axis=0), vitals.eeg[self._stream]
+        if not (tracker.is_sound and self._tick >= tracker.span):
+            block = self._mend(block, tracker)
+        self._latest = block[:, -1]
+        return self._filter(block)
+
+    def _mend(self, block: Floats, tracker: EegTracker) -> Floats:
         # The tracker calls its first second a gap, because its own window is not yet full.
         faults = tracker.faults[self._rows] if self._tick >= tracker.span else contact_faults(block)
-        if math.isnan(block.sum()):
+        if tracker.has_gap:
             block = hold_over_gaps(block, self._latest)
         if self._tick == 1 or np.count_nonzero(faults):
             lost = faults >= Fault.FLAT
             self._filter.settle(block[:, 0], lost | (self._tick == 1))
             spoilt = lost if self._allow_artefacts else (faults > 0) & (tracker.weights[self._rows] == 0)
             self._fault_at[spoilt], self._fault[spoilt] = self._tick, faults[spoilt]
-        self._latest = block[:, -1]
-        return self._filter(block)
+            if spoilt.any():
+                self._spoilt_at = self._tick
+        return block
 
     def faults(self, seconds: float) -> Faults:
         """Each channel's latest fault in this many seconds. Time before the input is a gap."""
@@ -79,5 +86,7 @@ class EegTap:
         """Why the latest seconds cannot be used, if they cannot."""
         if self._tick < seconds * TICKS_PER_SECOND - 1e-6:
             return "warming_up"
+        if self._spoilt_at <= self._tick - seconds * TICKS_PER_SECOND + 1e-6:
+            return None
         worst = Fault(int(self.faults(seconds).max()))
         return worst.label if worst else None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import ClassVar, Generic, Protocol, TypeVar
 
@@ -137,5 +138,5 @@ def decide(manifest: Manifest, logits: list[float]) -> tuple[str, float]:
     """The likeliest label, and the labels' levels averaged by their odds."""
     best = max(logits)
     odds = [math.exp(logit - best) for logit in logits]
-    score = sum(level * each for level, each in zip(manifest.levels, odds, strict=True)) / sum(odds)
+    score = sum(map(operator.mul, manifest.levels, odds)) / sum(odds)
     return manifest.labels[logits.index(best)], round(score, 3)

@@ -56,7 +56,7 @@ _POWER_TURNS, _HEALTH_TURNS = 4, 16
 
 class Taker(Protocol):
     def take(self, readings: Sequence[Reading], tick: Tick | None = None) -> None:
-        """At least once a tick, which comes with its first readings. It never waits."""
+        """At least once a tick, which comes with its first readings. It waits for no disk or network."""
 
 
 class _Onlooker:
@@ -157,9 +157,10 @@ class Station:
                 self._put(reading)
             shown.append(reading)
         if self._delivery and self._spool.run.count > before:
-            if tick and tick.t.is_integer():
-                self._delivery.uplink.watch(partial(self._pacer.published, tick, time.monotonic()))
-            self._delivery.uplink.link.wake()
+            if tick and tick.t.is_integer() and self._pacer.in_real_time:
+                self._delivery.uplink.send_first(partial(self._pacer.published, tick, time.monotonic()))
+            else:
+                self._delivery.uplink.link.wake()
         for reading in shown:
             self._show(reading)
 

@@ -69,7 +69,7 @@ class Pacer:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         """A recording that is hurried can wait, so it is timed, and nothing is put off, slowed or shed."""
-        self._engine, self._rules, self._in_real_time, self._clock = engine, rules, in_real_time, clock
+        self._engine, self._rules, self.in_real_time, self._clock = engine, rules, in_real_time, clock
         self._governor = Governor()
         self._accounts: dict[str, _Account] = {}
         self._planned: object = None
@@ -114,7 +114,7 @@ class Pacer:
                     yield readings
                     readings = []
             readings += engine.conclude(t)
-            if self._in_real_time and t.is_integer():
+            if self.in_real_time and t.is_integer():
                 readings += self._review(t)
             if readings:
                 yield readings
@@ -126,7 +126,7 @@ class Pacer:
         name, account, estimators = method
         engine, began, readings = self._engine, self._clock(), []
         for estimator in estimators:
-            if isinstance(estimator, Idle) or not (self._in_real_time and isinstance(estimator, Sliced)):
+            if isinstance(estimator, Idle) or not (self.in_real_time and isinstance(estimator, Sliced)):
                 readings += engine.estimate(estimator)
             elif job := engine.begin(estimator):
                 readings += self._give_up(name)

@@ -121,9 +121,12 @@ def runs(numbered: Sequence[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
 
 def int24(data: bytes, channels: int, big_endian: bool = False) -> Floats:
     """Signed 24-bit values, channel varying fastest, as (channels, samples)."""
-    triples = np.frombuffer(data, np.uint8).reshape(-1, 3).astype(np.int32)
-    low, middle, high = triples.T[::-1] if big_endian else triples.T
-    return np.asarray((high << 24 | middle << 16 | low << 8) >> 8, float).reshape(-1, channels).T
+    # Each is read as 32 bits, with a neighbour's byte that the shift then drops.
+    padded, order = (data + b"\0", ">i4") if big_endian else (b"\0" + data, "<i4")
+    if not data:
+        return np.zeros((channels, 0))
+    words = np.ndarray((channels, len(data) // (3 * channels)), order, padded, strides=(3, 3 * channels))
+    return np.ascontiguousarray(words >> 8, float)
 
 
 def table(data: bytes, dtype: str, channels: int) -> Floats:

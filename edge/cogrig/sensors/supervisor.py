@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 8.0
 KEEP_ALIVE_S = 10.0
 _STOP_S = 2.0
+_SLACK_S = 0.5
+"""Silence may be noticed this much later, which spares moving its timer for every packet."""
 _LEAST_PAUSE_S, _IDLE_PAUSE_S, _PROBE_EVERY_S = 0.002, 0.02, 0.45
 _BATTERY_LOW, _BATTERY_BACK = 15.0, 25.0
 
@@ -94,7 +96,8 @@ class Supervisor:
                             self._note_battery(event)
                         elif self._take(event, arrival.t - self._began):
                             heard = False
-                            silence.reschedule(time.monotonic() + device.silence_s)
+                            if not 0 < due - (limit := time.monotonic() + device.silence_s) <= _SLACK_S:
+                                silence.reschedule(due := limit + _SLACK_S)
                     reach = [t for each in self._timelines.values() if (t := each.covered) is not None]
                     self.covered = min(reach, default=None)
                     self._progressed()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections.abc import Callable
 
@@ -18,6 +19,7 @@ from cogrig.sync.topics import topic
 
 _STATUS_EVERY_S = 10.0
 _IN_FLIGHT = 200
+_TURN_S = 0.03
 
 
 class Uplink:
@@ -31,6 +33,7 @@ class Uplink:
         self._reason = "failed"
         self._status_due = 0.0
         self._watched: tuple[int, Callable[[], None]] = -1, lambda: None
+        self._turn = threading.Event()
         self.progress = time.monotonic()
         """When the broker last took something."""
         # Whoever connects under a client's id throws that client off, so the id must be hard to guess.
@@ -47,9 +50,16 @@ class Uplink:
         """It goes once `link` is woken."""
         return self._lanes.put(reading)
 
-    def watch(self, sent: Callable[[], None]) -> None:
-        """Call `sent` when the latest message goes out, unless it is late or another is watched by then."""
+    def send_first(self, sent: Callable[[], None]) -> None:
+        """Leave the processor to the link for one turn, so that the caller's next work does not delay it.
+
+        `sent` is called when the latest message goes out, unless it is late or this is called again by then.
+        """
         self._watched = self._spool.run.count - 1, sent
+        self._turn.clear()
+        self.link.wake()
+        if self.link.connected:
+            self._turn.wait(_TURN_S)
 
     def renew_status(self) -> None:
         self._status_due = 0.0
@@ -96,6 +106,7 @@ class Uplink:
             seq, sent = self._watched
             if any(each.message.seq == seq for each in fresh):
                 sent()
+            self._turn.set()
             if not backlog:
                 began = time.monotonic()
                 backlog = self._publish(connection, self._lanes.backlog(pace.size))

@@ -11,7 +11,7 @@ import re
 
 import numpy as np
 
-from cogrig.dsp.buffers import GapBridge, Window
+from cogrig.dsp.buffers import GapBridge, Window, has_gap
 from cogrig.dsp.cepstra import complex_cepstrum, real_cepstrum, statistics, warping_distance
 from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.fir import resample
@@ -41,7 +41,8 @@ def coefficients(cycle: Floats) -> Floats:
 def differential(now: Floats, rest: Floats) -> Floats:
     """For each kind: the warping distance, five statistics and the coefficients, all against rest."""
     warping = [[warping_distance(a, b)] for a, b in zip(now, rest, strict=True)]
-    return np.hstack([warping, statistics(now) - statistics(rest), now - rest]).ravel()
+    ours, resting = statistics(np.array([now, rest]))
+    return np.concatenate([warping, ours - resting, now - rest], axis=1).ravel()
 
 
 class Cycles:
@@ -63,9 +64,11 @@ class Cycles:
     def update(self, vitals: Vitals) -> list[Floats]:
         """The coefficients of each normal cycle that has newly ended."""
         block = vitals.blocks[self._lead.stream.name][self._lead.row][None]
-        if np.isnan(block).mean() > 0.2:
+        if has_gap(block) and np.isnan(block).mean() > 0.2:
             self._last_gap = vitals.t
         self._history.extend(self._filter(self._bridge(block)))
+        if not self._lead.beats:
+            return []
         found, heart, history = [], self._lead.source.state, self._history.samples[0]
         oldest = (samples_before(vitals.t, self._rate) - len(history)) / self._rate
         for rough in self._lead.beats:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,12 +11,19 @@ from numpy.typing import NDArray
 from cogrig.signals import Floats
 
 
-def _log_sum_by_label(logs: Floats, members: NDArray[np.bool_]) -> Floats:
-    """Sum densities, given as logarithms (items,), over each label's members (labels, items)."""
-    own = np.where(members, logs, -np.inf)
-    peaks = own.max(axis=1)
-    sums: Floats = peaks + np.log(np.exp(own - peaks[:, None]).sum(axis=1))
-    return sums
+class _ByLabel:
+    def __init__(self, targets: NDArray[np.intp]) -> None:
+        self.order = np.argsort(targets, kind="stable")
+        self.counts = np.bincount(targets)
+        self._starts = np.cumsum(self.counts) - self.counts
+
+    def log_sums(self, logs: Floats) -> Floats:
+        """Sum densities, given as logarithms (items,) in `order`, over each label's items."""
+        peaks = np.maximum.reduceat(logs, self._starts)
+        # Below this a density adds nothing, and its exponential is slow to work out.
+        shares = np.exp(np.maximum(logs - peaks.repeat(self.counts), -60.0))
+        sums: Floats = peaks + np.log(np.add.reduceat(shares, self._starts))
+        return sums
 
 
 class Mixtures:
@@ -24,40 +31,47 @@ class Mixtures:
 
     def __init__(self, weights: Floats, means: Floats, factors: Floats, targets: NDArray[np.intp]) -> None:
         """`factors` (components, features, features) are upper Cholesky factors of the precisions."""
-        self._means, self._factors = means, factors
-        self._members = targets == np.arange(targets.max() + 1)[:, None]
+        self._labels = _ByLabel(targets)
+        weights, means, factors = (each[self._labels.order] for each in (weights, means, factors))
+        self._factors = np.concatenate(list(factors), axis=1)
+        self._means = np.einsum("ki,kij->kj", means, factors)
         volumes = np.log(np.einsum("kii->ki", factors)).sum(axis=1) - means.shape[1] / 2 * np.log(2 * np.pi)
-        self._offsets = np.log(weights) + volumes
+        self._offsets, self._halves = np.log(weights) + volumes, np.full(means.shape[1], 0.5)
 
     def log_densities(self, x: Floats) -> Floats:
         """With equal priors, Bayes' rule picks the highest."""
-        white = ((x - self._means)[:, None] @ self._factors)[:, 0]
-        return _log_sum_by_label(self._offsets - (white * white).sum(axis=1) / 2, self._members)
+        white = x.dot(self._factors).reshape(self._means.shape) - self._means
+        return self._labels.log_sums(self._offsets - (white * white).dot(self._halves))
 
 
 class Exemplars:
     """Training examples, for nearest neighbours and Parzen windows. Int8 ones get integer distances."""
 
     def __init__(self, points: Floats, targets: NDArray[np.intp]) -> None:
-        self._points = points.astype(np.int32 if points.dtype.kind == "i" else float)
-        self._norms = (self._points * self._points).sum(axis=1)
-        self._targets = targets
-        self._members = targets == np.arange(targets.max() + 1)[:, None]
-        self._log_counts = np.log(self._members.sum(axis=1))
+        self._whole = points.dtype.kind == "i"
+        # BLAS has no integers, but float32 holds these sums exactly.
+        self._points = points.astype(np.float32 if self._whole and points.shape[1] <= 512 else float)
+        self._norms = np.square(points, dtype=float).sum(axis=1)
+        self._targets, self._labels = targets, _ByLabel(targets)
+        self._log_counts = np.log(self._labels.counts)
 
     def distances(self, x: Floats) -> Floats:
         """Squared and Euclidean."""
-        point = np.rint(x).astype(np.int32) if self._points.dtype.kind == "i" else x
-        distances: Floats = self._norms - 2 * (self._points @ point) + point @ point
+        x = np.rint(x) if self._whole else x
+        distances: Floats = self._norms - self._points.dot((x + x).astype(self._points.dtype)) + x.dot(x)
         return distances
 
     def neighbours(self, distances: Floats, k: int) -> NDArray[np.intp]:
-        """How many of the nearest `k` have each label."""
-        return np.bincount(self._targets[np.argpartition(distances, k - 1)[:k]], minlength=len(self._members))
+        """How many of the nearest `k` have each label. Of equally near ones, the earlier count."""
+        near = (distances <= np.partition(distances, k - 1)[k - 1]).nonzero()[0]
+        if len(near) > k:
+            near = near[distances[near].argsort(kind="stable")[:k]]
+        return np.bincount(self._targets[near], minlength=len(self._log_counts))
 
     def log_parzen(self, distances: Floats, width: float) -> Floats:
         """Each label's mean Gaussian kernel, without the constant factor that all share."""
-        densities: Floats = _log_sum_by_label(distances / (-2 * width**2), self._members) - self._log_counts
+        logs = distances.take(self._labels.order) * (-0.5 / width**2)
+        densities: Floats = self._labels.log_sums(logs) - self._log_counts
         return densities
 
 
@@ -78,4 +92,4 @@ class ModalFilter:
         known = [each for each in self._latest if each is not None]
         if not known:
             return None
-        return Counter(known).most_common(1)[0][0], sum(levels[each] for each in known) / len(known)
+        return max(dict.fromkeys(known), key=known.count), sum(map(levels.__getitem__, known)) / len(known)

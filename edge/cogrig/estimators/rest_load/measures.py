@@ -55,8 +55,8 @@ def skin_power(seconds: Sequence[Second]) -> Floats:
             powers += [[np.nan, np.nan]] * len(run)
             continue
         parts = np.array(split_by_fft(np.concatenate(samples), rate, TONIC_HZ))
-        cuts = np.cumsum([len(each) for each in samples])[:-1]
-        powers += [(part**2).mean(axis=1).tolist() for part in np.split(parts, cuts, axis=1)]
+        counts = np.array([len(each) for each in samples])
+        powers += (np.add.reduceat(parts * parts, counts.cumsum() - counts, axis=1) / counts).T.tolist()
     return np.array(powers).reshape(-1, 2)
 
 

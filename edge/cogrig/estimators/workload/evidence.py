@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from cogrig.signals import TICKS_PER_SECOND, Floats
@@ -16,14 +18,20 @@ class Evidence:
     def __init__(self, signal: str, labels: int) -> None:
         window, hold = (round(seconds * TICKS_PER_SECOND) for seconds in TIMING[signal])
         self._logits = np.zeros((window, labels))
-        self._qualities = np.zeros(window)
+        self._shares = np.zeros(window)
+        """Each tick's quality, over the window's length."""
+        self._qualities = [0.0] * window
         self._hold = hold
         self._tick = self._last_usable = 0
+        self._weight: float | None = None
+        """Kept for as long as the qualities stay the same."""
 
     def add(self, logits: Floats | None, quality: float) -> None:
         self._tick += 1
-        slot = self._tick % len(self._qualities)
-        self._qualities[slot] = quality
+        window = len(self._qualities)
+        slot = self._tick % window
+        if self._qualities[slot] != quality:
+            self._qualities[slot], self._shares[slot], self._weight = quality, quality / window, None
         if logits is not None:
             self._logits[slot] = logits
             self._last_usable = self._tick
@@ -35,7 +43,9 @@ class Evidence:
 
     def weigh(self) -> tuple[Floats, float] | None:
         """The mean logits times their weight, and that weight (0-1); None if they are too few or too old."""
-        if self._tick - self._last_usable > self._hold or np.count_nonzero(self._qualities) < _LEAST_TICKS:
+        if self._weight is None:
+            enough = len(self._qualities) - self._qualities.count(0.0) >= _LEAST_TICKS
+            self._weight = math.fsum(self._qualities) / len(self._qualities) if enough else 0.0
+        if not self._weight or self._tick - self._last_usable > self._hold:
             return None
-        window = len(self._qualities)
-        return self._qualities @ self._logits / window, float(self._qualities.sum()) / window
+        return self._shares.dot(self._logits), self._weight

@@ -25,6 +25,9 @@ INPUT_LIMIT = 4.0
 
 _REGION_LIMIT = 2.0
 _FEWEST_CHANNELS = 0.25
+# numpy takes these sooner than it does Python's floats.
+_LEAST_POWER, _WHOLE = np.array(1e-6), np.ones(2)
+_INPUT_BOUNDS, _REGION_BOUNDS = ((np.array(-x), np.array(x)) for x in (INPUT_LIMIT, _REGION_LIMIT))
 
 
 class Measurement(NamedTuple):
@@ -49,14 +52,14 @@ def measure(vitals: Vitals) -> dict[str, Measurement]:
     """The signals that have anything usable in them now."""
     measured = {}
     if np.count_nonzero(vitals.eeg_weights):
-        measured["eeg"] = Measurement(np.log(vitals.eeg_power + 1e-6), vitals.eeg_weights)
+        measured["eeg"] = Measurement(np.log(vitals.eeg_power + _LEAST_POWER), vitals.eeg_weights)
     if heart := vitals.heart:
         values = [[8 * math.log(heart.bpm)], [math.log((heart.rmssd or 0) + 0.003)]]
         weights = [heart.quality, 0 if heart.rmssd is None else heart.quality]
         measured["heart"] = Measurement(np.array(values), np.array(weights))
     if skin := vitals.skin:
         values = [[math.log(skin.tonic)], [math.log(skin.activity + 0.001)]]
-        measured["skin"] = Measurement(np.array(values), np.ones(2))
+        measured["skin"] = Measurement(np.array(values), _WHOLE)
     if size := vitals.pulse_size:
         measured["pulse"] = Measurement(np.array([[math.log(size)]]), np.ones(1))
     return measured
@@ -72,6 +75,11 @@ def trust(signal: str, vitals: Vitals) -> float:
 def trusted(measured: Mapping[str, Measurement], vitals: Vitals) -> dict[str, Measurement]:
     """Those that are fit to learn from."""
     return {signal: each for signal, each in measured.items() if trust(signal, vitals) >= LEAST_TRUST}
+
+
+def _bounded(values: Floats, bounds: tuple[Floats, Floats]) -> Floats:
+    bounded: Floats = np.minimum(np.maximum(values, bounds[0]), bounds[1])
+    return bounded
 
 
 class Layout(Protocol):
@@ -96,12 +104,14 @@ class ByRow:
         self._index = np.array([rows.index(name) if name in rows else 0 for name in trained])
         self._present = np.array([float(name in rows) for name in trained])
         self._centre = centre
+        self._weights, self._factors = b"", np.zeros(0)
         self.size = centre.size
 
     def inputs(self, change: Floats, weights: Floats) -> Floats:
         offset = change.take(self._index, axis=-2) - self._centre
-        bounded = np.minimum(np.maximum(offset, -INPUT_LIMIT), INPUT_LIMIT)
-        inputs: Floats = bounded * (weights[self._index] * self._present)[:, None]
+        if weights.tobytes() != self._weights:
+            self._weights, self._factors = weights.tobytes(), (weights[self._index] * self._present)[:, None]
+        inputs: Floats = _bounded(offset, _INPUT_BOUNDS) * self._factors
         return inputs.reshape(*change.shape[:-2], self.size)
 
     def quality(self, weights: Floats) -> float:
@@ -137,7 +147,10 @@ class ByRegion:
 
     def inputs(self, change: Floats, weights: Floats) -> Floats:
         # The bound keeps a blink in one channel from outvoting the rest.
-        pooled = self.pooling(weights) @ np.minimum(np.maximum(change, -_REGION_LIMIT), _REGION_LIMIT)
+        pooling, bounded = self.pooling(weights), _bounded(change, _REGION_BOUNDS)
+        if change.ndim == 2:
+            return np.concatenate((pooling.dot(bounded).ravel(), self._presence))
+        pooled = pooling @ bounded
         inputs = np.empty((*change.shape[:-2], self.size))
         inputs[..., : -len(REGIONS)] = pooled.reshape(*change.shape[:-2], self.size - len(REGIONS))
         inputs[..., -len(REGIONS) :] = self._presence

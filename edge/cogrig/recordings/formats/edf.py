@@ -24,6 +24,7 @@ from cogrig.recordings.recording import MAX_ANNOTATIONS, Annotation, ReadOptions
 from cogrig.signals import Chunk, Floats, Stream, samples_before
 
 _BLOCK_BYTES = 2**20
+_AHEAD_BYTES = 2**18
 _NOTE = re.compile(rb"([+-]\d+(?:\.\d*)?)(?:\x15(\d+(?:\.\d*)?))?\x14([^\0]*)")
 _TRIGGER_BITS = 0xFFFF
 
@@ -156,7 +157,7 @@ class EdfRecording:
     def _load(self, first: int, end: int) -> None:
         """Have records `first` to `end` decoded, with some that follow."""
         if first < self._cached.start or end > self._cached.stop:
-            ahead = min(first + _BLOCK_BYTES // self._header.record_bytes, self._header.records)
+            ahead = min(first + _AHEAD_BYTES // self._header.record_bytes, self._header.records)
             self._cached = range(first, max(end, ahead))
             records = self._bytes(self._cached)
             self._cache = {

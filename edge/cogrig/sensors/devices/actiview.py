@@ -23,8 +23,9 @@ class ActiViewDecoder:
     def __init__(
         self, channels: int, inputs: Mapping[Kind, Mapping[str, int]], reference: Sequence[int], status: bool
     ) -> None:
-        self._channels, self._reference, self._status = channels, list(reference), status
-        self._rows = {kind: list(each.values()) for kind, each in inputs.items()}
+        self._channels, self._status = channels, status
+        self._reference = np.bincount(np.array(reference, int), minlength=channels) / max(len(reference), 1)
+        self._rows = {kind: np.array(list(each.values())) for kind, each in inputs.items()}
         self._buffer = b""
         self._index = 0
 
@@ -34,14 +35,16 @@ class ActiViewDecoder:
         counts, self._buffer = int24(buffer[:whole], self._channels), buffer[whole:]
         if not whole:
             return []
-        status = counts[-1].astype(int) if self._status else np.full(counts.shape[1], _CMS_IN_RANGE)
-        uv = (counts - (counts[self._reference].mean(axis=0) if self._reference else 0)) * _UV_PER_COUNT
+        status = (
+            [int(word) for word in counts[-1].tolist()] if self._status else [_CMS_IN_RANGE] * counts.shape[1]
+        )
+        uv = (counts - self._reference.dot(counts)) * _UV_PER_COUNT
         events: list[Event] = [Battery(None, bool(status[-1] & _BATTERY_LOW))] if self._status else []
         start = 0
-        for worn, run in groupby((status & _CMS_IN_RANGE != 0).tolist()):
+        for worn, run in groupby(status, _CMS_IN_RANGE.__and__):
             end = start + len(list(run))
             events += [
-                Samples(kind, self._index + start, uv[rows, start:end], worn=worn)
+                Samples(kind, self._index + start, uv[:, start:end].take(rows, axis=0), worn=bool(worn))
                 for kind, rows in self._rows.items()
             ]
             start = end

@@ -12,7 +12,7 @@ from cogrig.sensors.decoding import Event, Framer, Samples, runs
 from cogrig.sensors.device import SerialDevice
 from cogrig.sensors.links.link import ByteLink, Trouble
 from cogrig.sensors.sites import wiring
-from cogrig.signals import Floats, Kind, Stream
+from cogrig.signals import Kind, Stream
 
 _WIDTHS = (10, 10, 10, 10, 6, 6)
 """By position in the frame, not by port."""
@@ -48,28 +48,29 @@ def sequence_number(frame: bytes) -> int | None:
 class BitalinoDecoder:
     def __init__(self, inputs: Mapping[Kind, Mapping[str, int]]) -> None:
         self.ports = sorted(port for each in inputs.values() for port in each.values())
-        self._rows = {kind: [self.ports.index(p) for p in each.values()] for kind, each in inputs.items()}
-        self._widths = np.array(_WIDTHS[: len(self.ports)], np.uint64)[:, None]
-        self._size = (_HEADER_BITS + int(self._widths.sum()) + 7) // 8
+        widths = _WIDTHS[: len(self.ports)]
+        self._size = (_HEADER_BITS + sum(widths) + 7) // 8
+        # A frame is one little-endian integer, read from its top.
+        fields = {
+            port: (8 * self._size - _HEADER_BITS - sum(widths[: i + 1]), 1 << widths[i])
+            for i, port in enumerate(self.ports)
+        }
+        self._fields = {kind: [fields[port] for port in each.values()] for kind, each in inputs.items()}
         # There is no sync byte, and one in 16 misaligned frames passes the CRC.
         self._framer = Framer(self._size, sequence_number, 16, 4)
 
-    def _shares(self, frames: bytes) -> Floats:
-        """Of full scale (channels, samples). A frame is one little-endian integer, read from its top."""
-        padded = np.zeros((len(frames) // self._size, 8), np.uint8)
-        padded[:, 8 - self._size :] = np.frombuffer(frames, np.uint8).reshape(-1, self._size)
-        shifts = np.uint64(64 - _HEADER_BITS) - np.cumsum(self._widths, axis=0)
-        spans = np.uint64(1) << self._widths
-        shares: Floats = (padded.view("<u8").T >> shifts) % spans / spans
-        return shares
-
     def feed(self, data: bytes, characteristic: str = "") -> list[Event]:
         events: list[Event] = []
-        for index, frames in runs(self._framer.feed(data)):
-            shares = self._shares(frames)
-            for kind, rows in self._rows.items():
+        for index, run in runs(self._framer.feed(data)):
+            frames = [
+                int.from_bytes(run[i : i + self._size], "little") for i in range(0, len(run), self._size)
+            ]
+            for kind, fields in self._fields.items():
                 zero, span = _SCALES[kind]
-                events.append(Samples(kind, index, (shares[rows] - zero) * span, 16))
+                values = [
+                    [((x >> shift) % full / full - zero) * span for x in frames] for shift, full in fields
+                ]
+                events.append(Samples(kind, index, np.array(values), 16))
         return events
 
 
