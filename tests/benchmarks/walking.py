@@ -226,11 +226,17 @@ def eegmat(parts):
     table("eegmat", run_all("Scoring", _seated_wearer, jobs, None))
 
 
-if __name__ == "__main__":
-    parts = set(sys.argv[1:]) or {"treadmill", "days", "gait", "faults", "drift"}
+def main(parts):
     if "treadmill" in parts:
         treadmill()
     if "days" in parts:
         days()
     if parts & {"gait", "faults", "drift"}:
         eegmat(parts)
+
+
+if __name__ == "__main__":
+    # The workers can find a cached function only in a module with a name.
+    from tests.benchmarks import walking as named
+
+    named.main(set(sys.argv[1:]) or {"treadmill", "days", "gait", "faults", "drift"})
