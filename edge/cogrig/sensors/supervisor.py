@@ -24,7 +24,7 @@ KEEP_ALIVE_S = 10.0
 _STOP_S = 2.0
 _SLACK_S = 0.5
 """Silence may be noticed this much later, which spares moving its timer for every packet."""
-_LEAST_PAUSE_S, _IDLE_PAUSE_S, _PROBE_EVERY_S = 0.002, 0.02, 0.45
+_LEAST_PAUSE_S, _IDLE_PAUSE_S, _PROBE_EVERY_S = 0.002, 0.02, 0.95
 _BATTERY_LOW, _BATTERY_BACK = 15.0, 25.0
 
 
@@ -123,8 +123,8 @@ class Supervisor:
         if self.covered is None:
             return _IDLE_PAUSE_S
         due = self._began + (whole_ticks(self.covered) + 1) / TICKS_PER_SECOND
-        if due > now >= self._probe_at:
-            # The clock needs some packets that are read the moment they come.
+        if now >= self._probe_at:
+            # Each second, the clock needs a packet that is read the moment it comes.
             self._probe_at = now + _PROBE_EVERY_S
             return 0.0
         return min(max(due - now, _LEAST_PAUSE_S), 1 / TICKS_PER_SECOND)
