@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from random import Random
 
 from cogrig_host.protocols.format import ADDITION_FIXED_S, Addition
-from cogrig_host.protocols.script import ARROWS, Item, Slide
+from cogrig_host.protocols.script import ARROWS, BLINK_S, Item, Slide
 
 CROSS_S, RETENTION_S, ANSWER_S = 1.0, 1.0, 2.0
-_BLINK_S = 0.15
-"""Between the two pairs, so that the change shows."""
 
 
 def _addends(random: Random, digits: int, carries: int) -> tuple[int, int]:
@@ -45,7 +43,7 @@ def slides(random: Random, block: Addition) -> Iterator[Slide]:
                 Item(str(target), sides[0], "target"),
                 Item(str(random.choice(others)), sides[1], "distractor"),
             )
-            yield Slide(at + CROSS_S + i * pair_s, pair_s - (0 if i else _BLINK_S), pair)
+            yield Slide(at + CROSS_S + i * pair_s, pair_s - (0 if i else BLINK_S), pair)
         answers, green = _answers(random, sum(addends), block.digits), random.sample(ARROWS, 2)
         items = tuple(
             Item(str(answer), key, "target" if key in green else "distractor")

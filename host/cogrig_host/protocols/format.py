@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -20,6 +21,7 @@ BAKAN_DIGIT_S = 0.5
 ADDITION_FIXED_S = 4.0
 """Of each trial: the cross, the retention and the answer."""
 
+Method = Literal["workload", "ensemble", "gauges", "cepstral", "rest_load"]
 Name = Annotated[str, Meta(min_length=1, max_length=60)]
 Line = Annotated[str, Meta(min_length=1, max_length=200)]
 Seconds = Annotated[float, Meta(ge=1, le=LONGEST_BLOCK_S)]
@@ -127,7 +129,7 @@ class Protocol(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: int = VERSION
     title: Name
     about: Annotated[str, Meta(max_length=500)] = ""
-    method: Literal["workload", "ensemble", "gauges", "cepstral", "rest_load"] = "workload"
+    method: Method = "workload"
     mains: Literal[50, 60] | None = None
     countdown_s: Annotated[float, Meta(ge=0.2, le=30)] = 3.0
     blocks: Annotated[tuple[Block, ...], Meta(min_length=2, max_length=100)]
@@ -164,6 +166,10 @@ def _check_names(document: dict[str, Any], name: str) -> None:
     if isinstance(version := document.get("version"), int) and version > VERSION:
         raise CogrigError(f"{name} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig.")
     _check_keys(document, Protocol, name)
+    if (method := str(document.get("method", "workload"))) not in (methods := get_args(Method)):
+        raise CogrigError(
+            f"{name} has no method {method[:60]!r}. {suggestion(method, methods)}Use: {', '.join(methods)}."
+        )
     blocks = document.get("blocks")
     for number, block in enumerate(blocks if isinstance(blocks, list) else (), 1):
         if isinstance(block, dict):
@@ -182,6 +188,15 @@ def _in_plain_words(error: msgspec.ValidationError) -> str:
     return f"{place.strip()}: {cause}" if place else cause
 
 
+def _remedy(text: str, error: Exception) -> str:
+    """A word processor's quotes and spaces look right, so the line alone would not show the mistake."""
+    number = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(number[1]) - 1] if number else ""
+    if odd := re.search("[\u00a0\u2018\u2019\u201c-\u201e]", line):
+        return f"That line has a {unicodedata.name(odd[0]).lower()}. Type a plain one."
+    return "Correct that line."
+
+
 def read_protocol(path: Path, name: str | None = None) -> Protocol:
     """`name` stands for the file in errors."""
     name = name or str(path)
@@ -192,7 +207,7 @@ def read_protocol(path: Path, name: str | None = None) -> Protocol:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise CogrigError(f"{name} is not valid TOML: {str(error)[:200]}. Correct that line.") from None
+        raise CogrigError(f"{name} is not valid TOML: {str(error)[:200]}. {_remedy(text, error)}") from None
     _check_names(document, name)
     try:
         return msgspec.convert(document, Protocol)

@@ -10,6 +10,8 @@ from cogrig.sync.protocol import RunId
 
 Key = Literal["space", "up", "down", "left", "right"]
 ARROWS: tuple[Key, ...] = ("up", "right", "down", "left")
+BLINK_S = 0.15
+"""A blank between two slides that may look alike, so that the change shows."""
 Moment = Annotated[float, Meta(ge=0, le=1e4)]
 Unit = Annotated[float, Meta(ge=-1, le=1)]
 Seed = Annotated[int, Meta(ge=0, lt=2**48)]

@@ -8,7 +8,7 @@ from functools import partial
 from random import Random
 
 from cogrig_host.protocols import addition, digits, format, tracking
-from cogrig_host.protocols.script import ARROWS, Item, Script, Slide, Speech
+from cogrig_host.protocols.script import ARROWS, BLINK_S, Item, Script, Slide, Speech
 
 _BAKAN_WINDOW_S = 1.5
 """At the least: at the fastest pace, a press comes while the next digit shows."""
@@ -21,6 +21,8 @@ _BAKAN = "Press Space, click or tap when the last three digits were odd, even, o
 
 def _trials(random: Random, block: format.FiveNumber | format.NBack) -> Iterator[Slide]:
     length = block.slides * block.slide_s
+    # Only in 1-back can a digit follow itself, and without a blank the two slides would look like one.
+    shown_s = block.slide_s - (BLINK_S if isinstance(block, format.NBack) and block.n == 1 else 0.0)
     for trial in range(block.trials):
         at = trial * (length + block.between_s)
         if trial and block.between_s:
@@ -32,9 +34,7 @@ def _trials(random: Random, block: format.FiveNumber | format.NBack) -> Iterator
         )
         for i, (digit, is_target) in enumerate(sequence):
             shown = (Item(str(digit)),)
-            yield Slide(
-                at + i * block.slide_s, block.slide_s, shown, block.slide_s, "space" if is_target else None
-            )
+            yield Slide(at + i * block.slide_s, shown_s, shown, block.slide_s, "space" if is_target else None)
 
 
 def _bakan(random: Random, block: format.Bakan | format.Dual) -> tuple[Slide, ...]:

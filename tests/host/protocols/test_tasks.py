@@ -45,6 +45,10 @@ def test_the_targets_are_the_fives_and_the_digits_from_three_back_in_the_same_tr
         assert all(a != b for trial in np.reshape(digits(easy + hard), (10, 10)) for a, b in pairwise(trial))
 
 
+def test_a_blank_parts_the_slides_of_1_back_since_its_targets_repeat_the_digit():
+    assert all(a.at + a.seconds < b.at - 0.1 for a, b in pairwise(stimuli(format.NBack(n=1))))
+
+
 def test_tracking_and_bakan_has_the_papers_ten_conditions_and_each_has_a_nominal_load():
     blocks = SHIPPED["tracking-and-bakan"].blocks
     assert [(getattr(b, "dwork", None), getattr(b, "interval", None)) for b in blocks] == [
