@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 import tempfile
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from logging.handlers import BufferingHandler
 from pathlib import Path
 
 import msgspec
@@ -31,11 +35,24 @@ def _dataset(home: Home, sitting: Sitting) -> Dataset:
     return replace(dataset, segments=tuple(replace(s, wearer=sitting.wearer or "") for s in dataset.segments))
 
 
+@contextmanager
+def _logged() -> Iterator[list[logging.LogRecord]]:
+    """This thread's warnings, which `cogrig-host train` would print and a page has no other way to show."""
+    handler, thread = BufferingHandler(10_000), threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread and record.levelno >= logging.WARNING)
+    logging.getLogger().addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logging.getLogger().removeHandler(handler)
+
+
 def _train_and_test(home: Home, sitting: Sitting) -> tuple[Report, Calibration | None]:
     dataset, method = _dataset(home, sitting), sitting.protocol.method
     if method == "rest_load":
         return verdicts.of_rest_load(evaluate_rest_load(dataset, 1)[0]), None
-    fitted = train(dataset, method, 1)
+    with _logged() as records:
+        fitted = train(dataset, method, 1)
     if not fitted.calibration.models:
         return Report("poor", "Nothing in the EEG follows the load, so there is no calibration."), None
     blocks = dict(zip(dataset.segments, (each.index for each in tables.labelled(sitting)), strict=True))
@@ -46,7 +63,12 @@ def _train_and_test(home: Home, sitting: Sitting) -> tuple[Report, Calibration |
         else verdicts.of_states(unseen, blocks)
     )
     caveat = "This tests one sitting. On another day, or with the electrodes refitted, expect less."
-    report = msgspec.structs.replace(report, notes=[*report.notes, caveat], calibration=fitted.calibration.id)
+    report = msgspec.structs.replace(
+        report,
+        notes=[*report.notes, caveat],
+        warnings=[*report.warnings, *dict.fromkeys(record.getMessage() for record in records)],
+        calibration=fitted.calibration.id,
+    )
     return report, with_vectors(fitted.calibration)
 
 

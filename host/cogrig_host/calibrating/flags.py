@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping, Sequence
 
 from cogrig_host.calibrating.sittings import Attempt, Sitting
 from cogrig_host.fleet import overview, readings, saying
@@ -11,19 +12,30 @@ from cogrig_host.fleet.line import MOST_CLOCK_ERROR_S
 
 _MOST_POOR = 0.3
 """Of a block's seconds, in any one channel."""
+_MOST_TENSE = 1 / 3
+"""Of the channels. Muscle at the temples is usual, and only halves their weight."""
 _LATE_S = 3.0
+
+
+def signal_flags(seconds: Sequence[Mapping[str, str]]) -> list[str]:
+    """From each channel's condition in each second of a block."""
+    poor = Counter(
+        name for each in seconds for name, fault in each.items() if fault not in ("good", "mains", "muscle")
+    )
+    tense = sum(list(each.values()).count("muscle") > _MOST_TENSE * len(each) for each in seconds)
+    flags = []
+    if names := [name for name, count in poor.items() if count > _MOST_POOR * len(seconds)]:
+        share = 100 * max(poor.values()) / len(seconds)
+        flags.append(f"Poor signal on {', '.join(names)}, for up to {share:.0f} % of the block.")
+    if tense > _MOST_POOR * len(seconds):
+        flags.append(f"Widespread muscle noise, for {100 * tense / len(seconds):.0f} % of the block.")
+    return flags
 
 
 def _signal(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
     start, run = attempt.performance.start, readings.run_key(home, sitting.node, attempt.performance.run) or 0
     seconds = readings.between(home, run, "quality", start, attempt.end)
-    poor = Counter(
-        name for each in seconds for name, fault in each["channels"].items() if fault not in ("good", "mains")
-    )
-    flags = []
-    if names := [name for name, count in poor.items() if count > _MOST_POOR * len(seconds)]:
-        share = 100 * max(poor.values()) / len(seconds)
-        flags.append(f"Poor signal on {', '.join(names)}, for up to {share:.0f} % of the block.")
+    flags = signal_flags([readings.conditions(each) for each in seconds])
     if len(seconds) < (1 - _MOST_POOR) * (attempt.end - start) - 1:
         (view,) = overview.nodes(home, sitting.node)
         last = readings.latest(home, run, "quality")

@@ -12,6 +12,7 @@ from cogrig.calibration.bundle import parse_calibration
 from cogrig.errors import CogrigError
 from cogrig.sync.protocol import Mark
 from cogrig_host.calibrating import markers
+from cogrig_host.calibrating.needs import lack
 from cogrig_host.calibrating.report import Report
 from cogrig_host.fleet import commands, forgetting, overview
 from cogrig_host.fleet.home import Home
@@ -19,8 +20,6 @@ from cogrig_host.protocols.format import Block, Protocol
 from cogrig_host.protocols.scoring import Score, score
 from cogrig_host.protocols.script import Performance, Script
 from cogrig_host.protocols.tasks import script_of
-
-NEEDS = {"ensemble": "eeg", "gauges": "eeg", "rest_load": "eeg", "cepstral": "ecg"}
 
 
 class NoSitting(CogrigError):
@@ -93,10 +92,8 @@ def begin(home: Home, node: str, protocol: Protocol, colour_safe: bool = False) 
     view = online(home, node)
     if not (view.storage or {}).get("recording"):
         raise CogrigError(f"{node} records no raw signal. Check `record` in its rig.toml, and its disk.")
-    if (kind := NEEDS.get(protocol.method)) and all(each["kind"] != kind for each in view.streams):
-        raise CogrigError(
-            f"{protocol.method} needs {kind.upper()}, which {node} lacks. Choose another protocol."
-        )
+    if cause := lack(view, protocol):
+        raise CogrigError(f"The protocol does not suit this rig. {cause} Choose another.")
     with home.database.writing() as database:
         added = database.execute(
             "INSERT INTO sittings (node, wearer, created, protocol, colour_safe) VALUES (?, ?, ?, ?, ?)",
@@ -128,6 +125,13 @@ def of_node(home: Home, node: str, most: int = 8) -> list[Sitting]:
     return [load(home, key) for (key,) in rows]
 
 
+def playable(home: Home, sitting: Sitting) -> str:
+    """The run that a block would be played in now."""
+    if (view := online(home, sitting.node)).wearer != sitting.wearer:
+        raise CogrigError(f"{sitting.node} has another wearer by now. Begin a new calibration.")
+    return view.run or ""
+
+
 def mark_start(home: Home, sitting: Sitting, index: int, run: str, t: float) -> None:
     order = Mark(run, [(t, markers.edge(index, sitting.block(index), "start"))])
     commands.give(home, sitting.node, order, wearer=sitting.wearer)
@@ -149,7 +153,8 @@ def save(home: Home, sitting: Sitting, index: int, performance: Performance) -> 
         if database.execute(update, values).rowcount:
             return
         reset = (
-            "UPDATE sittings SET report = NULL, bundle = NULL, failure = NULL WHERE id = ? AND push IS NULL"
+            "UPDATE sittings SET report = NULL, bundle = NULL, stage = NULL, failure = NULL "
+            "WHERE id = ? AND push IS NULL"
         )
         if not database.execute(reset, (sitting.id,)).rowcount:
             raise Unacceptable("This calibration has been pushed, so its blocks are fixed. Begin a new one.")

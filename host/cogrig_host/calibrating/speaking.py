@@ -33,7 +33,7 @@ def speak_block(
     """`tell` gets each line as it is sent."""
     node, seed, said = sitting.node, new_seed(), []
     script = script_of(sitting.block(index), seed, countdown_s=sitting.protocol.countdown_s)
-    run = sittings.online(home, node).run or ""
+    run = sittings.playable(home, sitting)
     clock = line.match_clock(node, run)
     zero = time.monotonic() - (script.speech[0].at if script.speech else 0.0)
     for speech in script.speech:

@@ -67,7 +67,8 @@ def _fit_check(home: Home, line: Line, node: str) -> str:
     quality = readings.latest(home, readings.run_key(home, node, view.run) or 0, "quality")
     if not (quality and quality.is_fresh):
         raise CogrigError(f"{node} sends no readings. Check its sensors and its link.")
-    poor = [f"{name} {fault}" for name, fault in quality.fields["channels"].items() if fault != "good"]
+    channels = readings.conditions(quality.fields)
+    poor = [f"{name} {fault}" for name, fault in channels.items() if fault != "good"]
     signal = f"poor ({', '.join(poor)})" if poor else "good"
     return f"{node}'s signal is {signal}, and its clock is matched to within {1000 * error:.0f} ms."
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from statistics import fmean
 
@@ -37,6 +38,19 @@ def _balanced(values: Iterable[tuple[str, float]]) -> float:
     return fmean(map(fmean, by_label.values()))
 
 
+def _why_unknown(traces: Iterable[Trace]) -> list[str]:
+    """A warning, if so much is unknown that the verdict says little about the model."""
+    scored = [reading for trace in traces for reading in trace.scored]
+    reasons = Counter(reading.reason for reading in scored if reading.state is None)
+    if reasons.total() <= _MOST_UNKNOWN * len(scored):
+        return []
+    reason = reasons.most_common(1)[0][0] or "too little to train on"
+    share = 100 * reasons.total() / len(scored)
+    return [
+        f"It was unknown for {share:.0f} % of the time, mostly for this reason: {reason.replace('_', ' ')}."
+    ]
+
+
 def _grade(right: float, chance: float) -> Verdict:
     lead = round((right - chance) / (1 - chance), 6)
     return "good" if lead >= GOOD else "fair" if lead >= FAIR else "poor"
@@ -55,7 +69,8 @@ def of_states(unseen: Sequence[Unseen], blocks: Mapping[Segment, int]) -> Report
     ]
     right = _balanced((each.label, each.right or 0.0) for each in tested)
     chance = _balanced(zip(labels, (each.chance for each in unseen), strict=True))
-    verdict, notes, warnings = _grade(right, chance), ["An unknown reading counts as wrong."], []
+    verdict, notes = _grade(right, chance), ["An unknown reading counts as wrong."]
+    warnings = _why_unknown(each.trace for each in unseen)
     if verdict == "good" and len(unseen) < LEAST_BLOCKS:
         verdict = "fair"
         warnings.append(f"Only {len(unseen)} blocks could be tested, which is too few to rule out luck.")
@@ -105,6 +120,7 @@ def of_gauges(unseen: Sequence[Unseen], blocks: Mapping[Segment, int], gauges: S
         f"On {len(traces)} blocks that it was not trained on, R² is {found}. Each gauge needs {LEAST_R2}.",
         [f"It was unknown for {100 * unknown:.0f} % of the time; {100 * _MOST_UNKNOWN:.0f} % is allowed."],
         sorted(tested, key=lambda each: each.block),
+        _why_unknown(traces),
     )
 
 

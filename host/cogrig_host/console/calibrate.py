@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
@@ -14,6 +14,7 @@ from cogrig.files import read_bytes
 from cogrig.sync.protocol import RunId, Seconds
 from cogrig_host.calibrating import sittings, speaking, tables
 from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.needs import lack
 from cogrig_host.calibrating.sittings import Sitting
 from cogrig_host.console.calls import Call, attachment, zipped
 from cogrig_host.fleet import commands, overview
@@ -27,6 +28,8 @@ class Choice(Struct, forbid_unknown_fields=True):
     node: Annotated[str, Meta(max_length=64)]
     protocol: str
     colour_safe: bool = False
+    mains: Literal[50, 60] | None = None
+    """In place of the protocol's."""
 
 
 class Start(Struct, forbid_unknown_fields=True):
@@ -46,7 +49,7 @@ def _sitting(call: Call) -> Sitting:
     return sittings.load(call.home, call.path["sitting"])
 
 
-def _offer(name: str, path: Path) -> dict[str, object]:
+def _offer(name: str, path: Path, rig: overview.NodeView) -> dict[str, object]:
     try:
         protocol = read_protocol(path, path.name)
     except CogrigError as error:
@@ -58,13 +61,15 @@ def _offer(name: str, path: Path) -> dict[str, object]:
         "method": protocol.method,
         "seconds": protocol.seconds,
         "blocks": len(protocol.blocks),
-        "needs": sittings.NEEDS.get(protocol.method),
+        "lack": lack(rig, protocol) if rig.state == "online" else None,
+        "mains": protocol.mains,
         "coloured": any(isinstance(block, Addition) for block in protocol.blocks),
     }
 
 
 def protocols(call: Call) -> object:
-    return [_offer(*each) for each in library.protocol_files(call.home.folder).items()]
+    rig = call.rig()
+    return [_offer(*each, rig) for each in library.protocol_files(call.home.folder).items()]
 
 
 def protocol_text(call: Call) -> Response:
@@ -79,7 +84,9 @@ def add_protocol(call: Call) -> None:
 def begin(call: Call) -> object:
     choice = call.sent(Choice)
     path = library.protocol_file(call.home.folder, choice.protocol)
-    return sittings.begin(call.home, choice.node, read_protocol(path, path.name), choice.colour_safe)
+    protocol = read_protocol(path, path.name)
+    protocol = msgspec.structs.replace(protocol, mains=choice.mains or protocol.mains)
+    return sittings.begin(call.home, choice.node, protocol, choice.colour_safe)
 
 
 def _block(call: Call, sitting: Sitting, index: int) -> dict[str, object]:
@@ -101,8 +108,10 @@ def progress(call: Call) -> object:
     is_training = call.services.trainer.is_training(call.path["sitting"])
     sitting = _sitting(call)
     (view,), report = overview.nodes(call.home, sitting.node), sitting.report
+    was_cut_off = sitting.stage and not (is_training or report)
     return {
         "id": sitting.id,
+        "online": view.state == "online",
         "node": sitting.node,
         "wearer": sitting.wearer,
         "title": sitting.protocol.title,
@@ -112,7 +121,7 @@ def progress(call: Call) -> object:
         "colour_safe": sitting.colour_safe,
         "blocks": [_block(call, sitting, index) for index in range(len(sitting.protocol.blocks))],
         "training": sitting.stage if is_training and not report else None,
-        "failure": sitting.failure,
+        "failure": sitting.failure or ("It was interrupted. Try again." if was_cut_off else None),
         "report": report,
         "doubtful": report and report.is_doubtful,
         "push": sitting.push and commands.result(call.home, sitting.push)._asdict(),
@@ -123,6 +132,7 @@ def progress(call: Call) -> object:
 
 def script(call: Call) -> object:
     sitting, seed = _sitting(call), speaking.new_seed()
+    sittings.playable(call.home, sitting)
     return {
         "seed": seed,
         "script": script_of(
@@ -172,7 +182,7 @@ def files(call: Call) -> Response:
 
 _SITTING = "sittings/{sitting:int}"
 ROUTES = (
-    ("GET", "protocols", protocols),
+    ("GET", "rigs/{node}/protocols", protocols),
     ("GET", "protocols/{name}", protocol_text),
     ("PUT", "protocols/{name}", add_protocol),
     ("POST", "rigs/{node}/prompts", prompt),

@@ -56,10 +56,8 @@ def _headline(home: Home, run: int) -> dict[str, Any] | None:
 
 
 def _glance(home: Home, view: overview.NodeView, run: int | None) -> dict[str, Any]:
-    channels = _fresh(home, run, "quality").get("channels")
-    quality = isinstance(channels, dict) and [
-        {"channel": name, "fault": fault, "place": position(name)} for name, fault in channels.items()
-    ]
+    channels = readings.conditions(_fresh(home, run, "quality"))
+    quality = [{"channel": name, "fault": fault, "place": position(name)} for name, fault in channels.items()]
     return vars(view) | {"reading": _headline(home, run) if run else None, "quality": quality or None}
 
 

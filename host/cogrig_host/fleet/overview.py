@@ -36,6 +36,7 @@ class NodeView:
     backlog: int | None
     unconfirmed: int | None
     storage: dict[str, Any] | None
+    cues: dict[str, Any] | None
     calibrations: dict[str, str]
     queued: list[str]
     """The kinds of the commands that wait for it."""
@@ -105,6 +106,7 @@ def nodes(home: Home, only: str | None = None) -> list[NodeView]:
                 backlog=status.get("backlog"),
                 unconfirmed=status.get("unconfirmed"),
                 storage=status.get("storage"),
+                cues=status.get("cues"),
                 calibrations=status.get("calibrations", {}),
                 queued=queued.get(node, []),
                 last_command=last.get(node),

@@ -15,6 +15,13 @@ FRESH_S = 6.0
 _MOST_ALERTS = 1000
 
 
+def conditions(quality: dict[str, Any]) -> dict[str, str]:
+    """Each channel's, from a `quality` reading. Everybody blinks, so that is no fault of the fit."""
+    channels = quality.get("channels")
+    items = channels.items() if isinstance(channels, dict) else ()
+    return {name: "good" if fault == "blink" else fault for name, fault in items}
+
+
 class Latest(NamedTuple):
     fields: dict[str, Any]
     age_s: float
@@ -31,6 +38,8 @@ class Episode:
     kind: str
     sensor: str | None
     start: float
+    time: float
+    """Of its start, in Unix time."""
     end: float | None = None
     cleared: str | None = None
 
@@ -72,17 +81,18 @@ def course(
 def episodes(home: Home, run: int) -> list[Episode]:
     """Oldest first."""
     rows = home.database.rows(
-        "SELECT t, payload FROM messages INDEXED BY readings WHERE run = ? AND type = 'alert' "
-        "AND t IS NOT NULL ORDER BY t DESC, seq DESC LIMIT ?",
+        "SELECT t, started + uptime, payload FROM messages INDEXED BY readings "
+        "JOIN runs ON id = messages.run WHERE messages.run = ? AND type = 'alert' AND t IS NOT NULL "
+        "ORDER BY t DESC, seq DESC LIMIT ?",
         *(run, _MOST_ALERTS),
     )
     found: list[Episode] = []
     active: dict[tuple[str, str], Episode] = {}
-    for t, payload in reversed(rows):
+    for t, moment, payload in reversed(rows):
         alert = json.loads(payload)
         key = str(alert.get("kind")), str(alert.get("sensor") or "")
         if alert.get("active") and key not in active:
-            found.append(active.setdefault(key, Episode(key[0], key[1] or None, t)))
+            found.append(active.setdefault(key, Episode(key[0], key[1] or None, t, round(moment or 0.0))))
         elif not alert.get("active") and (episode := active.pop(key, None)):
             episode.end, episode.cleared = t, str(alert.get("reason"))
     return found

@@ -104,6 +104,9 @@ def start_rig(fleet, name, source=None, speed=1, url=None, **settings):
 @contextmanager
 def chromium(path):
     with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--mute-audio"]
+        quiet = [
+            f"--disable-{each}"
+            for each in ("background-networking", "component-update", "gpu", "quic", "sync")
+        ]
         with closing(playwright.chromium.launch(executable_path=path, args=quiet)) as browser:
             yield browser

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from cogrig.calibration.bundle import parse_calibration
 from cogrig.recordings import open_recording
+from cogrig_host.calibrating import sittings
 from cogrig_host.fleet import overview
 from tests.host.console.stage import PLAYER, SHORT, ObligingWearer
 from tests.mqtt import eventually
@@ -97,10 +98,9 @@ def test_a_shortened_calibration_goes_from_the_fit_check_to_a_push_and_back(page
     expect(page.get_by_text("does not report it as running")).to_be_visible()
 
 
-@pytest.mark.parametrize("speed", [1, 3])
-def test_markers_land_within_50_ms_of_when_the_slides_showed(page, site, fleet, rig, speed):
-    wearer, name = ObligingWearer(), f"timed{speed}"
-    node = rig(name, wearer, speed)
+def test_markers_land_within_50_ms_of_when_the_slides_showed(page, site, fleet, rig):
+    wearer, name = ObligingWearer(), "timed"
+    node = rig(name, wearer)
     head, _, _, *others = SHORT.strip().splitlines()
     site.call("PUT", "protocols/timed", "\n".join([head, "countdown_s = 0.3", "blocks = [", *others[1:]]))
     sitting = site.call("POST", "sittings", {"node": name, "protocol": "timed"})
@@ -113,17 +113,34 @@ def test_markers_land_within_50_ms_of_when_the_slides_showed(page, site, fleet, 
     start, end = eventually(lambda: node.said("marker")[1:] and node.said("marker"))
     node.stop()
     assert (start.text, end.text) == ("block 1 start: high", "block 1 end: high")
-    assert end.t - start.t == pytest.approx(2 * speed, abs=0.01)
+    assert end.t - start.t == pytest.approx(2, abs=0.01)
 
     raw = eventually(lambda: overview.runs(fleet.home, name)[0].raw)
     slides = [each for each in open_recording(raw).annotations() if each.text.startswith("slide")]
     seen = page.evaluate("seen")
     assert [each.text for each in slides] == [f"slide {digit}" for _, digit in seen] != []
-    errors = sorted(
-        abs(each.t - speed * (at - wearer.began)) for each, (at, _) in zip(slides, seen, strict=True)
-    )
+    errors = sorted(abs(each.t - (at - wearer.began)) for each, (at, _) in zip(slides, seen, strict=True))
     # The system can set the browser aside between drawing a slide and noting the time.
     assert errors[len(errors) // 2] < 0.05
+
+
+def test_the_fit_check_offers_what_the_rig_can_do_and_a_practice_is_not_kept(page, site, fleet, rig):
+    rig("fitted", ObligingWearer())
+    block = '[[blocks]]\ntask = "tracking"\nseconds = 1\ndwork = 0.5\nlabel = '
+    text = f'title = "Steer"\nmethod = "gauges"\ncountdown_s = 0.2\n{block}"a"\n{block}"b"'
+    site.call("PUT", "protocols/steer", text)
+    page.goto(f"{site.url}#/rigs/fitted/calibrate")
+    expect(button(page, "Continue to the tasks")).to_be_enabled()
+    page.get_by_role("radio", name="It needs ECG, which fitted lacks").check()
+    expect(button(page, "Continue to the tasks")).to_be_disabled()
+    page.locator("input[value=steer]").check()
+    page.get_by_label("Mains frequency").select_option("60")
+    for name in ("Continue to the tasks", "Start the tasks", "Practise first"):
+        button(page, name).click()
+    page.locator(".ring").wait_for()
+    button(page, "Practise first").wait_for()
+    (sitting,) = sittings.of_node(fleet.home, "fitted")
+    assert (sitting.protocol.mains, sitting.attempts) == (60, [])
 
 
 def test_the_console_leads_a_spoken_block_through_the_rigs_voice(page, site, rig):

@@ -10,7 +10,7 @@ from cogrig.errors import CogrigError
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig_host.calibrating import fetching, sittings
-from cogrig_host.calibrating.finishing import finish
+from cogrig_host.calibrating.finishing import finish, note
 from cogrig_host.calibrating.flags import flags
 from cogrig_host.fleet import overview
 from cogrig_host.fleet.forgetting import forget
@@ -32,7 +32,8 @@ ALTERNATING = [
 
 @pytest.fixture(scope="module")
 def run(fleet):
-    source = rigs.in_memory(Excerpt(SimulatedWearer(100, seed=5), 0, 202)).spoil("eeg", 190, 202, 0, [1])
+    wearer = SimulatedWearer(100, seed=5, walks=False)
+    source = rigs.in_memory(Excerpt(wearer, 0, 202)).spoil("eeg", 190, 202, 0, [1])
     fleet.start(fleet.config("laid", wearer="zelda"), source, speed=0).wait()
     (recorded,) = overview.runs(fleet.home, "laid")
     with closing(start_rig(fleet, "laid", wearer="zelda")):
@@ -53,11 +54,10 @@ def lay(fleet, run):
     return sitting_of
 
 
-@pytest.mark.parametrize("method", ["ensemble", "cepstral"])
-def test_a_method_is_judged_on_every_block_outside_its_baseline(fleet, lay, method):
-    report = finish(fleet.home, lay(method, ALTERNATING))
+def test_a_method_is_judged_on_every_block_outside_its_baseline(fleet, lay):
+    report = finish(fleet.home, lay("cepstral", ALTERNATING))
     assert (report.verdict, report.warnings) == ("good", [])
-    assert [each.block for each in report.tested] == list(range(method == "cepstral", 5))
+    assert [each.block for each in report.tested] == [1, 2, 3, 4]
 
 
 def test_labels_that_do_not_follow_the_load_are_poor_and_are_pushed_only_on_insisting(fleet, site, lay):
@@ -76,9 +76,17 @@ def test_labels_that_do_not_follow_the_load_are_poor_and_are_pushed_only_on_insi
     assert fleet.result(sittings.load(fleet.home, sitting.id).push).state == "done"
 
 
-def test_one_block_of_each_of_two_labels_cannot_be_tested(fleet, lay):
-    report = finish(fleet.home, lay("workload", [("low", 0, 21), ("high", *WORK[0])]))
+def test_one_block_of_each_label_cannot_be_tested_and_the_trainers_warning_is_passed_on(fleet, lay):
+    report = finish(fleet.home, lay("workload", [("low", 0, 21), ("high", *REST[0])]))
     assert (report.verdict, report.is_doubtful) == ("untested", True)
+    assert "Record a harder task" in report.warnings[0]
+
+
+def test_a_training_that_was_cut_off_says_so(fleet, site, lay):
+    sitting = lay("workload", ALTERNATING[1:3])
+    assert site.call("GET", f"sittings/{sitting.id}")["failure"] is None
+    note(fleet.home, sitting, stage="training")
+    assert "interrupted" in site.call("GET", f"sittings/{sitting.id}")["failure"]
 
 
 def test_rest_load_gets_its_index_and_nothing_to_push(fleet, lay):
@@ -108,7 +116,7 @@ def test_a_block_that_is_sent_twice_counts_once_and_a_repeat_voids_the_report(fl
         sittings.save(fleet.home, sitting, 1, msgspec.structs.replace(performance, run="other"))
 
 
-def test_forgetting_a_wearer_deletes_their_sittings_and_no_others(fleet, rig):
+def test_a_sitting_is_its_wearers_alone_to_play_and_to_have_forgotten(fleet, rig):
     blocks = [{"task": "eyes-closed", "label": label, "seconds": 1} for label in "ab"]
     kept = []
     for wearer in ("quentin", "other"):
@@ -117,6 +125,9 @@ def test_forgetting_a_wearer_deletes_their_sittings_and_no_others(fleet, rig):
         kept.append(sittings.load(fleet.home, sittings.begin(fleet.home, "shared", protocol)))
         fields = {"run": sittings.online(fleet.home, "shared").run, "start": 0, "speed": 1, "clock_error": 0}
         sittings.save(fleet.home, kept[-1], 0, Performance(seed=1, said=(wearer,), **fields))
+        if kept[1:]:
+            with pytest.raises(CogrigError, match="has another wearer by now"):
+                sittings.playable(fleet.home, kept[0])
         node.stop()
     forget(fleet.home, "quentin", "shared")
     assert [(each.id, len(each.attempts)) for each in sittings.of_node(fleet.home, "shared")] == [

@@ -1,11 +1,13 @@
 """The Watch pages, in Chromium."""
 
+import json
+import time
 import zipfile
 from contextlib import ExitStack, closing
 
 from playwright.sync_api import expect
 
-from cogrig_host.fleet import readings
+from cogrig_host.fleet import overview, readings
 from cogrig_host.fleet.home import Home
 from tests.host.console.stage import ObligingWearer, Site
 
@@ -18,6 +20,22 @@ def test_an_empty_fleet_says_how_to_add_a_rig(page, fleet, tmp_path):
         expect(page.locator("main")).to_contain_text("No rigs yet")
         expect(page.locator("main")).to_contain_text("cogrig-host enroll")
     expect(page.locator("#link-lost")).to_be_visible()
+
+
+def test_a_large_fleet_is_in_natural_order_and_names_the_rigs_with_alerts(page, fleet, tmp_path, monkeypatch):
+    monkeypatch.setattr(overview, "STALE_S", 600)
+    with ExitStack() as stack:
+        home = stack.enter_context(closing(Home(tmp_path)))
+        with home.database.writing() as database:
+            for i in range(1, 201):
+                status = {"online": True, "alerts": [{"kind": "overload"}] * (i == 150), "wearer": f"w{i}"}
+                row = (f"rig-{i}", json.dumps(status), time.time())
+                database.execute("INSERT INTO nodes VALUES (?, ?, ?)", row)
+        page.goto(Site(stack, home, fleet.mosquitto.url).url)
+        expect(page.locator(".notice a")).to_have_text("rig-150")
+        assert page.locator(".rig h2").all_text_contents() == [f"rig-{i}" for i in range(1, 201)]
+        page.get_by_role("searchbox").fill("W77")
+        expect(page.locator(".rig:not([hidden]) h2")).to_have_text("rig-77")
 
 
 def test_low_unknown_stale_and_offline_each_have_their_own_words_and_only_low_a_number(

@@ -12,13 +12,14 @@ const PAGES = [
   [/^#\/rigs\/([^/]+)$/, rigPage],
   [/^/, fleetPage],
 ];
+const decoded = (text) => new URLSearchParams(`text=${text}`).get("text"); // Unlike decodeURIComponent, it takes a stray %.
 let leaving = new AbortController();
 
 function show() {
   leaving.abort();
   leaving = new AbortController();
   const [pattern, page] = PAGES.find(([each]) => each.test(location.hash));
-  const [node, sitting] = pattern.exec(location.hash).slice(1).map(decodeURIComponent);
+  const [node, sitting] = pattern.exec(location.hash).slice(1).map(decoded);
   const calibrating = page === setupPage || page === sittingPage;
   fill(
     document.getElementById("trail"),

@@ -14,6 +14,8 @@ const CODES = {
   ended: "its input ended",
   stopped: "it was stopped",
   failed: "it failed",
+  exertion: "exertion explains the heart rate",
+  acceleration: "motion",
   eeg: "EEG",
   ecg: "ECG",
   eog: "EOG",
@@ -42,5 +44,7 @@ export function stopwatch(seconds) {
   if (whole < 3600) return `${Math.floor(whole / 60)}:${two(whole)}`;
   return `${Math.floor(whole / 3600)}:${two(whole / 60)}:${two(whole)}`;
 }
+
+export const timeOfDay = (unix) => new Date(1000 * unix).toLocaleTimeString();
 
 export const date = (unix) => new Date(1000 * unix).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });

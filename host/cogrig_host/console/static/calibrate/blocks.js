@@ -4,7 +4,7 @@ import { action, h } from "../dom.js";
 import { span } from "../words.js";
 
 function item(block, i, problem, play) {
-  const [tone, sign] = block.flags.length || block.unsaved ? ["warn", "!"] : block.done ? ["good", "✓"] : ["faint", i + 1];
+  const [tone, sign] = block.flags.length || block.unsaved ? ["warn", "!"] : block.done ? ["good", "✓"] : ["faint", "○"];
   const ratings = Object.entries(block.ratings).map(([name, value]) => `${name} ${value} of 9`);
   return h(
     "li",
@@ -13,7 +13,7 @@ function item(block, i, problem, play) {
     h(
       "div",
       null,
-      h("strong", null, block.title),
+      h("strong", null, `${i + 1}. ${block.title}`),
       h("span", { class: "faint small" }, ` ${[block.label, span(block.seconds)].filter(Boolean).join(", ")}`),
       h("p", { class: "faint small" }, [...block.summary, ...ratings].join(" · ")),
       block.flags.map((flag) => h("p", { class: "warn small" }, flag)),

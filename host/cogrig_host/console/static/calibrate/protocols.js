@@ -4,13 +4,15 @@ import { call, download, path } from "../api.js";
 import { action, fill, h, notice, problemLine } from "../dom.js";
 import { count, span } from "../words.js";
 
-export function protocolChoice(onchange) {
+export function protocolChoice(node, onchange) {
   const [list, problem] = [h("div", { class: "protocols", onchange }), problemLine()];
   let protocols = [];
   const chosen = () => protocols.find((each) => each.name === list.querySelector(":checked")?.value);
 
-  async function load(name) {
-    protocols = await call("GET", "protocols");
+  async function load(wanted) {
+    const offered = await call("GET", path("rigs", node, "protocols"));
+    const name = wanted ?? chosen()?.name;
+    protocols = offered;
     const option = (each, i) =>
       h(
         "label",
@@ -19,6 +21,7 @@ export function protocolChoice(onchange) {
         h("strong", null, each.title),
         h("span", { class: "faint small" }, `${span(each.seconds)}, ${count(each.blocks, "block")}, for ${each.method}`),
         h("span", { class: "small" }, each.about),
+        each.lack && h("span", { class: "warn small" }, `! ${each.lack}`),
       );
     fill(list, protocols.map((each, i) => (each.error ? notice("bad small", each.error) : option(each, i))));
     onchange();
@@ -38,7 +41,7 @@ export function protocolChoice(onchange) {
   }
 
   const picker = h("input", { type: "file", accept: ".toml,.txt", hidden: true, onchange: upload });
-  load().catch((error) => fill(problem, error.message));
+  const reload = () => load().catch((error) => fill(problem, error.message));
   const element = [
     list,
     h(
@@ -52,8 +55,9 @@ export function protocolChoice(onchange) {
         h("button", { onclick: () => picker.click() }, "Upload an edited copy"),
         picker,
       ),
+      h("p", { class: "faint small" }, "A protocol is a short text file. Edit it in a plain text editor, and give it a new name."),
     ),
     problem,
   ];
-  return { element, chosen };
+  return { element, chosen, reload };
 }

@@ -30,7 +30,7 @@ export function reportCard(report) {
   return card(
     null,
     h("div", { class: `notice verdict ${tone}` }, h("h2", null, word), h("p", null, report.headline)),
-    h("p", { class: "small" }, report.notes.join(" ")),
+    h("ul", { class: "notes small" }, report.notes.map((note) => h("li", null, note))),
     report.warnings.length > 0 && h("div", { class: "notice warn small" }, report.warnings.map((warning) => h("p", null, warning))),
     report.tested.length > 0 && [h("h3", null, "Each block, read by a model that was trained without it"), h("ul", { class: "list" }, report.tested.map(testedRow))],
   );

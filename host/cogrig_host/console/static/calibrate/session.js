@@ -8,12 +8,23 @@ import { Stage, Stopped } from "../play/stage.js";
 import { measureClock } from "./clock.js";
 import { keep, saveAll } from "./unsaved.js";
 
+const PRACTICE_S = 20;
+
+/** Another sequence than the real one, cut short. Nothing of it is kept. */
+async function practise(stage, sitting, route) {
+  const { script } = await call("GET", route);
+  const zero = performance.now() + 1000 * sitting.countdown_s;
+  await playScript(stage, { ...script, seconds: Math.min(script.seconds, PRACTICE_S) }, zero, () => {}, sitting.colour_safe);
+}
+
 async function playBlock(stage, sitting, index) {
   const route = path("sittings", sitting.id, "blocks", index);
   const { seed, script } = await call("GET", route);
   const spoken = script.speech.length > 0;
   const heading = `Block ${index + 1} of ${sitting.blocks.length}`;
-  await stage.ask(heading, script.title, spoken ? `The rig will say: “${script.instruction}”` : script.instruction, ["Start"]);
+  const instruction = spoken ? `The rig will say: “${script.instruction}”` : script.instruction;
+  const choices = script.keys.length || script.drift.length ? ["Start", "Practise first"] : ["Start"];
+  while ((await stage.ask(heading, script.title, instruction, choices)) !== "Start") await practise(stage, sitting, route);
   stage.tell("Matching the rig's clock…");
   const clock = await measureClock(sitting.node);
   const zero = performance.now() + 1000 * (spoken ? -script.speech[0].at : sitting.countdown_s);

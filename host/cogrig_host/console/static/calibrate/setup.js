@@ -15,13 +15,14 @@ function checks(rig, clock) {
   const poor = rig.quality?.filter((each) => each.fault !== "good").length;
   return [
     ["good", "The rig is online."],
-    rig.storage?.recording ? ["good", "It records its raw signal."] : ["bad", "It does not record raw signal. Check `record` in rig.toml, and its disk."],
+    rig.storage?.recording ? ["good", "It records its raw signal."] : ["bad", "It does not record raw signal. Check its disk, and the record setting in rig.toml."],
     !clock ? ["faint", "Measuring its clock."]
     : clock.failure ? ["bad", clock.failure]
     : [clock.error <= MOST_ERROR_S ? "good" : "warn", `Its clock is matched to within ${Math.ceil(1000 * clock.error)} ms.`],
     !rig.quality ? ["warn", "Its signal quality is not known yet."]
     : poor ? ["warn", `${count(poor, "channel")} of ${rig.quality.length} to put right before you start.`]
     : ["good", "The signal is good."],
+    rig.baseline?.state === "taking" && ["warn", "It is still taking its baseline. Let the wearer rest until that is done."],
     rig.wearer ? ["good", `The wearer is ${rig.wearer}.`] : ["warn", "rig.toml names no wearer, so this calibration will serve whoever wears the rig."],
     rig.input !== "sensors" && ["warn", "This signal is simulated or replayed. It will not follow the tasks, so expect a poor verdict."],
   ].filter(Boolean);
@@ -32,11 +33,17 @@ export function setupPage({ node, signal }) {
   const [problem, unfit, starting] = [problemLine(), h("p", { class: "notice warn" }), h("div", { class: "row" })];
   const colourSafe = h("input", { type: "checkbox" });
   const colourChoice = h("label", { hidden: true }, colourSafe, " Colour-blind-safe: mark the targets with a box, not with green");
-  const protocols = protocolChoice(draw);
-  let [rig, clock] = [null, null];
+  const mains = h("select", null, h("option", { value: 50 }, "50 Hz (most of the world)"), h("option", { value: 60 }, "60 Hz (most of the Americas)"));
+  const mainsChoice = h("label", { class: "row", hidden: true }, "Mains frequency here", mains);
+  const protocols = protocolChoice(node, () => {
+    mains.value = protocols.chosen()?.mains ?? 50;
+    draw();
+  });
+  let [rig, clock, offeredFor] = [null, null, null];
 
   async function start() {
-    const sitting = await call("POST", "sittings", { node, protocol: protocols.chosen().name, colour_safe: colourSafe.checked });
+    const choice = { node, protocol: protocols.chosen().name, colour_safe: colourSafe.checked, mains: mainsChoice.hidden ? null : Number(mains.value) };
+    const sitting = await call("POST", "sittings", choice);
     location.hash = `#/rigs/${path(node, "calibrate", sitting)}`;
   }
 
@@ -45,9 +52,10 @@ export function setupPage({ node, signal }) {
     redraw(list, found, () => found.map(([tone, text]) => h("li", null, h("strong", { class: tone }, SIGNS[tone]), text)));
     redraw(head, [rig?.quality], () => headMap(rig?.quality));
     colourChoice.hidden = !chosen?.coloured;
-    const lacking = chosen?.needs && rig?.state === "online" && !rig.streams.some((each) => each.kind === chosen.needs);
-    fill(unfit, lacking && `This protocol needs ${chosen.needs.toUpperCase()}, which the rig does not have.`);
-    const ready = Boolean(chosen) && !lacking && found.every(([tone]) => tone === "good" || tone === "warn");
+    // The gauges use no notch, and choose their bands around the mains.
+    mainsChoice.hidden = chosen?.method !== "gauges";
+    fill(unfit, chosen?.lack && `This protocol does not suit the rig. ${chosen.lack}`);
+    const ready = Boolean(chosen) && !chosen.lack && found.every(([tone]) => tone === "good" || tone === "warn");
     redraw(starting, ready, () =>
       ready ? action("Continue to the tasks", "primary", problem, start) : h("button", { class: "primary", disabled: true }, "Continue to the tasks"),
     );
@@ -59,6 +67,9 @@ export function setupPage({ node, signal }) {
     redraw(resume, [open], () => open && notice("warn", `A calibration is unfinished (${open.state}). `, h("a", { href: `#/rigs/${path(node, "calibrate", open.id)}` }, "Go on with it")));
     rig = reply.rig;
     draw();
+    const abilities = JSON.stringify([rig.state, rig.streams, rig.cues?.parts]);
+    if (abilities !== offeredFor) await protocols.reload();
+    offeredFor = abilities;
     if (rig.state === "online" && (clock?.run !== rig.run || clock.error > MOST_ERROR_S)) {
       clock = await measureClock(node).catch((error) => ({ failure: error.message }));
       draw();
@@ -74,7 +85,7 @@ export function setupPage({ node, signal }) {
     steps(0),
     resume,
     card("Check the fit", h("div", { class: "now" }, list, head)),
-    card("Choose the tasks", protocols.element, colourChoice, unfit),
+    card("Choose the tasks", protocols.element, colourChoice, mainsChoice, unfit),
     problem,
     starting,
   ];

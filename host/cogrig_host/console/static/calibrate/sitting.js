@@ -24,6 +24,9 @@ export function sittingPage({ node, sitting: id, signal }) {
     playing = true;
     try {
       await playBlocks(sitting, indices, signal);
+    } catch (error) {
+      // The banner says that, and unlike this line it goes when the host is back.
+      if (!(error instanceof Unreachable)) throw error;
     } finally {
       playing = false;
       await refresh().catch(failed);
@@ -59,7 +62,7 @@ export function sittingPage({ node, sitting: id, signal }) {
     return card(
       "The tasks are done",
       sitting.failure && notice("bad", `Training failed. ${sitting.failure}`),
-      flagged > 0 && notice("warn", `${count(flagged, "block")} flagged. Repeating them first gives a better calibration.`),
+      flagged > 0 && notice("warn", `${count(flagged, "block")} flagged below. Repeat ${flagged > 1 ? "them" : "it"} first, for a better calibration.`),
       h("p", null, "The host fetches the recording from the rig, trains on it, and tests the result."),
       h("div", { class: "row" }, action("Fetch and train", "primary", problem, train)),
     );
@@ -68,7 +71,8 @@ export function sittingPage({ node, sitting: id, signal }) {
   function draw() {
     sitting.blocks.forEach((block, i) => (block.unsaved = isUnsaved(id, i)));
     redraw(heading, step(sitting), () => [h("h1", null, `Calibrate ${node}`, sitting.wearer && ` for ${sitting.wearer}`), steps(step(sitting))]);
-    redraw(next, sitting, nextStep);
+    const away = !sitting.online && !sitting.report && notice("warn", `${node} is not online. Finished blocks are kept, and you can go on when it is back.`);
+    redraw(next, sitting, () => [away, nextStep()]);
     const locked = Boolean(sitting.training || sitting.push);
     redraw(rest, [sitting.blocks, locked, sitting.report], () => [
       card(sitting.title, blockList(sitting.blocks, problem, !locked && play)),

@@ -7,6 +7,7 @@ export class Stopped extends Error {}
 
 export class Stage {
   #ending = new AbortController();
+  #awake;
 
   /** It stops on Escape, on its Stop button, and when `signal` aborts. */
   constructor(signal) {
@@ -16,6 +17,8 @@ export class Stage {
     this.element = h("dialog", { class: "stage", tabindex: -1, onclose: () => this.#ending.abort() }, this.body, stop);
     document.body.append(this.element);
     this.element.showModal();
+    // Nobody touches the computer during a rest, and a screen that sleeps would lose the block.
+    this.#awake = navigator.wakeLock?.request().catch(() => null);
   }
 
   show(...children) {
@@ -51,5 +54,6 @@ export class Stage {
   close() {
     this.#ending.abort();
     this.element.remove();
+    this.#awake?.then((lock) => lock?.release());
   }
 }

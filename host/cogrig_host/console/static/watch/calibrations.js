@@ -15,11 +15,11 @@ export function calibrationsCard(node) {
     const waiting = rig.queued.filter((kind) => ["push", "rollback"].includes(kind));
     const last = ["push", "rollback"].includes(rig.last_command?.kind) && rig.last_command;
     const running = Object.entries(rig.calibrations);
-    redraw(body, [running, sittings, waiting, last], () => [
+    redraw(body, [running, sittings, waiting, last, rig.run], () => [
       running.map(([method, id]) =>
         h("div", { class: "row spread" }, h("span", null, `${method} `, h("code", null, id)), !waiting.length && action("Roll back", "", problem, rollBack(method))),
       ),
-      !running.length && h("p", { class: "faint small" }, "It has none of its own, so the shipped model serves. Calibrating fits one to this wearer."),
+      !running.length && h("p", { class: "faint small" }, rig.run ? "It has none of its own, so the shipped model serves. Calibrating fits one to this wearer." : "Not known until the rig connects."),
       waiting.length ? notice("warn small", `Waiting for the rig: ${waiting.join(", ")}.`) : last && notice(last.reason ? "bad small" : "good small", last.detail),
       h(
         "ul",

@@ -3,7 +3,11 @@
 import { call, path, poll, Unreachable } from "../api.js";
 import { card, fill, h, problemLine, redraw } from "../dom.js";
 import { count } from "../words.js";
-import { alertChips, condition, gauge, inputChip, outdated, rigFacts } from "./status.js";
+import { alertChips, condition, gauge, inputChip, outdated, rigFacts, wearerText } from "./status.js";
+
+const MANY = 7; // From so many rigs on, some are out of sight.
+const MOST_NAMED = 12;
+const inOrder = new Intl.Collator([], { numeric: true }).compare;
 
 const needsAttention = (rig) => rig.alerts.length > 0 || condition(rig).score == null;
 
@@ -15,8 +19,8 @@ const firstSteps = () =>
       "ol",
       { class: "stack tight" },
       h("li", null, "Let rigs reach this host: ", h("code", { class: "command" }, "cogrig-host serve --listen 0.0.0.0")),
-      h("li", null, "Enroll one: ", h("code", { class: "command" }, "cogrig-host enroll rig1 --wearer NAME")),
-      h("li", null, "Copy rig1.toml to the Pi, add its sensors, and start it: ", h("code", { class: "command" }, "cogrig run --config rig1.toml")),
+      h("li", null, "Enroll one: ", h("code", { class: "command" }, "cogrig-host enroll rig-1 --wearer NAME")),
+      h("li", null, "Copy rig-1.toml to the Pi, add its sensors, and start it: ", h("code", { class: "command" }, "cogrig run --config rig-1.toml")),
     ),
     h("p", { class: "faint" }, "To look around without hardware, run ", h("code", { class: "command" }, "cogrig-host demo --duration 900")),
   );
@@ -25,7 +29,7 @@ const tile = (rig) => [
   h(
     "div",
     { class: "row spread" },
-    h("div", null, h("h2", null, rig.node), h("p", { class: "faint" }, rig.wearer ?? "no wearer named")),
+    h("div", null, h("h2", null, rig.node), h("p", { class: "faint" }, wearerText(rig))),
     inputChip(rig),
   ),
   gauge(rig),
@@ -43,8 +47,18 @@ function summary(rigs) {
   ];
 }
 
+const alertLinks = (nodes) =>
+  nodes.length > 0 &&
+  h(
+    "p",
+    { class: "notice bad row" },
+    h("strong", null, "! Alerts on"),
+    nodes.slice(0, MOST_NAMED).map((node) => h("a", { href: `#/rigs/${path(node)}` }, node)),
+    nodes.length > MOST_NAMED && `and ${nodes.length - MOST_NAMED} more`,
+  );
+
 export function fleetPage({ signal }) {
-  const [grid, totals, empty] = ["rigs", "row grow", "stack"].map((name) => h("div", { class: name }));
+  const [grid, totals, empty, alerted] = ["rigs", "row grow", "stack", "stack"].map((name) => h("div", { class: name }));
   const search = h("input", { type: "search", placeholder: "Find a rig or wearer", "aria-label": "Find a rig or wearer", oninput: draw });
   const attention = h("input", { type: "checkbox", onchange: draw });
   const filters = h("div", { class: "row", hidden: true }, h("label", { class: "row" }, attention, "Needs attention"), search);
@@ -65,11 +79,13 @@ export function fleetPage({ signal }) {
     fill(totals, rigs.length > 0 && summary(rigs));
     const none = rigs.length > 0 && links.every((link) => link.hidden);
     redraw(empty, [rigs.length, none], () => (rigs.length ? none && h("p", { class: "faint" }, "No rig matches.") : firstSteps()));
-    filters.hidden = rigs.length < 7;
+    filters.hidden = rigs.length < MANY;
+    const named = filters.hidden ? [] : rigs.filter((rig) => rig.alerts.length).map((rig) => rig.node);
+    redraw(alerted, named, () => alertLinks(named));
   }
 
   async function refresh() {
-    rigs = await call("GET", "rigs");
+    rigs = (await call("GET", "rigs")).sort((a, b) => inOrder(a.node, b.node));
     fill(problem);
     draw();
   }
@@ -79,5 +95,5 @@ export function fleetPage({ signal }) {
     fill(problem, !(error instanceof Unreachable) && error.message);
     draw();
   });
-  return [h("div", { class: "row" }, h("h1", null, "Rigs"), totals, filters), problem, empty, grid];
+  return [h("div", { class: "row" }, h("h1", null, "Rigs"), totals, filters), problem, alerted, empty, grid];
 }

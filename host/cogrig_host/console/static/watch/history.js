@@ -2,12 +2,12 @@
 
 import { call, download, path, poll, Unreachable } from "../api.js";
 import { action, card, fill, h, problemLine, redraw } from "../dom.js";
-import { date, plain, span, stopwatch } from "../words.js";
+import { date, plain, span, stopwatch, timeOfDay } from "../words.js";
 import { linePlot } from "./plot.js";
 import { alertText } from "./status.js";
 
 const SPANS = [[120, "Last 2 min"], [900, "Last 15 min"], [3600, "Last hour"], [0, "Whole run"]];
-const FORMATS = [["bdf", "Results and BDF+"], ["edf", "Results and EDF+"], ["csv", "Results only"]];
+const FORMATS = [["bdf", "CSV and BDF+"], ["edf", "CSV and EDF+"], ["csv", "CSV only"]];
 
 const choice = (label, options, onchange) =>
   h("select", { "aria-label": label, onchange }, options.map(([value, text]) => h("option", { value }, text)));
@@ -17,10 +17,9 @@ function alertItem(alert, live) {
   const ending = alert.end != null ? `for ${length}, then ${plain(alert.cleared)}` : live ? "still active" : "not cleared when last heard";
   return h(
     "li",
-    { class: "row" },
-    h("span", { class: "faint small" }, stopwatch(alert.start)),
+    null,
     h("strong", { class: alert.end == null && live ? "bad" : null }, alertText(alert)),
-    h("span", { class: "faint small" }, ending),
+    h("p", { class: "faint small" }, `${timeOfDay(alert.time)} (${stopwatch(alert.start)} into the run), ${ending}`),
   );
 }
 

@@ -62,7 +62,7 @@ export function linePlot(plot, { start, end }, shaded, width, height) {
         unknown ? h("span", { class: "warn" }, `Unknown: ${plain(plot.now.reason)}`) : [plot.now?.state, legend],
       ),
     ),
-    svg(
+    names.length > 0 && svg(
       "svg",
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${plot.title} over time` },
       shaded.filter((each) => each.end > start).map((each) => [

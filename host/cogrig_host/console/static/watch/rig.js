@@ -7,7 +7,7 @@ import { calibrationsCard } from "./calibrations.js";
 import { headMap } from "./head.js";
 import { historyCards } from "./history.js";
 import { messageCard } from "./message.js";
-import { alertChips, gauge, inputChip, outdated, rigFacts } from "./status.js";
+import { alertChips, gauge, inputChip, outdated, rigFacts, wearerText } from "./status.js";
 import { tracesCard } from "./traces.js";
 
 function notes(rig) {
@@ -30,13 +30,13 @@ export function rigPage({ node, signal }) {
   const columns = h(
     "div",
     { class: "columns" },
-    h("div", { class: "stack" }, card(null, now), history.plots, tracesCard(node, signal), history.alerts),
-    h("div", { class: "stack" }, card("Electrodes", head), message.element, calibrations.element, history.exporting),
+    h("div", { class: "stack" }, card(null, now), history.plots, tracesCard(node, signal)),
+    h("div", { class: "stack" }, card("Electrodes", head), history.alerts, message.element, calibrations.element, history.exporting),
   );
   let rig = null;
 
   function draw() {
-    fill(who, h("span", { class: "faint" }, rig.wearer ? `worn by ${rig.wearer}` : "no wearer named"), inputChip(rig));
+    fill(who, h("span", { class: "faint" }, rig.wearer && "worn by ", wearerText(rig)), inputChip(rig));
     fill(now, h("div", { class: "stack tight" }, gauge(rig), rig.alerts.length > 0 && h("div", { class: "row" }, alertChips(rig)), notes(rig)), rigFacts(rig));
     redraw(head, rig.quality, () => headMap(rig.quality));
   }

@@ -42,6 +42,8 @@ export const alertText = (alert) => capital(plain(alert.kind)) + (alert.sensor ?
 
 export const alertChips = (rig) => rig.alerts.map((alert) => h("strong", { class: "chip bad" }, `! ${alertText(alert)}`));
 
+export const wearerText = (rig) => rig.wearer ?? (rig.run ? "no wearer named" : "wearer not known");
+
 export const inputChip = (rig) =>
   rig.input && rig.input !== "sensors" && h("span", { class: "chip warn" }, rig.input === "replay" ? "recording" : rig.input);
 
