@@ -23,6 +23,8 @@ bench: .venv/has-bench
 	$(BIN)/python -m tests.benchmarks.sensors
 	$(BIN)/python -m tests.benchmarks.reading
 	$(BIN)/python -m tests.benchmarks.sync
+	$(BIN)/python -m tests.benchmarks.console
+	$(BIN)/python -m tests.benchmarks.verdicts
 
 faults: .venv/has-test
 	$(BIN)/python -m tests.faults.run 200

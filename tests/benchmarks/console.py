@@ -1,4 +1,4 @@
-"""The console with 200 rigs, the error of its markers, and its verdict on sittings without load."""
+"""The console with 200 rigs, and the error of its markers."""
 
 import json
 import math
@@ -8,7 +8,6 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -18,17 +17,13 @@ from cogrig.config import load_config
 from cogrig.recordings import open_recording
 from cogrig.sensors.rig import open_rig
 from cogrig.sync.runs import iso_time
-from cogrig_host.calibrating import verdicts
-from cogrig_host.calibrating.unseen import read_unseen
 from cogrig_host.fleet import overview
-from cogrig_host.training.manifest import read_manifest
 from tests.fleet import Fleet
 from tests.hardware import firmware, wire
 from tests.hardware.ports import Pty
 from tests.hardware.running import CYTON_SITES, write_config
 from tests.host.console.stage import ObligingWearer, Site, chromium, start_rig
 from tests.mqtt import Mosquitto, eventually
-from tests.shared_data import DATA
 
 RIGS, WATCHED_S, MATCHES = 200, 20, 30
 FRAMES = """async (seconds) => {
@@ -84,7 +79,7 @@ def publish_for_all(client, stop):
 
 def many_rigs(mosquitto, page, folder):
     with ExitStack() as stack:
-        serve = ("serve", "--broker", mosquitto.url, "--port", "0", "--data-dir", folder / "many")
+        serve = ("serve", "--broker", mosquitto.url, "--port", "0", "--data-dir", folder / "host")
         command = [sys.executable, "-m", "cogrig_host", *serve]
         host = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         stack.callback(host.terminate)
@@ -149,33 +144,23 @@ def serial_sensor(fleet, page, site):
     return row("Cyton stand-in on a serial port", np.abs(expected[:, None] - pulses).min(axis=1), stated)
 
 
-def without_load(folder):
-    """Each long rest is cut into a baseline and four blocks, labelled high and low in turn."""
-    found = Counter()
-    for path in sorted((DATA / "eegmat").glob("*_1.edf")):
-        if open_recording(path).duration >= 180:
-            rows = [f"{path},{'low' if i % 2 else 'high'},{60 + 30 * i},{90 + 30 * i}" for i in range(4)]
-            (folder / "rest.csv").write_text("\n".join(["file,label,start,end", f"{path},low,0,60", *rows]))
-            dataset = read_manifest(folder / "rest.csv")
-            places = {segment: i for i, segment in enumerate(dataset.segments)}
-            found[verdicts.of_states(read_unseen(dataset, "workload"), places).verdict] += 1
-    return f"Verdicts on {found.total()} real rests with made-up labels: {dict(found)}"
+def broker(stack, folder):
+    folder.mkdir()
+    mosquitto = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", folder / "mosquitto.conf")
+    mosquitto.start("allow_anonymous true\nset_tcp_nodelay true")
+    stack.callback(mosquitto.close)
+    return mosquitto
 
 
 if __name__ == "__main__":
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        mosquitto = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", folder / "mosquitto.conf")
-        mosquitto.start("allow_anonymous true\nset_tcp_nodelay true")
-        stack.callback(mosquitto.close)
-        with chromium(shutil.which("chromium")) as browser, ExitStack() as hosting:
-            page = browser.new_page()
-            fleet = Fleet(hosting, mosquitto, None, folder).serve()
-            site = Site(hosting, fleet.home, mosquitto.url)
+    with tempfile.TemporaryDirectory() as scratch, chromium(shutil.which("chromium")) as browser:
+        folder, page = Path(scratch), browser.new_page()
+        with ExitStack() as stack:
+            fleet = Fleet(stack, broker(stack, folder / "few"), None, folder).serve()
+            site = Site(stack, fleet.home, fleet.mosquitto.url)
             print("| Rig | Median error, ms | Largest | Stated bound, median |")
             print(serial_sensor(fleet, page, site), flush=True)
-            for setting in ((1,), (1, 20_000), (10,)):
+            for setting in ((1,), (1, 20_000)):
                 print(simulated(fleet, page, site, *setting), flush=True)
-            hosting.close()
-            print(many_rigs(mosquitto, page, folder), flush=True)
-        print(without_load(folder))
+        with ExitStack() as stack:
+            print(many_rigs(broker(stack, folder / "many"), page, folder))
