@@ -36,9 +36,9 @@ PLOTS = {
 def history(home: Home, run: int, seconds: float, is_live: bool) -> dict[str, Any]:
     """The last `seconds` of the run, or with 0 all of it. Only fresh readings of a live run count as now."""
     last = {kind: each for kind in PLOTS if (each := readings.latest(home, run, kind))}
-    end = max((each.fields.get("t") or 0.0 for each in last.values()), default=0.0)
-    start = max(end - seconds, 0.0) if seconds else 0.0
-    end = max(end, start + _SHORTEST_S)
+    newest = max((each.fields.get("t") or 0.0 for each in last.values()), default=0.0)
+    start = max(newest - seconds, 0.0) if seconds else 0.0
+    end = max(newest, start + _SHORTEST_S)
     step, plots = max((end - start) / _POINTS, 1.0), []
     for kind, reading in last.items():
         plot = PLOTS[kind]
@@ -61,6 +61,7 @@ def history(home: Home, run: int, seconds: float, is_live: bool) -> dict[str, An
     return {
         "start": start,
         "end": end,
+        "newest": newest,
         "plots": plots,
         "alerts": readings.episodes(home, run),
         "live": is_live,

@@ -15,6 +15,9 @@ export function pushCard(sitting, problem, refresh) {
     await call("POST", path("rigs", node, "rollback"), { method: sitting.method });
     await refresh();
   };
+  const remedy = sitting.blocks.some((block) => block.flags.length)
+    ? "Put right what is flagged, repeat those blocks and train again"
+    : "Check the fit, repeat the blocks that were read worst and train again";
   const watch = h("a", { class: "button primary", href: `#/rigs/${path(node)}` }, "Watch the rig");
   if (sitting.waiting) return card("Push", notice("warn", `Waiting for ${node}. The command stays queued until the rig is online.`));
   if (sitting.running) {
@@ -25,7 +28,7 @@ export function pushCard(sitting, problem, refresh) {
     "Push it?",
     push?.state === "refused" && notice("bad", `${node} refused it. ${push.detail}`),
     push?.state === "done" && notice("faint", `It was pushed, and ${node} does not report it as running.`),
-    h("p", null, sitting.doubtful ? "Better not. Put right what is flagged, repeat those blocks and train again, or discard it." : "The rig switches to it at once, and you can roll it back."),
+    h("p", null, sitting.doubtful ? `Better not. ${remedy}, or discard it.` : "The rig switches to it at once, and you can roll it back."),
     h("div", { class: "row" }, action(sitting.doubtful ? "Push anyway" : `Push to ${node}`, sitting.doubtful ? "danger" : "primary", problem, pushIt)),
   );
 }

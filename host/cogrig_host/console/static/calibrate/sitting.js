@@ -57,7 +57,8 @@ export function sittingPage({ node, sitting: id, signal }) {
       const seconds = left.reduce((sum, i) => sum + blocks[i].seconds, 0);
       const advice = sitting.spoken ? "The rig speaks each task. You start each block here, and keep this page open." : "Seat the wearer at this screen. Each block explains itself, and waits for them.";
       const label = left.length < blocks.length ? "Continue the tasks" : "Start the tasks";
-      return card(`${count(left.length, "block")} to do, ${span(seconds)}`, h("p", null, advice), h("div", { class: "row" }, action(label, "primary", problem, () => play(left))));
+      const start = Object.assign(action(label, "primary", problem, () => play(left)), { disabled: !sitting.online });
+      return card(`${count(left.length, "block")} to do, ${span(seconds)}`, h("p", null, advice), h("div", { class: "row" }, start));
     }
     return card(
       "The tasks are done",

@@ -32,7 +32,7 @@ export function historyCards(node, signal) {
   let shown = null;
 
   function draw(history) {
-    const shaded = history.alerts.map((alert) => ({ ...alert, end: alert.end ?? history.end, text: alertText(alert) }));
+    const shaded = history.alerts.map((alert) => ({ ...alert, end: alert.end ?? Math.max(history.newest, alert.start), text: alertText(alert) }));
     fill(plots, h("p", { class: "faint" }, "No readings yet."));
     const width = plots.clientWidth;
     if (history.plots.length) fill(plots, history.plots.map((plot, i) => linePlot(plot, history, i ? [] : shaded, width, i ? 96 : 170)));
