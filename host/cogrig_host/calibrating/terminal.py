@@ -65,7 +65,7 @@ def _fit_check(home: Home, line: Line, node: str) -> str:
     view = sittings.online(home, node)
     error = line.match_clock(node, view.run or "").error
     quality = readings.latest(home, readings.run_key(home, node, view.run) or 0, "quality")
-    if not (quality and quality.is_fresh):
+    if not (quality and quality.is_fresh()):
         raise CogrigError(f"{node} sends no readings. Check its sensors and its link.")
     channels = readings.conditions(quality.fields)
     poor = [f"{name} {fault}" for name, fault in channels.items() if fault != "good"]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from cogrig_host.fleet import readings
 from cogrig_host.fleet.home import Home
+from cogrig_host.fleet.overview import NodeView
 
 _POINTS = 400
 _SHORTEST_S = 120.0
@@ -33,18 +34,17 @@ PLOTS = {
 }
 
 
-def history(home: Home, run: int, seconds: float, is_live: bool) -> dict[str, Any]:
-    """The last `seconds` of the run, or with 0 all of it. Only fresh readings of a live run count as now."""
+def history(home: Home, run: int, seconds: float, live: NodeView | None) -> dict[str, Any]:
+    """The last `seconds` of the run, or with 0 all of it. `live` is its rig, if the run is going on."""
     last = {kind: each for kind in PLOTS if (each := readings.latest(home, run, kind))}
     newest = max((each.fields.get("t") or 0.0 for each in last.values()), default=0.0)
     start = max(newest - seconds, 0.0) if seconds else 0.0
     end = max(newest, start + _SHORTEST_S)
     step, plots = max((end - start) / _POINTS, 1.0), []
     for kind, reading in last.items():
-        plot = PLOTS[kind]
-        if not (rows := readings.course(home, run, kind, plot.fields, start, step)) and reading.fields.get(
-            "t"
-        ):
+        plot, pace = PLOTS[kind], live.pace(kind) if live else "full"
+        rows = readings.course(home, run, kind, plot.fields, start, step)
+        if not rows and reading.fields.get("t"):
             continue
         lines = {field: [row[i] for row in rows] for i, field in enumerate(plot.fields, 1)}
         plots.append(
@@ -55,7 +55,8 @@ def history(home: Home, run: int, seconds: float, is_live: bool) -> dict[str, An
                 "times": [row[0] for row in rows],
                 "lines": {name: line for name, line in lines.items() if any(v is not None for v in line)},
                 "longest_step": max(2 * step, _SLOWEST_S),
-                "now": reading.fields if is_live and reading.is_fresh else None,
+                "now": reading.fields if live and reading.is_fresh(pace) and pace != "shed" else None,
+                "pace": pace,
             }
         )
     return {
@@ -64,5 +65,5 @@ def history(home: Home, run: int, seconds: float, is_live: bool) -> dict[str, An
         "newest": newest,
         "plots": plots,
         "alerts": readings.episodes(home, run),
-        "live": is_live,
+        "live": live is not None,
     }

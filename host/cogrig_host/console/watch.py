@@ -34,23 +34,23 @@ class Method(Struct, forbid_unknown_fields=True):
 
 def _fresh(home: Home, run: int | None, kind: str) -> dict[str, Any]:
     found = readings.latest(home, run, kind) if run else None
-    return found.fields if found and found.is_fresh else {}
+    return found.fields if found and found.is_fresh() else {}
 
 
-def _headline(home: Home, run: int) -> dict[str, Any] | None:
+def _headline(home: Home, view: overview.NodeView, run: int) -> dict[str, Any] | None:
     for kind in _HEADLINES:
         if found := readings.latest(home, run, kind):
             state, score = found.fields.get("state"), found.fields.get("score")
             failed = found.fields.get("validated") is False
-            known = (
-                found.is_fresh and not failed and isinstance(state, str) and isinstance(score, int | float)
-            )
+            fresh = found.is_fresh(pace := view.pace(kind))
+            known = fresh and not failed and isinstance(state, str) and isinstance(score, int | float)
             return {
                 "state": state if known else None,
                 "score": score if known else None,
                 "reason": "calibration_failed_its_test" if failed else found.fields.get("reason"),
                 "age_s": found.age_s,
-                "fresh": found.is_fresh,
+                "fresh": fresh,
+                "pace": pace,
             }
     return None
 
@@ -58,7 +58,7 @@ def _headline(home: Home, run: int) -> dict[str, Any] | None:
 def _glance(home: Home, view: overview.NodeView, run: int | None) -> dict[str, Any]:
     channels = readings.conditions(_fresh(home, run, "quality"))
     quality = [{"channel": name, "fault": fault, "place": position(name)} for name, fault in channels.items()]
-    return vars(view) | {"reading": _headline(home, run) if run else None, "quality": quality or None}
+    return vars(view) | {"reading": _headline(home, view, run) if run else None, "quality": quality or None}
 
 
 def _live_run(home: Home, view: overview.NodeView) -> int | None:
@@ -66,7 +66,9 @@ def _live_run(home: Home, view: overview.NodeView) -> int | None:
 
 
 def rigs(call: Call) -> object:
-    return [_glance(call.home, view, _live_run(call.home, view)) for view in overview.nodes(call.home)]
+    views = overview.nodes(call.home)
+    # The timing is most of a status, and no tile shows it.
+    return [_glance(call.home, view, _live_run(call.home, view)) | {"timing": None} for view in views]
 
 
 def _summary(sitting: sittings.Sitting) -> dict[str, object]:
@@ -101,8 +103,8 @@ def history(call: Call) -> object:
     chosen = next((each for each in runs if call.query.get("run", "") in ("", each["run"])), None)
     key, name = (chosen["id"], chosen["run"]) if chosen else (0, None)
     listed = [{"run": each["run"], "started": round((each["started"] or 0) / 60) * 60} for each in runs]
-    is_live = view.state == "online" and name == view.run
-    return plots.history(call.home, key, call.number("seconds"), is_live) | {"run": name, "runs": listed}
+    live = view if view.state == "online" and name == view.run else None
+    return plots.history(call.home, key, call.number("seconds"), live) | {"run": name, "runs": listed}
 
 
 def clock(call: Call) -> object:

@@ -37,10 +37,16 @@ class NodeView:
     unconfirmed: int | None
     storage: dict[str, Any] | None
     cues: dict[str, Any] | None
+    timing: dict[str, Any] | None
+    cpu: dict[str, Any] | None
     calibrations: dict[str, str]
     queued: list[str]
     """The kinds of the commands that wait for it."""
     last_command: dict[str, Any] | None
+
+    def pace(self, estimator: str) -> str:
+        """`full`, `slowed` or `shed`."""
+        return str((self.timing or {}).get("estimators", {}).get(estimator, {}).get("pace", "full"))
 
 
 @dataclass(frozen=True)
@@ -107,6 +113,8 @@ def nodes(home: Home, only: str | None = None) -> list[NodeView]:
                 unconfirmed=status.get("unconfirmed"),
                 storage=status.get("storage"),
                 cues=status.get("cues"),
+                timing=status.get("timing") if state == "online" else None,
+                cpu=status.get("cpu") if state == "online" else None,
                 calibrations=status.get("calibrations", {}),
                 queued=queued.get(node, []),
                 last_command=last.get(node),

@@ -26,9 +26,9 @@ class Latest(NamedTuple):
     fields: dict[str, Any]
     age_s: float
 
-    @property
-    def is_fresh(self) -> bool:
-        return abs(self.age_s) < FRESH_S
+    def is_fresh(self, pace: str = "full") -> bool:
+        """When it is slowed, `gauges` speaks half as often."""
+        return abs(self.age_s) < FRESH_S * (2 if pace == "slowed" else 1)
 
 
 @dataclass

@@ -58,7 +58,7 @@ export function historyCards(node, signal) {
 
   function failed(error) {
     fill(problem, !(error instanceof Unreachable) && error.status !== 404 && error.message);
-    if (shown) draw({ ...shown, live: false, plots: shown.plots.map((plot) => ({ ...plot, now: null })) });
+    if (shown) draw({ ...shown, live: false, plots: shown.plots.map((plot) => ({ ...plot, now: null, pace: "full" })) });
   }
 
   function changed() {

@@ -2,6 +2,7 @@
 
 import { h, svg } from "../dom.js";
 import { plain, stopwatch } from "../words.js";
+import { paceChip } from "./status.js";
 
 const LEFT = 44;
 const BELOW = 20;
@@ -28,6 +29,17 @@ function trace(times, values, longestStep, x, y) {
 function latest(plot, name) {
   const value = plot.now?.[name];
   return value == null ? "" : ` ${plot.limits ? value.toFixed(2) : Number(value.toPrecision(3))}`;
+}
+
+/** The rig's own troubles are grey, so that they do not pass for load. */
+function shade(alert, x, height) {
+  const [left, width, ofWearer] = [x(alert.start), x(alert.end) - x(alert.start), ["overload", "performance_drop"].includes(alert.kind)];
+  return svg(
+    "g",
+    { class: `shade ${ofWearer ? "bad" : "faint"}` },
+    svg("rect", { x: left, y: 6, width, height: height - BELOW - 6 }),
+    width > 7 * alert.text.length && svg("text", { x: left + 4, y: height - BELOW - (ofWearer ? 5 : 19) }, alert.text),
+  );
 }
 
 /** `shaded` are the spans of alerts. */
@@ -58,6 +70,7 @@ export function linePlot(plot, { start, end }, shaded, width, height) {
       h(
         "span",
         { class: "row small" },
+        paceChip(plot.pace),
         plot.now?.validated === false && h("span", { class: "warn" }, "calibration failed its test"),
         unknown ? h("span", { class: "warn" }, `Unknown: ${plain(plot.now.reason)}`) : [plot.now?.state, legend],
       ),
@@ -65,10 +78,7 @@ export function linePlot(plot, { start, end }, shaded, width, height) {
     names.length > 0 && svg(
       "svg",
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${plot.title} over time` },
-      shaded.filter((each) => each.end > start).map((each) => [
-        svg("rect", { class: "shade", x: x(each.start), y: 6, width: x(each.end) - x(each.start), height: height - BELOW - 6 }),
-        x(each.end) - x(each.start) > 7 * each.text.length && svg("text", { class: "alarm", x: x(each.start) + 4, y: height - BELOW - 5 }, each.text),
-      ]),
+      shaded.filter((each) => each.end > start).map((each) => shade(each, x, height)),
       [low, (low + high) / 2, high].map((value) => [
         svg("path", { class: "grid", d: `M${LEFT} ${y(value)}H${width}` }),
         svg("text", { x: LEFT - 6, y: y(value) + 4, "text-anchor": "end" }, Number(value.toPrecision(3))),

@@ -8,6 +8,7 @@ import { headMap } from "./head.js";
 import { historyCards } from "./history.js";
 import { messageCard } from "./message.js";
 import { alertChips, gauge, inputChip, outdated, rigFacts, wearerText } from "./status.js";
+import { timingReport } from "./timing.js";
 import { tracesCard } from "./traces.js";
 
 function notes(rig) {
@@ -17,20 +18,21 @@ function notes(rig) {
   return [
     baseline?.state === "taking" && notice("warn small", `Taking a baseline, ${percent(baseline.progress ?? 0)} done${why}. The wearer should rest.`),
     baseline?.state === "due" && notice("warn small", `A new baseline is due${why}.`),
+    rig.alerts.filter((each) => each.kind === "falling_behind").map((each) => notice("warn small", each.detail)),
     context && h("p", { class: "faint small" }, `The wearer is ${plain(context)}.`),
     rig.sensors.filter((each) => each.detail).map((each) => notice("warn small", `${each.name}: ${each.detail}`)),
   ];
 }
 
 export function rigPage({ node, signal }) {
-  const [who, now, head] = ["row grow", "now", "stack tight"].map((name) => h("div", { class: name }));
+  const [who, now, head, timing] = ["row grow", "now", "stack tight", "stack"].map((name) => h("div", { class: name }));
   const [history, message, calibrations] = [historyCards(node, signal), messageCard(node), calibrationsCard(node)];
   const problem = problemLine();
   const calibrate = h("a", { class: "button primary", href: `#/rigs/${path(node, "calibrate")}` }, "Calibrate");
   const columns = h(
     "div",
     { class: "columns" },
-    h("div", { class: "stack" }, card(null, now), history.plots, tracesCard(node, signal)),
+    h("div", { class: "stack" }, card(null, now), history.plots, tracesCard(node, signal), card("Timing", timing)),
     h("div", { class: "stack" }, card("Electrodes", head), history.alerts, message.element, calibrations.element, history.exporting),
   );
   let rig = null;
@@ -38,6 +40,7 @@ export function rigPage({ node, signal }) {
   function draw() {
     fill(who, h("span", { class: "faint" }, rig.wearer && "worn by ", wearerText(rig)), inputChip(rig));
     fill(now, h("div", { class: "stack tight" }, gauge(rig), rig.alerts.length > 0 && h("div", { class: "row" }, alertChips(rig)), notes(rig)), rigFacts(rig));
+    redraw(timing, [rig.timing, rig.cpu], () => timingReport(rig.timing, rig.cpu));
     redraw(head, rig.quality, () => headMap(rig.quality));
   }
 

@@ -13,20 +13,23 @@ export function condition(rig) {
   if (rig.state === "stale") return { kind: "stale", sign: "‖", word: "Stale", why: rig.unreachable ? "the host does not answer" : heard };
   if (!reading) return { kind: "unknown", sign: "?", word: "Unknown", why: "no workload reading yet" };
   if (!reading.fresh) return { kind: "stale", sign: "‖", word: "Stale", why: `last reading ${span(reading.age_s)} ago` };
+  if (reading.pace === "shed") return { kind: "unknown", sign: "?", word: "Unknown", why: plain("shed") };
   if (reading.state == null) return { kind: "unknown", sign: "?", word: "Unknown", why: plain(reading.reason) };
+  const overrun = rig.alerts.some((alert) => alert.kind === "falling_behind" && alert.reason === "overrun");
+  const lag = reading.pace === "slowed" ? "slowed: the rig is behind" : overrun && "may be late: the rig is behind";
   const high = reading.state === "high" || (reading.state !== "low" && reading.score > 0.5);
-  return { kind: high ? "high" : "low", sign: high ? "▲" : "▼", word: capital(reading.state), score: reading.score };
+  return { kind: high ? "high" : "low", sign: high ? "▲" : "▼", word: capital(reading.state), score: reading.score, lag };
 }
 
 /** For when the host is out of reach. */
 export const outdated = (rig) =>
-  rig.state === "online" ? { ...rig, state: "stale", unreachable: true, alerts: [], quality: null, battery: null } : rig;
+  rig.state === "online" ? { ...rig, state: "stale", unreachable: true, alerts: [], quality: null, timing: null, battery: null } : rig;
 
 export function gauge(rig) {
-  const { kind, sign, word, why, score } = condition(rig);
+  const { kind, sign, word, why, score, lag } = condition(rig);
   return h(
     "div",
-    { class: `gauge ${kind}` },
+    { class: `gauge ${kind} ${lag ? "lagging" : ""}` },
     h("span", { class: "sign", "aria-hidden": "true" }, sign),
     h("strong", null, word),
     score == null
@@ -34,6 +37,7 @@ export function gauge(rig) {
       : [
           h("span", { class: "score" }, `load ${score.toFixed(2)}`),
           h("span", { class: "bar" }, h("span", { style: { width: `${100 * score}%` } })),
+          lag && h("span", { class: "why" }, `! ${capital(lag)}`),
         ],
   );
 }
@@ -41,6 +45,8 @@ export function gauge(rig) {
 export const alertText = (alert) => capital(plain(alert.kind)) + (alert.sensor ? `: ${alert.sensor}` : "");
 
 export const alertChips = (rig) => rig.alerts.map((alert) => h("strong", { class: "chip bad" }, `! ${alertText(alert)}`));
+
+export const paceChip = (pace) => pace !== "full" && h("strong", { class: "chip warn" }, pace === "shed" ? "‖ paused" : `! ${pace}`);
 
 export const wearerText = (rig) => rig.wearer ?? (rig.run ? "no wearer named" : "wearer not known");
 
