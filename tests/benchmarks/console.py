@@ -48,8 +48,8 @@ MATCH = """async (node) => {
 }"""
 
 
-def publish_for_all(client, stop):
-    """What each of the rigs would send in a second, every second."""
+def publish_for_all(client, status, stop):
+    """What each of the rigs would send in a second, every second. `status` is a real node's."""
     fields = {
         "workload": {"state": "low", "reason": None},
         "quality": {"channels": dict.fromkeys(CYTON_SITES, "good")},
@@ -71,20 +71,22 @@ def publish_for_all(client, stop):
                 for k, (kind, more) in enumerate(fields.items())
             ]
             if t % 10 == 0:
-                messages.append(head | {"type": "status", "online": True, "reason": None, "wearer": f"w{i}"})
+                messages.append(status | head | {"online": True, "reason": None, "wearer": f"w{i}"})
             for message in messages:
                 client._client.publish(f"cogrig/v1/rig-{i}/{message['type']}", json.dumps(message))
         t += 1
 
 
-def many_rigs(mosquitto, page, folder):
+def many_rigs(mosquitto, status, page, folder):
     with ExitStack() as stack:
         serve = ("serve", "--broker", mosquitto.url, "--port", "0", "--data-dir", folder / "host")
         command = [sys.executable, "-m", "cogrig_host", *serve]
         host = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
         stack.callback(host.terminate)
         url, stop = [host.stdout.readline() for _ in range(2)][1].split()[-1], threading.Event()
-        publisher = threading.Thread(target=publish_for_all, args=(mosquitto.subscribe(topic="none"), stop))
+        publisher = threading.Thread(
+            target=publish_for_all, args=(mosquitto.subscribe(topic="none"), status, stop)
+        )
         publisher.start()
         stack.callback(publisher.join)
         stack.callback(stop.set)
@@ -162,5 +164,8 @@ if __name__ == "__main__":
             print(serial_sensor(fleet, page, site), flush=True)
             for setting in ((1,), (1, 20_000)):
                 print(simulated(fleet, page, site, *setting), flush=True)
+            status = json.loads(
+                fleet.home.database.rows("SELECT status FROM nodes WHERE node = 'cyton'")[0][0]
+            )
         with ExitStack() as stack:
-            print(many_rigs(broker(stack, folder / "many"), page, folder))
+            print(many_rigs(broker(stack, folder / "many"), status, page, folder))
