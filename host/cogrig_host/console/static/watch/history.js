@@ -2,12 +2,12 @@
 
 import { call, download, path, poll, Unreachable } from "../api.js";
 import { action, card, fill, h, problemLine, redraw } from "../dom.js";
-import { date, plain, span, stopwatch } from "../words.js";
+import { date, plain, span, stopwatch, timeOfDay } from "../words.js";
 import { linePlot } from "./plot.js";
 import { alertText } from "./status.js";
 
 const SPANS = [[120, "Last 2 min"], [900, "Last 15 min"], [3600, "Last hour"], [0, "Whole run"]];
-const FORMATS = [["bdf", "Results and BDF+"], ["edf", "Results and EDF+"], ["csv", "Results only"]];
+const FORMATS = [["bdf", "CSV and BDF+"], ["edf", "CSV and EDF+"], ["csv", "CSV only"]];
 
 const choice = (label, options, onchange) =>
   h("select", { "aria-label": label, onchange }, options.map(([value, text]) => h("option", { value }, text)));
@@ -17,10 +17,9 @@ function alertItem(alert, live) {
   const ending = alert.end != null ? `for ${length}, then ${plain(alert.cleared)}` : live ? "still active" : "not cleared when last heard";
   return h(
     "li",
-    { class: "row" },
-    h("span", { class: "faint small" }, stopwatch(alert.start)),
+    null,
     h("strong", { class: alert.end == null && live ? "bad" : null }, alertText(alert)),
-    h("span", { class: "faint small" }, ending),
+    h("p", { class: "faint small" }, `${timeOfDay(alert.time)} (${stopwatch(alert.start)} into the run), ${ending}`),
   );
 }
 
@@ -33,7 +32,7 @@ export function historyCards(node, signal) {
   let shown = null;
 
   function draw(history) {
-    const shaded = history.alerts.map((alert) => ({ ...alert, end: alert.end ?? history.end, text: alertText(alert) }));
+    const shaded = history.alerts.map((alert) => ({ ...alert, end: alert.end ?? Math.max(history.newest, alert.start), text: alertText(alert) }));
     fill(plots, h("p", { class: "faint" }, "No readings yet."));
     const width = plots.clientWidth;
     if (history.plots.length) fill(plots, history.plots.map((plot, i) => linePlot(plot, history, i ? [] : shaded, width, i ? 96 : 170)));
@@ -59,7 +58,7 @@ export function historyCards(node, signal) {
 
   function failed(error) {
     fill(problem, !(error instanceof Unreachable) && error.status !== 404 && error.message);
-    if (shown) draw({ ...shown, live: false, plots: shown.plots.map((plot) => ({ ...plot, now: null })) });
+    if (shown) draw({ ...shown, live: false, plots: shown.plots.map((plot) => ({ ...plot, now: null, pace: "full" })) });
   }
 
   function changed() {
