@@ -57,11 +57,12 @@ def test_a_terminal_gets_a_live_panel(launch):
         assert text in screen
 
 
-def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launch):
+@pytest.mark.parametrize("through_the_console", [False, True])
+def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launch, through_the_console):
     port, console = free_port(), free_port()
     process = launch("cogrig-host", "demo", "--broker-port", port, "--port", console)
     eventually(lambda: listening(port))
-    subscriber = Subscriber(port)
+    subscriber = Subscriber(console if through_the_console else port)
     try:
         assert eventually(subscriber.messages)[0]["input"] == "simulated"
     finally:

@@ -28,10 +28,15 @@ def demo(
     ] = None,
     port: Annotated[
         int,
-        typer.Option(metavar="N", min=0, max=65535, help="The console's loopback port; 0 takes a free one."),
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=65535,
+            help="The console's loopback port, which also takes MQTT clients; 0 takes a free one.",
+        ),
     ] = 0,
     broker_port: Annotated[
-        int, typer.Option(metavar="N", min=0, max=65535, help="Likewise the broker's.")
+        int, typer.Option(metavar="N", min=0, max=65535, help="The broker's own port.")
     ] = 0,
     speed: Speed = 1.0,
     calibration: Calibration = None,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import mimetypes
 import threading
@@ -35,10 +36,13 @@ def _app(services: Services, token: str | None) -> Guard:
 
 
 @contextmanager
-def console(home: Home, access: Access, door: Door) -> Iterator[None]:
+def console(
+    home: Home, access: Access, door: Door, protocol: type[asyncio.Protocol] | None = None
+) -> Iterator[None]:
     with closing(Line(home, access)) as line, closing(Trainer()) as trainer:
         config = uvicorn.Config(
             _app(Services(home.folder, line, trainer), door.token),
+            http=protocol or "auto",
             # The pages poll. A request for a WebSocket is plain HTTP here, and meets the same guard.
             ws="none",
             lifespan="off",

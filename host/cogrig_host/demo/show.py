@@ -25,6 +25,7 @@ from cogrig.sync.topics import to_wearer, topic
 from cogrig_host.console.door import Door, open_door
 from cogrig_host.console.server import console
 from cogrig_host.demo.dispatcher import Dispatcher
+from cogrig_host.demo.shared_port import http_or_mqtt
 from cogrig_host.demo.view import decoded, open_view
 from cogrig_host.embedded_broker import embedded_broker
 from cogrig_host.fleet.access import Access
@@ -40,7 +41,7 @@ _FIRST_REST_S = 8.0
 def _host(home: Home, door: Door, broker_port: int) -> Iterator[Broker]:
     with embedded_broker(broker_port) as broker:
         access = Access(str(broker))
-        with serving(home, access), console(home, access, door):
+        with serving(home, access), console(home, access, door, http_or_mqtt(broker)):
             yield broker
 
 
