@@ -7,7 +7,8 @@ demo: .venv/has-host
 	$(BIN)/cogrig-host demo
 
 test: .venv/has-test
-	$(BIN)/pytest -n 3 --dist loadfile
+	@$(BIN)/python -m compileall -q edge host firmware_tools
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -125,5 +125,6 @@ def test_captures_train_and_replay_beside_an_edf(files, succeeds, tmp_path):
     sites = ("--channels", "Fp1,Fp2,F3,F4,P3,P4,O1,O2")
     succeeds("cogrig-host", "train", "m.csv", *sites, "-o", "a.cogcal", "--jobs", 2)
     replay = ("task", "--as", "cyton", *sites, "--baseline", files / "rest.edf", "--calibration", "a.cogcal")
-    assert "Workload was high for 20 s" in succeeds("cogrig", "replay", *replay)
+    # The EEG waits 0.2 s for the Cyton's accelerometer, so the third second is still unknown.
+    assert "Workload was high for 19 s" in succeeds("cogrig", "replay", *replay)
     assert "overload raised" in succeeds("cogrig", "run", "--replay", *replay, "--speed", 0)

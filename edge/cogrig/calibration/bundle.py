@@ -116,7 +116,9 @@ def _array(content: bytes) -> Floats:
 def _unpack(data: bytes, origin: str) -> Calibration:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-            raise Refused("too_large", f"{origin} unpacks to more than the limit of {MAX_BYTES >> 20} MiB.")
+            raise Refused(
+                "too_large", f"{origin} unpacks to more than {MAX_BYTES >> 20} MiB, which is the limit."
+            )
         if escaping := [name for name in archive.namelist() if _ESCAPING.search(name)]:
             raise Refused(
                 "unsafe_path",

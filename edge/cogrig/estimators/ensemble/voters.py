@@ -59,7 +59,7 @@ class Exemplars:
         """Squared and Euclidean."""
         x = np.rint(x) if self._whole else x
         distances: Floats = self._norms - self._points.dot((x + x).astype(self._points.dtype)) + x.dot(x)
-        return distances
+        return distances.astype(np.int64) if self._whole else distances
 
     def neighbours(self, distances: Floats, k: int) -> NDArray[np.intp]:
         """How many of the nearest `k` have each label. Of equally near ones, the earlier count."""
