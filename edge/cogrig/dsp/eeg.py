@@ -29,11 +29,28 @@ _MOST_MISSING = 0.15
 # One product and one comparison screen every channel for: flat above 7.5 Hz, huge, strong gamma.
 _SCREEN = np.array([[0, 0, -1, -1, -1, -1, -1], [1, 1, 1, 1, 1, 1, 1], [0, 0, 0, 0, 0, 0, 1]], float).T
 _SCREEN_LIMITS = np.array([-_FLAT_UV2, _ARTEFACT_UV2, _MUSCLE_UV2])
+# If it finds any, a second one adds: heavy gamma, and gamma above a quarter of theta and alpha.
+_TESTS = np.column_stack([_SCREEN, _SCREEN[:, 2], [0, -0.25, -0.25, -0.25, 0, 0, 1]])
+_TEST_LIMITS = np.array([*_SCREEN_LIMITS, _HEAVY_MUSCLE_UV2, 0])
 _WEIGHT_OF_FAULT = np.array([{Fault.GOOD: 1, Fault.MAINS: 0.5, Fault.MUSCLE: 0.5}.get(f, 0) for f in Fault])
 
 
 def _repeats(block: Floats) -> int:
     return int(np.count_nonzero(block[:, 1:] == block[:, :-1]))
+
+
+def _all_grades() -> tuple[Faults, Floats]:
+    """The fault and the weight for each outcome of the tests and of the check for hum, taken as bits."""
+    flat, huge, strong_gamma, heavy, mostly_gamma, hum = np.arange(64) >> np.arange(6)[:, None] & 1 == 1
+    faults = hum * np.int8(Fault.MAINS)
+    faults[huge] = Fault.ARTEFACT
+    faults[(strong_gamma & mostly_gamma) | (heavy & ~huge)] = Fault.MUSCLE
+    faults[flat] = Fault.FLAT
+    return faults, _WEIGHT_OF_FAULT[faults] * ~(heavy | huge)
+
+
+_FAULTS, _WEIGHTS = _all_grades()
+_TEST_BITS, _HUM_BIT = 1 << np.arange(5), 32
 
 
 class EegTracker:
@@ -53,7 +70,7 @@ class EegTracker:
         self._lead = LeadCheck(rate, channels)
         self._tick = 0
         self._latest = np.zeros(channels)
-        self._hum = np.zeros(channels, np.int8)
+        self._hum = np.zeros(channels, bool)
         self._missing = np.zeros(channels)
         self._missing_tick = 0
         # A bad block spoils every window that holds it. The start is such a block.
@@ -62,6 +79,7 @@ class EegTracker:
         self._last_spoilt = 0
         self._no_faults, self._full_weights = np.zeros(channels, np.int8), np.ones(channels)
         self._screen_limits = np.tile(_SCREEN_LIMITS, (channels, 1))
+        self._test_limits = np.tile(_TEST_LIMITS, (channels, 1))
         self._humming = self.has_gap = False
         self.power: Floats = np.zeros((channels, BANDS))
         self.faults: Faults = self._spoilt_by.copy()
@@ -84,7 +102,7 @@ class EegTracker:
         self._window.extend(block)
         self.power = self._band_power(self._window.samples)
         if self._tick % TICKS_PER_SECOND == 0:
-            self._hum = self._lead.hum() * np.int8(Fault.MAINS)
+            self._hum = self._lead.hum()
             self._humming = bool(self._hum.any())
         self._grade()
 
@@ -115,15 +133,14 @@ class EegTracker:
     def _grade(self) -> None:
         screen = self.power.dot(_SCREEN) > self._screen_limits
         spoilt_since = self._tick - self.span
-        if not (np.count_nonzero(screen) or self._humming or self._last_spoilt > spoilt_since):
+        any_spoilt = self._last_spoilt > spoilt_since
+        if not (np.count_nonzero(screen) or self._humming or any_spoilt):
             self.faults, self.weights = self._no_faults, self._full_weights
             return
-        flat, huge, strong_gamma = screen.T
-        gamma, rhythms = self.power[:, -1], self.power[:, 1:4].sum(axis=1)
-        heavy = gamma > _HEAVY_MUSCLE_UV2
-        faults = self._hum.copy()
-        faults[huge] = Fault.ARTEFACT
-        faults[(strong_gamma & (gamma > 0.25 * rhythms)) | (heavy & ~huge)] = Fault.MUSCLE
-        faults[flat] = Fault.FLAT
-        self.faults = np.where(self._spoilt_at > spoilt_since, self._spoilt_by, faults)
-        self.weights = _WEIGHT_OF_FAULT[self.faults] * ~(heavy | huge)
+        outcomes = (self.power.dot(_TESTS) > self._test_limits).dot(_TEST_BITS)
+        if self._humming:
+            outcomes += _HUM_BIT * self._hum
+        self.faults, self.weights = _FAULTS.take(outcomes), _WEIGHTS.take(outcomes)
+        if any_spoilt:
+            spoilt = self._spoilt_at > spoilt_since
+            self.faults[spoilt], self.weights[spoilt] = self._spoilt_by[spoilt], 0.0

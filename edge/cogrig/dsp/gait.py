@@ -87,9 +87,9 @@ class ArtefactFit:
         gain = self._sums[0] / (self._sums[1] + _DOUBT * self._sums[2] + 1e-12)
         self._missed += (missed / eeg.shape[1] - self._missed) * max(1 - _GAIN_KEPT, 1 / (self._ticks + 1))
         limit = _OUTLIER * np.sqrt(self._missed)[:, None]
-        eeg = expected + error.clip(-limit, limit)
+        bounded: Floats = expected + error.clip(-limit, limit)
         self._gain = gain.clip(0, _MOST_GAIN)[:, None]
-        return eeg
+        return bounded
 
 
 class GaitCanceller:

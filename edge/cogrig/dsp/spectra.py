@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from cogrig.dsp.buffers import Window
+from cogrig.dsp.fft import rfft_into
 from cogrig.signals import TICKS_PER_SECOND, Floats
 
 _HOP_TICKS = TICKS_PER_SECOND // 2
@@ -34,19 +35,25 @@ class BandPower:
         scale = 2 / (self._size * float(self._taper @ self._taper))
         weights = band_weights(edges, rate, self._size) * scale
         self._weights = np.repeat(weights, 2, axis=0)  # once for the real part, once for the imaginary
-        self._padded = self._tapers = np.zeros((0, self._size))
+        self._make_room(0)
+
+    def _make_room(self, channels: int) -> None:
+        self._padded, self._tapers = np.zeros((2, channels, self._size))
+        self._tapers[:, : len(self._taper)] = self._taper
+        self._spectrum = np.zeros((channels, self._size // 2 + 1), complex)
+        self._parts = self._spectrum.view(np.float64)
+        self._head, self._in_bands = self._padded[:, : len(self._taper)], self._parts[:, : len(self._weights)]
 
     def __call__(self, window: Floats) -> Floats:
         """Samples (channels, length) in uV to power (channels, bands) in uV^2."""
         # numpy is much quicker on whole arrays of one shape than on slices or by broadcasting.
         if len(window) != len(self._padded):
-            self._padded, self._tapers = np.zeros((2, len(window), self._size))
-            self._tapers[:, : len(self._taper)] = self._taper
-        self._padded[:, : len(self._taper)] = window
+            self._make_room(len(window))
+        self._head[...] = window
         self._padded *= self._tapers
-        parts = np.fft.rfft(self._padded).view(np.float64)
-        parts *= parts
-        power: Floats = parts[:, : len(self._weights)] @ self._weights
+        rfft_into(self._padded, self._spectrum)
+        self._parts *= self._parts
+        power: Floats = self._in_bands @ self._weights
         return power
 
 

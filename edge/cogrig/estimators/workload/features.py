@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -122,27 +123,32 @@ class ByRow:
         return math.sqrt(sum(used) / len(used)) if enough else 0.0
 
 
+@cache
+def _departures(present: bytes) -> tuple[Floats, Floats]:
+    """The matrix from means (of all, then of each region) to inputs, and which regions are there."""
+    there = np.frombuffer(present, bool)[1:]
+    matrix = np.diag([0.5, *there])
+    matrix[1:, 0] -= there
+    return matrix, 0.3 * there
+
+
 class ByRegion:
     """EEG from any montage: the mean of all channels, each region's departure from it, and its presence."""
 
     size = (1 + len(REGIONS)) * BANDS + len(REGIONS)
 
     def __init__(self, channels: Sequence[str]) -> None:
-        self._members = np.array([[region(name) == each for name in channels] for each in REGIONS], float)
+        regions = [[region(name) == each for name in channels] for each in REGIONS]
+        self._members = np.array([[True] * len(channels), *regions], float)
         self._weights = b""
         self._pooling = self._presence = np.zeros(0)
 
     def pooling(self, weights: Floats) -> Floats:
         """The matrix (1 + regions, channels) that pools channels with these weights."""
         if weights.tobytes() != self._weights:
-            self._weights = weights.tobytes()
-            overall = weights / max(weights.sum(), 1e-9)
-            members = self._members * weights
-            totals = members.sum(axis=1, keepdims=True)
-            self._pooling = np.vstack(
-                [overall / 2, (members / np.maximum(totals, 1e-9) - overall) * (totals > 0)]
-            )
-            self._presence = 0.3 * (totals[:, 0] > 0)
+            self._weights, totals = weights.tobytes(), self._members.dot(weights)
+            departures, self._presence = _departures((totals > 0).tobytes())
+            self._pooling = (departures / np.maximum(totals, 1e-9)).dot(self._members) * weights
         return self._pooling
 
     def inputs(self, change: Floats, weights: Floats) -> Floats:
