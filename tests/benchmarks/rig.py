@@ -79,7 +79,7 @@ def measure(folder, mosquitto, seconds):
             stack.callback(node.terminate)
             print(f"Start to first status: {eventually(lambda: messages('status'))[0][0] - began:.2f} s")
             time.sleep(BASELINE_S)
-            for walks, held in ((False, False), (False, True), (True, True), (True, False)):
+            for walks, held in ((False, False), (True, False), (False, True), (True, True)):
                 rig.head.walks = walks
                 with held_to_a_tenth(node) if held else nullcontext():
                     time.sleep(SETTLE_S)
@@ -106,7 +106,8 @@ def measure(folder, mosquitto, seconds):
         cells = 100 * share, *np.percentile(delays, (50, 99)), status["timing"]["sample_to_publish"]["p99_ms"]
         print(f"| {name} |", *(f"{cell:.1f} |" for cell in cells), f"{lost} | {gave_way or 'None'} |")
     print("\n| Stage, walking | p50 ms | p99 ms |")
-    for name, each in (status["timing"]["stages"] | status["timing"]["estimators"]).items():
+    timing = messages("status", *rows[1][1:3])[-1][1]["timing"]
+    for name, each in (timing["stages"] | timing["estimators"]).items():
         print(f"| {name} | {each['p50_ms']} | {each['p99_ms']} |")
     for kind in ("workload", "ensemble", "gauges", "cepstral", "rest_load", "drop"):
         said = [message for _, message in messages(kind, *rows[0][1:3])]

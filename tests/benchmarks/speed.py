@@ -1,4 +1,4 @@
-"""The cost of a decision beside pyRiemann's on the same real EEG, and the speed of a whole replay."""
+"""The cost of a decision beside the peers' on the same real EEG, and the speed of a whole replay."""
 
 import subprocess
 import sys
@@ -6,43 +6,55 @@ import time
 from dataclasses import replace
 
 import numpy as np
-from pyriemann.estimation import Covariances
-from pyriemann.tangentspace import TangentSpace
 from scipy import signal
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_limits
 
 from cogrig.bench import decision_times
 from cogrig.recordings import open_recording
+from tests.benchmarks import peers
+from tests.benchmarks.peers import RATE
 from tests.rigs import Arrays
 from tests.shared_data import DATA
 
-RATE = 250
 REST, TASK = (DATA / f"eegmat/Subject00_{i}.edf" for i in (1, 2))
+DENSE = DATA / "eeg/eyes-closed.edf", DATA / "eeg/eyes-open.edf"
+ROUNDS = 7
 
 
 def at_250_hz(path, channels):
     recording = open_recording(path)
     stream, samples = recording.streams[0], recording.read(0, 60)[0].samples[:channels]
-    return replace(stream, rate=RATE, channels=stream.channels[:channels]), signal.decimate(samples, 2)
+    resampled = signal.resample_poly(samples, RATE, round(stream.rate), axis=1)
+    return replace(stream, rate=RATE, channels=stream.channels[:channels]), resampled
 
 
-def pyriemann_times(rest, task):
-    """One band, 2 s windows: covariance, tangent space and logistic regression. Its filter is not timed."""
-    band = signal.butter(4, (8, 13), "bandpass", fs=RATE, output="sos")
-    windows = [
-        np.array([x[:, i : i + 2 * RATE] for i in range(0, x.shape[1] - 2 * RATE, RATE // 10)])
-        for x in (signal.sosfilt(band, rest), signal.sosfilt(band, task))
-    ]
-    model = make_pipeline(Covariances(), TangentSpace(), LogisticRegression(max_iter=1000))
-    model.fit(np.concatenate(windows), np.repeat([0, 1], len(windows[0])))
-    times = []
-    for window in windows[1]:
-        began = time.perf_counter()
-        model.predict_proba(window[None])
-        times.append(1e6 * (time.perf_counter() - began))
-    return times
+def in_turns(*sides):
+    """Each side's times in us. They take turns, so that a busy moment on the machine hits them all."""
+    rounds = [[side() for side in sides] for _ in range(ROUNDS)]
+    return [np.concatenate(times) for times in zip(*rounds, strict=True)]
+
+
+def decisions():
+    print("| Channels | cogrig, median us | p99 | pyRiemann | BrainFlow | Floor | Times faster |")
+    for channels, paths in ((8, (REST, TASK)), (19, (REST, TASK)), (32, DENSE)):
+        rest, task = (at_250_hz(path, channels) for path in paths)
+        ours, *others = in_turns(
+            lambda rest=rest, task=task: decision_times(Arrays(task), Arrays(rest)),
+            peers.pyriemann(rest[1], task[1]),
+            peers.brainflow(task[1]),
+            peers.floor(task[1]),
+        )
+        assert len(ours) > 400 * ROUNDS, "Most ticks must give a state."
+        medians = [np.median(each) for each in others]
+        cells = (f"{us:.0f} |" for us in (*np.percentile(ours, (50, 99)), *medians))
+        print(f"| {channels} |", *cells, f"{min(medians[:2]) / np.median(ours):.1f} |", flush=True)
+
+
+def voters():
+    *sides, agreement = peers.voters(REST, TASK)
+    ours, theirs = map(np.median, in_turns(*sides))
+    print(f"\nThe three voters of ensemble: cogrig {ours:.0f} us, scikit-learn {theirs:.0f} us.")
+    print(f"Their votes are equal in {100 * agreement:.1f} % of windows.")
 
 
 def replay_speed(*arguments):
@@ -54,16 +66,7 @@ def replay_speed(*arguments):
     return sum(open_recording(path).duration for path in arguments if path != "--baseline") / took
 
 
-if __name__ == "__main__":
-    print("| EEG channels at 250 Hz | cogrig, median us | cogrig, p99 us | pyRiemann, median us |")
-    with threadpool_limits(1):
-        for channels in (8, 19):
-            rest, task = at_250_hz(REST, channels), at_250_hz(TASK, channels)
-            ours, peer = decision_times(Arrays(task), Arrays(rest)), pyriemann_times(rest[1], task[1])
-            print(
-                f"| {channels} |",
-                *(f"{us:.0f} |" for us in (*np.percentile(ours, (50, 99)), np.median(peer))),
-            )
+def replays():
     print("\n| Replay | Times real time |")
     for name, arguments in {
         "19 EEG channels and ECG at 500 Hz, 182 s": [REST],
@@ -73,3 +76,10 @@ if __name__ == "__main__":
         "Heart rate, skin and motion, 38 min": [DATA / "noneeg/Subject01.edf"],
     }.items():
         print(f"| {name} | {max(replay_speed(*arguments) for _ in range(3)):.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        decisions()
+        voters()
+    replays()
