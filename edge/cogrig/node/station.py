@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 import threading
 import time
@@ -16,9 +15,10 @@ from msgspec.structs import replace
 
 from cogrig import __version__
 from cogrig.config import Config
-from cogrig.errors import CogrigError
 from cogrig.events import CalibrationChange, Marker
+from cogrig.node.actions import Actions
 from cogrig.node.calibrations import Calibrations
+from cogrig.node.chores import Chores, attempt
 from cogrig.node.core import Core
 from cogrig.node.delivery import Delivery
 from cogrig.node.folder import Folder
@@ -37,7 +37,7 @@ from cogrig.sensors.rig import Rig
 from cogrig.sync.asking import Responder
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.outbox import Outbox
-from cogrig.sync.protocol import HOST_NAME, Finish, Forget, Mark, Order, Push, Rollback, Say
+from cogrig.sync.protocol import Say
 from cogrig.sync.senders import Senders
 from cogrig.sync.spool import Spool
 from cogrig.sync.status import Status, StreamStatus
@@ -50,8 +50,6 @@ from cogrig.wearer.power import Power
 log = logging.getLogger(__name__)
 
 Show = Callable[[Reading], None]
-_CHORES_S = 0.5
-_POWER_TURNS, _HEALTH_TURNS = 4, 16
 
 
 class Taker(Protocol):
@@ -130,11 +128,13 @@ class Station:
         mailbox = Mailbox(folder.messages, config.wearer)
         self._companion = stack.enter_context(closing(Companion(setting, mailbox, core.retake_baseline)))
         self._senders, self._power = Senders(config.senders, run.id), Power() if rig else None
-        orders, shelf = Orders(state, self._carry_out, report), RawShelf(self._segments)
+        actions = Actions(run.id, self._recorder, self._calibrations, self._accept, self._forget, report)
+        orders, shelf = Orders(state, actions.carry_out, report), RawShelf(self._segments)
         self._delivery = broker and Delivery(broker, spool, self._describe, shelf, orders, config.host_key)
-        self._ended = threading.Event()
-        self._chores = threading.Thread(target=self._keep_tending, name="chores", daemon=True)
-        self._chores.start()
+        often = self._companion.tend, self._calibrations.tend, self._quota.tend, self._tend_baseline
+        self._chores = Chores(
+            [*((each, 0.5) for each in often), (self._watch_power, 2), (self._health.look, 8)]
+        )
         if self._delivery:
             self._delivery.exchange.listeners[to_wearer(folder.node)] = self._hear
             core.live = Live(core.streams, is_worn=bool(rig))
@@ -152,7 +152,7 @@ class Station:
         shown = []
         while self._unshown and self._unshown[0][0] < self._spool.tried:
             shown.append(self._unshown.popleft()[1])
-        for reading in [] if self._ended.is_set() else self._companion.step(self._core.t, shown):
+        for reading in [] if self._chores.ended.is_set() else self._companion.step(self._core.t, shown):
             if is_published(reading):
                 self._put(reading)
             shown.append(reading)
@@ -194,35 +194,6 @@ class Station:
             dropped_samples=core.engine.dropped + (rig.dropped if rig else 0),
         )
 
-    def _carry_out(self, order: Order, body: bytes, number: int) -> str:
-        match order:
-            case Push():
-                self._calibrations.push(body, number)
-            case Rollback(method):
-                self._calibrations.roll_back(method, number)
-            case Forget(wearer):
-                self._forget(wearer)
-                return "It has deleted the data."
-            case Say():
-                self._accept(HOST_NAME, order)
-                return "It has the message."
-            case Mark():
-                return self._mark(order)
-            case Finish() if self._recorder:
-                self._recorder.flush(finish=True)
-        return ""
-
-    def _mark(self, order: Mark) -> str:
-        if order.run != self._spool.run.id:
-            return "That run has ended, so the markers are left out."
-        self._reports.extend(Marker(*marker) for marker in order.markers)
-        if self._recorder and order.details:
-            for detail in order.details:
-                self._recorder.mark(*detail)
-            # The recorder holds only so many, and the next order may bring more.
-            self._recorder.flush()
-        return ""
-
     def _accept(self, sender: str, say: Say) -> None:
         self._companion.accept(sender, say.id, say.text, say.priority, say.expires_s)
 
@@ -234,8 +205,6 @@ class Station:
             self._reports.append(alert)
 
     def _forget(self, wearer: str | None) -> None:
-        if self._recorder:
-            self._recorder.flush(finish=True)
         self._segments.forget(wearer)
         self._spool.forget(wearer, on_host_too=True)
         self._calibrations.forget(wearer)
@@ -244,40 +213,26 @@ class Station:
             self._baseline = None
             self._companion.drop_all("forgotten")
 
-    def _do(self, *chores: Callable[[], None] | None) -> None:
-        for chore in filter(None, chores):
-            try:
-                chore()
-            except (CogrigError, OSError) as error:
-                log.warning("%s", error)
-
-    def _keep_tending(self) -> None:
-        for turn in itertools.count():
-            if self._ended.wait(_CHORES_S):
-                return
-            self._do(self._companion.tend, self._watch_power if turn % _POWER_TURNS == 0 else None)
-            self._do(self._health.look if turn % _HEALTH_TURNS == _HEALTH_TURNS - 1 else None)
-            self._do(
-                self._calibrations.tend, self._quota.tend, self._baseline.tend if self._baseline else None
-            )
+    def _tend_baseline(self) -> None:
+        if self._baseline:
+            self._baseline.tend()
 
     def finish(self, reason: str, stop: threading.Event) -> None:
         """Store and send what is left, and go offline for this reason."""
-        self._ended.set()
-        self._chores.join()
+        self._chores.end()
         try:
             if self._recorder:
                 self._recorder.flush(finish=True)
-            self._do(
+            attempt(
                 self._companion.tend,
                 self._quota.tend,
                 self._quota.tell,
                 self._baseline.save if self._baseline else None,
             )
             if reason != "failed":
-                self._do(self._calibrations.tend, self._calibrations.prove)
+                attempt(self._calibrations.tend, self._calibrations.prove)
                 self.take(())
-                self._do(self._spool.commit)
+                attempt(self._spool.commit)
                 self.take(())
             if self._delivery:
                 self._delivery.drain(lambda: reason != "ended" or stop.is_set(), lambda: self.take(()))
