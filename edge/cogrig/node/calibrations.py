@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from cogrig.calibration.bundle import Calibration, load_calibration, parse_calibration
 from cogrig.calibration.vectors import check_vectors
 from cogrig.errors import CogrigError, Refused, Unfit
+from cogrig.estimators import DEFAULT
 from cogrig.events import CalibrationChange
 from cogrig.files import write_whole
 from cogrig.node.core import Core
@@ -179,7 +180,8 @@ class Calibrations:
                 top.over,
                 *(each.id for each in rest if each.method == top.method and self._suits(each.wearer)),
             ]
-            detail = f"The {top.method} calibration went back from {top.id} to {ids[-1] or 'none'}."
+            before = ids[-1] or ("the shipped model" if top.method == DEFAULT else "none")
+            detail = f"The {top.method} calibration went back from {top.id} to {before}."
             self._keep(rest, Outcome(number, None, detail))
             self._run_best(top.method)
             self._say("rolled_back", top.method, detail)

@@ -69,10 +69,11 @@ class Server:
         if self._embedded and (
             not self._embedded.is_running or (self.access.secure and self._home.accounts() != self._accounts)
         ):
+            why = "The accounts have changed, so the broker" if self._embedded.is_running else "The broker"
+            log.info("%s is started again.", why)
             self._embedded.close()
             try:
                 self._start_broker()
-                log.info("The broker has been started again.")
             except CogrigError as error:
                 log.warning("%s", error)
 

@@ -29,10 +29,11 @@ export function rigPage({ node, signal }) {
   const [history, message, calibrations] = [historyCards(node, signal), messageCard(node), calibrationsCard(node)];
   const problem = problemLine();
   const calibrate = h("a", { class: "button primary", href: `#/rigs/${path(node, "calibrate")}` }, "Calibrate");
+  const details = h("div", { class: "stack details" }, tracesCard(node, signal), card("Timing", timing));
   const columns = h(
     "div",
     { class: "columns" },
-    h("div", { class: "stack" }, card(null, now), history.plots, tracesCard(node, signal), card("Timing", timing)),
+    h("div", { class: "stack" }, card(null, now), history.plots, details),
     h("div", { class: "stack" }, card("Electrodes", head), history.alerts, message.element, calibrations.element, history.exporting),
   );
   let rig = null;
