@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import re
 import stat
-import tomllib
 from collections import Counter
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
@@ -18,6 +17,7 @@ from cogrig.files import read_text
 from cogrig.pacing.budgets import ESSENTIAL, METHODS, BudgetRule
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.devices import DEVICES, device_name
+from cogrig.toml import parse_toml
 from cogrig.wearer.settings import CueSettings, MessageRule
 
 log = logging.getLogger(__name__)
@@ -166,10 +166,7 @@ def _parse(table: dict[str, Any], folder: Path) -> Config:
 
 def load_config(path: Path) -> Config:
     """Paths in the file are relative to it."""
-    try:
-        table = tomllib.loads(read_text(path, _MAX_BYTES))
-    except (ValueError, RecursionError) as error:
-        raise CogrigError(f"{path} is not valid TOML: {error}. Correct that place.") from None
+    table = parse_toml(read_text(path, _MAX_BYTES), str(path))
     try:
         config = _parse(_tidy(table, "the file"), path.parent)
     except CogrigError as error:

@@ -103,6 +103,7 @@ def test_options_override_the_config_only_where_given(load):
         ('host_key = ""', "host_key is wrong"),
         ("data_dir = 3", "data_dir .*a path in quotes"),
         ("node = rig", "not valid TOML.*line 1"),
+        ("node = \u201crig\u201d", "line 1.*left double quotation mark. Type a plain one"),
         ('version = "1"', "version is wrong .Expected `int`"),
         ("version = 2", "format 2.*Upgrade"),
         pytest.param("#" * 2**21, "limit of 1 MiB", id="too large"),

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import re
-import tomllib
-import unicodedata
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -13,6 +11,7 @@ from msgspec import Meta, Struct
 
 from cogrig.errors import CogrigError, suggestion
 from cogrig.files import read_text
+from cogrig.toml import parse_toml
 
 VERSION = 1
 MAX_BYTES = 2**16
@@ -188,15 +187,6 @@ def _in_plain_words(error: msgspec.ValidationError) -> str:
     return f"{place.strip()}: {cause}" if place else cause
 
 
-def _remedy(text: str, error: Exception) -> str:
-    """A word processor's quotes and spaces look right, so the line alone would not show the mistake."""
-    number = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(number[1]) - 1] if number else ""
-    if odd := re.search("[\u00a0\u2018\u2019\u201c-\u201e]", line):
-        return f"That line has a {unicodedata.name(odd[0]).lower()}. Type a plain one."
-    return "Correct that line."
-
-
 def read_protocol(path: Path, name: str | None = None) -> Protocol:
     """`name` stands for the file in errors."""
     name = name or str(path)
@@ -204,10 +194,7 @@ def read_protocol(path: Path, name: str | None = None) -> Protocol:
         text = read_text(path, MAX_BYTES)
     except CogrigError as error:
         raise CogrigError(str(error).replace(str(path), name)) from None
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise CogrigError(f"{name} is not valid TOML: {str(error)[:200]}. {_remedy(text, error)}") from None
+    document = parse_toml(text, name)
     _check_names(document, name)
     try:
         return msgspec.convert(document, Protocol)
