@@ -51,6 +51,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     calibration: tuple[Path, ...] = ()
     baseline: tuple[Path, ...] = ()
     estimators: tuple[str, ...] = ()
+    fixed_point: bool = False
     overload: OverloadRule = OverloadRule()
     cues: CueSettings = CueSettings()
     messages: MessageRule = MessageRule()

@@ -43,6 +43,9 @@ def replay(
         Path | None,
         typer.Option("--plot", metavar="FILE", help="Also draw the readings, as .png, .svg or .pdf."),
     ] = None,
+    fixed_point: Annotated[
+        bool, typer.Option("--fixed-point", help="Run workload in integers, as a microcontroller would.")
+    ] = False,
 ) -> None:
     """Print a recording's readings, as fast as they can be made."""
     from msgspec import to_builtins
@@ -58,6 +61,7 @@ def replay(
         calibration=tuple(calibration or ()),
         estimators=comma_list(estimators),
         mains=mains,
+        fixed_point=fixed_point,
     )
     options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
     # What was assumed is said once the input is accepted, so that a refusal stays one line.

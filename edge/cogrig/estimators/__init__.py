@@ -16,7 +16,8 @@ from cogrig.estimators.rest_load.estimator import RestLoadEstimator
 from cogrig.estimators.workload.estimator import WorkloadEstimator
 
 DEFAULT = "workload"
-ESTIMATORS: dict[str, Callable[[Calibration | None], Sequence[Estimator]]] = {
+Makers = dict[str, Callable[[Calibration | None], Sequence[Estimator]]]
+ESTIMATORS: Makers = {
     "workload": lambda calibration: [WorkloadEstimator(calibration)],
     "ensemble": lambda calibration: [EnsembleEstimator(calibration), ArousalEstimator()],
     "gauges": lambda calibration: [GaugesEstimator(calibration)],
@@ -27,7 +28,9 @@ ESTIMATORS: dict[str, Callable[[Calibration | None], Sequence[Estimator]]] = {
 WITHOUT_BASELINE = frozenset({"ensemble", "gauges", "drop"})
 
 
-def make_estimators(names: Sequence[str] = (), calibrations: Sequence[Calibration] = ()) -> list[Estimator]:
+def make_estimators(
+    names: Sequence[str] = (), calibrations: Sequence[Calibration] = (), makers: Makers = ESTIMATORS
+) -> list[Estimator]:
     """The named estimators (or the default), and those that the calibrations were trained for."""
     methods = [calibration.manifest.method for calibration in calibrations]
     if twice := [method for method in methods if methods.count(method) > 1]:
@@ -37,4 +40,4 @@ def make_estimators(names: Sequence[str] = (), calibrations: Sequence[Calibratio
     for name in wanted:
         if name not in ESTIMATORS:
             raise CogrigError(f"This cogrig has no estimator {name!r}. Choose from: {', '.join(ESTIMATORS)}.")
-    return [estimator for name in wanted for estimator in ESTIMATORS[name](trained.get(name))]
+    return [estimator for name in wanted for estimator in makers[name](trained.get(name))]

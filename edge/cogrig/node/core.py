@@ -13,7 +13,7 @@ from cogrig.config import Config
 from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Engine
 from cogrig.errors import Unfit
-from cogrig.estimators import DEFAULT, ESTIMATORS, make_estimators
+from cogrig.estimators import DEFAULT, ESTIMATORS, Makers, make_estimators
 from cogrig.playback import Sink, learn_baseline
 from cogrig.readings import Quality, Reading
 from cogrig.signals import Chunk, Source, Stream
@@ -32,6 +32,12 @@ def _moderate(calibrations: Iterable[Calibration]) -> list[str]:
     ]
 
 
+def _in_fixed_point() -> Makers:
+    from cogrig.fixed.estimator import FixedPointEstimator
+
+    return ESTIMATORS | {DEFAULT: lambda calibration: [FixedPointEstimator(calibration)]}
+
+
 class Core:
     """One thread pushes and advances. Others may change the engine while they hold `lock`."""
 
@@ -40,8 +46,9 @@ class Core:
         # A position that is switched off reaches neither the engine nor the recorder.
         self.streams = tuple(s for s in streams if config.position or s.kind != "position")
         self._names = {stream.name for stream in self.streams}
+        self._makers = _in_fixed_point() if config.fixed_point else ESTIMATORS
         calibrations = [load_calibration(path) for path in config.calibration]
-        estimators = make_estimators(config.estimators, calibrations)
+        estimators = make_estimators(config.estimators, calibrations, self._makers)
         self.configured = {each.manifest.method: each for each in calibrations}
         self.calibrations = dict(self.configured)
         """Those that run now."""
@@ -83,13 +90,13 @@ class Core:
 
     def try_out(self, calibration: Calibration) -> None:
         """Raise CogrigError if it could not run on this rig. The engine is not touched."""
-        estimator = ESTIMATORS[calibration.manifest.method](calibration)[0]
+        estimator = self._makers[calibration.manifest.method](calibration)[0]
         estimator.start(Vitals(self.engine.vitals.streams, self._config.mains))
 
     def use(self, method: str, calibration: Calibration | None) -> None:
         """Switch between two ticks. None is the shipped model, or the method's end if the config omits it."""
         named = method in (self._config.estimators or [DEFAULT])
-        main, *companions = ESTIMATORS[method](calibration)
+        main, *companions = self._makers[method](calibration)
         is_new = not named and method not in self.calibrations
         if self.rest and calibration and method not in self.calibrations and method != DEFAULT:
             learn_baseline([main, *companions], self.rest, self._config.mains)

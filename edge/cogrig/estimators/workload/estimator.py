@@ -154,7 +154,8 @@ class WorkloadEstimator:
             self._catch_up(t, measured, vitals)
         if t.is_integer() and self.keeper.reference is self._reference:
             self._upkeep.follow(reading, self._experts, trusted(measured, vitals), vitals.exertion.movement)
-            self._upkeep.judge(t, self._experts, self.keeper, vitals.exertion.movement)
+            verdicts = [expert.rest.far for expert in self._experts]
+            self._upkeep.judge(t, verdicts, self.keeper, vitals.exertion.movement)
         return (reading,)
 
     def _offer(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from cogrig.calibration.bundle import Manifest
 from cogrig.dsp.exertion import Movement
 from cogrig.estimators.keeper import Keeper
-from cogrig.estimators.workload.baseline import Tick
 from cogrig.estimators.workload.expert import Expert
 from cogrig.estimators.workload.features import Measurement
 from cogrig.readings import Workload
@@ -45,9 +45,10 @@ class Upkeep:
             if measurement and resting and not expert.rest.far:
                 expert.rest.follow(measurement)
 
-    def judge(self, t: float, experts: Sequence[Expert], keeper: Keeper[Tick], movement: Movement) -> None:
-        """Set what is `due`."""
-        verdicts = [expert.rest.far for expert in experts]
+    def judge(
+        self, t: float, verdicts: Sequence[bool | None], keeper: Keeper[Any], movement: Movement
+    ) -> None:
+        """Set what is `due`, by whether each signal is far from its rest."""
         # During a walk the cause may be artefact, which no baseline would mend.
         if keeper.provisional or keeper.taking or (any(verdicts) and movement == Movement.ACTIVE):
             return
