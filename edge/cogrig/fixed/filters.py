@@ -53,7 +53,7 @@ class EegFilter:
         ]
 
     def settle(self, level: Ints, where: NDArray[np.bool_]) -> None:
-        """Act as if these channels had always been at `level` (channels,), so that an offset does not ring."""
+        """Act as if these channels had always been at `level`, so that an offset does not ring."""
         for section in self._sections:
             section.inputs[:, where] = section.state[:, where] = 0
         self._sections[0].inputs[:, where] = level[where]

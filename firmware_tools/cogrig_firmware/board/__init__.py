@@ -1,0 +1,1 @@
+"""Source that runs on the board, under MicroPython. The tools copy it, and never import it."""

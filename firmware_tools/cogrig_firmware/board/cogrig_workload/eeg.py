@@ -1,0 +1,87 @@
+"""Each EEG channel's log band power, and how far it can be trusted."""
+
+from ulab import numpy as np
+
+from . import constants as c
+from .channel import Channel
+from .spectra import Periodogram
+
+_UNSEEN = 1e30
+
+
+def _weight(power: list[float], humming: bool) -> float:
+    gamma = power[-1]
+    if sum(power[2:]) < c.FLAT_UV2 or sum(power) > c.ARTEFACT_UV2 or gamma > c.HEAVY_MUSCLE_UV2:
+        return 0.0
+    return 0.5 if humming or (gamma > c.MUSCLE_UV2 and 4 * gamma > sum(power[1:4])) else 1.0
+
+
+class _Bursts:
+    """One kind of burst, blinks or jaw clenches: power far above what is usual for that channel."""
+
+    def __init__(self, kind: int) -> None:
+        self._over_usual, self._least = c.BURST_OVER_USUAL[kind], c.BURST_LEAST_UV2[kind]
+        self._seconds = np.zeros((len(c.CHANNELS), c.BURST_MEMORY_S))
+        self._limits = np.zeros(len(c.CHANNELS))
+
+    def restart(self) -> None:
+        self._seconds[:] = _UNSEEN
+        self._limits[:] = _UNSEEN
+        self._slot = 0
+
+    def learn(self, power: np.ndarray, weights: np.ndarray) -> None:
+        self._slot = (self._slot + 1) % c.BURST_MEMORY_S
+        for i in range(len(weights)):
+            self._seconds[i, self._slot] = power[i] if weights[i] else _UNSEEN
+            ranked = np.sort(self._seconds[i])
+            usual = ranked[c.BURST_USUAL_PERCENT * int(np.sum(ranked < _UNSEEN / 2)) // 100]
+            self._limits[i] = max(self._over_usual * usual, self._least)
+
+    def spared(self, power: np.ndarray, weights: np.ndarray) -> np.ndarray | int:
+        """While one usable channel has a burst, a share of their limit is enough to count the others in."""
+        if np.any((power - self._limits) * weights > 0):
+            return power <= self._limits * (c.BURST_SPREAD_PERCENT / 100)
+        return 1
+
+
+class Eeg:
+    """After each update: `values` (channels, bands), and `weights` (channels,) from 0 to 1."""
+
+    def __init__(self) -> None:
+        self._periodogram = Periodogram()
+        self._bands = self._periodogram.bands(c.BAND_EDGES)
+        self._hum_bands = self._periodogram.bands(c.HUM_EDGES) if c.RATE > c.HUM_ABOVE_HZ else None
+        self._channels = [Channel() for _ in c.CHANNELS]
+        self._blinks, self._clenches = _Bursts(0), _Bursts(1)
+        self._power = np.zeros((len(c.CHANNELS), len(c.BAND_EDGES) - 1))
+        self.values, self.weights = self._power.copy(), np.zeros(len(c.CHANNELS))
+        self.restart()
+
+    def restart(self) -> None:
+        self._humming = [False] * len(c.CHANNELS)
+        self._blinks.restart()
+        self._clenches.restart()
+        for channel in self._channels:
+            channel.restart()
+
+    def update(self, samples: np.ndarray, ends_second: bool) -> None:
+        weights = self.weights
+        for i, channel in enumerate(self._channels):
+            channel.update(samples[i])
+            if ends_second:
+                self._humming[i] = self._hums(channel)
+            self._power[i] = power = self._periodogram.power(channel.filtered, self._bands)
+            clean = channel.clean_ticks == c.TICKS_PER_SECOND
+            weights[i] = _weight(power.tolist(), self._humming[i]) if clean else 0
+        slow, fast = self._power[:, 0] + self._power[:, 1], self._power[:, -1]
+        if ends_second:
+            self._blinks.learn(slow, weights)
+            self._clenches.learn(fast, weights)
+        weights[:] = weights * self._blinks.spared(slow, weights) * self._clenches.spared(fast, weights)
+        self.values[:] = np.log(self._power + c.POWER_FLOOR_UV2)
+
+    def _hums(self, channel: Channel) -> bool:
+        if self._hum_bands is None or channel.whole_ticks < c.TICKS_PER_SECOND:
+            return False
+        below, at_50, _, at_60 = self._periodogram.power(channel.raw, self._hum_bands, np.mean(channel.raw))
+        return bool(at_50 + at_60 > max(below, c.MAINS_UV2))
