@@ -23,6 +23,7 @@ bench: .venv/has-bench
 	$(BIN)/python -m tests.benchmarks.sensors
 	$(BIN)/python -m tests.benchmarks.reading
 	$(BIN)/python -m tests.benchmarks.sync
+	$(BIN)/python -m tests.benchmarks.firmware
 
 faults: .venv/has-test
 	$(BIN)/python -m tests.faults.run 200

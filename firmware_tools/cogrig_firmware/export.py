@@ -1,43 +1,32 @@
-"""A calibration's int8 models, in the forms that TFLite Micro takes."""
+"""All that `export` writes, and what it says of the board's share."""
 
 from __future__ import annotations
 
-import textwrap
-
 from cogrig.calibration.bundle import Calibration
-from cogrig.calibration.inference import Int8Model
+from cogrig.errors import CogrigError
+from cogrig_firmware.needs import needs
+from cogrig_firmware.package import SIGNALS, Target, signals, workload_package
+
+USUAL_HEAP_KB = 190
 
 
-def _c_string(text: str) -> str:
-    """Three-digit octal escapes end by themselves, so no label can break out of its quotes."""
-    plain = (
-        chr(b) if chr(b).isascii() and (chr(b).isalnum() or chr(b) in " _-") else f"\\{b:03o}"
-        for b in text.encode()
-    )
-    return f'"{"".join(plain)}"'
-
-
-def _header(calibration: Calibration) -> str:
-    labels = calibration.manifest.labels
+def fitted_package(
+    calibration: Calibration, target: Target, heap_kb: int
+) -> tuple[dict[str, bytes], list[str]]:
+    """The MicroPython package's files, and lines that say what it takes and needs."""
+    package, need = workload_package(calibration, target), needs(calibration, target)
+    if need.heap > 1000 * heap_kb:
+        raise CogrigError(
+            f"{len(target.channels)} EEG channels at {target.rate:g} Hz need about {need.heap / 1000:.0f} KB of "
+            f"heap, and the limit is {heap_kb} KB. Use fewer --channels or a lower --rate, or raise --heap-kb."
+        )
+    takes = {"eeg": f"EEG at {target.rate:g} Hz from {', '.join(target.channels)}", "heart": "RR intervals"}
     lines = [
-        f"// Made by cogrig-firmware from calibration {calibration.id}.",
-        "#pragma once",
-        "#include <stdalign.h>",
-        "",
-        f"#define COGRIG_LABEL_COUNT {len(labels)}",
-        f"static const char *const cogrig_labels[] = {{{', '.join(map(_c_string, labels))}}};",
+        f"The MicroPython package takes {', and '.join(takes[each] for each in signals(calibration))}.",
+        f"Memory: about {need.heap / 1000:.0f} KB of heap with 32-bit floats.",
+        f"Operations: about {need.operations:,} multiplications a second"
+        + (f", most in {need.ffts} FFTs of {target.fft_size} points." if need.ffts else "."),
     ]
-    for name, content in calibration.models.items():
-        values = textwrap.indent(textwrap.fill(", ".join(f"0x{byte:02x}" for byte in content), 96), "    ")
-        lines += [
-            "",
-            f"#define COGRIG_{name.upper()}_INPUTS {Int8Model(content).shape[0]}",
-            f"alignas(16) static const unsigned char cogrig_{name}_model[] = {{\n{values}\n}};",
-        ]
-    return "\n".join([*lines, ""])
-
-
-def export(calibration: Calibration) -> dict[str, bytes]:
-    """File contents by name."""
-    models = {f"{name}.tflite": content for name, content in calibration.models.items()}
-    return models | {"cogrig_models.h": _header(calibration).encode()}
+    if unused := [name for name in calibration.models if name not in SIGNALS]:
+        lines.append(f"It does not run the model for {' or '.join(unused)}.")
+    return package, lines

@@ -67,7 +67,9 @@ def signals(calibration: Calibration) -> tuple[str, ...]:
         )
     WorkloadEstimator(calibration)
     if not (found := tuple(signal for signal in SIGNALS if signal in calibration.models)):
-        raise CogrigError("The calibration has no EEG or heart model, and a board runs no other. Train with either.")
+        raise CogrigError(
+            "The calibration has no EEG or heart model, and a board runs no other. Train with either."
+        )
     return found
 
 
@@ -75,14 +77,18 @@ def choose_target(
     calibration: Calibration, rate: float | None, channels: Sequence[str], mains: int | None
 ) -> Target:
     """What is not given is a Cyton's rate, and the calibration's own channels."""
-    names = tuple(electrode(name) or name for name in channels) or calibration.manifest.montage or USUAL_CHANNELS
+    names = (
+        tuple(electrode(name) or name for name in channels) or calibration.manifest.montage or USUAL_CHANNELS
+    )
     return Target(USUAL_RATE if rate is None else rate, names if "eeg" in signals(calibration) else (), mains)
 
 
 def _check(calibration: Calibration, target: Target) -> None:
     montage, channels = calibration.manifest.montage, target.channels
     if not MIN_RATE <= target.rate <= MOST_RATE:
-        raise CogrigError(f"A board takes no EEG at {target.rate:g} Hz. Use {MIN_RATE:g} to {MOST_RATE:g} Hz.")
+        raise CogrigError(
+            f"A board takes no EEG at {target.rate:g} Hz. Use {MIN_RATE:g} to {MOST_RATE:g} Hz."
+        )
     if twice := [name for name in channels if channels.count(name) > 1]:
         raise CogrigError(f"The channels have {twice[0]} twice. Name each once.")
     missing = [name for name in montage if name not in channels]
@@ -108,7 +114,9 @@ def _model(calibration: Calibration, signal: str, channels: tuple[str, ...]) -> 
     else:
         layout = {"regions": [[int(region(name) == each) for name in channels] for each in REGIONS]}
     if np.abs(weights).sum(axis=1).max() * (128 + abs(layer.input_zero)) >= _EXACT_IN_FLOAT32:
-        raise CogrigError(f"The {signal} model is too large for a board's floats. Train it on fewer channels.")
+        raise CogrigError(
+            f"The {signal} model is too large for a board's floats. Train it on fewer channels."
+        )
     return layout | {
         "weights": weights.astype(np.int8).tobytes(),
         "bias": layer.bias.tolist(),
@@ -123,7 +131,10 @@ def _model(calibration: Calibration, signal: str, channels: tuple[str, ...]) -> 
 
 def constants_module(title: str, values: dict[str, Any]) -> bytes:
     """`ascii` writes each value as a literal, so no label or name can become code."""
-    lines = [f"# {title} Made by cogrig-firmware.", *(f"{name} = {value!a}" for name, value in values.items())]
+    lines = [
+        f"# {title} Made by cogrig-firmware.",
+        *(f"{name} = {value!a}" for name, value in values.items()),
+    ]
     return "\n".join([*lines, ""]).encode()
 
 

@@ -25,14 +25,16 @@ REST, TICK, RESTART, LOAD = range(4)
 
 
 class Played(NamedTuple):
-    """One tick."""
+    """One tick. The sizes are 0 in those that were not measured."""
 
     state: str | None
     score: float | None
     held: int
     """Bytes of heap that the package's code and buffers hold between ticks."""
-    passing: int
-    """Bytes that this tick allocated, its samples included. None are freed before it ends."""
+    peak: int
+    """A bound on the bytes in use at once: those, the tick's samples, and ulab's intermediate results."""
+    allocated: int
+    """All that the tick allocated, which a board's collector has to clear."""
 
 
 def _ticks(source: Source, kind: int, target: Target) -> Iterator[Floats]:
@@ -44,7 +46,9 @@ def _ticks(source: Source, kind: int, target: Target) -> Iterator[Floats]:
             name: row for s in vitals.eeg for name, row in zip(s.channels, vitals.blocks[s.name], strict=True)
         }
         lost = np.full_like(next(iter(rows.values()), np.zeros(0)), np.nan)
-        yield np.concatenate([[kind, len(beats)], *beats, *(rows.get(name, lost) for name in target.channels)])
+        yield np.concatenate(
+            [[kind, len(beats)], *beats, *(rows.get(name, lost) for name in target.channels)]
+        )
 
 
 def records(source: Source, rest: Sequence[Source], target: Target) -> Iterator[Floats]:
@@ -65,7 +69,9 @@ def play(package: Mapping[str, bytes], fed: Iterable[Floats]) -> list[Played]:
     ):
         command = emulator.command({**package, "main.py": player}, Path(scratch))
         with (
-            subprocess.Popen(command, bufsize=0, stdin=subprocess.PIPE, stdout=output, stderr=errors) as board,
+            subprocess.Popen(
+                command, bufsize=0, stdin=subprocess.PIPE, stdout=output, stderr=errors
+            ) as board,
             suppress(BrokenPipeError),
         ):
             assert board.stdin

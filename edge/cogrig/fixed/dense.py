@@ -12,6 +12,8 @@ from cogrig.errors import CogrigError
 from cogrig.fixed.arithmetic import Ints, shift
 
 _PROBES = 32
+_FINEST_STEP, _COARSEST_STEP = 2.0**-12, 2.0**-3
+"""Scales of inputs and outputs for which the Q formats around the layer hold. Training stays inside them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +60,8 @@ def _parse(content: bytes) -> Dense:
     multiplier = math.floor(mantissa * 2**31 + 0.5)
     if multiplier == 2**31:
         multiplier, exponent = 2**30, exponent + 1
-    if not (multiplier and -31 <= exponent <= 30):
+    in_range = all(_FINEST_STEP <= each <= _COARSEST_STEP for each in (input_scale, output_scale))
+    if not (in_range and multiplier and -31 <= exponent <= 30):
         raise ValueError("its scales are out of range")
     matrix, offsets = (interpreter.get_tensor(each["index"]).astype(np.int64) for each in (weights, bias))
     return Dense(

@@ -14,16 +14,14 @@ from cogrig.signals import TICKS_PER_SECOND
 
 LOGIT_Q = 24
 _STEP_Q = 32
-_LARGEST_STEP, _FINEST_STEP = 8.0, 2.0**-20
-"""Bounds on a model's scales that keep each product in 64 bits. Training stays far inside them."""
 
 
 class Expert:
     def __init__(self, signal: str, rest: RestingLevel, layout: Layout, model: Dense) -> None:
         self.signal, self.rest, self._layout, self._model = signal, rest, layout, model
         window, self._hold = (round(seconds * TICKS_PER_SECOND) for seconds in rules.TIMING[signal])
-        self._steps_per_unit = constant(1 / max(model.input_scale, _FINEST_STEP))
-        self._logit_per_step = constant(min(model.output_scale, _LARGEST_STEP) / window, _STEP_Q)
+        self._steps_per_unit = constant(1 / model.input_scale)
+        self._logit_per_step = constant(model.output_scale / window, _STEP_Q)
         self._answers = np.zeros((window, len(model.bias)), np.int64)
         self._qualities = np.zeros(window, np.int64)
         self._tick = self._last_usable = 0

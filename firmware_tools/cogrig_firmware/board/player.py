@@ -8,14 +8,47 @@ import gc
 import json
 
 REST, TICK, RESTART, LOAD = range(4)
+_METERED = 50
+"""Asking for the heap's size is slow. The tick that ends a second does the most, and every fifth is measured."""
+
+
+class Meter:
+    """Bounds the heap that a tick needs, in a build that cannot collect during one.
+
+    What a watched method allocates is garbage once it returns, so only the largest of those calls counts.
+    """
+
+    _running = False
+
+    def begin(self) -> None:
+        self._running = True
+        self._start, self._garbage, self._largest = gc.mem_alloc(), 0, 0
+
+    def watch(self, owner: type, name: str) -> None:
+        method = getattr(owner, name)
+
+        def watched(*arguments: object) -> object:
+            if not self._running:
+                return method(*arguments)
+            before = gc.mem_alloc()
+            result = method(*arguments)
+            size = gc.mem_alloc() - before
+            self._garbage, self._largest = self._garbage + size, max(self._largest, size)
+            return result
+
+        setattr(owner, name, watched)
+
+    def end(self) -> tuple[int, int]:
+        """The most that can have been in use at once, and all that was allocated."""
+        self._running, allocated = False, gc.mem_alloc() - self._start
+        return allocated - self._garbage + self._largest, allocated
 
 
 class Player:
-    def __init__(self) -> None:
-        self._floor = self._ticks = 0
+    _ticks = 0
 
     def step(self) -> None:
-        held = gc.mem_alloc()
+        held = gc.mem_alloc() if (self._ticks + 1) % _METERED == 0 or not hasattr(self, "_floor") else 0
         with open("record", "rb") as file:
             record = array.array("d", file.read())
         if record[0] == LOAD:
@@ -24,27 +57,40 @@ class Player:
         elif record[0] == RESTART:
             self._workload.restart()
         else:
-            self._play(record, held - self._floor)
-        gc.collect()
+            self._play(record, held and held - self._floor)
+        if self._ticks % _METERED in (0, _METERED - 1):
+            gc.collect()
 
     def _load(self) -> None:
-        from cogrig_workload import Workload
+        import cogrig_workload as package
         from ulab import numpy
 
-        self._workload, self._numpy = Workload(), numpy
+        self._workload, self._numpy, self._meter = package.Workload(), numpy, Meter()
+        for owner, names in (
+            (package.eeg.Eeg, ["_update_channel", "_shut_out_bursts"]),
+            (package.heart.Heart, ["update"]),
+            (package.expert.Expert, ["gather", "adopt", "update"]),
+            (package.rest.Rest, ["compare", "follow"]),
+        ):
+            for name in names:
+                self._meter.watch(owner, name)
 
     def _play(self, record: "array.array[float]", held: int) -> None:
-        workload, start = self._workload, 2 + 2 * int(record[1])
-        before = gc.mem_alloc()
-        samples = self._numpy.frombuffer(record, offset=8 * start).copy() if workload.channels else None
-        if samples is not None:
-            samples = samples.reshape((len(workload.channels), len(samples) // len(workload.channels)))
+        workload, start, samples = self._workload, 2 + 2 * int(record[1]), None
+        if held:
+            self._meter.begin()
+        if channels := len(workload.channels):
+            samples = self._numpy.frombuffer(record, offset=8 * start).copy()
+            samples = samples.reshape((channels, len(samples) // channels))
         for i in range(2, start, 2):
             workload.beat(record[i], record[i + 1])
-        reading = workload.tick(samples) if record[0] == TICK else workload.rest(samples)
-        passing = gc.mem_alloc() - before
-        if reading:
-            print(json.dumps([reading[0], reading[1], held, passing]))
+        if record[0] == REST:
+            workload.rest(samples)
+            return
+        state, score, _ = workload.tick(samples)
+        in_use, allocated = self._meter.end() if held else (0, 0)
+        self._ticks += 1
+        print(json.dumps([state, score, held, held + in_use, allocated]))
 
 
 step = Player().step

@@ -10,6 +10,7 @@ from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
 from cogrig.sensors.devices.heart_rate import HeartRate
 from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.devices.nmea import Nmea
+from cogrig.sensors.devices.pod import Pod
 from cogrig.sensors.devices.polar import PolarH10
 from cogrig.sensors.devices.thinkgear import ThinkGear
 
@@ -28,6 +29,7 @@ DEVICES: dict[str, type[Sensor]] = {
         Bitalino,
         Nmea,
         Bno08x,
+        Pod,
         Muse,
         PolarH10,
         HeartRate,

@@ -65,23 +65,30 @@ class Eeg:
             channel.restart()
 
     def update(self, samples: np.ndarray, ends_second: bool) -> None:
-        weights = self.weights
-        for i, channel in enumerate(self._channels):
-            channel.update(samples[i])
-            if ends_second:
-                self._humming[i] = self._hums(channel)
-            self._power[i] = power = self._periodogram.power(channel.filtered, self._bands)
-            clean = channel.clean_ticks == c.TICKS_PER_SECOND
-            weights[i] = _weight(power.tolist(), self._humming[i]) if clean else 0
-        slow, fast = self._power[:, 0] + self._power[:, 1], self._power[:, -1]
+        for i in range(len(self._channels)):
+            self._update_channel(i, samples[i], ends_second)
+        self._shut_out_bursts(ends_second)
+        self.values[:] = np.log(self._power + c.POWER_FLOOR_UV2)
+
+    def _update_channel(self, i: int, block: np.ndarray, ends_second: bool) -> None:
+        channel = self._channels[i]
+        channel.update(block, ends_second)
+        if ends_second:
+            self._humming[i] = self._hums(channel)
+        self._power[i] = power = self._periodogram.power(channel.filtered, self._bands)
+        clean = channel.clean_ticks == c.TICKS_PER_SECOND
+        self.weights[i] = _weight(power.tolist(), self._humming[i]) if clean else 0
+
+    def _shut_out_bursts(self, ends_second: bool) -> None:
+        slow, fast, weights = self._power[:, 0] + self._power[:, 1], self._power[:, -1], self.weights
         if ends_second:
             self._blinks.learn(slow, weights)
             self._clenches.learn(fast, weights)
         weights[:] = weights * self._blinks.spared(slow, weights) * self._clenches.spared(fast, weights)
-        self.values[:] = np.log(self._power + c.POWER_FLOOR_UV2)
 
     def _hums(self, channel: Channel) -> bool:
-        if self._hum_bands is None or channel.whole_ticks < c.TICKS_PER_SECOND:
+        if self._hum_bands is None or not channel.is_whole:
             return False
-        below, at_50, _, at_60 = self._periodogram.power(channel.raw, self._hum_bands, np.mean(channel.raw))
+        raw = channel.raw[: c.WINDOW]
+        below, at_50, _, at_60 = self._periodogram.power(raw, self._hum_bands, np.mean(raw))
         return bool(at_50 + at_60 > max(below, c.MAINS_UV2))

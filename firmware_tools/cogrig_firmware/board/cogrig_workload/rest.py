@@ -67,7 +67,9 @@ class Rest:
             )
             reaches = np.sqrt(squares) / c.EEG_REACH
             for i, reach in enumerate(reaches):
-                self.weights[i] = self._known[i] if reach < c.STRAY or self._seconds[i] < c.LEAST_SEEN_S else 0
+                self.weights[i] = (
+                    self._known[i] if reach < c.STRAY or self._seconds[i] < c.LEAST_SEEN_S else 0
+                )
             if judged:
                 middle = sorted([reaches[i] for i in judged])[(len(judged) - 1) // 2]
                 distance = middle if len(judged) >= c.MANY else middle / c.STRAY

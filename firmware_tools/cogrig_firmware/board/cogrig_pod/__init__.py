@@ -1,0 +1,1 @@
+"""The sensor pod: samples the ADC on a timer, and streams it. Only `settings` is generated."""
