@@ -17,8 +17,9 @@ def fitted_package(
     package, need = workload_package(calibration, target), needs(calibration, target)
     if need.heap > 1000 * heap_kb:
         raise CogrigError(
-            f"{len(target.channels)} EEG channels at {target.rate:g} Hz need about {need.heap / 1000:.0f} KB of "
-            f"heap, and the limit is {heap_kb} KB. Use fewer --channels or a lower --rate, or raise --heap-kb."
+            f"{len(target.channels)} EEG channels at {target.rate:g} Hz need about "
+            f"{need.heap / 1000:.0f} KB of heap, and the limit is {heap_kb} KB. "
+            "Use fewer --channels or a lower --rate, or raise --heap-kb."
         )
     takes = {"eeg": f"EEG at {target.rate:g} Hz from {', '.join(target.channels)}", "heart": "RR intervals"}
     lines = [

@@ -131,9 +131,8 @@ def _back(trial: Trial, logs: list[tuple[Ints, Floats]], tallies: dict[str, _Tal
         true_inputs = exactly.inputs(exact - true_rest, weights / ONE)
         tallies["baseline"].add(fixed - rest, _real(inputs, Q), true_inputs)
         steps, logits = expert.steps(inputs), model(true_inputs)
-        tallies["int8 layer"].add(
-            layer.sums(steps), (layer(steps) - layer.output_zero) * layer.output_scale, logits
-        )
+        answer = _real(layer(steps) - layer.output_zero, 0) * layer.output_scale
+        tallies["int8 layer"].add(layer.sums(steps), answer, logits)
         expert.update(Measurement(fixed, weights))
         evidence.add(logits, exactly.quality(weights / ONE))
         if (weighed := expert.weigh()) and (truly := evidence.weigh()):

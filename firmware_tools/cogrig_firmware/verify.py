@@ -1,4 +1,4 @@
-"""Plays one recording through the node, the fixed-point path and the MicroPython export, and compares them."""
+"""Plays a recording through the node, the fixed-point path and the MicroPython export, to compare them."""
 
 from __future__ import annotations
 
@@ -23,7 +23,6 @@ from cogrig.recordings.views import Excerpt
 from cogrig.signals import Chunk, Source
 from cogrig_firmware import playing
 from cogrig_firmware.package import Target, signals, workload_package
-
 
 LEAST_AGREEMENT = 0.99
 _LEAST_DECIDING_S = 30.0

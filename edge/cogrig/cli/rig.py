@@ -1,5 +1,6 @@
 """The commands that run on the rig."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +14,6 @@ from cogrig.terminal import (
     Channels,
     Device,
     Estimators,
-    Json,
     Mains,
     Rate,
     Speed,
@@ -90,6 +90,8 @@ def run(
             print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
 
     rig = Node(config, source, open_stretches(config.baseline, options))
+    # A full collection would otherwise walk through all the modules, and hold up a tick.
+    gc.freeze()
     with stop_on_signal() as stop:
         rig.run(origin, speed, stop, show)
 
@@ -110,17 +112,3 @@ def forget(
     config = (load_config(config_file) if config_file else Config()).overridden(node=node, data_dir=data_dir)
     messages, raw, calibrations = forget_stored(Folder(config), wearer)
     print(f"Deleted {messages} messages, {raw / 1e6:.1f} MB of raw signal and {calibrations} calibrations.")
-
-
-def bench(as_json: Json = False) -> None:
-    """Time a workload decision on this machine."""
-    from cogrig.bench import bench
-    from cogrig.readings import to_json
-
-    result = bench()
-    if as_json:
-        print(to_json(result).decode())
-        return
-    print(f"One decision on 8 simulated EEG channels at 250 Hz, on {result['machine']}:")
-    print(f"  median {result['decision_us']} us, 99th percentile {result['decision_p99_us']} us")
-    print(f"  median with ECG and skin {result['decision_with_heart_and_skin_us']} us")

@@ -6,10 +6,11 @@ A record is doubles: what it is, the number of beats, each beat's interval and a
 import array
 import gc
 import json
+from gc import mem_alloc  # type: ignore[attr-defined]
 
 REST, TICK, RESTART, LOAD = range(4)
 _METERED = 50
-"""Asking for the heap's size is slow. The tick that ends a second does the most, and every fifth is measured."""
+"""Asking for the heap's size is slow. A tick that ends a second does most, and every fifth is measured."""
 
 
 class Meter:
@@ -22,7 +23,7 @@ class Meter:
 
     def begin(self) -> None:
         self._running = True
-        self._start, self._garbage, self._largest = gc.mem_alloc(), 0, 0
+        self._start, self._garbage, self._largest = mem_alloc(), 0, 0
 
     def watch(self, owner: type, name: str) -> None:
         method = getattr(owner, name)
@@ -30,9 +31,9 @@ class Meter:
         def watched(*arguments: object) -> object:
             if not self._running:
                 return method(*arguments)
-            before = gc.mem_alloc()
+            before = mem_alloc()
             result = method(*arguments)
-            size = gc.mem_alloc() - before
+            size = mem_alloc() - before
             self._garbage, self._largest = self._garbage + size, max(self._largest, size)
             return result
 
@@ -40,7 +41,7 @@ class Meter:
 
     def end(self) -> tuple[int, int]:
         """The most that can have been in use at once, and all that was allocated."""
-        self._running, allocated = False, gc.mem_alloc() - self._start
+        self._running, allocated = False, mem_alloc() - self._start
         return allocated - self._garbage + self._largest, allocated
 
 
@@ -48,7 +49,7 @@ class Player:
     _ticks = 0
 
     def step(self) -> None:
-        held = gc.mem_alloc() if (self._ticks + 1) % _METERED == 0 or not hasattr(self, "_floor") else 0
+        held = mem_alloc() if (self._ticks + 1) % _METERED == 0 or not hasattr(self, "_floor") else 0
         with open("record", "rb") as file:
             record = array.array("d", file.read())
         if record[0] == LOAD:

@@ -19,7 +19,7 @@ class Beats:
         self._beat_age: int | None = None
 
     def __call__(self, counts: list[int]) -> list[tuple[float, float]]:
-        """For each beat found: the interval that it ends, and how long before the last sample it was; in s."""
+        """For each beat found, in seconds: the interval that it ends, and how long ago it was."""
         found, rate = [], self._rate
         for i, count in enumerate(counts):
             slope = abs(count - self._recent[self._slot]) if self._seen >= len(self._recent) else 0
