@@ -31,6 +31,11 @@ def plain(seconds, rate, load=lambda t: 0 * t, seed=0):
     )
 
 
+def joined(first, second):
+    before, after = (rigs.in_memory(each).samples for each in (first, second))
+    return rigs.Arrays(*((s, np.hstack([before[s], x])) for s, x in zip(before, after.values(), strict=True)))
+
+
 def trying(rate=128):
     """240 s. The heart misses the baseline, and much goes wrong with the EEG, which also drifts."""
 

@@ -25,21 +25,8 @@ def copy_to_board(files: Mapping[str, bytes], port: str) -> None:
     tops = list(dict.fromkeys(name.partition("/")[0] for name in files))
     check = ["exec", "import ulab", "+"] if PACKAGE in tops else []
     device = port if port == "auto" else f"port:{Path(port).absolute() if Path(port).exists() else port}"
-    command = [
-        sys.executable,
-        "-m",
-        "mpremote",
-        "connect",
-        device,
-        "+",
-        *check,
-        "cp",
-        "-r",
-        *tops,
-        ":",
-        "+",
-        "reset",
-    ]
+    steps = ["connect", device, "+", *check, "cp", "-r", *tops, ":", "+", "reset"]
+    command = [sys.executable, "-m", "mpremote", *steps]
     with tempfile.TemporaryDirectory() as scratch:
         for name, content in files.items():
             write_whole(Path(scratch, name), content)

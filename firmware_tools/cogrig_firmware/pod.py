@@ -20,6 +20,7 @@ from cogrig_firmware import package
 
 PINS = {"pico": (26, 27, 28), "esp32": (36, 39, 34, 35, 32, 33)}
 """An ESP32's other ADC is taken by its radio."""
+_USUAL_PORTS = {"pico": "/dev/ttyACM0", "esp32": "/dev/ttyUSB0"}
 _LINKS = ("usb", "ble")
 _FULL_SCALE_V, _COUNTS = 3.3, 2**16
 _SCALES: dict[Kind, tuple[float, float]] = {
@@ -38,6 +39,7 @@ class PodBuild(NamedTuple):
     files: dict[str, bytes]
     """By name, with `main.py` last."""
     description: Description
+    board: str
     link: str
 
     def config(self, port: str) -> list[str]:
@@ -45,7 +47,8 @@ class PodBuild(NamedTuple):
         if self.link == "ble":
             where = 'address = ""  # `cogrig scan` lists it as cogrig-pod-...'
         else:
-            where = f"port = {json.dumps('/dev/ttyACM0' if port == 'auto' else port, ensure_ascii=False)}"
+            path = _USUAL_PORTS[self.board] if port == "auto" else port
+            where = f"port = {json.dumps(path, ensure_ascii=False)}"
         sites = json.dumps([each.site for each in self.description.inputs])
         return ["[[sensor]]", 'device = "pod"', where, f"sites = {sites}", f"rate = {self.description.rate}"]
 
@@ -148,4 +151,4 @@ def build_pod(
         "cogrig_pod/settings.py": package.constants_module("One pod's wiring.", settings),
         "main.py": _MAIN,
     }
-    return PodBuild(modules | package.board_source("cogrig_pod") | generated, description, link)
+    return PodBuild(modules | package.board_source("cogrig_pod") | generated, description, board, link)

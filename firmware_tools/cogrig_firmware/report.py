@@ -20,7 +20,7 @@ def verdict_lines(verdict: Verdict, stages: Sequence[Stage]) -> Iterator[str]:
     if len(verdict.states) == 1:
         yield "With one state throughout, the scores say more than the shares. Try a task, with --baseline."
     if verdict.left_out:
-        yield f"Left out, since a board does not take them: {', '.join(verdict.left_out)}."
+        yield f"Left out, since the export does not take them: {', '.join(verdict.left_out)}."
     for name, key in (("Fixed point", "fixed_point"), ("MicroPython", "micropython")):
         share, error = getattr(verdict, key), verdict.score_error[key]
         yield f"{name}: {_percent(share)} are the same, and scores differ by at most {error:.3f}."

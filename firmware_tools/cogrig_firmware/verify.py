@@ -26,6 +26,7 @@ from cogrig_firmware.package import Target, signals, workload_package
 
 LEAST_AGREEMENT = 0.99
 _LEAST_DECIDING_S = 30.0
+_NEEDED = {"eeg": "EEG", "heart": "ECG, pulse or RR intervals"}
 
 
 class Decision(Protocol):
@@ -52,22 +53,26 @@ def agreement(node: Sequence[Decision], port: Sequence[Decision]) -> Agreement:
 class BoardInput:
     """What a board takes of a source: one EEG stream and one source of beats, if it has models for them."""
 
-    def __init__(self, source: Source, modelled: Sequence[str]) -> None:
-        vitals = Vitals(source.streams, None)
-        self.eeg = next(iter(vitals.eeg), None) if "eeg" in modelled else None
+    def __init__(self, source: Source, calibration: Calibration) -> None:
+        vitals, modelled = Vitals(source.streams, None), signals(calibration)
+        self._rows: dict[str, list[int]] = {}
+        if "eeg" in modelled and (eeg := next(iter(vitals.eeg), None)):
+            trained = [i for i, name in enumerate(eeg.channels) if name in calibration.manifest.montage]
+            self._rows[eeg.name] = trained or list(range(len(eeg.channels)))
         beating = [each for each in vitals.hearts if not isinstance(each.source, RateSource)]
-        self._rows = {self.eeg.name: slice(None)} if self.eeg else {}
-        self._rows |= {each.stream.name: slice(1) for each in beating[:1] if "heart" in modelled}
+        self._rows |= {each.stream.name: [0] for each in beating[:1] if "heart" in modelled}
         self.streams = tuple(
-            replace(s, channels=s.channels[self._rows[s.name]])
+            replace(s, channels=tuple(s.channels[i] for i in self._rows[s.name]))
             for s in source.streams
             if s.name in self._rows
         )
+        self.eeg = next((each for each in self.streams if each.kind == "eeg"), None)
         self._source, self.duration = source, source.duration
         self.left_out = [
             name
             for s in source.streams
-            for name in s.channels[len(s.channels[self._rows.get(s.name, slice(0))]) :]
+            for i, name in enumerate(s.channels)
+            if i not in self._rows.get(s.name, ())
         ]
 
     def read(self, start: float, end: float) -> list[Chunk]:
@@ -83,12 +88,11 @@ class Trial(NamedTuple):
 
 
 def prepare(calibration: Calibration, source: Source, rest: Sequence[Source], mains: int | None) -> Trial:
-    modelled = signals(calibration)
-    taken, resting = BoardInput(source, modelled), [BoardInput(each, modelled) for each in rest]
+    taken, *resting = (BoardInput(each, calibration) for each in (source, *rest))
     if not all(each.streams for each in (taken, *resting)):
-        needed = " or ".join({"eeg": "EEG", "heart": "ECG, pulse or RR intervals"}[each] for each in modelled)
+        needed = " and no ".join(_NEEDED[each] for each in signals(calibration))
         which = "baseline" if taken.streams else "recording"
-        raise CogrigError(f"The {which} has no {needed}, which the calibration needs. Give one that has.")
+        raise CogrigError(f"The {which} has no {needed}. Give one with a signal that a board reads.")
     target = Target(taken.eeg.rate or 0, taken.eeg.channels, mains) if taken.eeg else Target(1, (), mains)
     if taken.eeg and any(not each.eeg or each.eeg.rate != target.rate for each in resting):
         raise CogrigError(

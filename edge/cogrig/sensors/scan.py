@@ -19,6 +19,7 @@ from cogrig.sensors.devices.bitalino import Bitalino
 from cogrig.sensors.devices.bno08x import Bno08x
 from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
 from cogrig.sensors.devices.nmea import Nmea
+from cogrig.sensors.devices.pod import DESCRIPTION, Packets, Pod, read_description
 from cogrig.sensors.devices.thinkgear import ThinkGear
 from cogrig.sensors.links.ble import UART_SERVICE, Radio
 from cogrig.sensors.links.link import Trouble
@@ -27,6 +28,7 @@ from cogrig.sensors.supervisor import streaming
 
 _CYTON_DONGLE = (0x0403, 0x6015)
 _ENOUGH_SAMPLES = 20
+_DESCRIBED_WITHIN_S = 1.5
 
 
 @dataclass
@@ -72,7 +74,23 @@ async def _try(device: SerialDevice, found: Found) -> bool:
     return missing <= 0
 
 
+async def _pod(port: str) -> Pod | None:
+    """A pod says every second what its inputs and its rate are."""
+    unknown, packets = Pod(port=port, sites=("EDA",)), Packets()
+    with suppress(Trouble, TimeoutError, ValueError):
+        async with streaming(unknown, link := unknown.link(Radio())), asyncio.timeout(_DESCRIBED_WITHIN_S):
+            while True:
+                for packet in packets.feed((await link.receive()).data):
+                    if packet.kind == DESCRIPTION:
+                        said = read_description(packet.payload)
+                        return Pod(port=port, sites=tuple(each.site for each in said.inputs), rate=said.rate)
+    return None
+
+
 async def _identify(found: Found, usb: tuple[int, int] | None) -> Found:
+    if usb != _CYTON_DONGLE and "rfcomm" not in found.where and (pod := await _pod(found.where)):
+        found.sensor = pod
+        return found
     for device in _candidates(found.where, usb):
         try:
             if await _try(device, found):
@@ -142,6 +160,7 @@ def as_toml(found: Found) -> list[str]:
     if found.sensor:
         lines.append("[[sensor]]")
         for key, value in as_table(found.sensor).items():
-            remark = "  # A guess: name what each input is really on" if key == "sites" else ""
+            guessed = key == "sites" and not isinstance(found.sensor, Pod)
+            remark = "  # A guess: name what each input is really on" if guessed else ""
             lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}{remark}")
     return lines

@@ -95,3 +95,4 @@ class Player:
 
 
 step = Player().step
+gc.collect()

@@ -37,13 +37,19 @@ def models():
 def inputs(layer):
     chance, size = np.random.default_rng(1), layer.weights.shape[1]
     spreads = np.repeat([2, 20, 128], 700)[:, None]
-    return [*chance.integers(-spreads, spreads, (len(spreads), size)), np.full(size, 127), np.full(size, -128)]
+    return [
+        *chance.integers(-spreads, spreads, (len(spreads), size)),
+        np.full(size, 127),
+        np.full(size, -128),
+    ]
 
 
 def test_the_layer_is_bit_exact_with_litert_reference_kernels(models):
     for content in models:
         layer = read_dense("any", content)
-        theirs = lite.Interpreter(model_content=content, experimental_op_resolver_type=lite.OpResolverType.BUILTIN_REF)
+        theirs = lite.Interpreter(
+            model_content=content, experimental_op_resolver_type=lite.OpResolverType.BUILTIN_REF
+        )
         theirs.allocate_tensors()
         for steps in inputs(layer):
             theirs.set_tensor(0, steps[None].astype(np.int8))

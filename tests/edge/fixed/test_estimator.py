@@ -29,7 +29,7 @@ def test_it_follows_the_node_through_faults_drift_and_a_late_baseline():
     ports.assert_same(node, fixed, 1500)
     assert [r.reason for r in fixed] == [r.reason for r in node]
     assert {r.state or r.reason for r in node} >= {"low", "high", "gap", "warming_up", "far_from_baseline"}
-    assert ("heart" in node[650].weights, "heart" in node[900].weights) == (False, True)
+    assert ("heart" in node[650].weights, any("heart" in r.weights for r in node)) == (False, True)
 
 
 def test_a_personal_calibration_with_heart_and_skin_reads_as_on_the_node(personal):

@@ -48,6 +48,13 @@ class Description(msgspec.Struct, frozen=True):
     calibration: str | None = None
 
 
+def read_description(payload: bytes) -> Description:
+    try:
+        return msgspec.json.decode(payload, type=Description)
+    except (ValueError, RecursionError):
+        raise Trouble("no_answer", "The pod's description is unreadable. Deploy to it again.") from None
+
+
 class Packets:
     """Cuts packets out of a byte stream. The header has its own check, so noise cannot make it wait."""
 
@@ -97,10 +104,7 @@ class PodDecoder:
         return events
 
     def _describe(self, payload: bytes) -> None:
-        try:
-            pod = msgspec.json.decode(payload, type=Description)
-        except (ValueError, RecursionError):
-            raise Trouble("no_answer", "The pod's description is unreadable. Deploy to it again.") from None
+        pod = read_description(payload)
         if pod.rate != self._rate:
             raise Trouble("wrong_rate", f"The pod samples at {pod.rate} Hz. Give that as its rate.")
         if [each.kind for each in pod.inputs] != self._kinds:
