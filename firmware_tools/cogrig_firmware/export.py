@@ -25,7 +25,7 @@ def fitted_package(
     lines = [
         f"The MicroPython package takes {', and '.join(takes[each] for each in signals(calibration))}.",
         f"Memory: about {need.heap / 1000:.0f} KB of heap with 32-bit floats.",
-        f"Operations: about {need.operations:,} multiplications a second"
+        f"Operations: about {round(need.operations, -3):,} multiplications a second"
         + (f", most in {need.ffts} FFTs of {target.fft_size} points." if need.ffts else "."),
     ]
     if unused := [name for name in calibration.models if name not in SIGNALS]:

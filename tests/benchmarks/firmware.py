@@ -28,16 +28,15 @@ UNCLEANED = (CYTON, DATA / "eeg/blinks-with-eog.edf", DATA / "exports/muse_lsl/d
 
 def eegmat(personal):
     """The first third of each file is the baseline and the training. 40 s of each after that are played."""
-    wearers = defaultdict(list)
-    for segment in read_manifest(DATA / "eegmat/manifest.csv"):
-        wearers[segment.wearer].append(segment)
-    for segments in wearers.values():
-        files = [open_recording(each.path) for each in segments]
+    dataset = read_manifest(DATA / "eegmat/manifest.csv")
+    for wearer in dataset.wearers:
+        segments = [each for each in dataset.segments if each.wearer == wearer]
+        files = [open_recording(each.files[0]) for each in segments]
         thirds = [file.duration // 3 for file in files]
         calibration = SHIPPED
         if personal:
             early = [replace(each, end=third) for each, third in zip(segments, thirds, strict=True)]
-            calibration = train(early, "workload", 1).calibration
+            calibration = train(replace(dataset, segments=tuple(early)), "workload", 1).calibration
         else:
             files = [Selection(file, ports.SITES) for file in files]
         later = [Excerpt(file, third, third + 40) for file, third in zip(files, thirds, strict=True)]
@@ -80,9 +79,7 @@ def headroom():
 
 
 def memory():
-    print(
-        "| Channels | Hz | KB held | peak | allocated a tick | estimate, doubles | float32 | Multiplications |"
-    )
+    print("| Channels | Hz | KB held | peak | allocated | estimated | in float32 | Multiplications |")
     for channels, rate in ((1, 250), (4, 250), (4, 256), (4, 500), (8, 250), (19, 500)):
         eeg = np.vstack([ports.eeg(130, rate, seed=seed)[1] for seed in range(5)])[:channels]
         ecg = rigs.one_stream("ecg", 250, rigs.ecg(ports.beats(130), 130))

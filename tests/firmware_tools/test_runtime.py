@@ -49,8 +49,7 @@ def test_four_channels_and_the_heart_need_under_100_kb_and_no_more_than_export_s
     ports.assert_same(node(trial), played, 60)
     peak, said = max(tick.peak for tick in played), needs(trial.calibration, trial.target, float_size=8).heap
     assert 0.8 * said < peak <= said
-    assert needs(trial.calibration, trial.target).heap < 100_000
-    assert peak < 100_000 or rate == 500
+    assert peak < 100_000
 
 
 def test_a_personal_calibration_takes_its_channels_in_any_order_and_does_without_one(personal):

@@ -27,15 +27,13 @@ class _Bursts:
     def restart(self) -> None:
         self._seconds[:] = _UNSEEN
         self._limits[:] = _UNSEEN
-        self._slot = 0
 
-    def learn(self, power: np.ndarray, weights: np.ndarray) -> None:
-        self._slot = (self._slot + 1) % c.BURST_MEMORY_S
-        for i in range(len(weights)):
-            self._seconds[i, self._slot] = power[i] if weights[i] else _UNSEEN
-            ranked = np.sort(self._seconds[i])
-            usual = ranked[c.BURST_USUAL_PERCENT * int(np.sum(ranked < _UNSEEN / 2)) // 100]
-            self._limits[i] = max(self._over_usual * usual, self._least)
+    def learn(self, channel: int, second: int, power: float) -> None:
+        seconds = self._seconds[channel]
+        seconds[second % c.BURST_MEMORY_S] = power
+        ranked = np.sort(seconds)
+        usual = ranked[c.BURST_USUAL_PERCENT * int(np.sum(ranked < _UNSEEN / 2)) // 100]
+        self._limits[channel] = max(self._over_usual * usual, self._least)
 
     def spared(self, power: np.ndarray, weights: np.ndarray) -> np.ndarray | int:
         """While one usable channel has a burst, a share of their limit is enough to count the others in."""
@@ -58,16 +56,17 @@ class Eeg:
         self.restart()
 
     def restart(self) -> None:
-        self._humming = [False] * len(c.CHANNELS)
+        self._humming, self._second = [False] * len(c.CHANNELS), 0
         self._blinks.restart()
         self._clenches.restart()
         for channel in self._channels:
             channel.restart()
 
     def update(self, samples: np.ndarray, ends_second: bool) -> None:
+        self._second += int(ends_second)
         for i in range(len(self._channels)):
             self._update_channel(i, samples[i], ends_second)
-        self._shut_out_bursts(ends_second)
+        self._shut_out_bursts()
         self.values[:] = np.log(self._power + c.POWER_FLOOR_UV2)
 
     def _update_channel(self, i: int, block: np.ndarray, ends_second: bool) -> None:
@@ -77,13 +76,13 @@ class Eeg:
             self._humming[i] = self._hums(channel)
         self._power[i] = power = self._periodogram.power(channel.filtered, self._bands)
         clean = channel.clean_ticks == c.TICKS_PER_SECOND
-        self.weights[i] = _weight(power.tolist(), self._humming[i]) if clean else 0
-
-    def _shut_out_bursts(self, ends_second: bool) -> None:
-        slow, fast, weights = self._power[:, 0] + self._power[:, 1], self._power[:, -1], self.weights
+        self.weights[i] = weight = _weight(power.tolist(), self._humming[i]) if clean else 0
         if ends_second:
-            self._blinks.learn(slow, weights)
-            self._clenches.learn(fast, weights)
+            self._blinks.learn(i, self._second, power[0] + power[1] if weight else _UNSEEN)
+            self._clenches.learn(i, self._second, power[-1] if weight else _UNSEEN)
+
+    def _shut_out_bursts(self) -> None:
+        slow, fast, weights = self._power[:, 0] + self._power[:, 1], self._power[:, -1], self.weights
         weights[:] = weights * self._blinks.spared(slow, weights) * self._clenches.spared(fast, weights)
 
     def _hums(self, channel: Channel) -> bool:
