@@ -7,7 +7,8 @@ demo: .venv/has-host
 	$(BIN)/cogrig-host demo
 
 test: .venv/has-test
-	$(BIN)/pytest -n 3 --dist loadfile
+	@$(BIN)/python -m compileall -q edge host firmware_tools
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -17,8 +18,11 @@ lint: .venv/has-lint
 
 bench: .venv/has-bench
 	$(BIN)/python -m tests.benchmarks.speed
+	$(BIN)/python -m tests.benchmarks.rig
+	$(BIN)/python -m tests.benchmarks.endurance
 	$(BIN)/python -m tests.benchmarks.beats
 	$(BIN)/python -m tests.benchmarks.accuracy
+	$(BIN)/python -m tests.benchmarks.walking
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.sensors
 	$(BIN)/python -m tests.benchmarks.reading
