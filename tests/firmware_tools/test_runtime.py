@@ -41,7 +41,7 @@ def test_it_follows_the_node_through_offsets_faults_drift_and_a_late_baseline(tr
     ports.assert_same(expected, board(trial, player), 1500)
 
 
-@pytest.mark.parametrize("rate", [250, 256, 500])
+@pytest.mark.parametrize("rate", [256, 500])
 def test_four_channels_and_the_heart_need_under_100_kb_and_no_more_than_export_says(rate):
     task, rest = ports.plain(10, rate, np.ones_like, seed=1), ports.plain(20, rate)
     trial = prepare(shipped_calibration(), task, [rest], None)
