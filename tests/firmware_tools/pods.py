@@ -38,7 +38,7 @@ def command(files, pins, folder, **bench):
 
 def sent(files, pins, folder, **bench):
     """All that it prints, until the stand-in presses Ctrl-C at the signal's end."""
-    done = subprocess.run(command(files, pins, folder, **bench), capture_output=True)
+    done = subprocess.run(command(files, pins, folder, **bench), capture_output=True, timeout=120)
     assert done.stderr.split()[-1:] == [b"KeyboardInterrupt:"], done.stderr.decode()
     assert done.stdout.endswith(b"timer stopped")
     return done.stdout.removesuffix(b"timer stopped")

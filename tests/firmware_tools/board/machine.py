@@ -57,6 +57,8 @@ def idle():
     for _ in range(bench.STALLS.pop(Timer.fired, 0) or bench.pace(Timer.fired, timer.freq)):
         # As in an interrupt, to allocate is an error.
         micropython.heap_lock()
-        timer.callback(timer)
-        micropython.heap_unlock()
+        try:
+            timer.callback(timer)
+        finally:
+            micropython.heap_unlock()
         Timer.fired += 1
