@@ -7,6 +7,9 @@ import tomllib
 
 import pytest
 
+from cogrig.recordings import open_recording
+from cogrig.recordings.views import Excerpt
+from tests.rigs import write_edf
 from tests.shared_data import ROOT
 
 CPUINFO = "".join(
@@ -83,7 +86,17 @@ def test_a_real_replay_gives_the_decisions_of_this_machine(on_arm, data, succeed
     rest, task = (data / f"eegmat/Subject00_{i}.edf" for i in (1, 2))
     (tmp_path / "manifest.csv").write_text(f"file,label,start,end\n{rest},low,0,60\n{task},high,0,30\n")
     succeeds("cogrig-host", "train", "manifest.csv", "--method", "ensemble", "-o", "a.cogcal")
-    replay = ["cogrig", "replay", task, "--baseline", rest, "--json", "--calibration", tmp_path / "a.cogcal"]
+    baseline = write_edf(tmp_path / "rest.edf", Excerpt(open_recording(rest), 0, 30))
+    replay = [
+        "cogrig",
+        "replay",
+        task,
+        "--baseline",
+        baseline,
+        "--json",
+        "--calibration",
+        tmp_path / "a.cogcal",
+    ]
     replay += ["--estimators", "workload,rest_load"]
     assert on_arm("-c", "import platform; print(platform.machine())") == "aarch64\n"
     theirs, ours = (
