@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.dsp.exertion import LEAST_TRUST, Movement
-from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.contract import PerInput, unusable_baseline
 from cogrig.estimators.keeper import Gathering, Keeper, Reference
 from cogrig.estimators.workload.baseline import resting_rows
 from cogrig.estimators.workload.drift import unlike
 from cogrig.estimators.workload.estimator import WorkloadEstimator, shipped_calibration
-from cogrig.estimators.workload.features import row_names, trust
+from cogrig.estimators.workload.features import row_names, trust, trusted
+from cogrig.estimators.workload.reasons import flaw_as_rest, undecided, unknown
 from cogrig.estimators.workload.upkeep import Upkeep
 from cogrig.fixed import rules
 from cogrig.fixed.arithmetic import ONE, Q, constant, quantise, shift
@@ -33,10 +32,6 @@ log = logging.getLogger(__name__)
 
 _AT_EASE = constant(rules.AT_EASE)
 Measured = Mapping[str, Measurement]
-
-
-def _trusted(measured: Measured, vitals: Vitals) -> Measured:
-    return {signal: each for signal, each in measured.items() if trust(signal, vitals) >= LEAST_TRUST}
 
 
 class FixedPointEstimator:
@@ -63,7 +58,7 @@ class FixedPointEstimator:
         return features(vitals) if (features := self._features.of(vitals)) else {}
 
     def rest(self, vitals: Vitals) -> None:
-        resting = _trusted(self._measure(vitals), vitals)
+        resting = trusted(self._measure(vitals), vitals)
         self.keeper.give(vitals.exertion.movement, [(row_names(vitals), resting)])
 
     def start(self, vitals: Vitals) -> None:
@@ -93,39 +88,38 @@ class FixedPointEstimator:
 
     def update(self, t: float, vitals: Vitals) -> tuple[Workload]:
         measured, keeper, movement = self._measure(vitals), self.keeper, vitals.exertion.movement
-        trusted = _trusted(measured, vitals)
+        resting = trusted(measured, vitals)
         if keeper.reference and keeper.reference is not self._reference:
             self._reference, self._experts, self._late = keeper.reference, [], Gathering(summarise)
             self._lacking = [signal for signal in self._rows if signal in self._models]
             self._upkeep.unlike_calibration = False
             self._add_experts()
         if keeper.taking:
-            self._offer(t, measured, trusted, movement)
+            self._offer(t, measured, resting, movement)
         if not self._experts:
             if self._reference and not keeper.taking:
                 keeper.due = "no_baseline"
-            return (_unknown(t, vitals, "no_baseline", bool(measured)),)
+            return (unknown(t, vitals, "no_baseline", bool(measured)),)
         decision, weights = self._decide(measured, vitals)
         if decision and decision[1] < _AT_EASE and movement != Movement.ACTIVE:
-            self._catch_up(t, {s: trusted[s] for s in self._lacking if s in trusted}, movement)
+            self._catch_up(t, {s: resting[s] for s in self._lacking if s in resting}, movement)
         if decision:
             label, score = decision
             reading = Workload(t, self._calibration.manifest.labels[label], round(score / ONE, 3), weights)
         else:
-            reading = self._undecided(t, vitals)
+            fed = [each.signal for each in self._experts if each.is_fed]
+            reading = undecided(t, vitals, (each.rest.far for each in self._experts), fed)
         if t.is_integer() and keeper.reference is self._reference:
-            self._follow(decision, trusted, t > rules.SETTLED_S and movement != Movement.RESTLESS)
+            self._follow(decision, resting, t > rules.SETTLED_S and movement != Movement.RESTLESS)
             self._upkeep.judge(t, [expert.rest.far for expert in self._experts], keeper, movement)
         return (reading,)
 
     def _offer(self, t: float, measured: Measured, resting: Measured, movement: Movement) -> None:
-        flaw, channels = None, measured["eeg"].weights if "eeg" in measured else ()
+        flaw = flaw_as_rest(
+            self._rows, measured, resting, measured["eeg"].weights if "eeg" in measured else ()
+        )
         if self.keeper.provisional and not self._upkeep.at_ease:
             resting, flaw = {}, "under_load"
-        elif len(measured) < len(self._rows) or 2 * np.count_nonzero(channels) < len(channels):
-            flaw = "poor_signal"
-        elif len(resting) < len(measured):
-            flaw = "recovering"
         usable = bool(resting.keys() & self._models.keys() - {"pulse"})
         self.keeper.offer(t, movement, [(self._rows, resting)], usable, flaw, self._serves)
 
@@ -140,14 +134,6 @@ class FixedPointEstimator:
                 enough = enough or (share >= LEAST_TRUST and expert.signal != "pulse")
         return decide(logits, self._levels) if enough else None, weights
 
-    def _undecided(self, t: float, vitals: Vitals) -> Workload:
-        if any(expert.rest.far for expert in self._experts):
-            return Workload(t, reason="far_from_baseline")
-        fed = [each.signal for each in self._experts if each.is_fed and each.signal != "pulse"]
-        if fed and all(trust(signal, vitals) < LEAST_TRUST for signal in fed):
-            return Workload(t, reason="exertion")
-        return _unknown(t, vitals, "warming_up", bool(fed))
-
     def _catch_up(self, t: float, lacking: Measured, movement: Movement) -> None:
         """A signal that missed the baseline takes its own while the others say that the load is low."""
         if lacking:
@@ -156,21 +142,13 @@ class FixedPointEstimator:
                 self._reference |= {k: v for k, v in self._late.at_rest().items() if k not in self._reference}
                 self._add_experts()
 
-    def _follow(self, decision: tuple[int, int] | None, trusted: Measured, may_drift: bool) -> None:
+    def _follow(self, decision: tuple[int, int] | None, fit: Measured, may_drift: bool) -> None:
         if decision:
             self._mean_score += (decision[1] - self._mean_score + rules.CALM_S // 2) // rules.CALM_S
             self._upkeep.at_ease = decision[0] == int(self._levels.argmin())
         resting = may_drift and decision and self._upkeep.at_ease and self._mean_score < self._calm
         for expert in self._experts:
-            expert.rest.compare(now := trusted.get(expert.signal))
+            expert.rest.compare(now := fit.get(expert.signal))
             if now and resting and not expert.rest.far:
                 expert.rest.follow(now)
                 store(expert.rest, self._reference, expert.signal, self._rows[expert.signal])
-
-
-def _unknown(t: float, vitals: Vitals, waiting: str, usable: bool) -> Workload:
-    """Blame the commonest fault if no signal is usable; otherwise it is a matter of waiting."""
-    if not usable and t > rules.WARM_UP_S:
-        faults = Counter(fault for fault in vitals.faults().values() if fault > Fault.MAINS)
-        waiting = faults.most_common(1)[0][0].label if faults else "no_baseline"
-    return Workload(t, reason=waiting)

@@ -6,7 +6,7 @@ path names are taken from it, so they cannot drift apart. The tests of agreement
 
 from cogrig.dsp import bursts, eeg, heart, quality, vitals
 from cogrig.estimators import contract
-from cogrig.estimators.workload import baseline, drift, estimator, evidence, features, upkeep
+from cogrig.estimators.workload import baseline, drift, estimator, evidence, features, reasons, upkeep
 
 HIGH_PASS_HZ = 0.5
 BAND_EDGES = eeg.BAND_EDGES
@@ -47,7 +47,7 @@ LEAST_TICKS = evidence._LEAST_TICKS
 
 BASELINE_S = round(contract.BASELINE_S)
 LEAST_USABLE_S = round(baseline.LEAST_USABLE_S)
-WARM_UP_S = estimator._WARM_UP_S
+WARM_UP_S = reasons.WARM_UP_S
 AT_EASE = estimator._AT_EASE
 CALM_S, SETTLED_S = round(upkeep._CALM_S), round(upkeep._SETTLED_S)
 CALM, CALM_IF_PERSONAL = upkeep._CALM, upkeep._CALM_IF_PERSONAL

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
 from collections.abc import Mapping
 from importlib.resources import files
 
@@ -13,7 +12,6 @@ from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.calibration.inference import Model
 from cogrig.dsp.eeg import BANDS
 from cogrig.dsp.exertion import LEAST_TRUST, Movement
-from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
 from cogrig.estimators.contract import Trained, decide, unusable_baseline
@@ -33,13 +31,13 @@ from cogrig.estimators.workload.features import (
     trust,
     trusted,
 )
+from cogrig.estimators.workload.reasons import flaw_as_rest, undecided, unknown
 from cogrig.estimators.workload.upkeep import Upkeep
 from cogrig.readings import Workload
 from cogrig.signals import Floats
 
 log = logging.getLogger(__name__)
 
-_WARM_UP_S = 5.0
 _AT_EASE = 0.3
 """While the score is below this, a signal that missed the baseline may take its own."""
 
@@ -148,7 +146,7 @@ class WorkloadEstimator:
         if not self._experts:
             if self._reference and not self.keeper.taking:
                 self.keeper.due = "no_baseline"
-            return (self._unknown(t, vitals, "no_baseline", bool(measured)),)
+            return (unknown(t, vitals, "no_baseline", bool(measured)),)
         reading = self._decide(t, measured, vitals)
         if self._lacking and reading.score is not None and reading.score < _AT_EASE:
             self._catch_up(t, measured, vitals)
@@ -159,14 +157,11 @@ class WorkloadEstimator:
         return (reading,)
 
     def _offer(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:
-        resting, flaw, channels = trusted(measured, vitals), None, vitals.eeg_weights
+        resting = trusted(measured, vitals)
+        flaw = flaw_as_rest(self._rows, measured, resting, vitals.eeg_weights)
         if self.keeper.provisional and not self._upkeep.at_ease:
             # Nobody has said that the wearer is resting now.
             resting, flaw = {}, "under_load"
-        elif len(measured) < len(self._rows) or 2 * np.count_nonzero(channels) < len(channels):
-            flaw = "poor_signal"
-        elif len(resting) < len(measured):
-            flaw = "recovering"
         usable = bool(resting.keys() & self._models.keys() - {"pulse"})
         self.keeper.offer(t, vitals.exertion.movement, [(self._rows, resting)], usable, flaw, self._serves)
 
@@ -190,12 +185,8 @@ class WorkloadEstimator:
                 enough = enough or (share >= LEAST_TRUST and expert.signal != "pulse")
         if logits is not None and enough:
             return Workload(t, *decide(self._calibration.manifest, logits.tolist()), weights)
-        if any(expert.rest.far for expert in self._experts):
-            return Workload(t, reason="far_from_baseline")
-        fed = [each.signal for each in self._experts if each.evidence.is_fed and each.signal != "pulse"]
-        if fed and all(trust(signal, vitals) < LEAST_TRUST for signal in fed):
-            return Workload(t, reason="exertion")
-        return self._unknown(t, vitals, "warming_up", bool(fed))
+        fed = [each.signal for each in self._experts if each.evidence.is_fed]
+        return undecided(t, vitals, (each.rest.far for each in self._experts), fed)
 
     def _catch_up(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:
         lacking = trusted({s: measured[s] for s in self._lacking if s in measured}, vitals)
@@ -204,11 +195,3 @@ class WorkloadEstimator:
             if t.is_integer():
                 self._reference |= {k: v for k, v in self._late.at_rest().items() if k not in self._reference}
                 self._add_experts()
-
-    @staticmethod
-    def _unknown(t: float, vitals: Vitals, waiting: str, usable: bool) -> Workload:
-        """Blame the commonest fault if no signal is usable; otherwise it is a matter of waiting."""
-        if not usable and t > _WARM_UP_S:
-            faults = Counter(fault for fault in vitals.faults().values() if fault > Fault.MAINS)
-            waiting = faults.most_common(1)[0][0].label if faults else "no_baseline"
-        return Workload(t, reason=waiting)

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from cogrig.dsp.exertion import LEAST_TRUST
 from cogrig.dsp.vitals import Vitals
 from cogrig.montage import REGIONS, region
 from cogrig.signals import Floats
+
+M = TypeVar("M")
 
 SIGNALS = ("eeg", "heart", "skin", "pulse")
 ROWS = {"heart": ("rate", "variability"), "skin": ("level", "activity"), "pulse": ("size",)}
@@ -73,7 +75,7 @@ def trust(signal: str, vitals: Vitals) -> float:
     return vitals.exertion.skin_trust if signal == "skin" else vitals.exertion.heart_trust
 
 
-def trusted(measured: Mapping[str, Measurement], vitals: Vitals) -> dict[str, Measurement]:
+def trusted(measured: Mapping[str, M], vitals: Vitals) -> dict[str, M]:
     """Those that are fit to learn from."""
     return {signal: each for signal, each in measured.items() if trust(signal, vitals) >= LEAST_TRUST}
 
