@@ -57,7 +57,7 @@ def live_a_day(folder, hours):
     Node(load_config(folder / "rig.toml"), Day(folder, hours)).run("replay", 0, threading.Event(), show)
 
 
-def day(folder, hours):
+def day(folder, hours, quota_mb):
     """No host confirms anything, so the quota is what keeps the outbox and the recording in bounds."""
     from tests.hardware.full_rig import calibrate, real_signals
     from tests.mqtt import Mosquitto
@@ -68,7 +68,7 @@ def day(folder, hours):
     server = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", folder / "mosquitto.conf")
     server.start()
     with closing(server):
-        settings = f'version = 1\nbroker = "{server.url}"\ndata_dir = "data"\nquota_mb = 200\n'
+        settings = f'version = 1\nbroker = "{server.url}"\ndata_dir = "data-{hours}"\nquota_mb = {quota_mb}\n'
         (folder / "rig.toml").write_text(settings + calibrate(folder))
         subprocess.run([sys.executable, "-m", __spec__.name, "node", folder, str(hours)], check=True)
 
@@ -110,9 +110,11 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["node"]:
         live_a_day(Path(sys.argv[2]), int(sys.argv[3]))
     else:
-        parts = sys.argv[1:] or ["lengths", "day"]
+        parts = sys.argv[1:] or ["lengths", "day", "pruning"]
         with tempfile.TemporaryDirectory() as name:
             if "lengths" in parts:
                 lengths(Path(name))
             if "day" in parts:
-                day(Path(name), 24)
+                day(Path(name), 24, 200)
+            if "pruning" in parts:
+                day(Path(name), 6, 10)
