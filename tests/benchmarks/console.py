@@ -138,6 +138,8 @@ def serial_sensor(fleet, page, site):
         node = start_rig(fleet, "cyton", open_rig(sensors))
         wall, t, stated = matches(page, site, "cyton")
         first_pulse = device._began + 1 + time.time() - time.monotonic()
+        # The recording must reach past the last match.
+        time.sleep(2)
         node.stop()
     recording = open_recording(eventually(lambda: overview.runs(fleet.home, "cyton")[0].raw))
     chunks = [each for each in recording.read(0, math.inf) if len(each.samples) == 8]

@@ -17,7 +17,8 @@ _DRAWN = ("eeg", "eog", "ecg", "pulse", "eda", "acceleration")
 _LEASE_S = 3.0
 """Chunks are kept for this long after traces were last asked for."""
 _MOST_CHUNKS, _MOST_VALUES, _FASTEST_HZ = 400, 4000, 130.0
-_TIMED_HZ = 25.0
+_TIMED_HZ = 100.0
+"""A sample may lie nearly a period ahead of its time, so a slower stream would put the clock forward."""
 
 
 class Live:

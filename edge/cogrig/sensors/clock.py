@@ -21,7 +21,8 @@ _WRONG_RATE = 0.08
 _LEAST_STEP_S, _LEAST_EARLY_STEP_S, _SURE_STEP_S = 0.08, 0.25, 0.75
 
 
-def _drift(points: Sequence[Point]) -> float:
+def lower_edge(points: Sequence[Point]) -> float:
+    """The slope of the line that lies under the points, and nearest to them."""
     hull: list[Point] = []
     for x, y in points:
         while len(hull) > 1:
@@ -32,7 +33,7 @@ def _drift(points: Sequence[Point]) -> float:
         hull.append((x, y))
     middle = (points[0][0] + points[-1][0]) / 2
     (x0, y0), (x1, y1) = next(hull[i - 1 : i + 1] for i in range(1, len(hull)) if hull[i][0] >= middle)
-    return min(max((y1 - y0) / (x1 - x0), -MOST_DRIFT), MOST_DRIFT)
+    return (y1 - y0) / (x1 - x0)
 
 
 class Clock:
@@ -82,7 +83,7 @@ class Clock:
             for i in range(moved):
                 self._points[i] = self._points[i][0], self._points[i][1] + step
         if len(self._points) >= _LEAST_FOR_DRIFT:
-            self._drift = _drift(list(self._points))
+            self._drift = min(max(lower_edge(list(self._points)), -MOST_DRIFT), MOST_DRIFT)
             self.pace = 1 / (1 + self._drift)
         self._offset = min(map(self._lead, self._points))
         return max(step, 0.0)
