@@ -8,7 +8,7 @@ demo: .venv/has-host
 
 test: .venv/has-test
 	@$(BIN)/python -m compileall -q edge host firmware_tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

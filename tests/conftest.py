@@ -27,6 +27,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+LONGEST = ("test_install.py", "test_arm.py", "test_short_run.py", "test_sensors_live.py")
+
+
+def pytest_collection_modifyitems(items):
+    """A long file that started last would leave the other workers idle."""
+    items.sort(key=lambda item: item.path.name not in LONGEST)
+
+
 def lacking(reason):
     """CI provides everything, so there a skip would hide a test that never runs."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)

@@ -4,6 +4,7 @@ import pytest
 
 from cogrig_host.training.evaluate import evaluate
 from cogrig_host.training.manifest import read_manifest
+from cogrig_host.training.splits import make_folds
 from tests import rigs
 
 
@@ -34,10 +35,15 @@ def test_wrong_labels_score_chance_and_a_dead_rig_scores_nothing(study):
 
 
 @pytest.mark.parametrize(("split", "target"), [("time", 0.98), ("wearer", 0.91)])
-def test_the_targets_hold_on_eegmat(data, split, target):
+def test_the_targets_hold_on_eegmat(data, split, target, monkeypatch):
+    """For the 8 wearers who were held out from the choice of settings. The benchmark scores all 24."""
+    monkeypatch.setattr(
+        "cogrig_host.training.evaluate.make_folds",
+        lambda *args, **options: make_folds(*args, **options)[2::3],
+    )
     dataset = read_manifest(data / "eegmat/manifest.csv")
     result = evaluate(dataset, split)
-    assert result.shipped_model_has_seen
+    assert (len(result.wearers), result.shipped_model_has_seen) == (8, True)
     assert result.accuracy() >= target
     assert result.accuracy("float") - result.accuracy() <= 0.005
     assert split != "time" or result.drift <= 0.62
