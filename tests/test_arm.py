@@ -9,6 +9,7 @@ import pytest
 
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt
+from tests.programs import output
 from tests.rigs import write_edf
 from tests.shared_data import ROOT
 
@@ -18,12 +19,6 @@ CPUINFO = "".join(
     for core in range(4)
 )
 """A Pi 4's. LiteRT crashes on reading the host's."""
-
-
-def output(*command, **options):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 def install_wheels(folder, python, glibc, *options):

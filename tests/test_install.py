@@ -2,21 +2,15 @@
 
 import json
 import shutil
-import subprocess
 import sys
 
 import pytest
 
 from tests.conftest import lacking
+from tests.programs import output
 from tests.shared_data import ROOT
 
 PINNED = ("-c", ROOT / "constraints.txt")
-
-
-def output(*command, **options):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stderr
-    return result.stdout
 
 
 class Environment:
