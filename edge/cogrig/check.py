@@ -9,6 +9,7 @@ from contextlib import closing
 from typing import Any
 
 from cogrig.config import Config
+from cogrig.dsp.motion import MIN_GAIT_RATE
 from cogrig.engine import Analysis
 from cogrig.playback import follow
 from cogrig.sensors.rig import Rig, open_rig
@@ -26,6 +27,10 @@ _REMEDIES = {
     "railed": "no contact; part the hair, and wet or gel it",
     "gap": "no samples",
 }
+_CANNOT_SEE_MOVEMENT = (
+    "The rig cannot see movement, so walking may read as mental load. "
+    f"Add or reconnect an accelerometer of {MIN_GAIT_RATE:g} Hz or more, or keep the wearer seated."
+)
 
 
 def _with_loss(now: Report, before: Report) -> Report:
@@ -60,6 +65,7 @@ def reports(config: Config, stop: threading.Event) -> Generator[Report]:
                     "sensors": sensors,
                     "channels": channels,
                     "bpm": round(heart.bpm) if (heart := analysis.vitals.heart) else None,
+                    "sees_movement": analysis.vitals.exertion.sees_movement,
                 }
 
 
@@ -85,6 +91,7 @@ def as_lines(report: Report) -> list[str]:
             remedy = f"  ({_REMEDIES[condition]})" if condition in _REMEDIES else ""
             lines.append(f"{condition:<12} {', '.join(names)}{remedy}")
     lines += [f"{'heart':<12} {report['bpm']} bpm"] if report["bpm"] else []
+    lines += [] if report["sees_movement"] else [_CANNOT_SEE_MOVEMENT]
     verdict = "ready" if report["ok"] else "not ready"
     return [
         *lines,

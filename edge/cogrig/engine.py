@@ -9,6 +9,8 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Collection, Iterator, Sequence
 
+from msgspec.structs import replace
+
 from cogrig.alerts import Overload, OverloadRule
 from cogrig.dsp.buffers import IntervalInlet, SampleInlet
 from cogrig.dsp.vitals import Vitals
@@ -20,6 +22,8 @@ from cogrig.readings import Alert, Estimate, Pace, Reading, Workload
 from cogrig.signals import TICKS_PER_SECOND, Chunk, Stream
 
 log = logging.getLogger(__name__)
+
+_MAY_BE_MOVEMENT = "The rig cannot see movement, so this may be walking or other physical effort."
 
 
 class Analysis:
@@ -169,12 +173,17 @@ class Engine(Analysis):
             readings.append(reading)
             if isinstance(reading, Workload):
                 if alert := self._overload.update(reading):
-                    readings.append(alert)
+                    readings.append(self._with_sees_movement(alert) if alert.active else alert)
             elif isinstance(reading, Alert):
                 self._raised.pop(reading.kind, None)
                 if reading.active:
                     self._raised[reading.kind] = estimator
         return readings
+
+    def _with_sees_movement(self, alert: Alert) -> Alert:
+        """Walking speeds the heart as mental load does, and only an accelerometer tells them apart."""
+        sees = self.vitals.exertion.sees_movement
+        return replace(alert, sees_movement=sees, detail=alert.detail if sees else _MAY_BE_MOVEMENT)
 
     def begin(self, estimator: Estimator) -> Job | None:
         """In place of `estimate`, for one that is `Sliced`."""

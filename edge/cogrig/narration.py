@@ -38,6 +38,8 @@ def estimate_text(message: Fields) -> str:
 
 def alert_text(message: Fields) -> str:
     text = f"{message['kind']} {'raised' if message['active'] else 'cleared'} ({message['reason']})"
+    if message.get("sees_movement") is False:
+        return f"{text}  {message['detail']}"
     return f"{text}  {message['sensor']}: {message['detail']}" if "sensor" in message else text
 
 

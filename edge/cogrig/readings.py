@@ -153,6 +153,7 @@ class Alert(Reading, frozen=True, tag="alert"):
     sensor: str | UnsetType = UNSET
     detail: str | UnsetType = UNSET
     paces: dict[str, Pace] | UnsetType = UNSET
+    sees_movement: bool | UnsetType = UNSET
 
 
 def to_json(message: object) -> bytes:

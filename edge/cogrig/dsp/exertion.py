@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from enum import IntEnum
 
-from cogrig.dsp.motion import Gait, MotionTracker
+from cogrig.dsp.motion import MIN_GAIT_RATE, Gait, MotionTracker
 
 LEAST_TRUST = 0.5
 """A signal that is trusted less is no basis for a reading, and no part of a baseline."""
@@ -44,6 +44,8 @@ class Exertion:
     def __init__(self) -> None:
         self._effort = self._heat = 0.0
         self.movement = Movement.STILL
+        self.sees_movement = False
+        """Whether an accelerometer gives samples now, and fast enough to tell a gait."""
         self.gait: Gait | None = None
         self.level = 0.0
         """From 0 at rest to 1 for a hard run. It lags the movement, as the body does."""
@@ -53,6 +55,7 @@ class Exertion:
     def update(self, trackers: Sequence[MotionTracker]) -> None:
         """Take one second."""
         working = [each.rms for each in trackers if each.rms is not None]
+        self.sees_movement = any(each.rms is not None and each.rate >= MIN_GAIT_RATE for each in trackers)
         gaits = [each.gait for each in trackers if each.gait]
         self.gait = max(gaits, key=lambda gait: gait.rhythm, default=None)
         sustained = max(each.sustained * bool(each.gait or each.sustained > _LABOUR_G) for each in trackers)

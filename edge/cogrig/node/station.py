@@ -102,7 +102,7 @@ class Station:
         broker = parse_broker(config.broker, config.broker_authority) if config.broker is not None else None
         self._reports: deque[Reading] = deque(maxlen=1000)
         self._unshown: deque[tuple[int, Reading]] = deque()
-        self._taking_baseline = False
+        self._taking_baseline = self._sees_movement = False
         report = self._reports.append
 
         outbox = stack.enter_context(closing(Outbox(folder.outbox)))
@@ -142,6 +142,7 @@ class Station:
             self._delivery.start()
 
     def take(self, readings: Sequence[Reading], tick: Tick | None = None) -> None:
+        self._note_sees_movement()
         before = self._spool.run.count
         reports = [self._reports.popleft() for _ in range(len(self._reports))]
         reports = [each if isinstance(each, Marker) else replace(each, t=self._core.t) for each in reports]
@@ -178,6 +179,11 @@ class Station:
                 self._baseline.renewed()
             self._taking_baseline = reading.state == "taking"
 
+    def _note_sees_movement(self) -> None:
+        before, self._sees_movement = self._sees_movement, self._core.engine.vitals.exertion.sees_movement
+        if self._delivery and self._sees_movement != before:
+            self._delivery.uplink.renew_status()
+
     def _describe(self, status: Status) -> Status:
         core, rig = self._core, self._rig
         return replace(
@@ -186,6 +192,7 @@ class Station:
             calibrations={method: each.id for method, each in core.calibrations.items()},
             streams=[StreamStatus(s.kind, s.rate, s.channels) for s in core.streams],
             sensors=rig.status() if rig else [],
+            sees_movement=self._sees_movement,
             storage=self._quota.status(),
             cues=self._companion.status(),
             battery=self._power.percent if self._power else None,

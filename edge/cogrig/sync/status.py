@@ -60,7 +60,10 @@ class Cpu(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="status"):
-    """Retained, and renewed every 10 s and whenever `alerts` changes. The last will ends at `input`."""
+    """Retained, and renewed every 10 s and whenever `alerts` or `sees_movement` changes.
+
+    The last will ends at `input`.
+    """
 
     online: bool
     reason: str | None
@@ -75,6 +78,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="s
     calibrations: dict[str, str] | UnsetType = UNSET
     streams: list[StreamStatus] | UnsetType = UNSET
     sensors: list[dict[str, Any]] | UnsetType = UNSET
+    sees_movement: bool | UnsetType = UNSET
     backlog: int | UnsetType = UNSET
     unconfirmed: int | UnsetType = UNSET
     storage: Storage | UnsetType = UNSET

@@ -32,6 +32,8 @@ class NodeView:
     """The lowest of the Pi's and the sensors', in percent."""
     sensors: list[dict[str, Any]]
     streams: list[dict[str, Any]]
+    sees_movement: bool | None
+    """None if the node is not online, or is of a version that does not say."""
     alerts: list[dict[str, Any]]
     backlog: int | None
     unconfirmed: int | None
@@ -108,6 +110,7 @@ def nodes(home: Home, only: str | None = None) -> list[NodeView]:
                 battery=_battery(status) if state == "online" else None,
                 sensors=status.get("sensors", []),
                 streams=status.get("streams", []),
+                sees_movement=status.get("sees_movement") if state == "online" else None,
                 alerts=status.get("alerts", []) if state == "online" else [],
                 backlog=status.get("backlog"),
                 unconfirmed=status.get("unconfirmed"),

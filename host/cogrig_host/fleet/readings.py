@@ -42,6 +42,8 @@ class Episode:
     """Of its start, in Unix time."""
     end: float | None = None
     cleared: str | None = None
+    sees_movement: bool | None = None
+    """When an overload was raised. None if the alert does not say."""
 
 
 def run_key(home: Home, node: str, run: str | None) -> int | None:
@@ -92,7 +94,10 @@ def episodes(home: Home, run: int) -> list[Episode]:
         alert = json.loads(payload)
         key = str(alert.get("kind")), str(alert.get("sensor") or "")
         if alert.get("active") and key not in active:
-            found.append(active.setdefault(key, Episode(key[0], key[1] or None, t, round(moment or 0.0))))
+            said = alert.get("sees_movement")
+            sees = said if isinstance(said, bool) else None
+            active[key] = Episode(key[0], key[1] or None, t, round(moment or 0.0), sees_movement=sees)
+            found.append(active[key])
         elif not alert.get("active") and (episode := active.pop(key, None)):
             episode.end, episode.cleared = t, str(alert.get("reason"))
     return found
