@@ -5,6 +5,7 @@ import time
 import zipfile
 from contextlib import ExitStack, closing
 
+import pytest
 from playwright.sync_api import expect
 
 from cogrig_host.fleet import overview, readings
@@ -36,6 +37,23 @@ def test_a_large_fleet_is_in_natural_order_and_names_the_rigs_with_alerts(page, 
         assert page.locator(".rig h2").all_text_contents() == [f"rig-{i}" for i in range(1, 201)]
         page.get_by_role("searchbox").fill("W77")
         expect(page.locator(".rig:not([hidden]) h2")).to_have_text("rig-77")
+
+
+@pytest.mark.parametrize(
+    ("said", "warnings"), [({"sees_movement": False}, 1), ({"sees_movement": True}, 0), ({}, 0)]
+)
+def test_only_a_rig_that_says_so_is_shown_as_unable_to_see_movement(
+    page, fleet, tmp_path, monkeypatch, said, warnings
+):
+    monkeypatch.setattr(overview, "STALE_S", 600)
+    with ExitStack() as stack:
+        home = stack.enter_context(closing(Home(tmp_path)))
+        with home.database.writing() as database:
+            status = {"online": True, "alerts": [{"kind": "overload"} | said]} | said
+            database.execute("INSERT INTO nodes VALUES (?, ?, ?)", ("rig", json.dumps(status), time.time()))
+        page.goto(f"{Site(stack, home, fleet.mosquitto.url).url}#/rigs/rig")
+        expect(page.locator(".chip.bad")).to_have_text("! Overload" + " (may be movement)" * warnings)
+        expect(page.locator(".notice").filter(has_text="cannot see movement")).to_have_count(warnings)
 
 
 def test_low_unknown_stale_and_offline_each_have_their_own_words_and_only_low_a_number(
@@ -80,6 +98,8 @@ def test_a_rigs_page_has_its_plots_electrodes_traces_alerts_messages_and_export(
     expect(page.get_by_role("listitem").filter(has_text=MARKUP)).to_contain_text("delivered")
     assert any(cue.text.endswith(MARKUP) for cue in node.said("cue"))
     expect(page.get_by_role("listitem").filter(has_text="Overload")).to_contain_text("still active")
+    expect(page.get_by_role("listitem").filter(has_text="Overload")).to_contain_text("could not see movement")
+    expect(page.locator(".chip").filter(has_text="Overload")).to_have_text("! Overload (may be movement)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     page.route("**/api/**", lambda route: route.abort())
     expect(page.locator(".gauge strong")).to_have_text("Stale")

@@ -20,6 +20,7 @@ function alertItem(alert, live) {
     null,
     h("strong", { class: alert.end == null && live ? "bad" : null }, alertText(alert)),
     h("p", { class: "faint small" }, `${timeOfDay(alert.time)} (${stopwatch(alert.start)} into the run), ${ending}`),
+    alert.sees_movement === false && h("p", { class: "warn small" }, "The rig could not see movement, so this may have been physical effort."),
   );
 }
 

@@ -19,6 +19,8 @@ function notes(rig) {
     baseline?.state === "taking" && notice("warn small", `Taking a baseline, ${percent(baseline.progress ?? 0)} done${why}. The wearer should rest.`),
     baseline?.state === "due" && notice("warn small", `A new baseline is due${why}.`),
     rig.alerts.filter((each) => each.kind === "falling_behind").map((each) => notice("warn small", each.detail)),
+    rig.sees_movement === false &&
+      notice("warn small", "The rig cannot see movement, so walking may read as mental load. Add or reconnect an accelerometer, or keep the wearer seated."),
     context && h("p", { class: "faint small" }, `The wearer is ${plain(context)}.`),
     rig.sensors.filter((each) => each.detail).map((each) => notice("warn small", `${each.name}: ${each.detail}`)),
   ];

@@ -44,7 +44,8 @@ export function gauge(rig) {
 
 export const alertText = (alert) => capital(plain(alert.kind)) + (alert.sensor ? `: ${alert.sensor}` : "");
 
-export const alertChips = (rig) => rig.alerts.map((alert) => h("strong", { class: "chip bad" }, `! ${alertText(alert)}`));
+export const alertChips = (rig) =>
+  rig.alerts.map((alert) => h("strong", { class: "chip bad" }, `! ${alertText(alert)}`, alert.sees_movement === false && " (may be movement)"));
 
 export const paceChip = (pace) => pace !== "full" && h("strong", { class: "chip warn" }, pace === "shed" ? "‖ paused" : `! ${pace}`);
 
