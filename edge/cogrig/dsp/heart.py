@@ -10,6 +10,7 @@ from statistics import fmean, median
 from typing import Protocol
 
 from cogrig.dsp.beats import EcgBeats, PulseBeats
+from cogrig.dsp.pulse_spectrum import PulseSpectrum
 from cogrig.signals import Floats
 
 _SHORTEST_S, _LONGEST_S = 0.25, 2.5
@@ -74,9 +75,9 @@ class IntervalSource:
 
 
 class WaveSource:
-    """An ECG lead or a pulse wave."""
+    """An ECG lead."""
 
-    def __init__(self, detector: EcgBeats | PulseBeats) -> None:
+    def __init__(self, detector: EcgBeats) -> None:
         self._detector = detector
         self._intervals = IntervalSource()
         self._last_beat = -_VARIABILITY_WINDOW_S
@@ -92,6 +93,57 @@ class WaveSource:
                 beats.append((beat, beat - self._last_beat))
                 self._last_beat = beat
         return self._intervals.add(t, beats)
+
+
+class PulseSource:
+    """A pulse wave: its beats where they are found, and its spectrum where they are not.
+
+    Noise has a spectral peak too, and now and then two cycles alike. So neither counts until a run of even
+    beats has shown that the sensor is on a body.
+    """
+
+    _RUN_INTERVALS = 5
+    _LEAST_SHARE = 0.25
+    _WORN_FOR_S = 120.0
+
+    def __init__(self, rate: float) -> None:
+        self._detector = PulseBeats(rate)
+        self._spectrum = PulseSpectrum(rate)
+        self._latest: deque[float] = deque(maxlen=self._RUN_INTERVALS + 1)
+        self._intervals = IntervalSource()
+        self._last_beat = -_VARIABILITY_WINDOW_S
+        self._worn_until = -math.inf
+        self.spectral_state: HeartState | None = None
+        """The state while it comes from the spectrum, and otherwise None."""
+
+    @property
+    def state(self) -> HeartState | None:
+        return self._intervals.state or self.spectral_state
+
+    def update(self, t: float, block: Floats) -> list[float]:
+        found, steady = self._detector.update(block), self._intervals.state
+        self._spectrum.update(block, steady.bpm if steady else None)
+        self._latest.extend(found)
+        if self._spectrum.artificial:
+            self._worn_until = -math.inf
+        elif found and (self._has_even_run() if t > self._worn_until else steady):
+            self._worn_until = t + self._WORN_FOR_S
+        worn, beats = t <= self._worn_until, []
+        for beat in self._latest if worn else ():
+            if beat > self._last_beat:
+                beats.append((beat, beat - self._last_beat))
+                self._last_beat = beat
+        times = self._intervals.add(t, beats)
+        rate = self._spectrum.found if worn and not self._intervals.state else None
+        self.spectral_state = HeartState(rate.bpm, None, rate.quality) if rate else None
+        return times
+
+    def _has_even_run(self) -> bool:
+        intervals = [b - a for a, b in pairwise(self._latest)]
+        if len(intervals) < self._RUN_INTERVALS or max(intervals) > 1.4 * min(intervals):
+            return False
+        # Every second peak of a fast hum is an even run too, but the spectrum has nothing at that rate.
+        return self._spectrum.share_near(60 / fmean(intervals)) >= self._LEAST_SHARE
 
 
 class RateSource:

@@ -12,7 +12,7 @@ import numpy as np
 from cogrig.dsp import beats, eeg, skin
 from cogrig.dsp.bursts import Bursts
 from cogrig.dsp.exertion import Exertion
-from cogrig.dsp.heart import HeartSource, HeartState, IntervalSource, RateSource, WaveSource
+from cogrig.dsp.heart import HeartSource, HeartState, IntervalSource, PulseSource, RateSource, WaveSource
 from cogrig.dsp.motion import MotionTracker
 from cogrig.dsp.pulse import PulseSize
 from cogrig.dsp.quality import Fault, LeadCheck
@@ -52,7 +52,7 @@ def _heart_source(stream: Stream, mains: int | None) -> HeartSource:
     if stream.kind == "ecg":
         return WaveSource(beats.EcgBeats(stream.rate, mains))
     if stream.kind == "pulse":
-        return WaveSource(beats.PulseBeats(stream.rate))
+        return PulseSource(stream.rate)
     return RateSource(stream.rate, intervals=stream.kind == "rr")
 
 

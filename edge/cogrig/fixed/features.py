@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cogrig.dsp.heart import RateSource
+from cogrig.dsp.heart import PulseSource, RateSource
 from cogrig.dsp.vitals import HeartChannel, Vitals
 from cogrig.fixed import rules
 from cogrig.fixed.arithmetic import COUNT_LIMIT, COUNT_Q, ONE, POWER_Q, Ints, constant, ln, quantise
@@ -81,8 +81,11 @@ class Features:
     def _measure_heart(self, vitals: Vitals) -> Measurement | None:
         found = []
         for channel, intervals, tracker in self._hearts:
-            if not isinstance(channel.source, RateSource):
+            source = channel.source
+            if not isinstance(source, RateSource):
                 found.append(tracker.update(round(vitals.t * US), intervals(vitals)))
-            elif state := channel.source.state:
+            elif state := source.state:
                 found.append(heart_rows(1, round(60 * US / state.bpm), None, ONE))
+            if isinstance(source, PulseSource) and (state := source.spectral_state):
+                found.append(heart_rows(1, round(60 * US / state.bpm), None, round(state.quality * ONE)))
         return max(filter(None, found), key=lambda each: min(each.weights[0], _GOOD_ENOUGH), default=None)
