@@ -11,6 +11,7 @@ import numpy as np
 from cogrig.dsp.buffers import GapBridge, Window
 from cogrig.dsp.filters import Filter, highpass, lowpass, mains_notch
 from cogrig.dsp.qrs import FRAMES_PER_SECOND, QrsPicker
+from cogrig.dsp.qrs_shape import QrsShapeCheck
 from cogrig.signals import TICKS_PER_SECOND, Floats
 
 MIN_ECG_RATE = 100.0
@@ -37,6 +38,8 @@ class EcgBeats:
         self._shape = Filter(notch + highpass(1, rate) + lowpass(45, rate))
         self._bridge = GapBridge([self._steep, self._broad, self._shape])
         self._history = Window(1, round(4 * rate))
+        self._raw = Window(1, round(4 * rate))
+        self._check = QrsShapeCheck(rate)
         self._count = 0
         self._steep_energy = deque([0.0], maxlen=_ENVELOPE_FRAMES)
         self._broad_energy = deque([0.0], maxlen=_ENVELOPE_FRAMES)
@@ -47,6 +50,7 @@ class EcgBeats:
         """Take a tick's samples (1, samples) in uV, and return the times of newly found beats."""
         block = self._bridge(block)
         n = block.shape[1]
+        self._raw.extend(block)
         self._history.extend(self._shape(block))
         bands = np.concatenate((self._steep(block), self._broad(block)))
         edges = [n * i // _FRAMES_PER_TICK for i in range(_FRAMES_PER_TICK + 1)]
@@ -59,7 +63,9 @@ class EcgBeats:
                 (self._count + end) / self._rate, self._rms(self._steep_energy), self._rms(self._broad_energy)
             )
         self._count += n
-        return [self._locate(t) for t in peaks]
+        raw, wave = self._raw.samples[0], self._history.samples[0]
+        oldest = self._count - len(wave)
+        return [beat for t in peaks for beat in self._check.update(self._locate(t), raw, wave, oldest)]
 
     def _rms(self, energies: deque[float]) -> float:
         return math.sqrt(sum(energies) * FRAMES_PER_SECOND / (_ENVELOPE_FRAMES * self._rate))

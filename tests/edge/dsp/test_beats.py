@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy import signal
+from scipy import ndimage, signal
 
 from cogrig.playback import analyse
 from cogrig.recordings import open_recording
@@ -56,6 +56,53 @@ def test_beats_resume_after_a_gap_and_a_smaller_gain():
 def test_a_flat_noisy_or_missing_line_has_no_heart_rate(kind, rate, size):
     samples = size * np.random.default_rng(0).standard_normal(60 * rate)
     assert not any(vitals.heart for vitals in analyse(Arrays(one_stream(kind, rate, samples)), None))
+
+
+def white(t, seed):
+    return np.random.default_rng(seed).standard_normal(len(t))
+
+
+def swell(t, seconds, seed):
+    slow = ndimage.gaussian_filter1d(white(t, seed), seconds / t[1])
+    return np.exp(slow / slow.std())
+
+
+def hum(t, hz):
+    return sum(size * np.sin(2 * np.pi * n * hz * t) for n, size in ((1, 1000), (2, 100), (3, 250)))
+
+
+NOT_ECGS = {
+    "quickly swelling noise": lambda t: 40 * white(t, 1) * swell(t, 0.04, 2),
+    "slowly swelling noise": lambda t: 400 * white(t, 3) * swell(t, 0.3, 4),
+    "noise in even bursts": lambda t: 300 * white(t, 5) * np.sin(np.pi * 1.2 * t) ** 8,
+    "steady hum": lambda t: hum(t, 50.1) + 3 * white(t, 6),
+    "swelling hum": lambda t: hum(t, 59.9) * swell(t, 0.1, 7),
+    "hum in even bursts": lambda t: hum(t, 50) * (np.sin(2 * np.pi * 1.1 * t) > 0.5),
+    "sine": lambda t: np.round(1000 * np.sin(2 * np.pi * 1.2 * t)),
+    "counter": lambda t: np.arange(len(t)) % 256,
+    "noisy sawtooth": lambda t: 1000 * signal.sawtooth(2 * np.pi * 1.2 * t) + 10 * white(t, 8),
+    "square": lambda t: 1000 * signal.square(2 * np.pi * t),
+    "narrow square": lambda t: 1000 * signal.square(2 * np.pi * 1.1 * t, 0.04),
+}
+
+
+@pytest.mark.parametrize("rate", [130, 250, 1000])
+@pytest.mark.parametrize("name", NOT_ECGS)
+def test_a_signal_that_is_no_ecg_has_no_beats(name, rate):
+    samples = NOT_ECGS[name](np.arange(40 * rate) / rate)
+    assert not detected_beats(Arrays(one_stream("ecg", rate, samples))).size
+
+
+def test_beats_under_steady_hum_are_kept():
+    beats = np.cumsum(np.random.default_rng(1).uniform(0.7, 0.9, 30))
+    samples = rigs.ecg(beats, beats[-1] + 0.7)
+    assert f1(samples + 2000 * np.sin(2 * np.pi * 50 * np.arange(len(samples)) / 250), beats) >= 0.95
+
+
+def test_beats_end_soon_after_the_lead_is_taken_off():
+    t = np.arange(60 * 250) / 250
+    samples = np.r_[rigs.ecg(np.arange(0.5, 20, 0.8), 20), 100 * white(t, 1) * swell(t, 0.04, 2)]
+    assert 19 < detected_beats(Arrays(one_stream("ecg", 250, samples))).max() < 35
 
 
 def test_the_dicrotic_wave_of_a_pulse_is_no_beat():
