@@ -11,6 +11,7 @@ import numpy as np
 from cogrig.dsp.buffers import GapBridge
 from cogrig.dsp.filters import Filter, lowpass
 from cogrig.dsp.quality import Fault
+from cogrig.dsp.skin_check import SkinCheck
 from cogrig.signals import Floats
 
 MIN_RATE = 1.0
@@ -40,6 +41,7 @@ class SkinTracker:
         self._smooth = Filter(lowpass(1.0, rate))
         self._tonic = Filter(lowpass(0.05, rate))
         self._bridge = GapBridge([self._smooth, self._tonic])
+        self._check = SkinCheck(rate)
         self._raw = math.nan
         self._seen = self._changed = -math.inf
         self._level = self._trough = self._activity = 0.0
@@ -68,10 +70,13 @@ class SkinTracker:
         if high > low or abs(high - self._raw) > 0:
             self._changed = t
         self._raw, self._seen = present[-1], t
+        self._check.update(present)
         if high > _SHORTED_US:
             self._lose(Fault.RAILED)
         elif low < _OFF_SKIN_US or t - self._changed > _STUCK_S:
             self._lose(Fault.FLAT)
+        elif self._check.artefact:
+            self._lose(Fault.ARTEFACT)
         else:
             if self.state is None:
                 self._restart(t, present[0])

@@ -29,6 +29,33 @@ def test_a_sensor_that_is_off_stuck_or_shorted_gives_no_level(value, reason):
     assert (last.tonic_us, last.reason) == (None, reason)
 
 
+NOT_SKIN = {
+    "white noise": lambda t: 5 + 0.7 * np.random.default_rng(0).standard_normal(len(t)),
+    "fast sine": lambda t: 5 + np.sin(2 * np.pi * 1.3 * t),
+    "counter": lambda t: 1 + t,
+    "wrapping counter": lambda t: 1 + 4 * t % 64,
+}
+
+
+@pytest.mark.parametrize("rate", [4, 8, 100, 1000])
+@pytest.mark.parametrize("name", NOT_SKIN)
+def test_a_signal_that_skin_cannot_make_is_an_artefact(name, rate):
+    readings = skin(NOT_SKIN[name](np.arange(40 * rate) / rate), rate)
+    assert {(each.tonic_us, each.reason) for each in readings[2:]} == {(None, "artefact")}
+
+
+def test_hum_and_sensor_noise_on_skin_are_no_artefact():
+    t = np.arange(20_000) / 1000
+    noise = 0.3 * np.sin(2 * np.pi * 50 * t) + 0.02 * np.random.default_rng(0).standard_normal(len(t))
+    assert all(each.tonic_us for each in skin(5 + noise, 1000))
+
+
+def test_the_level_returns_after_noise():
+    t = np.arange(160) / 8
+    readings = skin(np.r_[NOT_SKIN["white noise"](t), 5 - 0.001 * t], 8)
+    assert readings[27].tonic_us == pytest.approx(5, abs=0.05)
+
+
 def test_the_fft_split_parts_a_drifting_level_from_a_fast_ripple():
     t = np.arange(300) / 5
     slow, fast = 4 + 0.05 * t + 0.2 * np.cos(2 * np.pi * 0.2 * t), 0.1 * np.cos(2 * np.pi * 1.0 * t)
