@@ -104,7 +104,8 @@ class PulseSource:
 
     _RUN_INTERVALS = 5
     _LEAST_SHARE = 0.25
-    _WORN_FOR_S = 120.0
+    _WORN_S_PER_BEAT, _MOST_WORN_S = 15.0, 120.0
+    """Trust builds beat by beat, so that a run by chance is soon forgotten."""
 
     def __init__(self, rate: float) -> None:
         self._detector = PulseBeats(rate)
@@ -127,7 +128,7 @@ class PulseSource:
         if self._spectrum.artificial:
             self._worn_until = -math.inf
         elif found and (self._has_even_run() if t > self._worn_until else steady):
-            self._worn_until = t + self._WORN_FOR_S
+            self._worn_until = min(max(self._worn_until, t) + self._WORN_S_PER_BEAT, t + self._MOST_WORN_S)
         worn, beats = t <= self._worn_until, []
         for beat in self._latest if worn else ():
             if beat > self._last_beat:
