@@ -134,7 +134,8 @@ def rhythms(seconds, alpha, theta, peak=None, calmest_skin=None, level=2):
     """Fp1 at 512 Hz with sines of these amplitudes, alpha doubled in second `peak`; and skin at 5 Hz."""
     t = np.arange(512 * seconds) / 512
     eeg = alpha * (1 + (t // 1 == peak)) * np.sin(2 * np.pi * 10 * t) + theta * np.sin(2 * np.pi * 6 * t)
-    streams = [one_stream("eeg", 512, eeg + 3 * np.random.default_rng(0).standard_normal(len(t)), ["Fp1"])]
+    background = noise(np.random.default_rng(0), t.shape, 512, lambda hz: 6 / (2 + hz) ** 1.4)
+    streams = [one_stream("eeg", 512, eeg + background, ["Fp1"])]
     if calmest_skin is not None:
         streams.append(
             one_stream(

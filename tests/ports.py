@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests import rigs
+from tests import fakes, rigs
 
 SITES = ("Fp1", "Fp2", "O1", "O2")
 CYTON_OFFSETS_UV = np.array([[42_000.0], [-67_000.0], [9_000.0], [150_000.0]])
@@ -62,6 +62,16 @@ def trying(rate=128):
     heart = rigs.ecg(times, 240)
     heart[: 58 * 250] = heart[222 * 250 :] = 0
     return rigs.Arrays(rigs.one_stream("eeg", rate, x, SITES), rigs.one_stream("ecg", 250, heart, ["ECG"]))
+
+
+def turning_artificial(rate=128):
+    """90 s. From 10 to 30 s, and from 70 s, each channel has its own kind of artificial signal."""
+    _, x = eeg(90, rate)
+    x -= CYTON_OFFSETS_UV
+    for row, kind in enumerate(("white noise", "noisy sine", "counter", "hum")):
+        for start in (10, 70):
+            x[row, start * rate : (start + 20) * rate] = fakes.samples(kind, 1, 20, rate, seed=start)
+    return rigs.Arrays(rigs.one_stream("eeg", rate, x, SITES))
 
 
 def assert_same(node, port, least, tolerance=0.004):

@@ -22,6 +22,7 @@ _REMEDIES = {
     "muscle": "relax the jaw, forehead and neck",
     "artefact": "moving or loose; hold still, and tighten it",
     "no_beat": "no steady heartbeat yet; wet the electrodes",
+    "not_body": "a test signal or plain noise; put it on the skin, and check the channel and its mode",
     "flat": "no signal; check its lead",
     "railed": "no contact; part the hair, and wet or gel it",
     "gap": "no samples",

@@ -144,6 +144,11 @@ def board_source(package: str) -> dict[str, bytes]:
     return {f"{package}/{name}": (folder / name).read_bytes() for name in found}
 
 
+def _portable_source() -> dict[str, bytes]:
+    found = {each.name: each for each in files("cogrig.portable").iterdir() if each.name.endswith(".py")}
+    return {f"{PACKAGE}/{name}": found[name].read_bytes() for name in sorted(found) if name != "__init__.py"}
+
+
 def workload_package(calibration: Calibration, target: Target) -> dict[str, bytes]:
     """File contents by name. A target without channels is for the heart alone."""
     used = tuple(signal for signal in signals(calibration) if signal != "eeg" or target.channels)
@@ -165,7 +170,8 @@ def workload_package(calibration: Calibration, target: Target) -> dict[str, byte
         "TICKS_PER_SECOND": TICKS_PER_SECOND,
     }
     values |= {name: value for name, value in vars(rules).items() if name.isupper()}
-    return board_source(PACKAGE) | {
+    source = board_source(PACKAGE) | _portable_source()
+    return source | {
         f"{PACKAGE}/constants.py": constants_module("One calibration, for one rig.", values),
         DESCRIPTION: msgspec.json.encode(Description(VERSION, calibration.id, used, target)),
     }

@@ -41,6 +41,15 @@ def test_it_follows_the_node_through_offsets_faults_drift_and_a_late_baseline(tr
     ports.assert_same(expected, board(trial, player), 1500)
 
 
+@pytest.mark.parametrize("player", [playing, float32], ids=["micropython", "float32"])
+def test_it_refuses_artificial_signals_when_the_node_does(player):
+    rest = Selection(ports.plain(20, 128), ["eeg"])
+    trial = prepare(shipped_calibration(), ports.turning_artificial(), [rest], None)
+    played = board(trial, player)
+    ports.assert_same(node(trial), played, 300)
+    assert played[-1].state is None
+
+
 @pytest.mark.parametrize("rate", [256, 500])
 def test_four_channels_and_the_heart_need_under_100_kb_and_no_more_than_export_says(rate):
     task, rest = ports.plain(10, rate, np.ones_like, seed=1), ports.plain(20, rate)

@@ -3,6 +3,7 @@
 import struct
 import time
 from datetime import datetime
+from functools import cache
 
 import numpy as np
 
@@ -11,10 +12,19 @@ from tests.hardware import wire
 from tests.hardware.wire import muse_uuid, sig
 
 
+@cache
+def _background(rate):
+    """A minute that loops without a seam."""
+    hz = np.fft.rfftfreq(60 * rate, 1 / rate)
+    spectrum = np.fft.rfft(np.random.default_rng(0).standard_normal(60 * rate))
+    return np.fft.irfft(spectrum * np.sqrt(10 * rate / (1 + hz) ** 1.4))
+
+
 def eeg_uv(n, rate, channels=1):
-    """Alpha and a weaker beta rhythm: (channels,) for one sample number, or (channels, samples)."""
+    """Alpha and weaker beta on pink noise: (channels,) for one sample number, or (channels, samples)."""
     t = np.add.outer(0.013 * np.arange(channels), np.asarray(n) / rate)
-    return 20 * np.sin(2 * np.pi * 10.3 * t) + 6 * np.sin(2 * np.pi * 17.7 * t)
+    background = _background(rate).take(np.rint(t * rate).astype(int), mode="wrap")
+    return 20 * np.sin(2 * np.pi * 10.3 * t) + 6 * np.sin(2 * np.pi * 17.7 * t) + background
 
 
 def ecg_uv(n, rate):

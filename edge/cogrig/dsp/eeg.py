@@ -11,8 +11,9 @@ from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.gait import canceller
 from cogrig.dsp.gait_reference import DELAY_TICKS
 from cogrig.dsp.motion import MotionTracker
-from cogrig.dsp.quality import Fault, Faults, LeadCheck, contact_faults
+from cogrig.dsp.quality import BodyChecks, Fault, Faults, LeadCheck, contact_faults
 from cogrig.dsp.spectra import BandPower
+from cogrig.portable.body_check import EVERY_TICKS
 from cogrig.signals import TICKS_PER_SECOND, Floats
 
 BAND_EDGES = (1.0, 3.5, 7.5, 9.5, 12.5, 20.0, 30.0, 44.0)
@@ -68,6 +69,7 @@ class EegTracker:
         self._window = Window(channels, self._length)
         self._band_power = BandPower(BAND_EDGES, rate, self._length)
         self._lead = LeadCheck(rate, channels)
+        self._body = BodyChecks(rate, channels)
         self._tick = 0
         self._latest = np.zeros(channels)
         self._hum = np.zeros(channels, bool)
@@ -104,6 +106,11 @@ class EegTracker:
         if self._tick % TICKS_PER_SECOND == 0:
             self._hum = self._lead.hum()
             self._humming = bool(self._hum.any())
+            whole = np.isfinite(self._lead.between_mains)
+            self._body.take_above(self._lead.between_mains.tolist(), whole.tolist())
+        if self._tick % EVERY_TICKS == 0:
+            live = (self.power[:, 2:].sum(axis=1) >= _FLAT_UV2) & (self._spoilt_at <= self._tick - self.span)
+            self._body.update(self.power.tolist(), live.tolist())
         self._grade()
 
     @property
@@ -134,13 +141,15 @@ class EegTracker:
         screen = self.power.dot(_SCREEN) > self._screen_limits
         spoilt_since = self._tick - self.span
         any_spoilt = self._last_spoilt > spoilt_since
-        if not (np.count_nonzero(screen) or self._humming or any_spoilt):
+        if not (np.count_nonzero(screen) or self._humming or any_spoilt or self._body.found):
             self.faults, self.weights = self._no_faults, self._full_weights
             return
         outcomes = (self.power.dot(_TESTS) > self._test_limits).dot(_TEST_BITS)
         if self._humming:
             outcomes += _HUM_BIT * self._hum
         self.faults, self.weights = _FAULTS.take(outcomes), _WEIGHTS.take(outcomes)
+        for row in self._body.found:
+            self.faults[row], self.weights[row] = max(self.faults[row], Fault.NOT_BODY), 0.0
         if any_spoilt:
             spoilt = self._spoilt_at > spoilt_since
             self.faults[spoilt], self.weights[spoilt] = self._spoilt_by[spoilt], 0.0

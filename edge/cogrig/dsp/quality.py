@@ -10,21 +10,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.dsp.spectra import BandPower
+from cogrig.portable.body_check import BodyCheck
 from cogrig.signals import TICKS_PER_SECOND, Floats
 
 Faults = NDArray[np.int8]
 
 
 class Fault(IntEnum):
+    """Worst last. From NOT_BODY on, a channel says nothing of the wearer; from FLAT on, it has no contact."""
+
     GOOD = 0
     MAINS = 1
     BLINK = 2
     MUSCLE = 3
     ARTEFACT = 4
     NO_BEAT = 5
-    FLAT = 6
-    RAILED = 7
-    GAP = 8
+    NOT_BODY = 6
+    FLAT = 7
+    RAILED = 8
+    GAP = 9
 
     @property
     def label(self) -> str:
@@ -59,6 +63,8 @@ class LeadCheck:
         self.extend = self._blocks.append
         """Take a tick's samples, which nobody may change afterwards."""
         self._power = BandPower((2, 47, 53, 57, 63), rate, length) if rate > 106 else None
+        self.between_mains: Floats = np.full(channels, np.nan)
+        """The power from 53 to 57 Hz in uV^2, as of the latest `hum`. NaN if that second had a gap."""
 
     def _samples(self) -> Floats:
         return np.concatenate(tuple(self._blocks), axis=1)[:, -self._length :]
@@ -72,7 +78,27 @@ class LeadCheck:
         if self._power is None:
             return np.zeros(len(samples), bool)
         power = self._power(samples - samples.sum(axis=1, keepdims=True) / samples.shape[1])
+        self.between_mains = power[:, 2]
         return power[:, 1] + power[:, 3] > np.maximum(power[:, 0], _MAINS_UV2)
 
     def faults(self) -> Faults:
         return np.maximum(self.contact(), self.hum() * np.int8(Fault.MAINS))
+
+
+class BodyChecks:
+    """For the channels of a stream. `found` lists those that are not from a body."""
+
+    def __init__(self, rate: float, channels: int) -> None:
+        self._checks = [BodyCheck(rate) for _ in range(channels)]
+        self.found: list[int] = []
+
+    def take_above(self, power: list[float], whole: list[bool]) -> None:
+        for i, check in enumerate(self._checks):
+            if whole[i]:
+                check.take_above(power[i])
+
+    def update(self, power: list[list[float]], live: list[bool]) -> None:
+        for i, check in enumerate(self._checks):
+            if live[i]:
+                check.update(power[i])
+        self.found = [i for i, check in enumerate(self._checks) if check.not_body]

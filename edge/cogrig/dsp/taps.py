@@ -44,7 +44,7 @@ class EegTap:
         sections: Callable[[float], Sequence[Biquad]],
         allow_artefacts: bool = False,
     ) -> None:
-        """`sections` designs the filter for a rate. With `allow_artefacts`, only lost contact is a fault."""
+        """`sections` designs the filter for a rate. With `allow_artefacts`, only a lost body is a fault."""
         self.rate, self.channels = stream.rate or 0.0, tuple(channels)
         self._stream, self._allow_artefacts = stream, allow_artefacts
         self._rows = np.array([stream.channels.index(name) for name in channels])
@@ -69,9 +69,11 @@ class EegTap:
         if tracker.has_gap:
             block = hold_over_gaps(block, self._latest)
         if self._tick == 1 or np.count_nonzero(faults):
-            lost = faults >= Fault.FLAT
-            self._filter.settle(block[:, 0], lost | (self._tick == 1))
-            spoilt = lost if self._allow_artefacts else (faults > 0) & (tracker.weights[self._rows] == 0)
+            self._filter.settle(block[:, 0], (faults >= Fault.FLAT) | (self._tick == 1))
+            if self._allow_artefacts:
+                spoilt = faults >= Fault.NOT_BODY
+            else:
+                spoilt = (faults > 0) & (tracker.weights[self._rows] == 0)
             self._fault_at[spoilt], self._fault[spoilt] = self._tick, faults[spoilt]
             if spoilt.any():
                 self._spoilt_at = self._tick

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.dsp.eeg import BANDS
+from cogrig.dsp.quality import BodyChecks
 from cogrig.fixed import rules
 from cogrig.fixed.arithmetic import (
     COUNT_LIMIT,
@@ -21,6 +22,7 @@ from cogrig.fixed.arithmetic import (
 )
 from cogrig.fixed.filters import EegFilter
 from cogrig.fixed.spectra import BandPower
+from cogrig.portable.body_check import EVERY_TICKS
 from cogrig.signals import TICKS_PER_SECOND
 
 Flags = NDArray[np.bool_]
@@ -62,6 +64,7 @@ class EegTracker:
         self._spoilt_at = np.zeros(channels, np.int64)
         self._missing = np.zeros(channels, np.int64)
         self._humming = np.zeros(channels, bool)
+        self._body = BodyChecks(rate, channels)
         self.power: Ints = np.zeros((channels, BANDS), np.int64)
         self.weights: Ints = np.zeros(channels, np.int64)
 
@@ -81,8 +84,10 @@ class EegTracker:
         self.power = self._band_power(self._filtered)
         if self._hum_power and self._tick % TICKS_PER_SECOND == 0:
             centred = self._raw - divide(self._raw.sum(axis=1, keepdims=True), self._length)
-            below, at_50, _, at_60 = self._hum_power(saturate(centred, COUNT_LIMIT)).T
-            self._humming = (at_50 + at_60 > np.maximum(below, _MAINS)) & self._whole.all(axis=1)
+            below, at_50, between, at_60 = self._hum_power(saturate(centred, COUNT_LIMIT)).T
+            whole: Flags = np.logical_and.reduce(self._whole, axis=1)
+            self._humming = (at_50 + at_60 > np.maximum(below, _MAINS)) & whole
+            self._body.take_above(between.tolist(), whole.tolist())
         self._grade()
 
     def _too_gappy(self, present: Flags) -> Flags:
@@ -102,12 +107,11 @@ class EegTracker:
 
     def _grade(self) -> None:
         power, gamma = self.power, self.power[:, -1]
-        unusable = (
-            (power[:, 2:].sum(axis=1) < _FLAT)
-            | (power.sum(axis=1) > _ARTEFACT)
-            | (gamma > _HEAVY_MUSCLE)
-            | (self._spoilt_at > self._tick - TICKS_PER_SECOND)
-        )
+        dead = (power[:, 2:].sum(axis=1) < _FLAT) | (self._spoilt_at > self._tick - TICKS_PER_SECOND)
+        if self._tick % EVERY_TICKS == 0:
+            self._body.update(power.tolist(), (~dead).tolist())
+        unusable = dead | (power.sum(axis=1) > _ARTEFACT) | (gamma > _HEAVY_MUSCLE)
+        unusable[self._body.found] = True
         doubtful = self._humming | ((gamma > _MUSCLE) & (4 * gamma > power[:, 1:4].sum(axis=1)))
         self.weights = np.where(unusable, 0, np.where(doubtful, ONE // 2, ONE))
 

@@ -9,7 +9,7 @@ from cogrig.readings import Alert, Quality
 _WINDOW_S = 10
 _BAD_FROM, _GOOD_UP_TO = 8, 2
 """Faulty seconds in the window. A blink, a clench or a stumble stays far below the first."""
-_LOST = frozenset({"flat", "railed", "gap", "artefact", "no_beat"})
+_LOST = frozenset({"flat", "railed", "gap", "artefact", "no_beat", "not_body"})
 
 
 class PoorSignal:

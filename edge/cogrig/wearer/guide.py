@@ -57,8 +57,10 @@ def _where(channel: str) -> str:
     return f"{'left' if spot[0] < 0 else 'right' if spot[0] > 0 else 'middle'} {_PLACES[area]}"
 
 
-def _electrodes(channels: Sequence[str]) -> str:
+def _electrodes(channels: Sequence[str], reason: str | None) -> str:
     places = list(dict.fromkeys(map(_where, channels)))
+    if len(places) > 2 and reason == "not_body":
+        return "The headset is not reading you. Check that it is on your head."
     if len(places) > 2:
         return "Several electrodes are loose."
     return f"Check the {' and '.join(places)} electrode{'s' * (len(channels) > 1)}."
@@ -90,7 +92,7 @@ class Guide:
             known = {
                 "battery_low": ("battery", f"{'Rig' if sensor == 'node' else sensor} battery low.", 0.0),
                 "sensor_lost": ("sensor", f"No signal from {sensor}.", _SETTLE_S),
-                "poor_signal": ("electrode", _electrodes(channels), 0.0),
+                "poor_signal": ("electrode", _electrodes(channels, reading.reason), 0.0),
                 "performance_drop": ("break", "Take a break.", 0.0),
                 "overload": ("break", "Take a break when you can.", _BREAK_AFTER_S),
             }

@@ -68,7 +68,7 @@ class Player:
 
         self._workload, self._numpy, self._meter = package.Workload(), numpy, Meter()
         for owner, names in (
-            (package.eeg.Eeg, ["_update_channel", "_shut_out_bursts"]),
+            (package.eeg.Eeg, ["_update_channel", "_weigh_channel", "_shut_out_bursts"]),
             (package.heart.Heart, ["update"]),
             (package.expert.Expert, ["gather", "adopt", "update"]),
             (package.rest.Rest, ["compare", "follow"]),

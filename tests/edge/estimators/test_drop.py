@@ -11,6 +11,10 @@ from tests import outings, rigs
 def test_the_indices_of_known_sines():
     t = np.arange(2560) / 256
     eeg = np.tile(sum(size * np.sin(2 * np.pi * hz * t) for hz, size in ((6, 6), (10.5, 8), (20, 4))), (8, 1))
+    # Steady sines alone are not a body. Neither a shared swell nor noise outside the bands moves a ratio.
+    eeg *= 1 + 0.3 * np.sin(2 * np.pi * 0.3 * t)
+    for low, high in ((0.5, 2.5), (33, 44)):
+        eeg += outings.noise(np.random.default_rng(0), t.shape, 256, outings.band(low, high, 2))
     eeg[SITES.index("F8")] *= 2
     last = rigs.readings(rigs.Arrays(rigs.one_stream("eeg", 256, eeg + 30_000, SITES)), kind="drop")[-1]
     expected = {"attention": 16 / 64, "fatigue": 5 * (36 + 64) / (3 * 16), "stress": np.log(4)}

@@ -32,6 +32,13 @@ def test_it_follows_the_node_through_faults_drift_and_a_late_baseline():
     assert ("heart" in node[650].weights, any("heart" in r.weights for r in node)) == (False, True)
 
 
+def test_it_refuses_artificial_signals_when_the_node_does():
+    source, rest = ports.turning_artificial(), ports.plain(20, 128)
+    node, fixed = (readings(make(None), source, rest) for make in BOTH)
+    ports.assert_same(node, fixed, 300)
+    assert fixed[-1].reason == "not_body"
+
+
 def test_a_personal_calibration_with_heart_and_skin_reads_as_on_the_node(personal):
     source, rest = rigs.working(35), rigs.resting(20)
     node, fixed = (readings(make(personal), source, rest) for make in BOTH)

@@ -8,7 +8,7 @@ import pytest
 from cogrig_host.calibrating import verdicts
 from cogrig_host.calibrating.unseen import folds, read_unseen
 from cogrig_host.training.manifest import read_manifest
-from tests import rigs
+from tests import outings, rigs
 
 LEVELS = 5
 
@@ -18,7 +18,7 @@ def graded(tmp_path_factory):
     """The second channel's gain, and so its power, rises from block to block."""
     folder, noise = (
         tmp_path_factory.mktemp("graded"),
-        np.random.default_rng(0).normal(0, 10, (2, 128 * 24 * LEVELS)),
+        outings.noise(np.random.default_rng(0), (2, 128 * 24 * LEVELS), 128, outings.eeg_density),
     )
     noise[1] = 0.2 * noise[1] + noise[0] * np.repeat(1.25 ** np.arange(LEVELS), 128 * 24)
     rigs.write_edf(folder / "a.edf", rigs.Arrays(rigs.one_stream("eeg", 128, noise, ["Fz", "Pz"])))

@@ -24,7 +24,7 @@ def fitted(folder, method, **sources):
 def at_level(level, seed, seconds=30):
     """Alpha halves, and the heart gains 10 bpm, with each level."""
     random = np.random.default_rng(seed)
-    eeg = outings.noise(random, (3, 250 * seconds), 250, outings.band(1, 60, 1))
+    eeg = outings.noise(random, (3, 250 * seconds), 250, lambda hz: 3 / (1 + hz))
     eeg += outings.noise(random, eeg.shape, 250, outings.band(8, 12, 200 / 8**level))
     beats = np.cumsum(random.normal(60 / (60 + 10 * level), 0.015, 2 * seconds))
     ecg = rigs.one_stream("ecg", 250, rigs.ecg(beats, seconds), ["ECG"])
@@ -52,7 +52,7 @@ def test_the_ensemble_stores_int8_and_caps_its_exemplars(tmp_path):
 
 def test_an_ensemble_of_many_unnamed_channels_stays_small(tmp_path):
     def cap(size, seed):
-        eeg = size * np.random.default_rng(seed).standard_normal((32, 2500))
+        eeg = size * outings.noise(np.random.default_rng(seed), (32, 2500), 250, outings.eeg_density) / 3
         return rigs.Arrays(rigs.one_stream("eeg", 250, eeg, [f"EEG {i}" for i in range(32)]))
 
     calibration = fitted(tmp_path, "ensemble", low=cap(3, 0), high=cap(5, 1))

@@ -3,6 +3,7 @@
 from ulab import numpy as np
 
 from . import constants as c
+from .body_check import EVERY_TICKS, BodyCheck
 from .channel import Channel
 from .spectra import Periodogram
 
@@ -11,7 +12,7 @@ _UNSEEN = 1e30
 
 def _weight(power: list[float], humming: bool) -> float:
     gamma = power[-1]
-    if sum(power[2:]) < c.FLAT_UV2 or sum(power) > c.ARTEFACT_UV2 or gamma > c.HEAVY_MUSCLE_UV2:
+    if sum(power) > c.ARTEFACT_UV2 or gamma > c.HEAVY_MUSCLE_UV2:
         return 0.0
     return 0.5 if humming or (gamma > c.MUSCLE_UV2 and 4 * gamma > sum(power[1:4])) else 1.0
 
@@ -56,16 +57,19 @@ class Eeg:
         self.restart()
 
     def restart(self) -> None:
-        self._humming, self._second = [False] * len(c.CHANNELS), 0
+        self._humming, self._second, self._tick = [False] * len(c.CHANNELS), 0, 0
+        self._bodies = [BodyCheck(c.RATE) for _ in c.CHANNELS]
         self._blinks.restart()
         self._clenches.restart()
         for channel in self._channels:
             channel.restart()
 
     def update(self, samples: np.ndarray, ends_second: bool) -> None:
+        self._tick += 1
         self._second += int(ends_second)
         for i in range(len(self._channels)):
             self._update_channel(i, samples[i], ends_second)
+            self._weigh_channel(i, ends_second)
         self._shut_out_bursts()
         self.values[:] = np.log(self._power + c.POWER_FLOOR_UV2)
 
@@ -73,10 +77,15 @@ class Eeg:
         channel = self._channels[i]
         channel.update(block, ends_second)
         if ends_second:
-            self._humming[i] = self._hums(channel)
-        self._power[i] = power = self._periodogram.power(channel.filtered, self._bands)
-        clean = channel.clean_ticks == c.TICKS_PER_SECOND
-        self.weights[i] = weight = _weight(power.tolist(), self._humming[i]) if clean else 0
+            self._humming[i] = self._hums(channel, self._bodies[i])
+        self._power[i] = self._periodogram.power(channel.filtered, self._bands)
+
+    def _weigh_channel(self, i: int, ends_second: bool) -> None:
+        power, body = self._power[i].tolist(), self._bodies[i]
+        live = self._channels[i].clean_ticks == c.TICKS_PER_SECOND and sum(power[2:]) >= c.FLAT_UV2
+        if live and self._tick % EVERY_TICKS == 0:
+            body.update(power)
+        self.weights[i] = weight = _weight(power, self._humming[i]) if live and not body.not_body else 0
         if ends_second:
             self._blinks.learn(i, self._second, power[0] + power[1] if weight else _UNSEEN)
             self._clenches.learn(i, self._second, power[-1] if weight else _UNSEEN)
@@ -85,9 +94,11 @@ class Eeg:
         slow, fast, weights = self._power[:, 0] + self._power[:, 1], self._power[:, -1], self.weights
         weights[:] = weights * self._blinks.spared(slow, weights) * self._clenches.spared(fast, weights)
 
-    def _hums(self, channel: Channel) -> bool:
+    def _hums(self, channel: Channel, body: BodyCheck) -> bool:
+        """The same spectrum gives the body check its band above the others."""
         if self._hum_bands is None or not channel.is_whole:
             return False
         raw = channel.raw[: c.WINDOW]
-        below, at_50, _, at_60 = self._periodogram.power(raw, self._hum_bands, np.mean(raw))
+        below, at_50, between, at_60 = self._periodogram.power(raw, self._hum_bands, np.mean(raw))
+        body.take_above(between)
         return bool(at_50 + at_60 > max(below, c.MAINS_UV2))

@@ -5,6 +5,7 @@ const CODES = {
   gap: "no samples",
   flat: "flat line",
   railed: "at the amplifier's limit",
+  not_body: "not a signal from a body",
   mains: "mains hum",
   muscle: "muscle noise",
   artefact: "large artefacts",

@@ -7,6 +7,7 @@ const REMEDIES = {
   gap: "check the sensor's link, and that it is worn",
   flat: "check that its lead is plugged in",
   railed: "press it back on to the skin",
+  not_body: "check that it is worn, and that the sensor is not sending a test signal",
   mains: "improve its contact, or move away from power cables",
   muscle: "relax the jaw and brow",
   artefact: "sit still, and secure its lead",
