@@ -14,12 +14,15 @@ from cogrig_host.reports import gauges as gauges_report
 from cogrig_host.reports import rest_load as rest_load_report
 from cogrig_host.training.evaluate import evaluate
 from cogrig_host.training.manifest import read_manifest
+from cogrig_host.training.methods import ensemble as ensemble_method
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.rest_load import evaluate_rest_load
+from cogrig_host.training.splits import WARM_UP_S, make_folds
 from cogrig_host.training.train import train
 from tests import outings, rigs
 from tests.benchmarks.accuracy import MANIFEST, row
 from tests.blinks import Blinks
+from tests.gait import Gait, walking
 from tests.shared_data import DATA
 
 SEEDS = 5000
@@ -52,6 +55,36 @@ def ensemble():
                 f"{', '.join(names)} against {reference}:",
                 shares(blinks, blinks.filtered(names, inputs), names),
             )
+
+
+def _right(fold, calibration, change):
+    """Balanced accuracy on the first minute of each of a wearer's trials."""
+    shares = []
+    for trial in fold.trials:
+        readings = rigs.readings(change(trial.segment.cut(0, 60).source()), None, calibration, "ensemble")
+        shares.append(fmean(r.state == trial.segment.label for r in readings if r.t > WARM_UP_S))
+    return fmean(shares)
+
+
+def _on_a_walk(job):
+    seed, fold = job
+    measured = [ensemble_method.measure(segment) for segment in fold.training]
+    calibration = ensemble_method.fit(measured, fold.levels, None, general=False).calibration
+    changes = {
+        "Seated": lambda source: source,
+        "Walking, without an accelerometer": lambda source: Selection(walking(source, Gait(), seed), ["eeg"]),
+        "Walking, with one": lambda source: walking(source, Gait(), seed),
+    }
+    return {name: _right(fold, calibration, change) for name, change in changes.items()}
+
+
+def ensemble_walking():
+    """Synthetic gait on the first eight wearers, each calibrated seated."""
+    folds = make_folds(read_manifest(MANIFEST, only=["eeg"]), "time")[:8]
+    wearers = run_all("Wearers", _on_a_walk, list(enumerate(folds)), 1)
+    for name in wearers[0]:
+        scores = [100 * each[name] for each in wearers]
+        print(f"{name}: {fmean(scores):.1f} %, worst wearer {min(scores):.1f} %")
 
 
 def gauges():
@@ -140,7 +173,7 @@ def drop():
 
 
 if __name__ == "__main__":
-    for method in (ensemble, gauges, cepstral, rest_load, drop):
+    for method in (ensemble, ensemble_walking, gauges, cepstral, rest_load, drop):
         if method.__name__ in sys.argv or len(sys.argv) == 1:
             print(f"\n{method.__name__}")
             method()

@@ -20,6 +20,7 @@ BAND_EDGES = (1.0, 3.5, 7.5, 9.5, 12.5, 20.0, 30.0, 44.0)
 """Delta, theta, low and high alpha, low and high beta, gamma; in Hz."""
 BANDS = len(BAND_EDGES) - 1
 MIN_RATE = 100.0
+HIGH_PASS_HZ = 0.5
 
 _FLAT_UV2 = 0.05
 _ARTEFACT_UV2 = 120.0**2
@@ -62,10 +63,12 @@ class EegTracker:
     ) -> None:
         """`accelerometers` must have taken each tick before this does."""
         self._canceller = canceller(rate, channels, accelerometers)
-        self.span = TICKS_PER_SECOND + (DELAY_TICKS if self._canceller else 0)
+        self.delay = DELAY_TICKS if self._canceller else 0
+        """By how many ticks `power` and `gait_artefact` are late."""
+        self.span = TICKS_PER_SECOND + self.delay
         """For how many ticks a sample bears on `power`."""
         self._length = round(rate)
-        self._filter = Filter(highpass(0.5, rate) + mains_notch(mains, rate), channels)
+        self._filter = Filter(highpass(HIGH_PASS_HZ, rate) + mains_notch(mains, rate), channels)
         self._window = Window(channels, self._length)
         self._band_power = BandPower(BAND_EDGES, rate, self._length)
         self._lead = LeadCheck(rate, channels)
@@ -112,6 +115,11 @@ class EegTracker:
             live = (self.power[:, 2:].sum(axis=1) >= _FLAT_UV2) & (self._spoilt_at <= self._tick - self.span)
             self._body.update(self.power.tolist(), live.tolist())
         self._grade()
+
+    @property
+    def gait_artefact(self) -> Floats | None:
+        """High-passed samples (channels, samples) in uV, of the tick `delay` ago. None without movement."""
+        return self._canceller.artefact if self._canceller else None
 
     @property
     def is_sound(self) -> bool:

@@ -102,10 +102,13 @@ class GaitCanceller:
         self._waiting: deque[Floats] = deque()
         self._tick = 0
         self._moved_at = -_LINGER_TICKS
+        self.artefact: Floats | None = None
+        """What was taken out of the latest block that was given back, if anything."""
 
     def __call__(self, block: Floats, sound: NDArray[np.bool_]) -> Floats:
         """Take a tick's high-passed samples (channels, samples) in uV."""
         self._tick += 1
+        self.artefact = None
         self._waiting.append(block)
         if len(self._waiting) <= DELAY_TICKS:
             return np.zeros_like(block)
@@ -123,7 +126,8 @@ class GaitCanceller:
             reference = GaitReference(self._rate, motion)
             self._fits[motion] = reference, ArtefactFit(self._rate, self._channels, reference.groups)
         reference, fit = self._fits[motion]
-        return block - fit(block, reference(self._tick / TICKS_PER_SECOND, block.shape[1]), sound)
+        self.artefact = fit(block, reference(self._tick / TICKS_PER_SECOND, block.shape[1]), sound)
+        return block - self.artefact
 
 
 def canceller(rate: float, channels: int, accelerometers: Sequence[MotionTracker]) -> GaitCanceller | None:

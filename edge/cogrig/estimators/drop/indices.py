@@ -69,7 +69,9 @@ class Indices:
             raise Unfit(f"drop needs EEG at or near {missing}. Add those electrodes.", needs=missing)
         self.substitutes = {site: name for site, name in self._channels.items() if site != name}
         # The moving median deals with artefacts.
-        self._tap = EegTap(stream, sorted(set(self._channels.values())), lambda _: (), allow_artefacts=True)
+        self._tap = EegTap(
+            vitals, stream, sorted(set(self._channels.values())), lambda _: (), allow_artefacts=True
+        )
         rate = self._tap.rate
         self._taps = bandpass_taps(0.5, 50, rate, round(FIR_S * rate) | 1)
         self._window = Window(len(self._tap.channels), round(WINDOW_S * rate) + len(self._taps) - 1)

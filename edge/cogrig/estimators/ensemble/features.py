@@ -9,9 +9,10 @@ import numpy as np
 
 from cogrig.dsp.blinks import BlinkFilter
 from cogrig.dsp.buffers import GapBridge
+from cogrig.dsp.eeg import HIGH_PASS_HZ
 from cogrig.dsp.filters import Biquad, Filter, highpass, lowpass, mains_notch
 from cogrig.dsp.spectra import WelchBands
-from cogrig.dsp.taps import EegTap, calibrated_eeg, main_eeg
+from cogrig.dsp.taps import EegTap, GaitRemoval, calibrated_eeg, main_eeg
 from cogrig.dsp.vitals import Vitals
 from cogrig.montage import region
 from cogrig.signals import Floats, Stream
@@ -36,9 +37,9 @@ class WithoutBlinks:
 
     def __init__(self, vitals: Vitals, stream: Stream, channels: Sequence[str]) -> None:
         def sections(rate: float) -> tuple[Biquad, ...]:
-            return highpass(0.5, rate) + mains_notch(vitals.mains, rate)
+            return highpass(HIGH_PASS_HZ, rate) + mains_notch(vitals.mains, rate)
 
-        self.tap = EegTap(stream, channels, sections)
+        self.tap = EegTap(vitals, stream, channels, sections)
         eog = [
             (s, row)
             for s in vitals.streams
@@ -53,7 +54,9 @@ class WithoutBlinks:
         self._rows = vertical or eog + [(stream, stream.channels.index(name)) for name in frontal[:1]]
         self.reference = tuple(s.channels[row] for s, row in self._rows)
         filters = [Filter(sections(self.tap.rate)) for _ in self._rows]
-        self._eyes = [(each, GapBridge([each])) for each in filters]
+        # The reference must be as late as the EEG. Gait is fitted for EEG channels, and not for EOG.
+        removals = [GaitRemoval(vitals.eeg[stream], [row] if s == stream else []) for s, row in self._rows]
+        self._eyes = [(each, GapBridge([each]), late) for each, late in zip(filters, removals, strict=True)]
         self._blinks = BlinkFilter(self.tap.rate, len(channels), len(self._rows))
 
     def update(self, vitals: Vitals) -> Floats:
@@ -61,10 +64,10 @@ class WithoutBlinks:
         if not self._rows:
             return eeg
         eyes = [
-            each(bridge(vitals.blocks[s.name][row : row + 1]))
-            for (s, row), (each, bridge) in zip(self._rows, self._eyes, strict=True)
+            late(each(bridge(vitals.blocks[s.name][row : row + 1])))
+            for (s, row), (each, bridge, late) in zip(self._rows, self._eyes, strict=True)
         ]
-        return self._blinks(eeg, np.concatenate(eyes))
+        return self._blinks(eeg, np.concatenate(eyes)) if eeg.size else eeg
 
 
 class BandFeatures:

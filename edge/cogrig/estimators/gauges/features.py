@@ -9,6 +9,7 @@ import numpy as np
 
 from cogrig.dsp.buffers import Window
 from cogrig.dsp.coherence import coherence_and_gain
+from cogrig.dsp.eeg import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass
 from cogrig.dsp.kurtosis import cleaning
 from cogrig.dsp.slices import Slices, finish
@@ -62,7 +63,9 @@ class BlockFeatures:
     ) -> None:
         # No notch: the bands leave the mains out, and a notch destroyed the paper's verbal gauge.
         stream = calibrated_eeg(vitals, "gauges", montage)
-        self._tap = EegTap(stream, montage, lambda rate: highpass(0.5, rate), allow_artefacts=True)
+        self._tap = EegTap(
+            vitals, stream, montage, lambda rate: highpass(HIGH_PASS_HZ, rate), allow_artefacts=True
+        )
         if bands.max() > self._tap.rate / 2:
             needs = f"EEG at {2 * bands.max():g} Hz or more"
             raise Unfit(f"The gauges calibration needs {needs}. Train one for this rig.", needs=needs)

@@ -32,7 +32,7 @@ def _summarise(seconds: Sequence[tuple[str, Second]]) -> Reference:
 
 
 def _resting(channel: str, second: Second | None, vitals: Vitals) -> list[tuple[str, Second]]:
-    """Nothing from a walk, since this method's EEG keeps its gait artefact."""
+    """Nothing from a walk, since the baseline is one second, which leftover artefact could choose."""
     return [(channel, second)] if second and not vitals.exertion.gait else []
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cogrig.dsp.buffers import Window
+from cogrig.dsp.eeg import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass, mains_notch
 from cogrig.dsp.screening import screen
 from cogrig.dsp.spectra import BandPower
@@ -55,7 +56,10 @@ class Seconds:
         stream = main_eeg(vitals, "rest_load", [SITE])
         self.channel = nearest(SITE, stream.channels) or stream.channels[0]
         self._tap = EegTap(
-            stream, [self.channel], lambda rate: highpass(0.5, rate) + mains_notch(vitals.mains, rate)
+            vitals,
+            stream,
+            [self.channel],
+            lambda rate: highpass(HIGH_PASS_HZ, rate) + mains_notch(vitals.mains, rate),
         )
         self._window = Window(1, round(self._tap.rate))
         self._energy = BandPower(_EDGES, self._tap.rate, round(self._tap.rate))
