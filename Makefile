@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench faults
+.PHONY: demo test lint bench scorecard faults
 
 demo: .venv/has-host
 	$(BIN)/cogrig-host demo
@@ -16,12 +16,11 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-bench
+bench: .venv/has-bench scorecard
 	$(BIN)/python -m tests.benchmarks.speed
 	$(BIN)/python -m tests.benchmarks.rig
 	$(BIN)/python -m tests.benchmarks.endurance
 	$(BIN)/python -m tests.benchmarks.beats
-	$(BIN)/python -m tests.benchmarks.accuracy
 	$(BIN)/python -m tests.benchmarks.walking
 	$(BIN)/python -m tests.benchmarks.methods
 	$(BIN)/python -m tests.benchmarks.sensors
@@ -30,6 +29,9 @@ bench: .venv/has-bench
 	$(BIN)/python -m tests.benchmarks.firmware
 	$(BIN)/python -m tests.benchmarks.console
 	$(BIN)/python -m tests.benchmarks.verdicts
+
+scorecard: .venv/has-test
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.scorecard
 
 faults: .venv/has-test
 	$(BIN)/python -m tests.faults.run 200

@@ -28,7 +28,9 @@ class Environment:
 @pytest.fixture(scope="module")
 def copy(tmp_path_factory):
     folder = tmp_path_factory.mktemp("source") / "cogrig"
-    shutil.copytree(ROOT, folder, ignore=shutil.ignore_patterns(".git", ".venv*", ".*_cache", "__pycache__"))
+    shutil.copytree(
+        ROOT, folder, ignore=shutil.ignore_patterns(".git", "build", ".venv*", ".*_cache", "__pycache__")
+    )
     return folder
 
 

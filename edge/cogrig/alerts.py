@@ -11,17 +11,35 @@ from cogrig.readings import Alert, Workload
 _UNKNOWN_LIMIT_S = 30.0
 
 
+SENSITIVITIES = {"low": (0.85, 20.0), "normal": (0.68, 15.0), "high": (0.62, 10.0)}
+"""The score that raises the alert, and the seconds for which it must hold."""
+
+
 class OverloadRule(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    raise_above: float = 0.6
-    raise_after_s: float = 10.0
+    """`raise_above` and `raise_after_s` override those of the `sensitivity`."""
+
+    sensitivity: str = "normal"
+    raise_above: float | None = None
+    raise_after_s: float | None = None
     clear_below: float = 0.4
     clear_after_s: float = 5.0
 
     def __post_init__(self) -> None:
-        if not 0 <= self.clear_below < self.raise_above <= 1:
+        if self.sensitivity.strip().lower() not in SENSITIVITIES:
+            raise ValueError(f"sensitivity is {self.sensitivity!r}. Use one of: {', '.join(SENSITIVITIES)}")
+        raise_above, raise_after_s = self.raising
+        if not 0 <= self.clear_below < raise_above <= 1:
             raise ValueError("clear_below must be less than raise_above, and both from 0 to 1")
-        if not (self.raise_after_s >= 0 and self.clear_after_s >= 0):
+        if not (raise_after_s >= 0 and self.clear_after_s >= 0):
             raise ValueError("raise_after_s and clear_after_s must be 0 or more")
+
+    @property
+    def raising(self) -> tuple[float, float]:
+        score, seconds = SENSITIVITIES[self.sensitivity.strip().lower()]
+        return (
+            score if self.raise_above is None else self.raise_above,
+            seconds if self.raise_after_s is None else self.raise_after_s,
+        )
 
 
 class Overload:
@@ -31,6 +49,7 @@ class Overload:
         Their score never falls to `clear_below`, so being in one clears the alert too.
         """
         self._rule, self.moderate = rule, moderate
+        self._raise_above, self._raise_after_s = rule.raising
         self._active = False
         self._steady_t = self._known_t = 0.0
 
@@ -43,10 +62,10 @@ class Overload:
             return None
         self._known_t = t
         if self._active:
-            eased = reading.state in self.moderate and reading.score < rule.raise_above
+            eased = reading.state in self.moderate and reading.score < self._raise_above
             crossed, needed = eased or reading.score <= rule.clear_below, rule.clear_after_s
         else:
-            crossed, needed = reading.score >= rule.raise_above, rule.raise_after_s
+            crossed, needed = reading.score >= self._raise_above, self._raise_after_s
         if not crossed:
             self._steady_t = t
         elif t - self._steady_t >= needed - 1e-6:

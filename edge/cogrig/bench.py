@@ -19,7 +19,7 @@ from cogrig.signals import TICKS_PER_SECOND, Floats, Source
 
 
 def decision_times(source: Source, rest: Source) -> Floats:
-    """Microseconds from a tick's new samples to its smoothed state, for each tick that gave a state."""
+    """Microseconds from a tick's new samples to its smoothed state, for each tick that was decided."""
     estimators = make_estimators()
     learn_baseline(estimators, [rest], None)
     engine = Engine(source.streams, estimators)
@@ -32,11 +32,17 @@ def decision_times(source: Source, rest: Source) -> Floats:
             engine.push(chunk)
         readings = engine.advance(end)
         took = time.perf_counter() - began
-        if any(isinstance(reading, Workload) and reading.state for reading in readings):
+        if any(isinstance(reading, Workload) and reading.weights for reading in readings):
             times.append(took * 1e6)
     if not times:
         raise CogrigError("No tick gave a state, so there is no decision to time.")
     return np.array(times)
+
+
+def typical(times: Floats) -> float:
+    """The median of each second's mean. Some work is done only in some ticks, which a plain median hides."""
+    seconds = np.array_split(times, max(len(times) // TICKS_PER_SECOND, 1))
+    return float(np.median([each.mean() for each in seconds]))
 
 
 def bench() -> dict[str, float | str]:
@@ -49,9 +55,9 @@ def bench() -> dict[str, float | str]:
     rig = decision_times(work, rest)
     walking = decision_times(Excerpt(SimulatedWearer(0), 41, 55), rest)
     return {
-        "decision_us": round(float(np.median(eeg)), 1),
+        "decision_us": round(typical(eeg), 1),
         "decision_p99_us": round(float(np.percentile(eeg, 99)), 1),
-        "decision_with_heart_and_skin_us": round(float(np.median(rig)), 1),
-        "decision_walking_us": round(float(np.median(walking)), 1),
+        "decision_with_heart_and_skin_us": round(typical(rig), 1),
+        "decision_walking_us": round(typical(walking), 1),
         "machine": platform.machine(),
     }

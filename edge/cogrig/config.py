@@ -88,6 +88,8 @@ def _convert(table: dict[str, Any], shape: type[S], where: str, folder: Path) ->
         remedy = suggestion(key, keys) or f"Use: {', '.join(keys)}."
         if where and key in Config.__struct_fields__:
             remedy = "Move it above the first table."
+        elif not where and key in OverloadRule.__struct_fields__:
+            remedy = "Put it below a line [overload]."
         raise CogrigError(f"there is no key {key!r}{inside}. {remedy}".strip())
     try:
         return msgspec.convert(table, shape, dec_hook=to_path)

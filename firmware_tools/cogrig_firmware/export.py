@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.errors import CogrigError
+from cogrig.estimators.workload.plan import decision_rule
 from cogrig_firmware.needs import needs
 from cogrig_firmware.package import SIGNALS, Target, signals, workload_package
 
@@ -28,6 +29,8 @@ def fitted_package(
         f"Operations: about {round(need.operations, -3):,} multiplications a second"
         + (f", most in {need.ffts} FFTs of {target.fft_size} points." if need.ffts else "."),
     ]
-    if unused := [name for name in calibration.models if name not in SIGNALS]:
+    if unused := dict.fromkeys(
+        e.signal for e in decision_rule(calibration).experts if e.signal not in SIGNALS
+    ):
         lines.append(f"It does not run the model for {' or '.join(unused)}.")
     return package, lines

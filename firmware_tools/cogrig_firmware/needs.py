@@ -8,9 +8,9 @@ from typing import NamedTuple
 from cogrig.calibration.bundle import Calibration
 from cogrig.dsp.eeg import BANDS
 from cogrig.fixed import rules
-from cogrig.montage import REGIONS
+from cogrig.fixed.dense import read_network
 from cogrig.signals import TICKS_PER_SECOND
-from cogrig_firmware.package import Target
+from cogrig_firmware.package import Target, board_plan
 
 # Bytes of code, objects and array headers, as measured under 32-bit MicroPython 1.29.
 _FIXED, _PER_CHANNEL = 43_000, 2_000
@@ -31,14 +31,19 @@ def needs(calibration: Calibration, target: Target, float_size: int = 4) -> Need
     channels, size, labels = len(target.channels), target.fft_size, len(calibration.manifest.labels)
     per_hz = size / target.rate
     shares = round(BANDS * rules.BAND_EDGES[-1] * per_hz)
-    inputs = channels * BANDS if calibration.manifest.montage else (len(REGIONS) + 1) * BANDS + len(REGIONS)
-    smoothed = labels * round(sum(rules.TIMING[each][0] for each in ("eeg", "heart")) * TICKS_PER_SECOND)
+    experts = board_plan(calibration, target)["experts"]
+    weights = [
+        sum(layer.weights.size for layer in read_network(e["model"], calibration.models[e["model"]]).layers)
+        for e in experts
+    ]
+    smoothed = (labels + 2) * round(sum(each["window_s"] for each in experts) * TICKS_PER_SECOND)
     shared = 3 * size + target.window + shares + round(4 * rules.HUM_EDGES[-1] * per_hz)
     each = target.window * 1.1 + 2 * rules.BURST_MEMORY_S + _TABLES * BANDS
-    floats = bool(channels) * shared + channels * each + 2 * smoothed
-    heap = _FIXED + float_size * floats + channels * (_PER_CHANNEL + 2 * target.window) + labels * inputs
+    floats = bool(channels) * shared + channels * each + smoothed
+    heap = _FIXED + float_size * floats + channels * (_PER_CHANNEL + 2 * target.window) + sum(weights)
     ffts = channels * (TICKS_PER_SECOND + (target.rate > rules.HUM_ABOVE_HZ))
     spectrum = target.window + 2 * size * math.log2(size) + 2 * size + shares
     filters = channels * target.rate * 5 * len(target.sections)
-    decisions = TICKS_PER_SECOND * (labels * inputs + smoothed)
+    layers = sum(count / each["every_ticks"] for count, each in zip(weights, experts, strict=True))
+    decisions = TICKS_PER_SECOND * (layers + smoothed)
     return Needs(round(heap), ffts, round(ffts * spectrum + filters + decisions))

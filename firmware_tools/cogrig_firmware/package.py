@@ -11,14 +11,16 @@ import msgspec
 import numpy as np
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.dsp.eeg import BANDS, MIN_RATE
+from cogrig.dsp.eeg import MIN_RATE
 from cogrig.dsp.filters import highpass, mains_notch
 from cogrig.errors import CogrigError
 from cogrig.estimators.workload.estimator import WorkloadEstimator
+from cogrig.estimators.workload.features import ROWS
+from cogrig.estimators.workload.plan import Plan, decision_rule, make_plan
 from cogrig.files import read_bytes
 from cogrig.fixed import rules
-from cogrig.fixed.dense import read_dense
-from cogrig.montage import REGIONS, electrode, region
+from cogrig.fixed.dense import read_network
+from cogrig.montage import electrode
 from cogrig.signals import TICKS_PER_SECOND
 
 VERSION = 1
@@ -66,7 +68,8 @@ def signals(calibration: Calibration) -> tuple[str, ...]:
             f"The calibration is for {method}, and a board runs only workload. Train one without --method."
         )
     WorkloadEstimator(calibration)
-    if not (found := tuple(signal for signal in SIGNALS if signal in calibration.models)):
+    modelled = {each.signal for each in decision_rule(calibration).experts}
+    if not (found := tuple(signal for signal in SIGNALS if signal in modelled)):
         raise CogrigError(
             "The calibration has no EEG or heart model, and a board runs no other. Train with either."
         )
@@ -99,34 +102,35 @@ def _check(calibration: Calibration, target: Target) -> None:
         )
 
 
-def _model(calibration: Calibration, signal: str, channels: tuple[str, ...]) -> dict[str, Any]:
-    layer, montage = read_dense(signal, calibration.models[signal]), calibration.manifest.montage
-    weights = layer.weights
-    layout: dict[str, Any]
-    if signal == "heart":
-        layout = {"centre": calibration.arrays["heart_centre"].tolist(), "trained": [1, 1], "montage": 0}
-    elif montage:
-        # The model is laid out by the rig's channels, so that the board needs no look-up.
-        placed = np.array([[name == trained for trained in montage] for name in channels], np.int64)
-        weights = (placed @ weights.reshape(len(weights), len(montage), BANDS)).reshape(len(weights), -1)
-        centre = placed @ calibration.arrays["eeg_centre"]
-        layout = {"centre": centre.tolist(), "trained": placed.sum(axis=1).tolist(), "montage": len(montage)}
-    else:
-        layout = {"regions": [[int(region(name) == each) for name in channels] for each in REGIONS]}
-    if np.abs(weights).sum(axis=1).max() * (128 + abs(layer.input_zero)) >= _EXACT_IN_FLOAT32:
-        raise CogrigError(
-            f"The {signal} model is too large for a board's floats. Train it on fewer channels."
-        )
-    return layout | {
-        "weights": weights.astype(np.int8).tobytes(),
-        "bias": layer.bias.tolist(),
-        "multiplier": layer.multiplier,
-        "drop": layer.drop,
-        "input_scale": layer.input_scale,
-        "input_range": (-128 - layer.input_zero, 127 - layer.input_zero),
-        "output_scale": layer.output_scale,
-        "output_range": (-128 - layer.output_zero, 127 - layer.output_zero),
+def _network(name: str, content: bytes) -> dict[str, Any]:
+    """Each layer's steps count from its zero."""
+    layers = read_network(name, content).layers
+    if any(
+        np.abs(e.weights).sum(axis=1).max() * (128 + abs(e.input_zero)) >= _EXACT_IN_FLOAT32 for e in layers
+    ):
+        raise CogrigError(f"The {name} model is too large for a board's floats. Train it on fewer channels.")
+    return {
+        "input_scale": layers[0].input_scale,
+        "input_range": (-128 - layers[0].input_zero, 127 - layers[0].input_zero),
+        "output_scale": layers[-1].output_scale,
+        "layers": tuple(
+            (
+                each.weights.astype(np.int8).tobytes(),
+                tuple(each.bias.tolist()),
+                each.multiplier,
+                each.drop,
+                -128 - each.output_zero,
+                127 - each.output_zero,
+            )
+            for each in layers
+        ),
     }
+
+
+def board_plan(calibration: Calibration, target: Target) -> Plan:
+    """A target without channels is for the heart alone."""
+    rows = {"eeg": target.channels, "heart": ROWS["heart"]}
+    return make_plan(calibration, {signal: rows[signal] for signal in signals(calibration) if rows[signal]})
 
 
 def constants_module(title: str, values: dict[str, Any]) -> bytes:
@@ -150,23 +154,22 @@ def _portable_source() -> dict[str, bytes]:
 
 
 def workload_package(calibration: Calibration, target: Target) -> dict[str, bytes]:
-    """File contents by name. A target without channels is for the heart alone."""
-    used = tuple(signal for signal in signals(calibration) if signal != "eeg" or target.channels)
+    """File contents by name."""
+    plan = board_plan(calibration, target)
+    used = tuple(dict.fromkeys(each["signal"] for each in plan["experts"]))
     if "eeg" in used:
         _check(calibration, target)
-    manifest = calibration.manifest
     values = {
         "VERSION": VERSION,
         "CALIBRATION": calibration.id,
-        "LABELS": manifest.labels,
-        "LEVELS": manifest.levels,
-        "PERSONAL": bool(manifest.montage),
+        "LABELS": calibration.manifest.labels,
+        "PLAN": plan,
         "CHANNELS": target.channels,
         "RATE": target.rate,
         "WINDOW": target.window,
         "FFT_SIZE": target.fft_size,
         "SECTIONS": target.sections if target.channels else (),
-        "MODELS": {signal: _model(calibration, signal, target.channels) for signal in used},
+        "MODELS": {e["model"]: _network(e["model"], calibration.models[e["model"]]) for e in plan["experts"]},
         "TICKS_PER_SECOND": TICKS_PER_SECOND,
     }
     values |= {name: value for name, value in vars(rules).items() if name.isupper()}

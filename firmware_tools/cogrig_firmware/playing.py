@@ -29,6 +29,7 @@ class Played(NamedTuple):
 
     state: str | None
     score: float | None
+    reason: str | None
     held: int
     """Bytes of heap that the package's code and buffers hold between ticks."""
     peak: int

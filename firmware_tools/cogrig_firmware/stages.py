@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -16,19 +18,18 @@ from cogrig.dsp.buffers import hold_over_gaps
 from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.spectra import BandPower
 from cogrig.errors import CogrigError
-from cogrig.estimators.workload import features
-from cogrig.estimators.workload.evidence import Evidence
+from cogrig.estimators.workload.features import FLOATS
 from cogrig.fixed import rules, spectra
-from cogrig.fixed.arithmetic import COUNT_LIMIT, COUNT_Q, ONE, POWER_LIMIT, POWER_Q, Ints, Q, divide
-from cogrig.fixed.dense import read_dense
-from cogrig.fixed.drift import RestingLevel
-from cogrig.fixed.expert import LOGIT_Q, Expert
+from cogrig.fixed.arithmetic import COUNT_LIMIT, COUNT_Q, POWER_LIMIT, POWER_Q, FixedArithmetic, Ints, Q
+from cogrig.fixed.dense import read_network
 from cogrig.fixed.features import log_power, to_counts
 from cogrig.fixed.filters import EegFilter
-from cogrig.fixed.layouts import layout
-from cogrig.fixed.measurement import Measurement
 from cogrig.playback import analyse
+from cogrig.portable.baseline import Measurement
+from cogrig.portable.expert import Expert
+from cogrig.portable.resting_level import RestingLevel
 from cogrig.signals import TICKS_PER_SECOND, Floats
+from cogrig_firmware.package import board_plan
 from cogrig_firmware.verify import Trial
 
 _WORD = 2**31 - 1
@@ -41,7 +42,7 @@ _FORMATS = {
     "logarithm": ("Q16 in 32 bits", _WORD),
     "baseline": ("Q16 in 32 bits", _WORD),
     "int8 layer": ("int32 sums", _WORD),
-    "smoothing": ("Q24 in 32 bits", _WORD),
+    "smoothing": ("Q16 in 32 bits", _WORD),
 }
 
 
@@ -112,31 +113,38 @@ def _front(trial: Trial, tallies: dict[str, _Tally]) -> list[tuple[Ints, Floats]
 
 
 def _back(trial: Trial, logs: list[tuple[Ints, Floats]], tallies: dict[str, _Tally]) -> None:
-    """From the logarithms on. Their mean stands for rest, and every channel counts as clean."""
-    calibration, channels = trial.calibration, trial.target.channels
-    content, weights = calibration.models["eeg"], np.full(len(channels), ONE)
-    rest = divide(np.sum([each for each, _ in logs], axis=0), len(logs))
-    true_rest = np.mean([each for _, each in logs], axis=0)
-    arranged, layer, model = (
-        layout(calibration, "eeg", channels),
-        read_dense("eeg", content),
-        Int8Model(content),
+    """From the logarithms on, for the first EEG model. Their mean stands for rest, and all are clean."""
+    calibration, fixed = trial.calibration, FixedArithmetic()
+    plan = next(each for each in board_plan(calibration, trial.target)["experts"] if each["signal"] == "eeg")
+    content, labels = calibration.models[plan["model"]], len(calibration.manifest.labels)
+    network, model, ones = read_network(plan["model"], content), Int8Model(content), np.ones(len(logs[0][0]))
+    seen: list[tuple[Any, Any]] = []
+
+    def watched(run: Callable[[Any], Any]) -> Callable[[Any], Any]:
+        def call(inputs: Any) -> Any:
+            seen.append((inputs, run(inputs)))
+            return seen[-1][1]
+
+        return call
+
+    rest = np.mean([each for _, each in logs], axis=0)
+    in_integers, in_floats = (
+        Expert(a, plan, RestingLevel(a, "eeg", a.table(rest), a.table(ones)), watched(run), labels)
+        for a, run in ((fixed, network), (FLOATS, model))
     )
-    expert = Expert("eeg", RestingLevel("eeg", Measurement(rest, weights), rest, 0 * rest), arranged, layer)
-    centre = calibration.arrays.get("eeg_centre", np.zeros(0))
-    exactly = features.layout("eeg", channels, calibration.manifest.montage, centre)
-    evidence = Evidence("eeg", len(calibration.manifest.labels))
-    for fixed, exact in logs:
-        inputs = arranged.inputs(fixed - rest, weights)
-        true_inputs = exactly.inputs(exact - true_rest, weights / ONE)
-        tallies["baseline"].add(fixed - rest, _real(inputs, Q), true_inputs)
-        steps, logits = expert.steps(inputs), model(true_inputs)
-        answer = _real(layer(steps) - layer.output_zero, 0) * layer.output_scale
-        tallies["int8 layer"].add(layer.sums(steps), answer, logits)
-        expert.update(Measurement(fixed, weights))
-        evidence.add(logits, exactly.quality(weights / ONE))
-        if (weighed := expert.weigh()) and (truly := evidence.weigh()):
-            tallies["smoothing"].add(weighed[0], _real(weighed[0], LOGIT_Q), truly[0])
+    whole = fixed.table(ones)
+    for tick, (held, exact) in enumerate(logs):
+        said = in_integers.update(tick, Measurement(held, whole, whole))
+        truly = in_floats.update(tick, Measurement(exact, ones, ones))
+        if seen:
+            (inputs, answer), (true_inputs, logits) = seen
+            seen.clear()
+            tallies["baseline"].add(inputs, _real(inputs, Q), true_inputs)
+            tallies["int8 layer"].add(
+                network.layers[0].sums(network.input_steps(inputs)), _real(answer, Q), logits
+            )
+        if said and truly:
+            tallies["smoothing"].add(np.array(said), _real(np.array(said[:-1]), Q), np.array(truly[:-1]))
 
 
 def stages(trial: Trial) -> list[Stage]:

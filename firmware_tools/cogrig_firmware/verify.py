@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 import msgspec
 
 from cogrig.calibration.bundle import Calibration
+from cogrig.dsp.beats_only import BeatsOnly
 from cogrig.dsp.heart import RateSource
 from cogrig.dsp.vitals import Vitals
 from cogrig.engine import Engine
@@ -54,6 +55,7 @@ class BoardInput:
     """What a board takes of a source: one EEG stream and one source of beats, if it has models for them."""
 
     def __init__(self, source: Source, calibration: Calibration) -> None:
+        source = BeatsOnly(source)
         vitals, modelled = Vitals(source.streams, None), signals(calibration)
         self._rows: dict[str, list[int]] = {}
         if "eeg" in modelled and (eeg := next(iter(vitals.eeg), None)):

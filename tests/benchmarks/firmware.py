@@ -87,7 +87,7 @@ def memory():
         package = workload_package(SHIPPED, trial.target)
         played = playing.play(package, playing.records(trial.source, trial.rest, trial.target))
         double, single = (needs(SHIPPED, trial.target, size) for size in (8, 4))
-        sizes = [*np.max([tick[2:] for tick in played], axis=0), double.heap, single.heap]
+        sizes = [*np.max([tick[3:] for tick in played], axis=0), double.heap, single.heap]
         print(
             f"| {channels} | {rate} |", *(f"{size / 1000:.1f} |" for size in sizes), f"{single.operations} |"
         )

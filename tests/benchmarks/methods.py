@@ -7,6 +7,7 @@ from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
+from tests.benchmarks.accuracy import MANIFEST, row
 
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Selection
@@ -20,7 +21,6 @@ from cogrig_host.training.rest_load import evaluate_rest_load
 from cogrig_host.training.splits import WARM_UP_S, make_folds
 from cogrig_host.training.train import train
 from tests import outings, rigs
-from tests.benchmarks.accuracy import MANIFEST, row
 from tests.blinks import Blinks
 from tests.gait import Gait, walking
 from tests.shared_data import DATA

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from cogrig.bench import decision_times
+from cogrig.bench import decision_times, typical
 from cogrig.recordings import open_recording
 from tests.benchmarks import peers
 from tests.benchmarks.peers import RATE
@@ -45,9 +45,9 @@ def decisions():
             peers.floor(task[1]),
         )
         assert len(ours) > 400 * ROUNDS, "Most ticks must give a state."
-        medians = [np.median(each) for each in others]
-        cells = (f"{us:.0f} |" for us in (*np.percentile(ours, (50, 99)), *medians))
-        print(f"| {channels} |", *cells, f"{min(medians[:2]) / np.median(ours):.1f} |", flush=True)
+        medians = [typical(each) for each in others]
+        cells = (f"{us:.0f} |" for us in (typical(ours), np.percentile(ours, 99), *medians))
+        print(f"| {channels} |", *cells, f"{min(medians[:2]) / typical(ours):.1f} |", flush=True)
 
 
 def voters():

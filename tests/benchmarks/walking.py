@@ -1,110 +1,32 @@
-"""Walking, recovery, the next day and drift, through the engine and the int8 models.
+"""Synthetic gaits, faults, drift and changes of load on eegmat, through the engine and the int8 models.
 
-python -m tests.benchmarks.walking [treadmill] [days] [gait] [faults] [drift]
+python -m tests.benchmarks.walking [gait] [faults] [drift] [changes]
 
-Every third wearer of each data set is held out: they played no part in choosing features or settings.
+Each wearer is calibrated on the first third of their files, with no starting model. The scorecard has the rest.
 """
 
-import csv
+import math
 import sys
-import tempfile
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
 
 import numpy as np
+from cogrig_host.training.examples import measure_segment
 from scipy import signal
 
-from cogrig.calibration.bundle import Calibration
-from cogrig.estimators.workload.estimator import shipped_calibration
-from cogrig.playback import play
 from cogrig.recordings import open_recording
-from cogrig_host.training.evaluate import evaluate
-from cogrig_host.training.examples import measure_segment
+from cogrig.recordings.views import Excerpt
+from cogrig_host.training.blocks import measure_segment
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.methods import workload
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.splits import make_folds
-from scripts.train_shipped_model import noneeg
 from tests import rigs
 from tests.gait import GAITS, walking
 from tests.shared_data import DATA
 
 LEVELS = {"low": 0.0, "high": 1.0}
-HEADING = "| Development | Held out | All |"
-
-
-def row(name, scores):
-    development = [score for i, score in enumerate(scores) if i % 3 != 2]
-    means = (f"{100 * fmean(part):.1f} |" for part in (development, scores[2::3], scores))
-    print(f"| {name} |", *means, flush=True)
-
-
-def table(title, wearers):
-    print(f"\n| {title} {HEADING}")
-    for name in wearers[0]:
-        row(name, [each[name] for each in wearers])
-
-
-def wrist_shares(path, calibration=None):
-    """The shares of each stage of one noneeg recording, whose first minute is the baseline."""
-    recording = open_recording(path)
-    readings = list(play(recording, rigs.make_engine(recording.streams, calibration=calibration)))
-    stages = {}
-    for each in recording.annotations():
-        stages.setdefault(each.text, []).append((each.t, each.t + each.duration))
-    (start, end), task, relax = stages["PhysicalStress"][0], stages["CognitiveStress"][0], stages["Relax"]
-
-    def share(kind, state, start, end):
-        return fmean(r.state == state for r in readings if r.type == kind and start <= r.t < end)
-
-    return {
-        "`high` on the treadmill": share("workload", "high", start + 60, end),
-        "`high` in the mental task": share("workload", "high", *task),
-        "`high` in the last relaxation": share("workload", "high", *relax[-1]),
-        "`high` in the 5 min after the treadmill": share("workload", "high", *relax[1]),
-        "`high` in the minute of standing": share("workload", "high", start, start + 60),
-        "Unknown on the treadmill": share("workload", None, start + 60, end),
-        "Unknown in the mental task": share("workload", None, *task),
-        "`walking` on the treadmill": share("context", "walking", start + 60, end),
-        "`still` in the mental task": share("context", "still", *task),
-    }
-
-
-def _wrist_wearer(job):
-    path, others = job
-    shipped, skin = shipped_calibration(), workload.fit(others, LEVELS, None, general=True).calibration
-    return wrist_shares(
-        path,
-        Calibration(shipped.manifest, {**shipped.models, **skin.models}, {**shipped.arrays, **skin.arrays}),
-    )
-
-
-def treadmill():
-    """The shipped skin model learns from these wearers, so each gets one made without them."""
-    measured = run_all("Reading", measure_segment, noneeg(DATA / "noneeg", only=("eda",)).segments, None)
-    paths = sorted((DATA / "noneeg").glob("*.edf"))
-    jobs = [(path, [m for m in measured if m.segment.wearer != path.stem]) for path in paths]
-    table("noneeg", run_all("Scoring", _wrist_wearer, jobs, None))
-
-
-def cogwear_manifest(folder):
-    with (folder / "manifest.csv").open("w") as file:
-        csv.writer(file).writerows(
-            [("file", "label", "wearer", "day")]
-            + [
-                (path, "low" if path.parent.name == "rest" else "high", *path.parts[-4:-2])
-                for path in sorted(DATA.glob("cogwear/*/day*/*/*.csv"))
-            ]
-        )
-    return read_manifest(folder / "manifest.csv")
-
-
-def days():
-    with tempfile.TemporaryDirectory() as folder:
-        result = evaluate(cogwear_manifest(Path(folder)), "day")
-    table("cogwear", [{"Day split": w.accuracy(), "Unknown": w.unknown} for w in result.wearers])
 
 
 def _eeg(source):
@@ -155,16 +77,23 @@ def accuracy(trials, baseline, calibration):
     )
 
 
+def delay(before, after, baseline, calibration):
+    """Seconds from a join of two recordings until the state is the second's label, and stays so for 3 s."""
+    (_, first), (label, second) = before, after
+    source = rigs.OneAfterAnother(Excerpt(first, 0, 15), Excerpt(second, 0, 30))
+    states = [r.state for r in rigs.readings(source, baseline, calibration)][149:]
+    return next((i / 10 for i in range(len(states) - 30) if set(states[i : i + 30]) == {label}), math.inf)
+
+
 def _seated_wearer(job):
-    seed, fold, others, parts = job
-    general = workload.fit(others, LEVELS, None, general=True).calibration
-    personal = workload.fit([measure_segment(s) for s in fold.training], LEVELS, general, False).calibration
+    seed, fold, parts = job
+    personal = workload.fit([measure_segment(s) for s in fold.training], LEVELS, None, False).calibration
     baseline = rigs.in_memory(fold.trials[0].baseline[0].source())
     trials = [(t.segment.label, rigs.in_memory(t.segment.cut(0, 60).source())) for t in fold.trials]
 
-    def score(change, calibration=personal, rest=baseline):
+    def score(change, rest=baseline):
         return accuracy(
-            [(label, change(x, 2 * seed + i)) for i, (label, x) in enumerate(trials)], rest, calibration
+            [(label, change(x, 2 * seed + i)) for i, (label, x) in enumerate(trials)], rest, personal
         )
 
     found = {"Seated": score(lambda x, _: x)}
@@ -175,8 +104,6 @@ def _seated_wearer(job):
         found["The first, with its baseline on the walk"] = score(
             lambda x, i: walking(x, first, i), rest=walking(baseline, first, 99)
         )
-        found["No calibration, seated"] = score(lambda x, _: x, general)
-        found["No calibration, the first gait"] = score(lambda x, i: walking(x, first, i), general)
         found["The first, with no accelerometer"] = score(lambda x, i: without_motion(walking(x, first, i)))
     if "faults" in parts:
         found["Gains changed, new baseline"] = score(
@@ -186,7 +113,8 @@ def _seated_wearer(job):
         found["Blinks and clenches added"] = score(uncleaned, rest=uncleaned(baseline, 99))
     if "drift" in parts:
         found |= long_outing(trials, baseline, personal, seed)
-    return found
+    changes = (trials, trials[::-1]) if "changes" in parts else ()
+    return found, [delay(*each, baseline, personal) for each in changes]
 
 
 def long_outing(trials, baseline, calibration, seed):
@@ -215,28 +143,22 @@ def without_motion(source):
     return rigs.Arrays(*(pair for pair in source.samples.items() if pair[0].kind != "acceleration"))
 
 
-def eegmat(parts):
-    """Calibrated seated on the first third, from a model of the other wearers; tested on up to 60 s."""
-    dataset = read_manifest(DATA / "eegmat/manifest.csv")
-    measured = run_all("Reading", measure_segment, dataset.segments, None)
-    jobs = [
-        (seed, fold, [m for m in measured if m.segment.wearer != fold.wearer], parts)
-        for seed, fold in enumerate(make_folds(dataset, "time"))
-    ]
-    table("eegmat", run_all("Scoring", _seated_wearer, jobs, None))
-
-
 def main(parts):
-    if "treadmill" in parts:
-        treadmill()
-    if "days" in parts:
-        days()
-    if parts & {"gait", "faults", "drift"}:
-        eegmat(parts)
+    folds = make_folds(read_manifest(DATA / "eegmat/manifest.csv"), "time")
+    jobs = [(seed, fold, parts) for seed, fold in enumerate(folds)]
+    scores, delays = zip(*run_all("Scoring", _seated_wearer, jobs, None), strict=True)
+    print("| Case | Percent |")
+    for name in scores[0]:
+        print(f"| {name} | {100 * fmean(each[name] for each in scores):.1f} |")
+    if seconds := [each for pair in delays for each in pair]:
+        within = sum(each <= 10 for each in seconds)
+        print(
+            f"A change is followed in a median of {median(seconds):.1f} s; {within} of {len(seconds)} in 10 s."
+        )
 
 
 if __name__ == "__main__":
     # The workers can find a cached function only in a module with a name.
     from tests.benchmarks import walking as named
 
-    named.main(set(sys.argv[1:]) or {"treadmill", "days", "gait", "faults", "drift"})
+    named.main(set(sys.argv[1:]) or {"gait", "faults", "drift", "changes"})

@@ -4,9 +4,9 @@ from cogrig.alerts import Overload, OverloadRule
 from cogrig.readings import Workload
 
 
-def alerts(*stretches, state="any", moderate=()):
+def alerts(*stretches, state="any", moderate=(), sensitivity="high", **keys):
     """Stretches are (score, seconds)."""
-    overload = Overload(OverloadRule(), moderate)
+    overload = Overload(OverloadRule(sensitivity, **keys), moderate)
     scores = [score for score, seconds in stretches for _ in range(round(10 * seconds))]
     found = (overload.update(Workload(i / 10, state, score)) for i, score in enumerate(scores, 1))
     return [(alert.t, alert.active, alert.reason) for alert in found if alert]
@@ -31,3 +31,16 @@ def test_it_does_not_stand_on_readings_that_have_long_been_unknown():
 
 def test_a_moderate_label_clears_it():
     assert alerts((0.9, 10), (0.5, 9), state="mid", moderate=["mid"])[1:] == [(15, False, "load_fell")]
+
+
+@pytest.mark.parametrize(
+    ("score", "raised_at"), [(0.65, [None, None, 10]), (0.75, [None, 15, 10]), (0.95, [20, 15, 10])]
+)
+def test_a_lower_sensitivity_needs_stronger_evidence_for_longer(score, raised_at):
+    found = [alerts((score, 60), sensitivity=step) for step in ("low", "normal", "high")]
+    assert [each[0][0] if each else None for each in found] == raised_at
+
+
+def test_a_threshold_that_is_given_overrides_only_its_own_part_of_the_sensitivity():
+    assert alerts((0.55, 60), sensitivity="low", raise_above=0.5) == [(20, True, "load_high")]
+    assert alerts((0.7, 9), (0.9, 9), sensitivity="low", raise_after_s=2) == [(11, True, "load_high")]

@@ -92,6 +92,8 @@ def test_options_override_the_config_only_where_given(load):
         (f'{CYTON}sites = "Fp1"\n{SENSOR}"thinkgear"\nport = "t"', "two sensors have the site 'Fp1'"),
         (f'{GPS}{SENSOR}"simulated"', "stands for a whole rig"),
         ("mains = 50\nMains = 60", "a key twice"),
+        ('[overload]\nsensitivity = "keen"', "sensitivity is 'keen'. Use one of: low, normal, high"),
+        ('sensitivity = "low"', r"Put it below a line \[overload\]"),
         ("[overload]\nclear_below = 0.9", "clear_below must be less"),
         ("[overload]\nraise_after_s = nan", "must be 0 or more"),
         ("[budgets.gauge]\npriority = 2", r"no estimator 'gauge' in \[budgets\]. Did you mean 'gauges'"),

@@ -55,6 +55,24 @@ def test_a_real_recording_reaches_the_broker(data, mosquitto, succeeds):
 
 
 @pytest.mark.parametrize(
+    ("name", "baseline", "state", "alerts"),
+    [
+        ("muse-states/a-concentrating1.edf", "muse-states/a-neutral1.edf", "high", True),
+        ("e4-stress/w01.edf", None, "high", True),
+        ("cyton-rest/w00-day1.edf", None, "low", False),
+    ],
+)
+def test_raw_everyday_sensors_reach_the_broker_and_alert_only_in_a_task(
+    data, mosquitto, succeeds, name, baseline, state, alerts
+):
+    subscriber, given = mosquitto.subscribe(), ("--baseline", data / baseline) if baseline else ()
+    succeeds("cogrig", "run", "--replay", data / name, *given, "--speed", 0, "--broker", mosquitto.url)
+    subscriber.offline()
+    assert [m["state"] for m in subscriber.messages("workload")].count(state) > 30
+    assert any(m["kind"] == "overload" and m["active"] for m in subscriber.messages("alert")) == alerts
+
+
+@pytest.mark.parametrize(
     ("end", "reason", "status"), [("kill", "connection_lost", -9), ("terminate", "stopped", 0)]
 )
 def test_the_retained_status_tells_a_late_subscriber_the_truth(

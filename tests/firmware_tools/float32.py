@@ -23,6 +23,7 @@ from cogrig_firmware.playing import LOAD, REST, RESTART
 class Decision(NamedTuple):
     state: str | None
     score: float | None
+    reason: str | None
 
 
 class Single:
@@ -86,7 +87,7 @@ def _load(package):
         spec = importlib.util.spec_from_file_location("single", Path(scratch, "__init__.py"))
         module = sys.modules["single"] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
-    module.heart.math = module.model.math = Single(math)
+    module.heart.math = module.arithmetic.math = Single(math)
     return module.Workload()
 
 
@@ -106,6 +107,7 @@ def play(package, records):
             if record[0] == REST:
                 workload.rest(samples)
             else:
-                decisions.append(Decision(*workload.tick(samples)[:2]))
-                assert decisions[-1].score is None or decisions[-1].score.dtype == np.float32
+                decisions.append(Decision(*workload.tick(samples)))
+    arrays = [each for rest in workload._decider.rests.values() for each in (rest.values, rest.weights)]
+    assert {each.dtype for each in arrays} == {np.dtype(np.float32)}
     return decisions

@@ -89,12 +89,12 @@ def run(main, tmp_path):
 
 def test_its_int8_layer_is_bit_exact_with_litert_reference_kernels(tmp_path):
     theirs = lite.Interpreter(
-        model_content=shipped_calibration().models["eeg"],
+        model_content=shipped_calibration().models["eeg_few"],
         experimental_op_resolver_type=lite.OpResolverType.BUILTIN_REF,
     )
     theirs.allocate_tensors()
     (source,), (result,) = theirs.get_input_details(), theirs.get_output_details()
-    (scale, zero), expected = source["quantization"], []
+    (_, zero), expected = source["quantization"], []
     steps = np.random.default_rng(0).normal(0, 40, (300, source["shape"][1])).clip(-128, 127).astype(np.int8)
     for each in steps:
         theirs.set_tensor(source["index"], each[None])
@@ -104,8 +104,9 @@ def test_its_int8_layer_is_bit_exact_with_litert_reference_kernels(tmp_path):
         )
     main = f"""
 from ulab import numpy as np
-from cogrig_workload.model import Dense
-print([Dense("eeg")(np.array(each) * {scale}) for each in {(steps.astype(int) - zero).tolist()}])
+from cogrig_workload.network import Network
+network = Network("eeg_few")
+print([network.steps(np.array(each)).tolist() for each in {(steps.astype(int) - zero).tolist()}])
 """
     assert json.loads(run(main, tmp_path).stdout) == expected
 

@@ -16,11 +16,13 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
+from cogrig.calibration.decision_rule import DecisionRule
 from cogrig.errors import CogrigError, Refused
 from cogrig.files import read_bytes
 from cogrig.signals import Floats
 
-VERSION = 1
+VERSIONS = (1, 2)
+"""Format 2 has a `decision`. A calibration that needs none is written as 1, which every node reads."""
 MAX_BYTES = 16 * 2**20
 _MEMBER = re.compile(r"([a-z0-9_]+)\.(tflite|npy)")
 _VECTORS = "vectors.json"
@@ -33,7 +35,7 @@ class TrainingFile(msgspec.Struct, frozen=True):
 
 
 class Manifest(msgspec.Struct, frozen=True, kw_only=True):
-    version: int = VERSION
+    version: int = 1
     method: str
     labels: tuple[str, ...]
     levels: tuple[float, ...]
@@ -43,12 +45,15 @@ class Manifest(msgspec.Struct, frozen=True, kw_only=True):
     """The EEG channels that the model takes, in order. Empty if it takes any."""
     trained_on: tuple[TrainingFile, ...] = ()
     credit: str = ""
+    decision: DecisionRule | msgspec.UnsetType = msgspec.UNSET
 
     def __post_init__(self) -> None:
         if not 2 <= len(set(self.labels)) == len(self.labels) == len(self.levels):
             raise ValueError("it needs two or more different labels, and a level for each")
         if not all(0 <= level <= 1 for level in self.levels):
             raise ValueError("its levels must be from 0 to 1")
+        if bool(self.decision) != (self.version == 2):
+            raise ValueError("a decision belongs in format 2, and in no other")
 
 
 class Vector(msgspec.Struct, frozen=True):
@@ -128,10 +133,10 @@ def _unpack(data: bytes, origin: str) -> Calibration:
             raise ValueError("it has no manifest.json")
         text = archive.read("manifest.json")
         contents = msgspec.json.decode(text, type=_Contents)
-        if (version := contents.version) != VERSION:
+        if (version := contents.version) not in VERSIONS:
             raise Refused(
                 "wrong_format",
-                f"{origin} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig.",
+                f"{origin} is in format {version}, and this cogrig reads 1 and 2. Upgrade cogrig.",
             )
         if lost := set(contents.files) - set(archive.namelist()):
             raise ValueError(f"it lacks {min(lost)}")

@@ -31,6 +31,8 @@ class Bursts:
         self._limits = self._seconds[0].copy()
         self._tick = 0
         self._found: NDArray[np.bool_] | None = None
+        self.blinking = False
+        """Whether the latest tick has a slow burst. Nearly all of those are the eyes'."""
 
     def __call__(self, power: Floats, weights: Floats) -> Floats:
         """Take a tick's band power (channels, bands) in uV^2. Returns the weights, with 0 for a burst."""
@@ -40,10 +42,11 @@ class Bursts:
             self._learn(measures, weights)
         over = measures > self._limits
         if not np.count_nonzero(over):
-            self._found = None
+            self._found, self.blinking = None, False
             return weights
         # A channel that is already out, such as one that is railed, says nothing of the others.
         kinds = over[weights > 0].any(axis=0)
+        self.blinking = bool(kinds[0])
         self._found = (measures > _SPREAD * self._limits) & kinds & (weights > 0)[:, None]
         spared: Floats = weights * ~self._found.any(axis=1)
         return spared

@@ -56,7 +56,10 @@ _TEST_BITS, _HUM_BIT = 1 << np.arange(5), 32
 
 
 class EegTracker:
-    """After each update: `power` (channels, bands) in uV^2, and each channel's fault and 0-1 weight."""
+    """After each update: `power` (channels, bands) in uV^2, and each channel's fault and 0-1 weight.
+
+    `contact` is 1 for each channel that shows the wearer, however spoilt.
+    """
 
     def __init__(
         self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()
@@ -89,6 +92,7 @@ class EegTracker:
         self.power: Floats = np.zeros((channels, BANDS))
         self.faults: Faults = self._spoilt_by.copy()
         self.weights: Floats = np.zeros(channels)
+        self.contact: Floats = self.weights
 
     def update(self, block: Floats) -> None:
         self._tick += 1
@@ -150,7 +154,7 @@ class EegTracker:
         spoilt_since = self._tick - self.span
         any_spoilt = self._last_spoilt > spoilt_since
         if not (np.count_nonzero(screen) or self._humming or any_spoilt or self._body.found):
-            self.faults, self.weights = self._no_faults, self._full_weights
+            self.faults, self.weights, self.contact = self._no_faults, self._full_weights, self._full_weights
             return
         outcomes = (self.power.dot(_TESTS) > self._test_limits).dot(_TEST_BITS)
         if self._humming:
@@ -161,3 +165,4 @@ class EegTracker:
         if any_spoilt:
             spoilt = self._spoilt_at > spoilt_since
             self.faults[spoilt], self.weights[spoilt] = self._spoilt_by[spoilt], 0.0
+        self.contact = (self.faults < Fault.NOT_BODY).astype(float)

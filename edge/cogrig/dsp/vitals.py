@@ -107,6 +107,7 @@ class Vitals:
         self._bursts = Bursts(self.eeg_channels)
         self.eeg_power: Floats = np.zeros((0, eeg.BANDS))
         self.eeg_weights: Floats = np.zeros(0)
+        self.eeg_contact: Floats = np.zeros(0)
         self.heart: HeartState | None = None
         self.beats: list[float] = []
         self.skin: skin.SkinState | None = None
@@ -125,10 +126,15 @@ class Vitals:
         for stream, tracker in self.eeg.items():
             tracker.update(blocks[stream.name])
         if len(self.eeg) == 1:
-            self.eeg_power, self.eeg_weights = tracker.power, tracker.weights
+            self.eeg_power, self.eeg_weights, self.eeg_contact = (
+                tracker.power,
+                tracker.weights,
+                tracker.contact,
+            )
         elif self.eeg:
             self.eeg_power = np.concatenate([each.power for each in self.eeg.values()])
             self.eeg_weights = np.concatenate([each.weights for each in self.eeg.values()])
+            self.eeg_contact = np.concatenate([each.contact for each in self.eeg.values()])
         if self.eeg:
             self.eeg_weights = self._bursts(self.eeg_power, self.eeg_weights)
         if self.hearts:
@@ -159,6 +165,10 @@ class Vitals:
             if beat > self._last_beat + 0.15:
                 self.beats.append(beat)
                 self._last_beat = beat
+
+    @property
+    def blinking(self) -> bool:
+        return self._bursts.blinking
 
     @property
     def heart_source(self) -> Kind:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from cogrig.portable.arithmetic import Arithmetic
 
 Ints = NDArray[np.int64]
 N = TypeVar("N", int, Ints)
@@ -89,6 +91,37 @@ def decay(value: Ints) -> Ints:
     return scale(_look_up(_EXP2, twos & (ONE - 1), Q), -(twos >> Q))
 
 
-def root(value: int) -> int:
-    """From Q16 to Q16."""
-    return math.isqrt(value << Q)
+class FixedArithmetic(Arithmetic):
+    """For the logic in `cogrig.portable`. Every number is Q16."""
+
+    one = ONE
+
+    def __init__(self) -> None:
+        self.np, self.dot = np, self._dot
+
+    def number(self, value: float) -> int:
+        return constant(value)
+
+    def table(self, values: ArrayLike) -> Ints:
+        return quantise(values)
+
+    def real(self, value: Any) -> Any:
+        return value / ONE
+
+    def zeros(self, shape: Any) -> Ints:
+        return np.zeros(shape, np.int64)
+
+    def times(self, x: Any, y: Any) -> Any:
+        return shift(x * y, Q)
+
+    def over(self, x: Any, y: Any) -> Any:
+        return divide(x * ONE, y)
+
+    def _dot(self, x: Ints, y: Ints) -> Ints:
+        return shift(x @ y, Q)
+
+    def root(self, value: int) -> int:
+        return math.isqrt(int(value) << Q)
+
+    def decay(self, value: int) -> int:
+        return int(shift(decay(np.array(value)), 30 - Q))

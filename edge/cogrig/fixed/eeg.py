@@ -50,7 +50,7 @@ def _slide(window: Ints, block: Ints) -> Ints:
 
 
 class EegTracker:
-    """After each update: `power` (channels, bands) in Q24 uV^2, and `weights` in Q16."""
+    """After each update: `power` (channels, bands) in Q24 uV^2, and `weights` and `contact` in Q16."""
 
     def __init__(self, rate: float, channels: int, mains: int | None) -> None:
         self._length = length = round(rate)
@@ -67,6 +67,7 @@ class EegTracker:
         self._body = BodyChecks(rate, channels)
         self.power: Ints = np.zeros((channels, BANDS), np.int64)
         self.weights: Ints = np.zeros(channels, np.int64)
+        self.contact: Ints = self.weights
 
     def update(self, counts: Ints, present: Flags) -> None:
         """Take a tick's samples (channels, samples). Those that are not `present` never arrived."""
@@ -110,8 +111,9 @@ class EegTracker:
         dead = (power[:, 2:].sum(axis=1) < _FLAT) | (self._spoilt_at > self._tick - TICKS_PER_SECOND)
         if self._tick % EVERY_TICKS == 0:
             self._body.update(power.tolist(), (~dead).tolist())
+        dead[self._body.found] = True
+        self.contact = ONE * ~dead
         unusable = dead | (power.sum(axis=1) > _ARTEFACT) | (gamma > _HEAVY_MUSCLE)
-        unusable[self._body.found] = True
         doubtful = self._humming | ((gamma > _MUSCLE) & (4 * gamma > power[:, 1:4].sum(axis=1)))
         self.weights = np.where(unusable, 0, np.where(doubtful, ONE // 2, ONE))
 
@@ -122,7 +124,7 @@ class Bursts:
     def __init__(self, channels: int) -> None:
         self._seconds = np.full((rules.BURST_MEMORY_S, channels, 2), _UNSEEN)
         self._limits = self._seconds[0].copy()
-        self._tick = 0
+        self._tick, self.blinking = 0, False
 
     def __call__(self, power: Ints, weights: Ints) -> Ints:
         self._tick += 1
@@ -136,6 +138,7 @@ class Bursts:
             limits = ranked[rank, np.arange(len(rank))] * rules.BURST_OVER_USUAL
             self._limits = np.clip(limits, _LEAST_BURST, _UNSEEN)
         kinds = ((measures > self._limits) & usable).any(axis=0)
+        self.blinking = bool(kinds[0])
         found = (100 * measures > rules.BURST_SPREAD_PERCENT * self._limits) & kinds
         spared: Ints = weights * ~found.any(axis=1)
         return spared

@@ -14,7 +14,7 @@ from cogrig.fixed import rules
 from cogrig.fixed.arithmetic import COUNT_LIMIT, COUNT_Q, ONE, POWER_Q, Ints, constant, ln, quantise
 from cogrig.fixed.eeg import Bursts, EegTracker, Flags
 from cogrig.fixed.heart import US, Beat, HeartTracker, heart_rows
-from cogrig.fixed.measurement import Measurement
+from cogrig.portable.baseline import Measurement
 from cogrig.signals import Floats
 
 _POWER_FLOOR, _GOOD_ENOUGH = constant(rules.POWER_FLOOR_UV2, POWER_Q), constant(rules.GOOD_ENOUGH)
@@ -76,7 +76,10 @@ class Features:
             tracker.update(*to_counts(vitals.blocks[name]))
         power = np.concatenate([each.power for each in self._eeg.values()])
         weights = self._bursts(power, np.concatenate([each.weights for each in self._eeg.values()]))
-        return Measurement(log_power(power), weights) if weights.any() else None
+        contact = np.concatenate([each.contact for each in self._eeg.values()])
+        if not contact.any():
+            return None
+        return Measurement(log_power(power), weights, contact, self._bursts.blinking, bool(weights.any()))
 
     def _measure_heart(self, vitals: Vitals) -> Measurement | None:
         found = []

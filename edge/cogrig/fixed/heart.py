@@ -11,7 +11,7 @@ import numpy as np
 
 from cogrig.fixed import rules
 from cogrig.fixed.arithmetic import ONE, Ints, ln
-from cogrig.fixed.measurement import Measurement
+from cogrig.portable.baseline import Measurement
 
 US = 1_000_000
 Beat = tuple[int, int]

@@ -1,16 +1,15 @@
-"""The float path's thresholds and time constants, in its own units, as one table for its ports.
+"""The limits by which the float path measures EEG and beats, in its own units, as one table for its ports.
 
 The fixed-point path converts them to Q formats, and the MicroPython export copies them. Those that the float
 path names are taken from it, so they cannot drift apart. The tests of agreement watch over the others.
 """
 
 from cogrig.dsp import bursts, eeg, heart, quality, vitals
-from cogrig.estimators import contract
-from cogrig.estimators.workload import baseline, drift, estimator, evidence, features, reasons, upkeep
+from cogrig.estimators.workload import features
 
 HIGH_PASS_HZ = 0.5
 BAND_EDGES = eeg.BAND_EDGES
-POWER_FLOOR_UV2 = 1e-6
+POWER_FLOOR_UV2 = features.POWER_FLOOR_UV2
 
 CLIPPED_RANGE_UV = quality._CLIPPED_RANGE_UV
 LEAST_PINNED, PINNED_PERCENT = 6, 30
@@ -34,27 +33,6 @@ VARIABILITY_WINDOW_US = round(1e6 * heart._VARIABILITY_WINDOW_S)
 COVERAGE_WINDOW_US = 5_000_000
 STALE_US = round(1e6 * heart._STALE_S)
 TYPICAL_BEATS, STUCK_BEATS, REMEMBERED_BEATS, ODD_BEAT_PERCENT = 7, 10, 64, 30
-RATE_FACTOR, RMSSD_FLOOR_US = 8, 3000
+RATE_FACTOR, RMSSD_FLOOR_US = features.RATE_FACTOR, round(1e6 * features.RMSSD_FLOOR_S)
 GOOD_ENOUGH = vitals._GOOD_ENOUGH
-SKIN_ACTIVITY_FLOOR = 0.001
-
-INPUT_LIMIT = features.INPUT_LIMIT
-REGION_LIMIT = features._REGION_LIMIT
-REGION_PRESENCE = 0.3
-FEWEST_CHANNELS_PERCENT = round(100 * features._FEWEST_CHANNELS)
-TIMING = evidence.TIMING
-LEAST_TICKS = evidence._LEAST_TICKS
-
-BASELINE_S = round(contract.BASELINE_S)
-LEAST_USABLE_S = round(baseline.LEAST_USABLE_S)
-WARM_UP_S = reasons.WARM_UP_S
-AT_EASE = estimator._AT_EASE
-CALM_S, SETTLED_S = round(upkeep._CALM_S), round(upkeep._SETTLED_S)
-CALM, CALM_IF_PERSONAL = upkeep._CALM, upkeep._CALM_IF_PERSONAL
-
-FOLLOW_S = round(drift._FOLLOW_S)
-DRIFT_LIMITS = drift._DRIFT_LIMITS
-GAIN_LIMIT, SHAPE_LIMIT = drift._GAIN_LIMIT, drift._SHAPE_LIMIT
-SMOOTH_S, LEAST_SEEN_S = drift._SMOOTH_S, drift._LEAST_S
-REACH, EEG_REACH = drift._REACH, drift._EEG_REACH
-STRAY, MANY, BACK = drift._STRAY, drift._MANY, drift._BACK
+SKIN_ACTIVITY_FLOOR = features.SKIN_ACTIVITY_FLOOR

@@ -68,10 +68,11 @@ class Player:
 
         self._workload, self._numpy, self._meter = package.Workload(), numpy, Meter()
         for owner, names in (
-            (package.eeg.Eeg, ["_update_channel", "_weigh_channel", "_shut_out_bursts"]),
+            (package.eeg.Eeg, ["_update_channel", "_weigh_channel", "_without_bursts"]),
             (package.heart.Heart, ["update"]),
-            (package.expert.Expert, ["gather", "adopt", "update"]),
-            (package.rest.Rest, ["compare", "follow"]),
+            (package.expert.Expert, ["update"]),
+            (package.baseline.RestTotals, ["add"]),
+            (package.resting_level.RestingLevel, ["compare", "follow"]),
         ):
             for name in names:
                 self._meter.watch(owner, name)
@@ -88,10 +89,10 @@ class Player:
         if record[0] == REST:
             workload.rest(samples)
             return
-        state, score, _ = workload.tick(samples)
+        state, score, reason = workload.tick(samples)
         in_use, allocated = self._meter.end() if held else (0, 0)
         self._ticks += 1
-        print(json.dumps([state, score, held, held + in_use, allocated]))
+        print(json.dumps([state, score, reason, held, held + in_use, allocated]))
 
 
 step = Player().step

@@ -21,7 +21,6 @@ from cogrig_host.calibrating.fetching import fetch
 from cogrig_host.calibrating.flags import flags
 from cogrig_host.calibrating.report import Report
 from cogrig_host.calibrating.sittings import Sitting
-from cogrig_host.calibrating.unseen import read_unseen
 from cogrig_host.fleet.home import Home
 from cogrig_host.training.manifest import Dataset, read_manifest
 from cogrig_host.training.rest_load import evaluate_rest_load
@@ -55,19 +54,12 @@ def _train_and_test(home: Home, sitting: Sitting) -> tuple[Report, Calibration |
         fitted = train(dataset, method, 1)
     if not fitted.calibration.models:
         return Report("poor", "Nothing in the EEG follows the load, so there is no calibration."), None
-    blocks = dict(zip(dataset.segments, (each.index for each in tables.labelled(sitting)), strict=True))
-    unseen = read_unseen(dataset, method)
-    report = (
-        verdicts.of_gauges(unseen, blocks, [each.gauge for each in fitted.findings])
-        if method == "gauges"
-        else verdicts.of_states(unseen, blocks)
-    )
+    report = verdicts.of_calibration(dataset, fitted, (each.index for each in tables.labelled(sitting)))
     caveat = "This tests one sitting. On another day, or with the electrodes refitted, expect less."
     report = msgspec.structs.replace(
         report,
         notes=[*report.notes, caveat],
         warnings=[*report.warnings, *dict.fromkeys(record.getMessage() for record in records)],
-        calibration=fitted.calibration.id,
     )
     return report, with_vectors(fitted.calibration)
 

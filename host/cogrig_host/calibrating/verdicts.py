@@ -6,9 +6,13 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from statistics import fmean
 
+from msgspec.structs import replace
+
 from cogrig.estimators.gauges.estimator import LEAST_R2
 from cogrig_host.calibrating.report import Report, Tested, Verdict
-from cogrig_host.calibrating.unseen import Unseen
+from cogrig_host.calibrating.unseen import Unseen, read_unseen
+from cogrig_host.training.manifest import Dataset
+from cogrig_host.training.methods.contract import Fitted
 from cogrig_host.training.rest_load import WearerResult
 from cogrig_host.training.scores import Trace, gauge_fits
 from cogrig_host.training.segments import Segment
@@ -22,7 +26,7 @@ _MOST_UNKNOWN = 0.2
 UNTESTED = Report(
     "untested",
     "No block could be held out of training, so nothing shows whether this calibration works.",
-    ["Use a protocol with two or more blocks of each label, each longer than 20 s."],
+    ["Record two or more blocks of each label, each longer than 20 s."],
 )
 
 
@@ -122,6 +126,18 @@ def of_gauges(unseen: Sequence[Unseen], blocks: Mapping[Segment, int], gauges: S
         sorted(tested, key=lambda each: each.block),
         _why_unknown(traces),
     )
+
+
+def of_calibration(dataset: Dataset, fitted: Fitted, places: Iterable[int], jobs: int | None = 1) -> Report:
+    """Tests a calibration that `train` made. `places` has each segment's number, from 0."""
+    method, blocks = fitted.calibration.manifest.method, dict(zip(dataset.segments, places, strict=True))
+    unseen = read_unseen(dataset, method, fitted.measured, jobs)
+    # What was tested of a block may be only the part after its baseline.
+    ends = {(segment.files, segment.end, segment.label): place for segment, place in blocks.items()}
+    blocks = {s: ends[s.files, s.end, s.label] for s in (each.trace.segment for each in unseen)}
+    gauges = [each.gauge for each in fitted.findings]
+    report = of_gauges(unseen, blocks, gauges) if method == "gauges" else of_states(unseen, blocks)
+    return replace(report, warnings=[*report.warnings, *fitted.warnings], calibration=fitted.calibration.id)
 
 
 def of_rest_load(result: WearerResult) -> Report:

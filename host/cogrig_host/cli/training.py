@@ -79,7 +79,7 @@ def train(
     conditions: Conditions = None,
     jobs: Jobs = None,
 ) -> None:
-    """Fit a calibration with int8 models.
+    """Fit a calibration with int8 models, and test it on blocks that it was not trained on.
 
     One wearer's rows give a personal calibration, and several wearers' a general one. gauges also writes a
     report, beside the calibration.
@@ -88,6 +88,7 @@ def train(
     from cogrig.calibration.vectors import with_vectors
     from cogrig.captures import capture_reader
     from cogrig.recordings import ReadOptions
+    from cogrig_host.calibrating.verdicts import of_calibration
     from cogrig_host.reports import gauges
     from cogrig_host.training.manifest import read_manifest
     from cogrig_host.training.train import train
@@ -111,7 +112,15 @@ def train(
     print(printable(f"  labels, from low load to high: {', '.join(dataset.levels)}"))
     print(f"  {method} models: {', '.join(calibration.models)}")
     if calibration.manifest.montage:
-        print(printable(f"  montage: {', '.join(calibration.manifest.montage)}"))
+        print(printable(f"  montage: {', '.join(calibration.manifest.montage)}"), flush=True)
+    verdict = of_calibration(dataset, fitted, range(len(dataset.segments)), jobs)
+    print(
+        *map(printable, [f"Verdict: {verdict.verdict}. {verdict.headline}", *verdict.notes]),
+        sep="\n",
+        flush=True,
+    )
+    for warning in verdict.warnings:
+        logging.getLogger("cogrig").warning("%s", warning)
 
 
 def evaluate(

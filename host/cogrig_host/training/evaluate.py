@@ -17,12 +17,11 @@ from cogrig.estimators.contract import Estimator
 from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig.playback import learn_baseline, play
 from cogrig.readings import Reading, State
-from cogrig.signals import TICKS_PER_SECOND
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.methods import method_named
 from cogrig_host.training.methods.contract import Fitted
 from cogrig_host.training.parallel import run_all
-from cogrig_host.training.scores import Evaluation, Trace, WearerResult, balanced_accuracy
+from cogrig_host.training.scores import Evaluation, Trace, WearerResult, balanced_accuracy, unknown_share
 from cogrig_host.training.segments import Segment
 from cogrig_host.training.splits import Fold, Trial, drift_folds, make_folds
 from cogrig_host.training.train import fingerprints
@@ -100,10 +99,7 @@ class _Job:
                 ):
                     traces.setdefault(name, []).append(trace)
         except CogrigError as error:
-            unknown = [
-                Trace(trial.segment, [State(0.0)] * int(trial.segment.duration * TICKS_PER_SECOND))
-                for trial in fold.trials
-            ]
+            unknown = [Trace.unknown(trial.segment) for trial in fold.trials]
             return WearerResult(fold.wearer, {"int8": unknown}, None, str(error))
         return WearerResult(fold.wearer, traces, self._drift_control(start_from), None)
 
@@ -111,23 +107,20 @@ class _Job:
         if self.drift is None:
             return None
         # The control is meant to fail, so the estimators' warnings about it would mislead.
-        hushed = [logging.getLogger(name) for name in ("cogrig.estimators", "cogrig_host.training.methods")]
-        for each in hushed:
-            each.setLevel(logging.ERROR)
+        (hushed := logging.getLogger("cogrig.estimators")).setLevel(logging.ERROR)
         try:
             fitted = self._fit(self.drift, self.drift.training, start_from, general=False)
-            return balanced_accuracy(
-                replay_trial(t, [_estimators(fitted)["int8"]])[0] for t in self.drift.trials
-            )
+            traces = [replay_trial(trial, [_estimators(fitted)["int8"]])[0] for trial in self.drift.trials]
+            # To say unknown is as good here as to guess.
+            return balanced_accuracy(traces) + unknown_share(traces) / 2
         except CogrigError as error:
             log.warning("There is no drift control. %s", error)
             return None
         finally:
-            for each in hushed:
-                each.setLevel(logging.NOTSET)
+            hushed.setLevel(logging.NOTSET)
 
 
-def _shipped_model_has_seen(dataset: Dataset) -> bool:
+def shipped_model_has_seen(dataset: Dataset) -> bool:
     """By content or by name, so that a trimmed or converted copy counts too."""
     seen = {mark for file in shipped_calibration().manifest.trained_on for mark in (file.name, file.sha256)}
     return any(seen & {file.name, file.sha256} for file in fingerprints(dataset))
@@ -137,7 +130,7 @@ def evaluate(dataset: Dataset, split: str, method: str = "workload", jobs: int |
     measure = method_named(method).measure
     folds = make_folds(dataset, split, rested=method not in WITHOUT_BASELINE)
     drifts = {fold.wearer: fold for fold in drift_folds(dataset)}
-    seen = method == "workload" and _shipped_model_has_seen(dataset)
+    seen = method == "workload" and shipped_model_has_seen(dataset)
     plans = []
     for fold in folds:
         others = [s for s in dataset.segments if s.wearer != fold.wearer] if seen else None

@@ -25,6 +25,10 @@ class Trace:
     segment: Segment
     readings: Sequence[State]
 
+    @classmethod
+    def unknown(cls, segment: Segment) -> Trace:
+        return cls(segment, [State(0.0)] * int(segment.duration * TICKS_PER_SECOND))
+
     @property
     def scored(self) -> Sequence[State]:
         return self.readings[round(WARM_UP_S * TICKS_PER_SECOND) :]
@@ -46,6 +50,10 @@ def shares(counts: Confusion) -> dict[str, dict[str | None, float]]:
 
 def balanced_accuracy(traces: Iterable[Trace]) -> float:
     return fmean(states.get(label, 0.0) for label, states in shares(confusion(traces)).items())
+
+
+def unknown_share(traces: Iterable[Trace]) -> float:
+    return fmean(states.get(None, 0.0) for states in shares(confusion(traces)).values())
 
 
 def r_squared(truth: Floats, estimates: Floats) -> float:
@@ -78,7 +86,7 @@ class WearerResult:
 
     @property
     def unknown(self) -> float:
-        return fmean(states.get(None, 0.0) for states in shares(confusion(self.traces["int8"])).values())
+        return unknown_share(self.traces["int8"])
 
     def r2(self, variant: str = "int8") -> dict[str, float]:
         return {} if self.failure else gauge_fits(self.traces[variant])

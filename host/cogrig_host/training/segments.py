@@ -84,14 +84,45 @@ def resting(segments: Sequence[Segment], labels: Sequence[str]) -> list[Segment]
     return [segment for segment in segments if segment.label in names]
 
 
+def _first_rest(
+    segments: Sequence[Segment], labels: Sequence[str], enough_s: float
+) -> dict[Segment, Segment]:
+    """The first rests until they make `enough_s`, each with the part of it that falls in the first minute."""
+    parts, seconds = {}, 0.0
+    for segment in resting(segments, labels):
+        if seconds < enough_s:
+            parts[segment] = segment.cut(0, BASELINE_S - seconds)
+            seconds += parts[segment].duration
+    return parts
+
+
 def first_minute(segments: Sequence[Segment], labels: Sequence[str]) -> tuple[Segment, ...]:
     """Up to a minute of one sitting's rest."""
-    parts, seconds = [], 0.0
-    for segment in resting(segments, labels):
-        if seconds < BASELINE_S:
-            parts.append(segment.cut(0, BASELINE_S - seconds))
-            seconds += parts[-1].duration
-    return tuple(parts)
+    return tuple(_first_rest(segments, labels, BASELINE_S).values())
+
+
+def sitting_baselines(
+    segments: Sequence[Segment], labels: Sequence[str]
+) -> list[tuple[list[Segment], dict[Segment, Segment]]]:
+    """Each sitting's segments, and the rests that are its baseline, each with the part that serves.
+
+    The baseline is as few rests as make one, so that the others can test a calibration.
+    A sitting is a wearer's day. But where each of a day's files holds both rest and load, each is a sitting
+    with its own first rest, since the electrodes have settled or moved from one to the next.
+    """
+    found = []
+    for day in group(segments, lambda segment: repr((segment.wearer, segment.day))).values():
+        runs = list(group(day, lambda segment: repr(segment.files)).values())
+        own = [(run, _first_rest(run, labels, SHORTEST_BASELINE_S)) for run in runs]
+        is_whole = [
+            len(resting(run, labels)) < len(run)
+            and sum(p.duration for p in parts.values()) >= SHORTEST_BASELINE_S
+            for run, parts in own
+        ]
+        found += (
+            own if len(runs) > 1 and all(is_whole) else [(day, _first_rest(day, labels, SHORTEST_BASELINE_S))]
+        )
+    return found
 
 
 def check_baseline(parts: Sequence[Segment], serves: Segment, labels: Sequence[str]) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +17,7 @@ log = logging.getLogger(__name__)
 WARM_UP_S = 10.0
 _SKIP_S = 4.0
 _DRIFT_PART_S = 60.0
+_MOST_GROUPS = 5
 
 
 @dataclass(frozen=True)
@@ -123,6 +125,23 @@ def make_folds(dataset: Dataset, split: str, rested: bool = True) -> list[Fold]:
 
 def _without_baselines(fold: Fold) -> Fold:
     return replace(fold, trials=tuple(replace(trial, baseline=()) for trial in fold.trials))
+
+
+def held_out_groups(segments: Sequence[Segment]) -> list[list[Segment]]:
+    """For cross-validation: whole wearers if there are several, and otherwise one block of each label.
+
+    Labels that have only one block are spread over the groups. A block no longer than the warm-up is in none.
+    """
+    wearers, counts = list(group(segments, lambda s: s.wearer)), Counter(each.label for each in segments)
+    found: list[list[Segment]] = [[] for _ in range(_MOST_GROUPS)]
+    turns = Counter[str | None]()
+    for segment in (each for each in segments if each.duration > WARM_UP_S + 1):
+        kind = segment.label if counts[segment.label] > 1 else None
+        found[(wearers.index(segment.wearer) if len(wearers) > 1 else turns[kind]) % _MOST_GROUPS].append(
+            segment
+        )
+        turns[kind] += 1
+    return [each for each in found if each]
 
 
 def drift_folds(dataset: Dataset) -> list[Fold]:

@@ -9,6 +9,7 @@ import msgspec
 
 from cogrig.calibration.bundle import TrainingFile
 from cogrig.estimators.workload.estimator import shipped_calibration
+from cogrig_host.training.confounds import TIME_WARNING, confounded_with_time
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.methods import method_named
 from cogrig_host.training.methods.contract import Fitted
@@ -23,13 +24,16 @@ def fingerprints(dataset: Dataset) -> tuple[TrainingFile, ...]:
     return tuple(found)
 
 
-def train(
-    dataset: Dataset, name: str = "workload", jobs: int | None = None, from_scratch: bool = False
-) -> Fitted:
+def train(dataset: Dataset, name: str = "workload", jobs: int | None = None) -> Fitted:
     """A personal calibration from one wearer's recordings; a general one from several wearers'."""
     method = method_named(name)
     measured = run_all("Reading recordings", method.measure, dataset.segments, jobs)
-    start_from = shipped_calibration() if name == "workload" and not from_scratch else None
+    start_from = shipped_calibration() if name == "workload" else None
     fitted = method.fit(measured, dataset.levels, start_from, general=len(dataset.wearers) > 1)
     manifest = msgspec.structs.replace(fitted.calibration.manifest, trained_on=fingerprints(dataset))
-    return replace(fitted, calibration=replace(fitted.calibration, manifest=manifest))
+    return replace(
+        fitted,
+        calibration=replace(fitted.calibration, manifest=manifest),
+        warnings=[*fitted.warnings, *[TIME_WARNING] * confounded_with_time(dataset.segments)],
+        measured=dict(zip(dataset.segments, measured, strict=True)),
+    )

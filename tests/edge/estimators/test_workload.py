@@ -1,11 +1,14 @@
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from cogrig.errors import CogrigError
 from cogrig.estimators import make_estimators
 from cogrig.estimators.workload.estimator import WorkloadEstimator, shipped_calibration
+from cogrig.playback import play
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt, Selection
 from tests import rigs
@@ -128,4 +131,54 @@ def test_an_unknown_estimator_is_refused_with_the_choices():
 def test_it_answers_throughout_real_uncleaned_eeg_of_other_montages(data, name):
     recording = open_recording(data / f"eeg/{name}.edf")
     readings = rigs.readings(Excerpt(recording, 25), Excerpt(recording, 0, 25))
-    assert None not in states(readings)
+    assert {r.reason for r in readings[100:]} <= {None, "unsure"}
+
+
+@pytest.mark.parametrize(("before", "now"), [("closed", "open"), ("open", "closed")])
+def test_really_opening_or_closing_the_eyes_is_no_load(data, before, now):
+    rest, source = (open_recording(data / f"eeg/eyes-{eyes}.edf") for eyes in (before, now))
+    readings = list(play(source, rigs.make_engine(source.streams, rest)))
+    found = [r.state for r in readings if r.type == "workload"][100:]
+    assert (found.count("high") <= 0.1 * len(found), found.count("low") >= 0.4 * len(found)) == (True, True)
+    assert not [r for r in readings if r.type == "alert"]
+
+
+@pytest.mark.parametrize("sites", [["Fp1", "Fp2"], ["eeg"]], ids=["forehead", "8 channels"])
+def test_alpha_that_alone_vanishes_is_never_high(sites):
+    def with_alpha(source, size):
+        eeg, chance = source.samples[source.streams[0]], np.random.default_rng(0)
+        band = signal.butter(2, (8, 12), "band", fs=250, output="sos")
+        eeg += (
+            size * np.linspace(1, 2.5, 8)[:, None] * signal.sosfilt(band, chance.standard_normal(eeg.shape))
+        )
+        return Selection(source, sites)
+
+    assert "high" not in states(
+        rigs.readings(with_alpha(rigs.resting(seed=5), 0), with_alpha(rigs.resting(), 40))
+    )
+
+
+def test_a_reading_between_the_thresholds_is_unsure_and_has_no_score():
+    readings = rigs.readings(rigs.working(45), rigs.resting())[100:]
+    assert [key for key, _ in groupby(r.state or r.reason for r in readings)] == ["high", "unsure", "low"]
+    assert {(r.score, len(r.weights)) for r in readings if r.reason} == {(None, 3)}
+    assert min(abs(r.score - 0.5) for r in readings if r.state) >= 0.1
+
+
+def test_two_forehead_electrodes_are_less_sure_than_a_cap_with_an_ecg():
+    work, rest = rigs.working(), rigs.resting()
+    few, all_of_them = (
+        rigs.readings(Selection(work, only), rest)[-1].score for only in (["Fp1", "Fp2"], ["eeg", "ecg"])
+    )
+    assert (few or 0.5) < 0.9 < all_of_them
+
+
+def test_a_short_baseline_serves_though_hum_halves_every_weight():
+    def humming(source):
+        source = rigs.in_memory(Selection(source, ["Fp1", "Fp2"]))
+        eeg = source.samples[source.streams[0]]
+        eeg += 200 * np.sin(2 * np.pi * 50 * np.arange(eeg.shape[1]) / 250)
+        return source
+
+    last = rigs.readings(humming(rigs.resting(seed=5)), humming(rigs.resting(20)))[-1]
+    assert (last.state, last.weights) == ("low", {"eeg": 0.71})

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from cogrig.playback import play
+from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt, Selection
 from cogrig.sensors.simulated import SimulatedWearer
 from tests import rigs
-from tests.benchmarks.walking import wrist_shares
 from tests.gait import Gait, walking
 
 REST, WORK = rigs.resting(), rigs.working()
@@ -123,9 +123,47 @@ def test_the_simulated_wearer_is_read_by_their_load_and_not_by_their_walks():
 
 
 def test_a_real_treadmill_is_not_load_and_a_real_mental_task_is(data):
-    """The shipped skin model has seen this wearer. The benchmark scores each one left out."""
-    shares = wrist_shares(data / "noneeg/Subject02.edf")
-    assert shares["`high` on the treadmill"] <= 0.10
-    assert shares["`high` in the mental task"] >= 0.65
-    assert shares["`high` in the last relaxation"] <= 0.15
-    assert min(shares["`walking` on the treadmill"], shares["`still` in the mental task"]) > 0.85
+    """The shipped model has seen this wearer. The scorecard scores each one left out."""
+    recording = open_recording(data / "noneeg/Subject02.edf")
+    readings, stages = replay(recording), {a.text: (a.t, a.t + a.duration) for a in recording.annotations()}
+    treadmill = stages["PhysicalStress"][0] + 60, stages["PhysicalStress"][1]
+
+    def share(kind, state, span):
+        return np.mean([r.state == state for r in readings if r.type == kind and span[0] <= r.t < span[1]])
+
+    assert share("workload", "high", treadmill) <= 0.10
+    assert share("workload", "high", stages["CognitiveStress"]) >= 0.65
+    assert share("workload", "high", stages["Relax"]) <= 0.15
+    assert (
+        min(share("context", "walking", treadmill), share("context", "still", stages["CognitiveStress"]))
+        > 0.85
+    )
+
+
+def strap(seconds, bpm):
+    return Selection(wrist(seconds, bpm), ["heart_rate"])
+
+
+def test_with_no_accelerometer_a_run_and_its_recovery_are_exertion_and_later_load_is_high():
+    seconds, bpm = [0, 70, 80, 200, 260, 320, 380, 385, 420], [70, 70, 125, 125, 88, 70, 70, 84, 84]
+    readings = replay(strap(seconds, bpm))
+    assert states(readings, 77, 290) == {(None, "exertion")}
+    assert (states(readings, 330, 380), states(readings, 395)) == ({("low", None)}, {("high", None)})
+    assert [r.t > 385 for r in readings if r.type == "alert"] == [True]
+    assert told(readings) == [("taking", None), ("ready", None)]
+
+
+def test_a_heart_that_races_in_a_chair_is_exertion_too_and_leaves_the_eeg_to_answer():
+    racing = strap([0, 22], [125, 125]).read(0, 22)[0].samples
+
+    def with_heart(source, bpm):
+        return rigs.Arrays(next(iter(source.samples.items())), rigs.one_stream("heart_rate", 1, bpm))
+
+    rest = with_heart(REST, 70 + np.arange(30) % 2)
+    last = rigs.readings(with_heart(rigs.resting(22, seed=5), racing), rest)[-1]
+    assert (last.state, set(last.weights)) == ("low", {"eeg"})
+
+
+def test_a_brief_surge_in_a_task_does_not_silence_the_rest_of_it():
+    readings = replay(strap([0, 70, 72, 90, 91, 93, 94, 130], [70, 70, 84, 84, 104, 104, 84, 84]))
+    assert (states(readings, 92.5, 93), states(readings, 112)) == ({(None, "exertion")}, {("high", None)})

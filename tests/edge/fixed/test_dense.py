@@ -8,8 +8,8 @@ from ai_edge_litert import schema_py_generated as schema
 
 from cogrig.errors import CogrigError
 from cogrig.estimators.workload.estimator import shipped_calibration
-from cogrig.fixed.dense import read_dense
-from cogrig_host.training.tflite import dense_model
+from cogrig.fixed.dense import read_network
+from cogrig_host.training.tflite import DenseLayer, dense_model
 from tests.conftest import lacking
 
 
@@ -28,14 +28,14 @@ def off_centre(graph):
 def models():
     chance = np.random.default_rng(0)
     made = [
-        dense_model(size * chance.standard_normal((3, n)), chance.standard_normal(3), 4, 4)
+        dense_model([DenseLayer(size * chance.standard_normal((3, n)), chance.standard_normal(3), 4)], 4)
         for n, size in ((1, 200), (2, 3), (28, 0.3), (133, 0.05))
     ]
     return [*shipped_calibration().models.values(), *made, changed(made[2], off_centre)]
 
 
-def inputs(layer):
-    chance, size = np.random.default_rng(1), layer.weights.shape[1]
+def inputs(network):
+    chance, size = np.random.default_rng(1), network.layers[0].weights.shape[1]
     spreads = np.repeat([2, 20, 128], 700)[:, None]
     return [
         *chance.integers(-spreads, spreads, (len(spreads), size)),
@@ -46,15 +46,15 @@ def inputs(layer):
 
 def test_the_layer_is_bit_exact_with_litert_reference_kernels(models):
     for content in models:
-        layer = read_dense("any", content)
+        network = read_network("any", content)
         theirs = lite.Interpreter(
             model_content=content, experimental_op_resolver_type=lite.OpResolverType.BUILTIN_REF
         )
         theirs.allocate_tensors()
-        for steps in inputs(layer):
+        for steps in inputs(network):
             theirs.set_tensor(0, steps[None].astype(np.int8))
             theirs.invoke()
-            assert layer(steps).tolist() == theirs.get_tensor(3)[0].tolist()
+            assert network.steps(steps).tolist() == theirs.get_tensor(3 * len(network.layers))[0].tolist()
 
 
 def test_rounded_twice_it_is_bit_exact_with_tflite_micro(models):
@@ -65,18 +65,18 @@ def test_rounded_twice_it_is_bit_exact_with_tflite_micro(models):
         lacking("needs tflite-micro, which has wheels only for x86-64 Linux")
     roundings_differ = False
     for content in models:
-        layer, theirs = read_dense("any", content), runtime.Interpreter.from_bytes(content)
-        for steps in inputs(layer):
+        network, theirs = read_network("any", content), runtime.Interpreter.from_bytes(content)
+        for steps in inputs(network):
             theirs.set_input(steps[None].astype(np.int8), 0)
             theirs.invoke()
-            assert layer(steps, round_twice=True).tolist() == theirs.get_output(0)[0].tolist()
-            roundings_differ |= layer(steps).tolist() != theirs.get_output(0)[0].tolist()
+            assert network.steps(steps, round_twice=True).tolist() == theirs.get_output(0)[0].tolist()
+            roundings_differ |= network.steps(steps).tolist() != theirs.get_output(0)[0].tolist()
     assert roundings_differ
 
 
 def test_a_model_that_does_more_than_a_dense_layer_is_refused(models):
     def rectify(graph):
-        graph.operators[0].builtinOptions.fusedActivationFunction = schema.ActivationFunctionType.RELU
+        graph.operators[-1].builtinOptions.fusedActivationFunction = schema.ActivationFunctionType.RELU
 
-    with pytest.raises(CogrigError, match="eeg model is not one plain int8 dense layer"):
-        read_dense("eeg", changed(models[0], rectify))
+    with pytest.raises(CogrigError, match="eeg model is not a chain of plain int8 dense layers"):
+        read_network("eeg", changed(models[0], rectify))

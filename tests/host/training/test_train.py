@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 from cogrig.errors import CogrigError
-from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig.recordings.views import Selection
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.train import train
-from scripts.train_shipped_model import build
 from tests import rigs
 from tests.gait import Gait, walking
 
@@ -18,12 +16,16 @@ def personal(files):
     return train(read_manifest(files / "manifest.csv", only=["eeg"])).calibration
 
 
-def trained(folder, **sources):
+def fitted(folder, **sources):
     rows = [
         f"{rigs.write_edf(folder / f'{label}.edf', source).name},{label}" for label, source in sources.items()
     ]
     (folder / "manifest.csv").write_text("\n".join(["file,label", *rows]))
-    return train(read_manifest(folder / "manifest.csv")).calibration
+    return train(read_manifest(folder / "manifest.csv"))
+
+
+def trained(folder, **sources):
+    return fitted(folder, **sources).calibration
 
 
 def states(source, calibration):
@@ -78,8 +80,8 @@ def test_a_calibration_too_short_to_learn_the_heart_keeps_the_shipped_heart_mode
         Selection(source, ["ecg", "eeg"]) for source in (rigs.resting(seed=8), rigs.working(seed=9))
     )
     assert (states(rest, calibration), states(work, calibration)) == ({"low"}, {"high"})
-    heart, shipped = (each.arrays["heart_weights"] for each in (calibration, shipped_calibration()))
-    assert heart == pytest.approx(0.7 * shipped, rel=0.1)
+    heart = next(each for each in calibration.manifest.decision.experts if each.signal == "heart")
+    assert (heart.model, heart.weight) == ("general_heart", 1)
 
 
 def test_a_dead_channel_is_left_out_of_the_montage(tmp_path):
@@ -102,22 +104,19 @@ def test_flat_recordings_are_refused(tmp_path):
         trained(tmp_path, low=flat, high=flat)
 
 
-def test_the_script_makes_the_shipped_model(data):
-    built, shipped = build(data), shipped_calibration()
-    assert built.manifest == shipped.manifest
-    for name, array in shipped.arrays.items():
-        assert built.arrays[name] == pytest.approx(array, abs=0.01)
-
-
-def test_labels_that_differ_only_by_time_give_a_warning_and_no_load_at_rest(tmp_path, caplog):
+def test_labels_that_differ_only_by_time_give_warnings_and_a_calibration_that_is_unsure(tmp_path):
     def drifted(seed):
         source = rigs.resting(seed=seed)
         source.samples[source.streams[0]] *= np.array([[1.04], [0.96]] * 4)
         return source
 
-    calibration = trained(tmp_path, low=rigs.resting(seed=4), high=drifted(5))
-    assert "stays near the general model" in caplog.text
-    assert (states(drifted(6), calibration), states(rigs.working(seed=9), calibration)) == ({"low"}, {"high"})
+    made = fitted(tmp_path, low=rigs.resting(seed=4), high=drifted(5))
+    assert ["will mostly say unsure" in made.warnings[0], "confounded with time" in made.warnings[1]] == [
+        True
+    ] * 2
+    for source in (drifted(6), rigs.working(seed=9)):
+        readings = rigs.readings(source, rigs.resting(), made.calibration)[100:]
+        assert {(r.state, r.score, r.reason) for r in readings} == {(None, None, "unsure")}
 
 
 def test_a_calibration_may_hold_seated_and_walking_data_and_rests_on_the_seated(tmp_path):

@@ -1,4 +1,7 @@
-"""A wearer's resting values, averaged over the usable ticks of each row."""
+"""A wearer's resting values in their stored form: floats by `signal/row`, whatever the arithmetic.
+
+A Q16 value is exact as a float, so either path can take up the other's baseline.
+"""
 
 from __future__ import annotations
 
@@ -9,36 +12,75 @@ import numpy as np
 
 from cogrig.dsp.eeg import BANDS
 from cogrig.estimators.keeper import Reference
-from cogrig.estimators.workload.features import Measurement
-from cogrig.signals import TICKS_PER_SECOND, Floats
+from cogrig.estimators.workload.features import Rows
+from cogrig.portable.arithmetic import Arithmetic
+from cogrig.portable.baseline import Measurement, RestTotals
+from cogrig.portable.resting_level import FAR_EEG, RestingLevel
+from cogrig.signals import Floats
 
-LEAST_USABLE_S = 10.0
-
-Tick = tuple[Mapping[str, tuple[str, ...]], Mapping[str, Measurement]]
+Tick = tuple[Rows, Mapping[str, Measurement]]
 """Each signal's row names, and its measurement."""
 
+_SPREAD, _BLINKS = "spread/eeg", "blinks/eeg"
 
-def summarise(ticks: Sequence[Tick]) -> Reference:
-    """By `signal/row`. A row with too little usable rest is left out."""
-    tables: dict[tuple[str, tuple[str, ...]], list[Measurement]] = defaultdict(list)
+
+def _totals(
+    a: Arithmetic, tables: Mapping[tuple[str, ...], list[Measurement]], names: list[str]
+) -> RestTotals:
+    """As `RestTotals.add` would give them, but at once, and for recordings whose rows differ."""
+    totals = RestTotals(a, len(names), next(iter(tables.values()))[0].values.shape[1])
+    for rows, table in tables.items():
+        at = [names.index(name) for name in rows]
+        values, weights = np.array([m.values for m in table]), np.array([m.weights for m in table])
+        weighted = a.times(values, weights[:, :, None])
+        totals.sums[at] += weighted.sum(axis=0)
+        totals.squares[at] += a.times(weighted, values).sum(axis=0)
+        totals.weights[at] += weights.sum(axis=0)
+        totals.usable_ticks[at] += np.count_nonzero(weights, axis=0)
+        totals.ticks += len(table)
+        totals.blinking_ticks += sum(m.blinking for m in table)
+    return totals
+
+
+def summarise(a: Arithmetic, ticks: Sequence[Tick]) -> Reference:
+    """A row with too little usable rest is left out."""
+    signals: dict[str, dict[tuple[str, ...], list[Measurement]]] = defaultdict(lambda: defaultdict(list))
     for rows, measured in ticks:
         for signal, measurement in measured.items():
-            tables[signal, rows[signal]].append(measurement)
-    totals: dict[str, Floats] = {}
-    counts: dict[str, float] = defaultdict(float)
-    for (signal, names), table in tables.items():
-        values, weights = np.array([m.values for m in table]), np.array([m.weights for m in table])
-        for i, key in enumerate(f"{signal}/{name}" for name in names):
-            totals[key] = totals.get(key, 0.0) + weights[:, i] @ values[:, i]
-            counts[key] += weights[:, i].sum()
-    return {key: totals[key] / n for key, n in counts.items() if n >= LEAST_USABLE_S * TICKS_PER_SECOND}
+            signals[signal][rows[signal]].append(measurement)
+    reference: Reference = {}
+    for signal, tables in signals.items():
+        names = list(dict.fromkeys(name for rows in tables for name in rows))
+        totals = _totals(a, tables, names)
+        found = zip(names, a.real(totals.means()), known := totals.known(), strict=True)
+        reference |= {f"{signal}/{name}": means for name, means, is_known in found if is_known}
+        if signal == "eeg" and known.any():
+            reference |= {_SPREAD: a.real(totals.spread()), _BLINKS: np.array([a.real(totals.blink_share())])}
+    return reference
 
 
-def resting_rows(reference: Reference, signal: str, rows: Sequence[str]) -> Measurement:
-    """The resting values of these rows. One that has none has a weight of 0."""
-    nothing = np.zeros(BANDS if signal == "eeg" else 1)
-    keys = [f"{signal}/{name}" for name in rows]
-    return Measurement(
-        np.array([reference.get(key, nothing) for key in keys]),
-        np.array([float(k in reference) for k in keys]),
-    )
+def resting_level(a: Arithmetic, reference: Reference, signal: str, rows: Sequence[str]) -> RestingLevel:
+    keys, nothing = [f"{signal}/{name}" for name in rows], np.zeros(BANDS if signal == "eeg" else 1)
+    values = [reference.get(key, nothing) for key in keys]
+    taken = [reference.get(f"taken/{key}", row) for key, row in zip(keys, values, strict=True)]
+    level = RestingLevel(a, signal, a.table(taken), a.table([key in reference for key in keys]))
+    level.values = a.table(values)
+    if signal == "eeg" and _SPREAD in reference:
+        level.spread, level.blink_share = a.table(reference[_SPREAD]), a.number(reference[_BLINKS][0])
+    return level
+
+
+def store_drift(
+    a: Arithmetic, level: RestingLevel, reference: Reference, signal: str, rows: Sequence[str]
+) -> None:
+    """Write a level back, so that whoever inherits or stores the reference has the drift too."""
+    for name, values in zip(rows, a.real(level.values), strict=True):
+        if (key := f"{signal}/{name}") in reference:
+            reference.setdefault(f"taken/{key}", reference[key])
+            reference[key] = values
+
+
+def unlike(a: Arithmetic, rest: RestingLevel, calibrated: Floats) -> bool:
+    """Whether a baseline's EEG spectra, gain apart, are far from those (channels, bands) of a calibration."""
+    difference = (a.real(rest.values) - calibrated)[(rest.known > 0) & calibrated.any(axis=1)]
+    return bool(len(difference)) and float(np.median(difference.std(axis=1))) > FAR_EEG

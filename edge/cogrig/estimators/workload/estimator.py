@@ -1,45 +1,37 @@
-"""From vitals to a workload state and score, ten times a second."""
+"""`workload` on the node: keeps the baseline, and turns the shared logic's decisions into readings."""
 
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from importlib.resources import files
 
 import numpy as np
 
 from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.calibration.inference import Model
-from cogrig.dsp.eeg import BANDS
-from cogrig.dsp.exertion import LEAST_TRUST, Movement
+from cogrig.dsp.exertion import Movement
+from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
 from cogrig.errors import Unfit
-from cogrig.estimators.contract import Trained, decide, unusable_baseline
+from cogrig.estimators.contract import Trained, unusable_baseline
 from cogrig.estimators.keeper import Gathering, Keeper, Reference
-from cogrig.estimators.workload.baseline import LEAST_USABLE_S, resting_rows, summarise
-from cogrig.estimators.workload.drift import RestingLevel, unlike
-from cogrig.estimators.workload.evidence import Evidence
-from cogrig.estimators.workload.expert import Expert
-from cogrig.estimators.workload.features import (
-    ROWS,
-    SIGNALS,
-    Layout,
-    Measurement,
-    layout,
-    measure,
-    row_names,
-    trust,
-    trusted,
-)
-from cogrig.estimators.workload.reasons import flaw_as_rest, undecided, unknown
-from cogrig.estimators.workload.upkeep import Upkeep
+from cogrig.estimators.workload.baseline import resting_level, store_drift, summarise, unlike
+from cogrig.estimators.workload.features import FLOATS, Observation, Rows, measure, observation, row_names
+from cogrig.estimators.workload.plan import calibrated, check_models, decision_rule, make_plan
+from cogrig.portable.arithmetic import Arithmetic
+from cogrig.portable.baseline import LEAST_USABLE_S
+from cogrig.portable.decision import Decider
 from cogrig.readings import Workload
-from cogrig.signals import Floats
+from cogrig.signals import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 
-_AT_EASE = 0.3
-"""While the score is below this, a signal that missed the baseline may take its own."""
+_WARM_UP_S = 5.0
+_FRESH_S = 300.0
+"""If a signal is far from a baseline this new, it is the calibration that does not fit."""
 
 
 def shipped_calibration() -> Calibration:
@@ -48,150 +40,162 @@ def shipped_calibration() -> Calibration:
 
 
 class WorkloadEstimator:
+    """`take_rest`, `meet` and `decide` are `rest`, `start` and `update` for ticks measured earlier."""
+
     reading = Workload
+    arithmetic: Arithmetic = FLOATS
 
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
         self._calibration = calibration = calibration or shipped_calibration()
         trained = Trained("workload", calibration, models)
-        self._models = trained.models
-        trained.check(self._models and self._models.keys() <= set(SIGNALS))
-        for signal in self._models:
-            if rows := ROWS.get(signal, calibration.manifest.montage):
-                trained.array(f"{signal}_centre", len(rows), BANDS if signal == "eeg" else 1)
-                if f"{signal}_rest" in calibration.arrays:
-                    trained.array(f"{signal}_rest", *calibration.arrays[f"{signal}_centre"].shape)
-            trained.model(signal, self._layout(signal, rows).size, len(calibration.manifest.labels))
-        self.keeper = Keeper(summarise)
-        self._reference: Reference = {}
-        """The baseline that the experts were made for."""
-        self._late = Gathering(summarise)
-        self._rows: dict[str, tuple[str, ...]] = {}
-        self._experts: list[Expert] = []
-        self._lacking: list[str] = []
-        """The signals that have a model, and no baseline yet."""
-        self._upkeep = Upkeep(calibration.manifest)
+        check_models(calibration, trained)
+        self._models: dict[str, object] = dict(trained.models)
+        self._signals = list(dict.fromkeys(each.signal for each in decision_rule(calibration).experts))
+        self._summarise = partial(summarise, self.arithmetic)
+        self.keeper = Keeper(self._summarise)
 
-    def _layout(self, signal: str, rows: tuple[str, ...]) -> Layout:
-        montage = self._calibration.manifest.montage
-        return layout(signal, rows, montage, self._calibration.arrays.get(f"{signal}_centre", np.zeros(0)))
+    def _observe(self, vitals: Vitals) -> Observation:
+        return observation(measure(vitals), vitals.exertion)
 
     def rest(self, vitals: Vitals) -> None:
-        self.keeper.give(vitals.exertion.movement, [(row_names(vitals), trusted(measure(vitals), vitals))])
+        self.take_rest(row_names(vitals), self._observe(vitals))
+
+    def take_rest(self, rows: Rows, seen: Observation) -> None:
+        self.keeper.give(seen.movement, [(rows, seen.trusted)])
 
     def start(self, vitals: Vitals) -> None:
-        self._rows = row_names(vitals)
-        self._check_montage(vitals.eeg_channels)
-        if self.keeper.given and not (self.keeper.settle() and self._serves(self.keeper.reference)):
-            raise unusable_baseline("workload", f"{LEAST_USABLE_S:.0f} s of usable signal")
+        self.meet(row_names(vitals))
 
-    def _check_montage(self, channels: tuple[str, ...]) -> None:
+    def meet(self, rows: Rows) -> None:
+        self._check_rig(rows)
+        self._rows, self._plan = rows, make_plan(self._calibration, rows)
+        self.decider = Decider(self.arithmetic, self._plan, self._models)
+        self._reference: Reference = {}
+        """The baseline that the decider was given."""
+        if self.keeper.given and not (self.keeper.settle() and self._serves(self.keeper.reference)):
+            raise unusable_baseline("workload", f"{LEAST_USABLE_S} s of usable signal")
+
+    def _check_rig(self, rows: Rows) -> None:
         montage = self._calibration.manifest.montage
-        missing = [name for name in montage if name not in channels]
+        missing = [name for name in montage if name not in rows.get("eeg", ())]
         if missing and 2 * len(missing) >= len(montage):
             raise Unfit(
                 f"The calibration is for another montage: the input lacks {len(missing)} of its "
                 f"{len(montage)} EEG channels ({', '.join(missing)}). Train one for this rig, or use none.",
                 needs=", ".join(missing),
             )
-        if not (self._rows.keys() & self._models.keys()) - {"pulse"}:
+        self._sufficient = [signal for signal in self._signals if signal in rows and signal != "pulse"]
+        if not self._sufficient:
+            needs = " or ".join(signal for signal in self._signals if signal != "pulse")
             raise Unfit(
-                f"The workload model needs {' or '.join(self._models)} signals, and the input has none. "
+                f"The workload model needs {needs} signals, and the input has none. "
                 "Add that sensor's recording.",
-                needs=" or ".join(self._models),
+                needs=needs,
             )
         if missing:
             log.warning("The input lacks the calibrated channels %s; using the others.", ", ".join(missing))
 
+    def _serves(self, reference: Reference) -> bool:
+        return any(
+            self.decider.experts_for(s, resting_level(self.arithmetic, reference, s, self._rows[s]))
+            for s in self._sufficient
+        )
+
     def _use_baseline(self) -> None:
-        self._reference, self._experts, self._late = self.keeper.reference, [], Gathering(summarise)
-        self._lacking = [signal for signal in self._rows if signal in self._models]
-        self._upkeep.unlike_calibration = False
-        self._add_experts()
-
-    def _calibrated(self, array: str) -> Floats | None:
-        """A personal calibration's array, with a row for each of the rig's EEG channels; 0 for a new one."""
-        montage, arrays = self._calibration.manifest.montage, self._calibration.arrays
-        if not montage or array not in arrays:
-            return None
-        rows = dict(zip(montage, arrays[array], strict=True))
-        return np.array([rows.get(name, np.zeros(BANDS)) for name in self._rows["eeg"]])
-
-    def _add_experts(self) -> None:
-        lacking, is_first = [], not self._experts
-        for signal in self._lacking:
-            rows = self._rows[signal]
-            rest, arranged = resting_rows(self._reference, signal, rows), self._layout(signal, rows)
-            if arranged.quality(rest.weights):
-                centre = self._calibrated("eeg_centre") if signal == "eeg" else None
-                level = RestingLevel(self._reference, signal, rows, None if centre is None else 2 * centre)
-                evidence = Evidence(signal, len(self._calibration.manifest.labels))
-                self._experts.append(Expert(signal, level, arranged, self._models[signal], evidence))
-                if signal == "eeg" and (then := self._calibrated("eeg_rest")) is not None:
-                    self._upkeep.unlike_calibration = unlike(rest, then)
-            else:
-                lacking.append(signal)
-        self._lacking = lacking
-        if is_first and self._experts and lacking:
+        self._reference, self._late = self.keeper.reference, Gathering(self._summarise)
+        self._lacking = [signal for signal in self._signals if signal in self._rows]
+        """The signals that have a model, and no baseline yet."""
+        self._unlike_calibration = False
+        self.decider.clear()
+        self._add_signals()
+        if self.decider.rests and (lacking := [each for each in self._lacking if each != "pulse"]):
             log.warning(
                 "The baseline has no usable %s signal, so workload leaves it out until the load is low.",
                 " or ".join(lacking),
             )
 
+    def _add_signals(self) -> None:
+        a = self.arithmetic
+        for signal in self._lacking:
+            level = resting_level(a, self._reference, signal, self._rows[signal])
+            self.decider.add(signal, level)
+            if (
+                signal == "eeg"
+                and (then := calibrated(self._calibration, "eeg_rest", self._rows[signal])) is not None
+            ):
+                self._unlike_calibration = unlike(a, level, then)
+        self._lacking = [signal for signal in self._lacking if signal not in self.decider.rests]
+
     def update(self, t: float, vitals: Vitals) -> tuple[Workload]:
-        measured = measure(vitals)
-        if self.keeper.reference and self.keeper.reference is not self._reference:
-            self._use_baseline()
-        if self.keeper.taking:
-            self._offer(t, measured, vitals)
-        if not self._experts:
-            if self._reference and not self.keeper.taking:
-                self.keeper.due = "no_baseline"
-            return (unknown(t, vitals, "no_baseline", bool(measured)),)
-        reading = self._decide(t, measured, vitals)
-        if self._lacking and reading.score is not None and reading.score < _AT_EASE:
-            self._catch_up(t, measured, vitals)
-        if t.is_integer() and self.keeper.reference is self._reference:
-            self._upkeep.follow(reading, self._experts, trusted(measured, vitals), vitals.exertion.movement)
-            verdicts = [expert.rest.far for expert in self._experts]
-            self._upkeep.judge(t, verdicts, self.keeper, vitals.exertion.movement)
+        reading = self.decide(t, self._observe(vitals))
+        if reading.reason == "poor_signal":
+            faults = Counter(fault for fault in vitals.faults().values() if fault > Fault.MAINS)
+            waiting = "warming_up" if self.decider.rests else "no_baseline"
+            reading = Workload(t, reason=faults.most_common(1)[0][0].label if faults else waiting)
         return (reading,)
 
-    def _offer(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:
-        resting = trusted(measured, vitals)
-        flaw = flaw_as_rest(self._rows, measured, resting, vitals.eeg_weights)
-        if self.keeper.provisional and not self._upkeep.at_ease:
-            # Nobody has said that the wearer is resting now.
-            resting, flaw = {}, "under_load"
-        usable = bool(resting.keys() & self._models.keys() - {"pulse"})
-        self.keeper.offer(t, vitals.exertion.movement, [(self._rows, resting)], usable, flaw, self._serves)
-
-    def _serves(self, reference: Reference) -> bool:
-        return any(
-            self._layout(signal, rows).quality(resting_rows(reference, signal, rows).weights)
-            for signal, rows in self._rows.items()
-            if signal in self._models and signal != "pulse"
+    def decide(self, t: float, seen: Observation) -> Workload:
+        """The reason `poor_signal` stands for whichever fault is commonest."""
+        a, keeper, decider, tick = self.arithmetic, self.keeper, self.decider, round(t * TICKS_PER_SECOND)
+        if keeper.reference and keeper.reference is not self._reference:
+            self._use_baseline()
+        if keeper.taking:
+            self._offer(t, seen)
+        if not decider.rests:
+            if self._reference and not keeper.taking:
+                keeper.due = "no_baseline"
+            is_fine = t <= _WARM_UP_S or any(each.usable for each in seen.measured.values())
+            return Workload(t, reason="no_baseline" if is_fine else "poor_signal")
+        decider.update(tick, seen.measured, {signal: a.number(each) for signal, each in seen.trust.items()})
+        if self._lacking and decider.may_catch_up and seen.movement != Movement.ACTIVE:
+            self._catch_up(t, seen)
+        if t.is_integer() and keeper.reference is self._reference:
+            if decider.follow(tick, seen.measured, seen.movement == Movement.RESTLESS):
+                for signal, level in decider.rests.items():
+                    store_drift(a, level, self._reference, signal, self._rows[signal])
+            self._judge(t, seen.movement)
+        if decider.score is None:
+            is_early = decider.reason == "poor_signal" and t <= _WARM_UP_S
+            return Workload(t, reason="warming_up" if is_early else decider.reason)
+        weights = {signal: round(a.real(each), 2) for signal, each in decider.weights.items()}
+        if decider.label is None:
+            return Workload(t, None, None, weights, reason=decider.reason)
+        return Workload(
+            t, self._calibration.manifest.labels[decider.label], round(a.real(decider.score), 3), weights
         )
 
-    def _decide(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> Workload:
-        logits: Floats | None = None
-        weights, enough = {}, False
-        for expert in self._experts:
-            expert.update(measured.get(expert.signal))
-            if (weighed := expert.evidence.weigh()) and (share := trust(expert.signal, vitals)):
-                said = weighed[0] if share == 1 else share * weighed[0]
-                logits = said if logits is None else logits + said
-                weights[expert.signal] = round(share * weighed[1], 2)
-                # A pulse sensor that has come off still has a size.
-                enough = enough or (share >= LEAST_TRUST and expert.signal != "pulse")
-        if logits is not None and enough:
-            return Workload(t, *decide(self._calibration.manifest, logits.tolist()), weights)
-        fed = [each.signal for each in self._experts if each.evidence.is_fed]
-        return undecided(t, vitals, (each.rest.far for each in self._experts), fed)
+    def _offer(self, t: float, seen: Observation) -> None:
+        resting, eeg, flaw = seen.trusted, seen.measured.get("eeg"), None
+        if self.keeper.provisional and not self.decider.was_lowest:
+            # Nobody has said that the wearer is resting now.
+            resting, flaw = {}, "under_load"
+        elif len(seen.measured) < len(self._rows) or (
+            eeg and 2 * np.count_nonzero(eeg.weights) < len(eeg.weights)
+        ):
+            flaw = "poor_signal"
+        elif len(resting) < len(seen.measured):
+            flaw = "recovering"
+        usable = any(signal in resting and resting[signal].usable for signal in self._sufficient)
+        self.keeper.offer(t, seen.movement, [(self._rows, resting)], usable, flaw, self._serves)
 
-    def _catch_up(self, t: float, measured: Mapping[str, Measurement], vitals: Vitals) -> None:
-        lacking = trusted({s: measured[s] for s in self._lacking if s in measured}, vitals)
-        if lacking and vitals.exertion.movement != Movement.ACTIVE:
-            self._late.add(vitals.exertion.movement, [(self._rows, lacking)])
+    def _catch_up(self, t: float, seen: Observation) -> None:
+        """A signal that missed the baseline takes its own while the others say that the load is low."""
+        if lacking := {signal: each for signal, each in seen.trusted.items() if signal in self._lacking}:
+            self._late.add(seen.movement, [(self._rows, lacking)])
             if t.is_integer():
                 self._reference |= {k: v for k, v in self._late.at_rest().items() if k not in self._reference}
-                self._add_experts()
+                self._add_signals()
+
+    def _judge(self, t: float, movement: Movement) -> None:
+        """Set what is `due`, by whether each signal is far from its rest."""
+        keeper, verdicts = self.keeper, [level.far for level in self.decider.rests.values()]
+        # During a walk the cause may be artefact, which no baseline would mend.
+        if keeper.provisional or keeper.taking or (any(verdicts) and movement == Movement.ACTIVE):
+            return
+        if any(verdicts):
+            fresh = keeper.renewed_at is not None and t - keeper.renewed_at < _FRESH_S
+            keeper.due = "far_from_calibration" if fresh else keeper.due or "far_from_baseline"
+        elif self._unlike_calibration:
+            keeper.due = "far_from_calibration"
+        elif False in verdicts:
+            keeper.due = None

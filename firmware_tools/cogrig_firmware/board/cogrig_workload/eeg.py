@@ -3,6 +3,7 @@
 from ulab import numpy as np
 
 from . import constants as c
+from .baseline import Measurement
 from .body_check import EVERY_TICKS, BodyCheck
 from .channel import Channel
 from .spectra import Periodogram
@@ -38,14 +39,11 @@ class _Bursts:
 
     def spared(self, power: np.ndarray, weights: np.ndarray) -> np.ndarray | int:
         """While one usable channel has a burst, a share of their limit is enough to count the others in."""
-        if np.any((power - self._limits) * weights > 0):
-            return power <= self._limits * (c.BURST_SPREAD_PERCENT / 100)
-        return 1
+        self.found = bool(np.any((power - self._limits) * weights > 0))
+        return power <= self._limits * (c.BURST_SPREAD_PERCENT / 100) if self.found else 1
 
 
 class Eeg:
-    """After each update: `values` (channels, bands), and `weights` (channels,) from 0 to 1."""
-
     def __init__(self) -> None:
         self._periodogram = Periodogram()
         self._bands = self._periodogram.bands(c.BAND_EDGES)
@@ -53,7 +51,7 @@ class Eeg:
         self._channels = [Channel() for _ in c.CHANNELS]
         self._blinks, self._clenches = _Bursts(0), _Bursts(1)
         self._power = np.zeros((len(c.CHANNELS), len(c.BAND_EDGES) - 1))
-        self.values, self.weights = self._power.copy(), np.zeros(len(c.CHANNELS))
+        self._weights, self._contact = np.zeros(len(c.CHANNELS)), np.zeros(len(c.CHANNELS))
         self.restart()
 
     def restart(self) -> None:
@@ -64,14 +62,17 @@ class Eeg:
         for channel in self._channels:
             channel.restart()
 
-    def update(self, samples: np.ndarray, ends_second: bool) -> None:
+    def update(self, samples: np.ndarray, ends_second: bool) -> Measurement | None:
         self._tick += 1
         self._second += int(ends_second)
         for i in range(len(self._channels)):
             self._update_channel(i, samples[i], ends_second)
             self._weigh_channel(i, ends_second)
-        self._shut_out_bursts()
-        self.values[:] = np.log(self._power + c.POWER_FLOOR_UV2)
+        weights = self._without_bursts()
+        if not np.any(self._contact):
+            return None
+        values = np.log(self._power + c.POWER_FLOOR_UV2)
+        return Measurement(values, weights, self._contact, self._blinks.found)
 
     def _update_channel(self, i: int, block: np.ndarray, ends_second: bool) -> None:
         channel = self._channels[i]
@@ -85,14 +86,15 @@ class Eeg:
         live = self._channels[i].clean_ticks == c.TICKS_PER_SECOND and sum(power[2:]) >= c.FLAT_UV2
         if live and self._tick % EVERY_TICKS == 0:
             body.update(power)
-        self.weights[i] = weight = _weight(power, self._humming[i]) if live and not body.not_body else 0
+        self._contact[i] = contact = int(live and not body.not_body)
+        self._weights[i] = weight = _weight(power, self._humming[i]) if contact else 0
         if ends_second:
             self._blinks.learn(i, self._second, power[0] + power[1] if weight else _UNSEEN)
             self._clenches.learn(i, self._second, power[-1] if weight else _UNSEEN)
 
-    def _shut_out_bursts(self) -> None:
-        slow, fast, weights = self._power[:, 0] + self._power[:, 1], self._power[:, -1], self.weights
-        weights[:] = weights * self._blinks.spared(slow, weights) * self._clenches.spared(fast, weights)
+    def _without_bursts(self) -> np.ndarray:
+        slow, fast, weights = self._power[:, 0] + self._power[:, 1], self._power[:, -1], self._weights
+        return weights * self._blinks.spared(slow, weights) * self._clenches.spared(fast, weights)
 
     def _hums(self, channel: Channel, body: BodyCheck) -> bool:
         """The same spectrum gives the body check its band above the others."""

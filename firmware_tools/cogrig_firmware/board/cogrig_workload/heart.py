@@ -8,16 +8,14 @@ import math
 from ulab import numpy as np
 
 from . import constants as c
+from .baseline import Measurement
 
 _US = 1_000_000
 _TICK_US = _US // c.TICKS_PER_SECOND
 
 
 class Heart:
-    """After each update: `values` (2, 1) and `weights` (2,), for the rate and the variability."""
-
     def __init__(self) -> None:
-        self.values, self.weights = np.zeros((2, 1)), np.zeros(2)
         self.restart()
 
     def restart(self) -> None:
@@ -25,7 +23,7 @@ class Heart:
         """Age and interval, oldest first."""
         self._since = self._count = self._repeats = 0
         self._fresh = False
-        self.weights[:] = 0
+        self._latest: Measurement | None = None
 
     def beat(self, interval: float, ago: float) -> None:
         rr, since = round(min(interval, 100) * _US), round(ago * _US) - _TICK_US
@@ -38,14 +36,16 @@ class Heart:
             self._beats.pop(0)
         self._since, self._fresh = since, True
 
-    def update(self) -> None:
+    def update(self) -> Measurement | None:
+        """Its rows are the rate and the variability."""
         self._since = min(self._since + _TICK_US, 2 * c.VARIABILITY_WINDOW_US)
         stuck = self._repeats >= self._count >= c.STUCK_BEATS
         if self._fresh or self._since > c.STALE_US:
-            self.weights[:] = 0
+            self._latest = None
         if self._fresh and not stuck and self._since <= c.STALE_US:
             self._summarise()
         self._fresh = False
+        return self._latest
 
     def _summarise(self) -> None:
         """Missed, extra and premature beats are left out."""
@@ -67,7 +67,7 @@ class Heart:
             before = beat
         if recent >= 2 and 2 * covered >= c.COVERAGE_WINDOW_US:
             rmssd = math.sqrt(squares / steps) if steps >= 3 else 0
-            self.values[0, 0] = c.RATE_FACTOR * math.log(60.0 * _US * recent / within)
-            self.values[1, 0] = math.log((rmssd + c.RMSSD_FLOOR_US) / _US)
-            self.weights[0] = quality = min(covered / c.COVERAGE_WINDOW_US, 1)
-            self.weights[1] = quality if steps >= 3 else 0
+            rate = c.RATE_FACTOR * math.log(60.0 * _US * recent / within)
+            values = np.array([[rate], [math.log((rmssd + c.RMSSD_FLOOR_US) / _US)]])
+            quality = min(covered / c.COVERAGE_WINDOW_US, 1.0)
+            self._latest = Measurement(values, np.array([quality, quality if steps >= 3 else 0]))

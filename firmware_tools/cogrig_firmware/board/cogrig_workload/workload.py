@@ -3,9 +3,13 @@
 from ulab import numpy as np
 
 from . import constants as c
+from .arithmetic import Arithmetic
+from .baseline import BASELINE_S, Measurement, RestTotals
+from .decision import Decider
 from .eeg import Eeg
-from .expert import Expert
 from .heart import Heart
+from .network import Network
+from .resting_level import RestingLevel
 
 
 class Workload:
@@ -14,14 +18,13 @@ class Workload:
     rate, channels, calibration = c.RATE, c.CHANNELS, c.CALIBRATION
 
     def __init__(self) -> None:
-        self._eeg, self._heart = Eeg() if "eeg" in c.MODELS else None, Heart()
-        self._experts = [Expert("eeg", self._eeg)] if self._eeg else []
-        if "heart" in c.MODELS:
-            self._experts.append(Expert("heart", self._heart))
-        self._levels, self._lowest = np.array(c.LEVELS), c.LABELS[c.LEVELS.index(min(c.LEVELS))]
-        self._mean_score = self._calm = c.CALM_IF_PERSONAL if c.PERSONAL else c.CALM
-        self._ticks = 0
-        self._given = self._has_baseline = False
+        self._a = a = Arithmetic(np)
+        self._decider = Decider(a, c.PLAN, {name: Network(name) for name in c.MODELS})
+        shapes = {"eeg": (len(c.CHANNELS), len(c.BAND_EDGES) - 1), "heart": (2, 1)}
+        self._lacking = {each["signal"]: RestTotals(a, *shapes[each["signal"]]) for each in c.PLAN["experts"]}
+        """What has been gathered of each signal that has no baseline yet."""
+        self._eeg, self._heart = Eeg() if "eeg" in self._lacking else None, Heart()
+        self._ticks, self._given = 0, False
 
     def beat(self, interval: float, ago: float = 0) -> None:
         """Take an RR interval in seconds, which ends `ago` seconds before the coming tick does."""
@@ -37,10 +40,8 @@ class Workload:
 
     def rest(self, samples: np.ndarray) -> None:
         """Take a tick of a baseline. All of these come before the first `tick`."""
-        self._measure(samples)
+        self._gather(self._measure(samples))
         self._given = True
-        for expert in self._experts:
-            expert.gather()
 
     def tick(self, samples: np.ndarray) -> tuple[str | None, float | None, str | None]:
         """Take 0.1 s of EEG (channels, samples) in uV, with NaN for what was lost; None without EEG.
@@ -50,65 +51,50 @@ class Workload:
         if self._given:
             self._given = False
             self._adopt()
-        ends_second = self._measure(samples)
-        if not self._has_baseline:
-            for expert in self._experts:
-                expert.gather()
-            if ends_second and self._ticks >= c.BASELINE_S * c.TICKS_PER_SECOND:
+        measured, decider = self._measure(samples), self._decider
+        ends_second = self._ticks % c.TICKS_PER_SECOND == 0
+        if not decider.rests:
+            self._gather(measured)
+            if ends_second and self._ticks >= BASELINE_S * c.TICKS_PER_SECOND:
                 self._adopt()
             return None, None, "no_baseline"
-        state, score, reason = self._decide()
-        if score is not None and score < c.AT_EASE:
-            self._catch_up(ends_second)
+        decider.update(self._ticks, measured, {})
+        if self._lacking and decider.may_catch_up:
+            self._gather(measured)
+            if ends_second:
+                self._adopt()
         if ends_second:
-            self._follow(state, score)
-        return state, score, reason
+            decider.follow(self._ticks, measured, False)
+        if decider.label is None:
+            return None, None, decider.reason
+        return c.LABELS[decider.label], decider.score, None
 
-    def _measure(self, samples: np.ndarray) -> bool:
+    def _measure(self, samples: np.ndarray) -> dict[str, Measurement]:
         self._ticks += 1
-        ends_second = bool(self._ticks % c.TICKS_PER_SECOND == 0)
+        measured = {}
         if self._eeg:
             if len(samples) != len(c.CHANNELS) or abs(len(samples[0]) - c.RATE / c.TICKS_PER_SECOND) >= 1:
                 raise ValueError("a tick takes 0.1 s of each channel, at the rate of the export")
-            self._eeg.update(samples, ends_second)
-        self._heart.update()
-        return ends_second
+            if eeg := self._eeg.update(samples, self._ticks % c.TICKS_PER_SECOND == 0):
+                measured["eeg"] = eeg
+        if heart := self._heart.update():
+            measured["heart"] = heart
+        return measured
+
+    def _gather(self, measured: dict[str, Measurement]) -> None:
+        for signal, totals in self._lacking.items():
+            if signal in measured:
+                totals.add(measured[signal])
 
     def _adopt(self) -> None:
-        self._has_baseline = any(each.layout.quality(each.rest.enough()) for each in self._experts)
-        for expert in self._experts if self._has_baseline else ():
-            expert.adopt()
-            expert.rest.discard()
-
-    def _decide(self) -> tuple[str | None, float | None, str | None]:
-        logits = None
-        for expert in self._experts:
-            said = expert.update() if expert.ready else None
-            if said is not None:
-                logits = said if logits is None else logits + said
-        if logits is not None:
-            odds = np.exp(logits - np.max(logits))
-            return c.LABELS[int(np.argmax(logits))], np.dot(odds, self._levels) / np.sum(odds), None
-        if any(each.rest.far for each in self._experts):
-            return None, None, "far_from_baseline"
-        return None, None, "poor_signal" if all(each.idle for each in self._experts) else "warming_up"
-
-    def _catch_up(self, ends_second: bool) -> None:
-        """A signal that missed the baseline takes its own while the other says that the load is low."""
-        for expert in self._experts:
-            if not expert.ready and np.any(expert.source.weights):
-                expert.gather()
-                if ends_second:
-                    expert.adopt()
-
-    def _follow(self, state: str | None, score: float | None) -> None:
-        if score is not None:
-            self._mean_score += (score - self._mean_score) / c.CALM_S
-        settled = self._ticks > c.SETTLED_S * c.TICKS_PER_SECOND
-        resting = settled and state == self._lowest and self._mean_score < self._calm
-        for expert in self._experts:
-            if expert.ready:
-                now, rest = expert.source, expert.rest
-                rest.compare(now.values, now.weights, expert.layout.loaded)
-                if resting and not rest.far:
-                    rest.follow(now.values, now.weights)
+        """Give the decider each signal that has had enough rest. The others begin again, to catch up."""
+        rests, is_first = self._decider.rests, not self._decider.rests
+        for signal, totals in self._lacking.items():
+            level = RestingLevel(self._a, signal, totals.means(), totals.known())
+            level.spread, level.blink_share = totals.spread(), totals.blink_share()
+            self._decider.add(signal, level)
+        self._lacking = {
+            signal: RestTotals(self._a, *totals.sums.shape) if is_first and rests else totals
+            for signal, totals in self._lacking.items()
+            if signal not in rests
+        }

@@ -2,6 +2,7 @@
 
 const CODES = {
   no_baseline: "no baseline yet",
+  unsure: "the signals do not say which",
   gap: "no samples",
   flat: "flat line",
   railed: "at the amplifier's limit",

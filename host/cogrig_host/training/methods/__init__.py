@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cogrig.errors import CogrigError
 from cogrig.estimators import ESTIMATORS
-from cogrig_host.training.examples import measure_segment
+from cogrig_host.training.blocks import measure_segment
 from cogrig_host.training.methods import cepstral, ensemble, gauges, workload
 from cogrig_host.training.methods.contract import Method
 

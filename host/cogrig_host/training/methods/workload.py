@@ -1,261 +1,280 @@
-"""Fits the `workload` estimator's models, for one wearer or for wearers in general."""
+"""Fits a `workload` calibration, for one wearer or for wearers in general.
+
+It is a linear discriminant for each signal, which counts as far as it is borne out. The starting model makes
+up the rest, if it reads these recordings rightly. With neither, every reading is `unsure`.
+"""
 
 from __future__ import annotations
 
-import logging
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.dsp.eeg import BANDS
+from cogrig.calibration.decision_rule import ExpertRule, Signal
 from cogrig.errors import CogrigError
+from cogrig.estimators.workload.baseline import resting_level
 from cogrig.estimators.workload.estimator import WorkloadEstimator
-from cogrig.estimators.workload.features import INPUT_LIMIT, ROWS, ByRegion, layout
+from cogrig.estimators.workload.features import FLOATS, ROWS, SIGNALS
+from cogrig.estimators.workload.plan import decision_rule
+from cogrig.portable.inputs import INPUT_LIMIT
 from cogrig.signals import TICKS_PER_SECOND, Floats
-from cogrig_host.training import drift
-from cogrig_host.training.examples import Change, Examples, Measured, changes, windows
-from cogrig_host.training.logistic import fit_logistic
+from cogrig_host.training import drift, workload_rules
+from cogrig_host.training.blocks import Block, Measured, blocks_of
+from cogrig_host.training.confounds import artefact_warnings
+from cogrig_host.training.discriminant import Layer, belief, fit_discriminant, temperature
 from cogrig_host.training.methods.contract import Fitted, FloatModel, calibration_of
+from cogrig_host.training.splits import held_out_groups
 
-log = logging.getLogger(__name__)
-
-LOGIT_LIMITS = {"eeg": 4.0, "heart": 3.0, "skin": 1.5, "pulse": 1.5}
-"""Where each model's outputs saturate, and so the most that one signal can say."""
 LEAST_USABLE_S = 5.0
 
+_EXAMPLE_S = 2.0
+_LEAST_TESTED = 4
+_GENERAL_NOISE = 0.15**2
+_TYPICAL_LOGIT, _LOGIT_LIMIT = 2.0, 4.0
+"""For two labels: the largest logit that a label's mean may get, and where a tick's saturates."""
+_MOST_LOGIT = 15.0
+_SUPPORTING_GAPS, _LEAST_HIGH = (0.3, 1.0), -0.5
+"""The starting model's log-odds: from the lowest label to the highest, and at the highest."""
+_STEADY_GAPS = (2.5, 4.0)
+_UNTESTED_BODY_SHARE = 0.25
+"""Heart and skin answer load alike in most wearers, and one sitting of them is mostly its drift."""
 
-@dataclass(frozen=True)
-class _Recipe:
-    window_s: float
-    stride_s: float
-    penalties: Mapping[str, float]
-    """Against a loss in which each wearer weighs 1."""
+
+class _Judgement(NamedTuple):
+    trust: float
+    """How far the discriminants are borne out, from 0 to 1."""
+    factor: float
+    """What makes their logits those of true probabilities."""
+    most_share: float = 1.0
 
 
-_PERSONAL = _Recipe(0.5, 0.2, {"eeg": 0.03, "heart": 0.1, "skin": 0.1, "pulse": 0.1})
-_GENERAL = _Recipe(4.0, 1.0, {"eeg": 0.1, "heart": 0.2, "skin": 0.2, "pulse": 0.2})
-_SHORT_S = 20.0
-"""With less than this of some label, the pull towards the starting weights grows in proportion."""
-_LEAN = {"eeg": 0.3, "heart": 0.3, "skin": 0.3}
-"""Log-odds added towards high load in a general model. Wearers differ far more under load than at rest,
-so the log loss puts the boundary too far from rest for balanced accuracy."""
+@dataclass(frozen=True, eq=False)
+class _Inputs:
+    """One model's usable inputs in each block, and their ticks."""
+
+    rule: ExpertRule
+    centre: Floats | None
+    blocks: Mapping[Block, tuple[Floats, Floats]]
+
+    def fit(self, training: Sequence[Block], labels: int) -> Layer | None:
+        """None unless every label has examples."""
+        steps = max(round(_EXAMPLE_S * TICKS_PER_SECOND / self.rule.every_ticks), 1)
+        found = {b: _moving_means(self.blocks[b][0], steps) for b in training if b in self.blocks}
+        if len({block.target for block in found}) < labels:
+            return None
+        size = next(iter(found.values())).shape[1]
+        noise = (
+            _GENERAL_NOISE * np.eye(size)
+            if self.centre is None
+            else drift.covariance(self.rule.signal, len(self.centre))
+        )
+        return fit_discriminant(list(found.values()), [block.target for block in found], labels, noise)
+
+    def means(self, labels: int) -> Floats:
+        """(labels, inputs)"""
+        by_block = [(block.target, inputs.mean(axis=0)) for block, (inputs, _) in self.blocks.items()]
+        return np.array(
+            [np.mean([m for target, m in by_block if target == i], axis=0) for i in range(labels)]
+        )
+
+
+def _moving_means(values: Floats, length: int) -> Floats:
+    length = min(length, len(values))
+    sums = np.cumsum(np.vstack([0 * values[:1], values]), axis=0)
+    means: Floats = (sums[length:] - sums[:-length]) / length
+    return means
+
+
+def _inputs(
+    rule: ExpertRule, blocks: Sequence[Block], montage: Sequence[str], centre: Floats | None
+) -> _Inputs:
+    found = {block: block.measurements.inputs(rule, block.rest, montage, centre) for block in blocks}
+    return _Inputs(
+        rule, centre, {block: (x, ticks.astype(float)) for block, (x, ticks) in found.items() if len(x)}
+    )
+
+
+def _read(block: Block, models: Sequence[tuple[_Inputs, Layer | FloatModel]]) -> Floats | None:
+    """The logits (seconds, labels) that these models give together, each averaged as on the node."""
+    ends = np.arange(TICKS_PER_SECOND, len(block.measurements.movements) + 1, TICKS_PER_SECOND)[:, None]
+    total, is_read = np.zeros((len(ends), 1)), np.zeros(len(ends), bool)
+    for inputs, model in models:
+        if block in inputs.blocks:
+            vectors, ticks = inputs.blocks[block]
+            answers = np.array([model(vector) for vector in vectors]) * inputs.rule.weight
+            sums, window = np.cumsum(np.vstack([0 * answers[:1], answers]), axis=0), inputs.rule.window_s
+            first, last = np.searchsorted(ticks, ends - [window * TICKS_PER_SECOND, 0]).T
+            total = total + (sums[last] - sums[first]) * inputs.rule.every_ticks / (window * TICKS_PER_SECOND)
+            is_read |= (last > first) & (ends[:, 0] >= min(window * TICKS_PER_SECOND, ends[-1, 0]))
+    return total[is_read] if is_read.any() else None
+
+
+def _held_out(own: Sequence[_Inputs], blocks: Sequence[Block], labels: int) -> tuple[list[Floats], list[int]]:
+    """Each block's logits from discriminants that were fitted without it, and its label."""
+    logits, targets = [], []
+    for held in held_out_groups([block.segment for block in blocks if not block.is_baseline]):
+        training = [block for block in blocks if block.segment not in held]
+        layers = [(each, layer) for each in own if (layer := each.fit(training, labels))]
+        for block in blocks:
+            if block.segment in held and (read := _read(block, layers)) is not None:
+                logits.append(read)
+                targets.append(block.target)
+    return logits, targets
+
+
+def _steadiness(layers: Mapping[_Inputs, Layer], blocks: Sequence[Block], labels: int) -> float:
+    """From 0, if the log-odds wander within a label about as far as from the lowest to the highest, to 1."""
+    odds: dict[int, list[float]] = defaultdict(list)
+    for block in blocks:
+        if (logits := _read(block, list(layers.items()))) is not None:
+            odds[block.target].extend(logits[:, -1] - logits[:, 0])
+    low, high = odds[0] or [0.0], odds[labels - 1] or [0.0]
+    ratio = (np.mean(high) - np.mean(low)) / np.sqrt((np.var(low) + np.var(high)) / 2 + 1e-12)
+    return float(np.interp(ratio, _STEADY_GAPS, (0, 1)))
+
+
+def _judge(
+    layers: Mapping[_Inputs, Layer], blocks: Sequence[Block], labels: int, channels: int
+) -> _Judgement:
+    means = {each: each.means(labels) for each in layers}
+    at_means = sum(layer(means[each]) for each, layer in layers.items())
+    most = min(_TYPICAL_LOGIT * (labels - 1) ** 2, _MOST_LOGIT / 2) / max(float(np.abs(at_means).max()), 1e-6)
+    logits, targets = _held_out(list(layers), blocks, labels)
+    if len(targets) >= _LEAST_TESTED and len(set(targets)) > 1:
+        return _Judgement(belief(logits, targets), temperature(logits, targets, most))
+    steadiness = _steadiness(layers, blocks, labels)
+    if any(each.centre is None for each in layers):
+        return _Judgement(steadiness, min(most, 1.0))
+    weights: dict[str, Floats] = {each.rule.signal: layer.weights for each, layer in layers.items()}
+    beyond_drift = drift.belief(weights, {each.rule.signal: m for each, m in means.items()}, channels)
+    return _Judgement(min(beyond_drift, steadiness), most, 1.0 if channels else _UNTESTED_BODY_SHARE)
+
+
+def _borrowed(
+    start_from: Calibration, blocks: Sequence[Block], levels: Sequence[float], taken: Mapping[str, float]
+) -> dict[ExpertRule, FloatModel]:
+    """The starting model's experts, for these labels, as far as it reads the blocks rightly.
+
+    `taken` is the share of each signal's say that the calibration's own model has.
+    """
+    models = [
+        (_inputs(rule, blocks, (), None), FloatModel.read(start_from.models[rule.model]))
+        for rule in decision_rule(start_from).experts
+        if rule.inputs != "rows"
+    ]
+    odds: dict[int, list[float]] = defaultdict(list)
+    for block in blocks:
+        if (logits := _read(block, models)) is not None:
+            odds[block.target].append(float((logits[:, -1] - logits[:, 0]).mean()))
+    low, high = (float(np.mean(odds[target] or [0.0])) for target in (0, len(levels) - 1))
+    support = float(np.interp(high - low, _SUPPORTING_GAPS, (0, 1))) * (high > _LEAST_HIGH)
+    return {
+        replace(each.rule, model=f"general_{each.rule.model}", weight=weight): model.for_levels(levels)
+        for each, model in models
+        if each.blocks and (weight := support * (1 - taken.get(each.rule.signal, 0)) * each.rule.weight)
+    }
 
 
 def fit(
     measured: Sequence[Measured], levels: Mapping[str, float], start_from: Calibration | None, general: bool
 ) -> Fitted:
-    """Fit a model to each signal that was usable under every label.
-
-    A personal calibration takes each EEG channel by itself; a general one takes any montage. Weights stay
-    at those of `start_from`, a general calibration, except as far as the data say otherwise.
-    """
+    """A personal calibration takes each EEG channel by itself; a general one takes any montage."""
     labels = tuple(levels)
-    seen = changes(measured, labels, extra_baselines=general)
-    found = _under_every_label(seen, labels)
-    montage = () if general or "eeg" not in found else _montage(found["eeg"], labels)
-    direction = np.array(list(levels.values())) - 0.5
-    layers = {
-        signal: layer
-        for signal, each in found.items()
-        if (layer := _fit(signal, each, montage, direction, start_from, general))
-    }
-    if not layers.keys() - {"pulse"}:
+    blocks = blocks_of(measured, labels)
+    usable = _usable_rows(blocks, labels)
+    montage = () if general else usable.get("eeg", ())
+    own = [
+        _inputs(workload_rules.GENERAL[signal], blocks, (), None)
+        if general
+        else _inputs(
+            workload_rules.PERSONAL[signal],
+            blocks,
+            montage,
+            _centre(blocks, signal, ROWS.get(signal, montage)),
+        )
+        for signal in usable
+    ]
+    layers = {each: layer for each in own if (layer := each.fit(blocks, len(labels)))}
+    if not {each.rule.signal for each in layers} - {"pulse"}:
         raise CogrigError("No signal is usable under every label. Check the electrodes, and record again.")
-    if start_from and montage and "eeg" in layers:
-        layers = _beyond_drift(layers, found, montage, direction, start_from)
-    say = 1 - min(layer.seconds for layer in layers.values()) / _SHORT_S
-    if start_from and say > 0:
-        # In a short calibration, heart and skin may have too little. They keep the starting model.
-        for signal in ROWS:
-            if signal in seen and signal in start_from.models and signal not in layers:
-                layers[signal] = _borrow(start_from, signal, say * direction)
-    models = {
-        s: FloatModel(each.weights, each.bias, INPUT_LIMIT, LOGIT_LIMITS[s]) for s, each in layers.items()
+    trust, factor, most_share = _judge(layers, blocks, len(labels), len(montage))
+    limit, share = min(_LOGIT_LIMIT * (len(labels) - 1) ** 2, _MOST_LOGIT), trust**2 * most_share
+    experts = {
+        replace(each.rule, weight=share): FloatModel(factor * weights, factor * bias, INPUT_LIMIT, limit)
+        for each, (weights, bias) in layers.items()
     }
-    arrays = {
-        f"{signal}_{part}": array
-        for signal, each in layers.items()
-        for part, array in (("weights", each.weights), ("bias", each.bias), ("centre", each.centre))
-        if array.size
-    }
-    if montage and "eeg" in layers:
-        arrays["eeg_rest"] = _rest(found["eeg"], montage)
-    segments = [each.segment for each in measured]
+    taken: dict[str, float] = {rule.signal: share for rule in experts}
+    borrowed = _borrowed(start_from, blocks, list(levels.values()), taken) if start_from else {}
+    experts |= borrowed
+    models = {rule.model: model for rule, model in experts.items()}
+    arrays = {f"{each.rule.model}_centre": each.centre for each in layers if each.centre is not None}
+    if "eeg_centre" in arrays:
+        arrays["eeg_rest"] = _rest(blocks, montage)
+    rule = workload_rules.decision(list(experts), len(labels), is_sharp="eeg_centre" in arrays and trust == 1)
+    segments = [block.segment for block in blocks]
     calibration = calibration_of(
-        "workload", segments, levels, montage if "eeg" in models else (), models, arrays
+        "workload", segments, levels, montage if "eeg" in models else (), models, arrays, rule
     )
-    return Fitted(calibration, {"float": lambda: WorkloadEstimator(calibration, models)})
+    warnings = [*_doubts(trust, borrowed), *artefact_warnings(blocks, len(labels))]
+    return Fitted(calibration, {"float": lambda: WorkloadEstimator(calibration, models)}, warnings=warnings)
 
 
-@dataclass(frozen=True, eq=False)
-class _Layer:
-    weights: Floats
-    bias: Floats
-    centre: Floats
-    seconds: float
-    """Of examples, for the label that had fewest."""
+def _doubts(trust: float, borrowed: Mapping[ExpertRule, FloatModel]) -> list[str]:
+    if trust >= 0.5:
+        return []
+    outcome = "stays near the general model" if borrowed else "will mostly say unsure"
+    return [
+        f"The labels differ by little more than rest does from one minute to the next, so the calibration {outcome}. "
+        "Record a harder task, or more blocks of each label in turns."
+    ]
 
 
-def _fit(
-    signal: str,
-    found: Sequence[Change],
-    montage: tuple[str, ...],
-    direction: Floats,
-    start_from: Calibration | None,
-    general: bool,
-) -> _Layer | None:
-    """`direction` is each label's level less 0.5. None if some label gives no example."""
-    recipe = _GENERAL if general else _PERSONAL
-    centre = _label_means(found, ROWS.get(signal, montage), len(direction)).mean(axis=0)
-    examples = _examples(signal, found, montage, centre, recipe)
-    seconds = np.bincount(examples.targets, minlength=len(direction)).min() * recipe.stride_s
-    if not seconds:
-        return None
-    prior = np.outer(direction, _prior(start_from, signal, montage, examples.inputs.shape[1]))
-    penalty = recipe.penalties[signal] * max(_SHORT_S / seconds, 1.0)
-    weights, bias = fit_logistic(examples.inputs, examples.targets, _importance(examples), prior, penalty)
-    if general:
-        bias = bias + _LEAN.get(signal, 0.0) * direction
-    elif montage and signal != "eeg":
-        # Heart and skin drift within a task, so a calibration overrates them beside many channels.
-        say = max(len(montage) ** -0.5, 0.3)
-        weights, bias = say * weights, say * bias
-    return _Layer(weights, bias, centre, seconds)
-
-
-def _beyond_drift(
-    layers: Mapping[str, _Layer],
-    found: Mapping[str, Sequence[Change]],
-    montage: tuple[str, ...],
-    direction: Floats,
-    general: Calibration,
-) -> dict[str, _Layer]:
-    """Move the layers back to the general model, as far as drift could have separated the labels."""
-    belief = drift.belief(
-        {signal: layer.weights for signal, layer in layers.items()},
-        {s: _label_means(found[s], ROWS.get(s, montage), len(direction)) for s in layers},
-    )
-    if belief < 0.5:
-        log.warning(
-            "The labels differ by little more than rest does from one minute to the next, so the calibration "
-            "stays near the general model. Record a harder task, or the labels in turns."
-        )
-    blended = dict(layers)
-    for signal, own in layers.items() if belief < 1 else ():
-        weights, bias = _as_personal(general, signal, montage, own.centre)
-        blended[signal] = replace(
-            own,
-            weights=belief * own.weights + (1 - belief) * np.outer(direction, weights),
-            bias=belief * own.bias + (1 - belief) * direction * bias,
-        )
-    return blended
-
-
-def _as_personal(
-    general: Calibration, signal: str, montage: tuple[str, ...], centre: Floats
-) -> tuple[Floats, float]:
-    """The general log-odds of high against low, as weights and a bias on a personal model's inputs."""
-    weights = _prior(general, signal, montage, centre.size)
-    if signal not in general.models:
-        return weights, 0.0
-    rows = ROWS.get(signal, montage)
-    theirs = layout(signal, rows, (), general.arrays.get(f"{signal}_centre", np.zeros(0)))
-    at_centre = _odds(general, f"{signal}_weights") @ theirs.inputs(centre, np.ones(len(rows)))
-    return weights, float(at_centre + _odds(general, f"{signal}_bias"))
-
-
-def _rest(found: Sequence[Change], montage: Sequence[str]) -> Floats:
-    """The latest baseline (channels, bands), by which the node can tell that a day is unlike this one."""
-    rows = {n: v for c in found for n, v, weight in zip(c.rows, *c.rest, strict=True) if weight}
-    return np.array([rows[name] for name in montage])
-
-
-def _borrow(general: Calibration, signal: str, direction: Floats) -> _Layer:
-    weights, bias = _odds(general, f"{signal}_weights"), _odds(general, f"{signal}_bias")
-    return _Layer(np.outer(direction, weights), direction * bias, general.arrays[f"{signal}_centre"], 0.0)
-
-
-def _usable_seconds(found: Sequence[Change]) -> dict[tuple[str, int], float]:
-    """By row name and target."""
-    seconds: dict[tuple[str, int], float] = defaultdict(float)
-    for change in found:
-        for name, count in zip(change.rows, np.count_nonzero(change.weights, axis=0), strict=True):
-            seconds[name, change.target] += count / TICKS_PER_SECOND
-    return seconds
-
-
-def _montage(found: Sequence[Change], labels: Sequence[str]) -> tuple[str, ...]:
-    """The rows that were usable under every label."""
-    seconds = _usable_seconds(found)
-    names = dict.fromkeys(name for name, _ in seconds)
-    return tuple(n for n in names if all(seconds[n, i] >= LEAST_USABLE_S for i in range(len(labels))))
-
-
-def _under_every_label(found: Mapping[str, list[Change]], labels: Sequence[str]) -> dict[str, list[Change]]:
+def _usable_rows(blocks: Sequence[Block], labels: Sequence[str]) -> dict[Signal, tuple[str, ...]]:
+    """Each signal's rows that were usable under every label, for the signals that have any."""
+    ticks: Counter[tuple[Signal, str, int]] = Counter()
+    for block in blocks:
+        for signal in (each for each in SIGNALS if each in block.measurements.signals):
+            counts = np.count_nonzero(block.change(signal)[1], axis=0)
+            ticks.update(
+                {
+                    (signal, n, block.target): c
+                    for n, c in zip(block.measurements.rows[signal], counts, strict=True)
+                }
+            )
+    enough = {key for key, count in ticks.items() if count >= LEAST_USABLE_S * TICKS_PER_SECOND}
     for target, label in enumerate(labels):
-        seconds = [s for each in found.values() for (_, t), s in _usable_seconds(each).items() if t == target]
-        if max(seconds, default=0) < LEAST_USABLE_S:
+        if not any(each == target for _, _, each in enough):
             raise CogrigError(
                 f"Label {label!r} has less than {LEAST_USABLE_S:.0f} s of usable signal: it is too short, "
                 "flat, missing or noisy. Check the electrodes, and record more."
             )
-    return {signal: each for signal, each in found.items() if _montage(each, labels)}
+    rows: dict[Signal, dict[str, None]] = defaultdict(dict)
+    for signal, name, _ in ticks:
+        if all((signal, name, target) in enough for target in range(len(labels))):
+            rows[signal][name] = None
+    return {signal: tuple(rows[signal]) for signal in SIGNALS if signal in rows}
 
 
-def _label_means(found: Sequence[Change], rows: Sequence[str], labels: int) -> Floats:
-    """(labels, rows, columns)"""
-    totals, counts = np.zeros((labels, len(rows), found[0].values.shape[2])), np.zeros((labels, len(rows), 1))
-    for change in found:
-        for i, name in enumerate(change.rows):
-            if name in rows:
-                totals[change.target, rows.index(name)] += change.weights[:, i] @ change.values[:, i]
-                counts[change.target, rows.index(name)] += change.weights[:, i].sum()
-    means: Floats = totals / np.maximum(counts, 1e-9)
-    return means
+def _centre(blocks: Sequence[Block], signal: str, rows: Sequence[str]) -> Floats:
+    """The mean (rows, columns) of the labels' mean changes."""
+    totals: dict[tuple[str, int], Floats] = {}
+    counts: Counter[tuple[str, int]] = Counter()
+    for block in (each for each in blocks if signal in each.measurements.signals):
+        change, weights = block.change(signal)
+        for i, key in enumerate((name, block.target) for name in block.measurements.rows[signal]):
+            totals[key] = totals.get(key, 0) + weights[:, i] @ change[:, i]
+            counts[key] += weights[:, i].sum()
+    means = {key: total / max(counts[key], 1) for key, total in totals.items()}
+    return np.array([np.mean([m for (name, _), m in means.items() if name == row], axis=0) for row in rows])
 
 
-def _examples(
-    signal: str, found: Sequence[Change], montage: tuple[str, ...], centre: Floats, recipe: _Recipe
-) -> Examples:
-    random = np.random.default_rng(0)
-
-    def lose_rows(rows: int) -> Floats:
-        if signal != "eeg" or random.random() < 0.5:
-            return np.ones(rows)
-        # A personal model meets loose electrodes; a general one also meets rigs of very few.
-        kept = random.integers(rows * 2 // 3, rows) + 1 if montage else random.choice([1, 2, 4, 4, 6, 8, 12])
-        return (random.permutation(rows) < kept).astype(float)
-
-    return windows(
-        found, lambda rows: layout(signal, rows, montage, centre), recipe.window_s, recipe.stride_s, lose_rows
-    )
-
-
-def _odds(calibration: Calibration, array: str) -> Floats:
-    """The highest label's row less the lowest's."""
-    odds: Floats = calibration.arrays[array][-1] - calibration.arrays[array][0]
-    return odds
-
-
-def _prior(start_from: Calibration | None, signal: str, montage: tuple[str, ...], inputs: int) -> Floats:
-    """The general model's log-odds of high against low, as weights on this model's inputs."""
-    if start_from is None or signal not in start_from.models:
-        return np.zeros(inputs)
-    odds = _odds(start_from, f"{signal}_weights")
-    if signal != "eeg" or not montage:
-        return odds
-    pooling = ByRegion(montage).pooling(np.ones(len(montage)))
-    return np.ravel(pooling.T @ odds[: len(pooling) * BANDS].reshape(-1, BANDS))
-
-
-def _importance(examples: Examples) -> Floats:
-    """Every wearer weighs 1, and every label the same, however long its recordings."""
-    pairs = list(zip(examples.wearers, examples.targets, strict=True))
-    counts, labels = Counter(pairs), len(set(examples.targets))
-    weights = np.array([1 / counts[pair] for pair in pairs])
-    totals = np.bincount(examples.targets, weights)
-    importance: Floats = weights / totals[examples.targets] * len(set(examples.wearers)) / labels
-    return importance
+def _rest(blocks: Sequence[Block], montage: Sequence[str]) -> Floats:
+    """The latest baseline (channels, bands), by which the node can tell that a day is unlike this one."""
+    reference = {key: values for block in blocks for key, values in block.rest.items()}
+    values: Floats = resting_level(FLOATS, reference, "eeg", montage).values
+    return values
