@@ -60,7 +60,7 @@ def trying(rate=128):
     x[:, t > 215] = (x[:, t > 215] - x[:, t > 215].mean(axis=1, keepdims=True)) * 0.15
     times = np.delete(beats(240, load), [110, 140, 141])
     heart = rigs.ecg(times, 240)
-    heart[: 58 * 250] = heart[222 * 250 :] = 0
+    heart[: 58 * 250] = heart[116 * 250 : 124 * 250] = heart[222 * 250 :] = 0
     return rigs.Arrays(rigs.one_stream("eeg", rate, x, SITES), rigs.one_stream("ecg", 250, heart, ["ECG"]))
 
 

@@ -11,7 +11,7 @@ from cogrig.readings import Alert, Workload
 _UNKNOWN_LIMIT_S = 30.0
 
 
-SENSITIVITIES = {"low": (0.85, 20.0), "normal": (0.68, 15.0), "high": (0.62, 10.0)}
+SENSITIVITIES = {"low": (0.85, 20.0), "normal": (0.72, 12.0), "high": (0.62, 10.0)}
 """The score that raises the alert, and the seconds for which it must hold."""
 
 

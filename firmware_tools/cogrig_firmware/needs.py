@@ -13,7 +13,7 @@ from cogrig.signals import TICKS_PER_SECOND
 from cogrig_firmware.package import Target, board_plan
 
 # Bytes of code, objects and array headers, as measured under 32-bit MicroPython 1.29.
-_FIXED, _PER_CHANNEL = 43_000, 2_000
+_FIXED, _PER_CHANNEL = 55_000, 2_000
 _TABLES = 16
 """Arrays of a value for each channel and band: those that are kept, and the most that pass at once."""
 

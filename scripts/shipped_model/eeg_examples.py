@@ -40,7 +40,7 @@ class RigKind:
 
 FOREHEAD = RigKind(0.35, 0.35, 0.6, 0.38)
 FEW = RigKind(0.25, 0.12, 0.45, 1.15, 0.55)
-MANY = RigKind(0.06, 0.05, 0.2, 1.0)
+MANY = RigKind(0.06, 0.05, 0.32, 1.1)
 MOST_FEW = 4
 _STRETCHES, _STRETCH_S, _SETTLING_S = 240, 25.0, 5.0
 _WEAK_WEIGHT = 0.45
@@ -51,12 +51,17 @@ _REVERSED = 0.15
 """Of rests: the baseline is a task."""
 _FROWNING = (0.003, 0.38)
 """Of rests and of tasks, on a headband. A cap has better evidence, and so is not taught this."""
+_WITH_THETA = 0.06
+"""Of tasks, on a cap."""
+_ALPHA_ALONE = 0.35
+"""Of the changes in the eyes."""
 _CLENCHING, _OPEN_THROUGHOUT = 0.08, 0.2
 _OPENING, _RELAXING = 0.5, 0.9
 """Of those in which the eyes change; and of the rests in which they close."""
 
 _MUSCLE = np.array([0, 0, 0.03, 0.06, 0.3, 0.85, 1])
 _EYE_MOVEMENT = np.array([1.5, 0.9, 0.3, 0.15, 0, 0, 0])
+_THETA = np.array([0, 1, 0.1, 0, 0, 0, 0])
 _ALPHA_BLOCK = np.array([0, 0.03, 0.65, 1, 0.22, 0.15, 0.05])
 _BLOCK_BY_REGION = {"parietal": 2.3, "occipital": 2.5, "posterior_temporal": 1.7}
 _JAW_BY_REGION = {"temporal": 1.0, "posterior_temporal": 0.8, "lateral_frontal": 0.6}
@@ -106,14 +111,30 @@ def _no_load(chance: np.random.Generator, sites: Sequence[str], kind: RigKind) -
 
 
 def _eyes_opening(chance: np.random.Generator, sites: Sequence[str]) -> Floats:
-    """Alpha falls, most at the back, and every band falls a little."""
-    block = _by_region(sites, _BLOCK_BY_REGION, 1.3) * _ALPHA_BLOCK * chance.uniform(0.6, 1.4, BANDS)
-    opening: Floats = -chance.uniform(0.3, 1.2) * (block + chance.uniform(0, 0.25))
+    """Alpha falls, most at the back. Often its neighbours fall too, and every band a little."""
+    block = _by_region(sites, _BLOCK_BY_REGION, 1.3) ** chance.uniform(0.3, 1) * _ALPHA_BLOCK
+    others = chance.uniform(0, 0.25)
+    if chance.random() < _ALPHA_ALONE:
+        # A strong peak spills into the bands beside it.
+        spill = chance.choice([0, 1]) * chance.uniform(0, [0, 0.4, 0, 0, 0.8, 0.15, 0])
+        block, others = block[:, 3:4] * chance.uniform(0.7, 1.6) * (spill + (_ALPHA_BLOCK > 0.5)), 0
+    opening: Floats = -chance.uniform(0.3, 1.3) * (block * chance.uniform(0.6, 1.4, BANDS) + others)
     return opening
 
 
+def _theta_rising(chance: np.random.Generator, sites: Sequence[str]) -> Floats:
+    """Frontal theta rises with the load on memory, while alpha falls. It is what opening the eyes lacks."""
+    front = _by_region(
+        sites, {"prefrontal": 1.0, "frontal": 1.0, "lateral_frontal": 0.7, "central": 0.5}, 0.1
+    )
+    rising: Floats = chance.uniform(0.55, 1.1) * front * _THETA + chance.random() * _eyes_opening(
+        chance, sites
+    )
+    return rising
+
+
 def _relaxing(chance: np.random.Generator, sites: Sequence[str]) -> Floats:
-    """As the eyes close, they come to rest and the face slackens. Where that shows depends on the reference."""
+    """As the eyes close, they come to rest and the face slackens. The reference decides where it shows."""
     front = _by_region(sites, {"prefrontal": 1.0}, 0.0)
     at_front, elsewhere = chance.uniform(0, 0.8, (2, 2)) @ [_EYE_MOVEMENT, _MUSCLE]
     relaxing: Floats = -chance.uniform(0, 0.7) - front * at_front - (1 - front) * elsewhere
@@ -185,9 +206,14 @@ def _stretches(
             )
             if not (opens or target) and chance.random() < _RELAXING:
                 change = change + _relaxing(chance, sites)
-            blinking = [not opens, opens] if chance.random() < 0.7 else blinking
+            if opens and not target:
+                looking = _by_region(sites, {"prefrontal": 1.0, "frontal": 0.7, "lateral_frontal": 0.7}, 0.4)
+                change = change + chance.uniform(0, 0.3) * looking * _EYE_MOVEMENT
+            blinking = [not opens, opens] if chance.random() < 0.6 else blinking
         elif kind is not MANY and chance.random() < _OPEN_THROUGHOUT:
             at_rest, blinking = _eyes_opening(chance, sites), [True, True]
+        if target and not for_few and chance.random() < _WITH_THETA:
+            change = change + _theta_rising(chance, sites)
         if for_few and kind is FEW and chance.random() < _FROWNING[target]:
             change = change + _frown(chance, sites)
         names = sites if is_named else [f"channel {i}" for i in range(len(sites))]

@@ -2,7 +2,7 @@
 
 python -m tests.benchmarks.walking [gait] [faults] [drift] [changes]
 
-Each wearer is calibrated on the first third of their files, with no starting model. The scorecard has the rest.
+Each wearer is calibrated on the first third of their files, with no starting model.
 """
 
 import math
@@ -12,7 +12,6 @@ from functools import cache
 from statistics import fmean, median
 
 import numpy as np
-from cogrig_host.training.examples import measure_segment
 from scipy import signal
 
 from cogrig.recordings import open_recording
@@ -152,9 +151,7 @@ def main(parts):
         print(f"| {name} | {100 * fmean(each[name] for each in scores):.1f} |")
     if seconds := [each for pair in delays for each in pair]:
         within = sum(each <= 10 for each in seconds)
-        print(
-            f"A change is followed in a median of {median(seconds):.1f} s; {within} of {len(seconds)} in 10 s."
-        )
+        print(f"A change takes a median of {median(seconds):.1f} s; {within} of {len(seconds)} within 10 s.")
 
 
 if __name__ == "__main__":

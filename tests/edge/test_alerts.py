@@ -34,7 +34,7 @@ def test_a_moderate_label_clears_it():
 
 
 @pytest.mark.parametrize(
-    ("score", "raised_at"), [(0.65, [None, None, 10]), (0.75, [None, 15, 10]), (0.95, [20, 15, 10])]
+    ("score", "raised_at"), [(0.65, [None, None, 10]), (0.75, [None, 12, 10]), (0.95, [20, 12, 10])]
 )
 def test_a_lower_sensitivity_needs_stronger_evidence_for_longer(score, raised_at):
     found = [alerts((score, 60), sensitivity=step) for step in ("low", "normal", "high")]

@@ -8,6 +8,7 @@ import importlib.util
 import math
 import sys
 import tempfile
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -75,7 +76,8 @@ def spectrogram(samples, scratchpad, out):
     out[:] = np.abs(values[:, 0])
 
 
-def _load(package):
+@contextmanager
+def _loaded(package):
     ulab = SimpleNamespace(
         numpy=Single(np),
         scipy=SimpleNamespace(signal=SimpleNamespace(sosfilt=sosfilt)),
@@ -87,17 +89,22 @@ def _load(package):
         spec = importlib.util.spec_from_file_location("single", Path(scratch, "__init__.py"))
         module = sys.modules["single"] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
-    module.heart.math = module.arithmetic.math = Single(math)
-    return module.Workload()
+        module.heart.math = module.arithmetic.math = Single(math)
+        yield module.Workload()
 
 
 def play(package, records):
     """As `playing.play`."""
+    loading, *records = records
+    assert loading[0] == LOAD
+    with _loaded(package) as workload:
+        return _play(workload, records)
+
+
+def _play(workload, records):
     decisions = []
     for record in records:
-        if record[0] == LOAD:
-            workload = _load(package)
-        elif record[0] == RESTART:
+        if record[0] == RESTART:
             workload.restart()
         else:
             start = 2 + 2 * int(record[1])

@@ -31,7 +31,7 @@ def test_the_header_compiles_to_the_same_model_and_labels(program, succeeds, tmp
     (tmp_path / "main.c").write_text(MAIN)
     succeeds("cogrig-firmware", "export", "a.cogcal", "-o", "out")
     subprocess.run([program("cc"), "-std=c11", "-Wall", "-Werror", "main.c"], cwd=tmp_path, check=True)
-    assert subprocess.check_output([tmp_path / "a.out"]) == f"{label}|2|".encode() + shipped.models["eeg"]
+    assert subprocess.check_output([tmp_path / "a.out"]) == f"{label}|4|".encode() + shipped.models["eeg"]
     assert (tmp_path / "out/eeg.tflite").read_bytes() == shipped.models["eeg"]
 
 

@@ -11,8 +11,8 @@ _AT_EASE = 0.3
 _CALM_S = 60
 # Before this there is no slow drift to follow, only chance.
 _SETTLED_S = 120
-# The recovery lasts up to four times as long as the exertion, or until the rate is within 8 % of rest.
-_RECOVERY_FACTOR, _LONGEST_RECOVERY_S, _RECOVERED = 4, 300, 0.6
+# The recovery lasts up to four times as long as the exertion, or until the rate is within 4 % of rest.
+_RECOVERY_FACTOR, _LONGEST_RECOVERY_S, _RECOVERED = 4, 300, 0.3
 
 
 class HeartExertion:

@@ -21,7 +21,7 @@ class Inputs:
         return self._a.root(self._a.over(sum(weights.tolist()), len(weights) * self._a.one))
 
     def update(self, now: Measurement, weights: Array) -> Array:
-        """Take one step, and give the input. `weights` are the measurement's, less the rows without a rest."""
+        """Take one step, and give the input. `weights` are the measurement's, less the rows with no rest."""
         raise NotImplementedError
 
     def skip(self) -> None:

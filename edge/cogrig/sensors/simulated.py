@@ -1,6 +1,6 @@
 """A simulated wearer. It makes signals only; readings come from the engine, as for anyone else.
 
-Under load it shows the textbook response: more frontal theta and beta, less posterior alpha, a faster and
+Under load it shows a clear response: more slow and fast power at the front, less alpha and beta, a faster and
 steadier heart, and more skin responses. Walking shakes its accelerometer and its EEG, and speeds its heart as
 much as load does. Every sample is a function of its time and the seed.
 """
@@ -44,9 +44,12 @@ _WAVES = ((-0.17, 0.022, 110), (-0.03, 0.008, -120), (0, 0.011, 1100), (0.03, 0.
 def _eeg_frame(seed: int, second: int, load: float) -> Floats:
     """Two tapered seconds (sites, samples) around `second`. Overlapping frames add up to an even power."""
     hz = np.fft.rfftfreq(2 * _RATE, 1 / _RATE)
-    theta = (1.5 + 3 * load * (1 - _BACK)) * np.exp(-(((hz - 6) / 1.5) ** 2))
-    alpha = (4 + 30 * _BACK) * (1 - 0.75 * load) * np.exp(-(((hz - 10.3) / 1.4) ** 2))
-    density = 25 / (1 + hz) ** 1.4 * (1 + (0.8 - 0.5 * _BACK) * load * (hz > 20)) + theta + alpha  # uV^2/Hz
+    theta = (1.5 + 4 * load * (1 - _BACK)) * np.exp(-(((hz - 6) / 1.5) ** 2))
+    alpha = (4 + 30 * _BACK) * (1 - 0.65 * load) * np.exp(-(((hz - 10.3) / 1.4) ** 2))
+    background = 1 + load * (
+        (1.5 - 1.3 * _BACK) * (hz > 30) + (0.7 - 0.9 * _BACK) * (hz < 4) - 0.25 * (hz > 12)
+    )
+    density = 25 / (1 + hz) ** 1.4 * background + theta + alpha  # uV^2/Hz
     noise = np.random.default_rng([seed, 0, second]).standard_normal((len(_SITES), 2 * _RATE))
     taper = np.sin(np.pi * np.arange(2 * _RATE) / (2 * _RATE))
     frame: Floats = np.fft.irfft(np.fft.rfft(noise) * np.sqrt(density * _RATE / 2)) * taper

@@ -22,8 +22,8 @@ _LEAST_GAPS = {"forehead muscle": 0.7, "other muscle": 0.7, "eye movement": 1.1,
 _WARNINGS = {
     "muscle": "Muscle activity alone tells the labels apart, so the calibration may read a frown or a tight "
     "jaw as load. Record again with the face relaxed under every label.",
-    "eye": "Eye activity alone tells the labels apart, so the calibration may read blinks or looking about as "
-    "load. Record every label with the eyes open, and the gaze as alike as it can be.",
+    "eye": "Eye activity alone tells the labels apart, so the calibration may read blinks or looking about "
+    "as load. Record every label with the eyes open, and the gaze as alike as it can be.",
 }
 TIME_WARNING = (
     "The labels are confounded with time: each was recorded in one stretch, so drift in the signal can pass "

@@ -1,7 +1,7 @@
 """How rest drifts, and whether a calibration's labels differ by more than that.
 
-Labels that are recorded one after another can be told apart by the passing of time: a model with an input for
-every channel and band can tell almost any two minutes of rest apart. What it learns so is wrong an hour later.
+Labels are often recorded one after another, and a model with an input for every channel and band can tell
+almost any two minutes of rest apart. What it learns from that is wrong an hour later.
 """
 
 from __future__ import annotations

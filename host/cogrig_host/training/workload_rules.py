@@ -57,7 +57,7 @@ _EXERTION_RATIO, _EXERTION_BPM = 1.4, 140.0
 
 
 def decision(experts: Sequence[ExpertRule], labels: int, is_sharp: bool = False) -> DecisionRule:
-    """A calibration that `is_sharp` scores rest near 0, so that much above that is load even if it reads low."""
+    """A calibration that `is_sharp` scores rest near 0. Much above that is load, even if it reads low."""
     return DecisionRule(
         experts=tuple(experts),
         least_probability=(_LEAD_OVER_GUESSING / labels,) * labels,

@@ -41,7 +41,7 @@ def _fit(job):
 
 
 def models_without(library, groups):
-    """A calibration for each group of wearers, from all the others. A network is fitted once for its wearers."""
+    """A calibration for each group of wearers, from all the others. No network is fitted twice."""
     keys = [
         {m: (m, tuple(w for w in library if w not in held and m in library[w])) for m in model.SHAPES}
         for held in groups
@@ -148,10 +148,8 @@ def show_reliability(results, path):
     print()
     for name, balanced in (("Each set, wearer and label alike", True), ("Each second alike", False)):
         published, with_unsure = (scoring.reliability(main, balanced, each) for each in (True, False))
-        error = scoring.calibration_error(*published)
-        print(
-            f"Calibration error. {name}: {error:.3f}; with the unsure ones, {scoring.calibration_error(*with_unsure):.3f}"
-        )
+        error, with_unsure = (scoring.calibration_error(*each) for each in (published, with_unsure))
+        print(f"Calibration error. {name}: {error:.3f}; with the unsure ones, {with_unsure:.3f}")
         axes.plot(*published[1:], "o-", label=f"{name}: error {error:.3f}")
     axes.set(
         xlabel="Score",
@@ -179,10 +177,9 @@ def cross_validated():
     left_out += [each for each in results if each.set not in LICENSED and not each.trial.training]
     low, high = scoring.choose_thresholds([each for each in results if each.trial.row in MAIN_ROWS])
     print(f"All wearers together choose low up to {low} and high from {high}.")
-    same = shipped.models == shipped_calibration().models and scoring.thresholds_of(
-        shipped_calibration()
-    ) == (low, high)
-    print(f"The model of all wearers {'is' if same else 'is not'} the shipped one, with those thresholds.")
+    in_package = shipped_calibration()
+    same = (shipped.models, (low, high)) == (in_package.models, scoring.thresholds_of(in_package))
+    print(f"The model of all wearers, with those thresholds, {'is' if same else 'is not'} the shipped one.")
     return (
         with_thresholds(results, results, lambda each: fold_of[each.set, each.wearer]),
         with_thresholds(left_out, results, lambda each: each.set),

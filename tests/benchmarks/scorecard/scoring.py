@@ -17,9 +17,9 @@ from scripts.shipped_model.cache import measured
 from scripts.shipped_model.public_data import LEVELS
 from tests.benchmarks.scorecard.trials import Trial
 
-WRONG_COSTS = 2
+WRONG_COSTS = 2.25
 """In choosing thresholds, a wrong reading costs this many right ones."""
-_AS_GOOD = 0.002
+_AS_GOOD = 0.003
 """The best is seldom clear. Of the thresholds that come this near to it, the most careful are taken."""
 _MARGINS = np.arange(0, 0.26, 0.02)
 
@@ -146,7 +146,7 @@ def calibration_error(weights, scores, truths):
 
 
 def alerts(results, sensitivity="normal"):
-    """False alerts, the hours of rest that they came in, and each task's delay, which is infinite if missed."""
+    """False alerts, the hours of rest that they came in, and each task's delay (infinite if missed)."""
     false, hours, delays = 0, 0.0, []
     for result in results:
         raised = result.overloads(sensitivity)

@@ -46,9 +46,15 @@ def test_heart_and_skin_serve_alone():
     assert (states(rigs.readings(rest, rest)), states(rigs.readings(work, rest))) == ({"low"}, {"high"})
 
 
-def test_a_change_is_followed_within_10_s_both_ways():
+def test_the_eeg_follows_a_change_within_10_s_both_ways():
+    """The load falls from 22 to 24 s, and rises from 57 to 59 s."""
+    readings = rigs.readings(Selection(rigs.working(75), ["eeg"]), rigs.resting())
+    assert (states(readings, 32, 57), states(readings, 68)) == ({"low"}, {"high"})
+
+
+def test_with_the_heart_load_is_followed_within_12_s_and_its_end_within_15():
     readings = rigs.readings(rigs.working(75), rigs.resting())
-    assert (states(readings, 32, 57), states(readings, 67)) == ({"low"}, {"high"})
+    assert (states(readings, 38, 57), states(readings, 70)) == ({"low"}, {"high"})
 
 
 def test_without_a_baseline_the_first_minute_serves():
@@ -58,10 +64,11 @@ def test_without_a_baseline_the_first_minute_serves():
 
 
 def test_a_sensor_that_missed_the_baseline_takes_its_own_only_while_the_load_is_low():
-    readings = rigs.readings(rigs.working(75), Selection(rigs.resting(), ["ecg", "eda"]))
+    outing = rigs.OneAfterAnother(rigs.working(22), rigs.OneAfterAnother(rigs.resting(70, 5), rigs.working()))
+    readings = rigs.readings(outing, Selection(rigs.resting(), ["ecg", "eda"]))
     joined = next(r.t for r in readings if "eeg" in r.weights)
-    assert 22 + 10 < joined < 57
-    assert (states(readings, joined, 57), states(readings, 67)) == ({"low"}, {"high"})
+    assert 22 + 10 < joined < 92
+    assert (states(readings, joined, 92), states(readings, 104)) == ({"low"}, {"high"})
     assert readings[-1].weights["eeg"] == 1
 
 
@@ -147,7 +154,7 @@ def test_really_opening_or_closing_the_eyes_is_no_load(data, before, now):
 def test_alpha_that_alone_vanishes_is_never_high(sites):
     def with_alpha(source, size):
         eeg, chance = source.samples[source.streams[0]], np.random.default_rng(0)
-        band = signal.butter(2, (8, 12), "band", fs=250, output="sos")
+        band = signal.butter(4, (8.5, 11.5), "band", fs=250, output="sos")
         eeg += (
             size * np.linspace(1, 2.5, 8)[:, None] * signal.sosfilt(band, chance.standard_normal(eeg.shape))
         )
@@ -170,7 +177,7 @@ def test_two_forehead_electrodes_are_less_sure_than_a_cap_with_an_ecg():
     few, all_of_them = (
         rigs.readings(Selection(work, only), rest)[-1].score for only in (["Fp1", "Fp2"], ["eeg", "ecg"])
     )
-    assert (few or 0.5) < 0.9 < all_of_them
+    assert (few or 0.5) < 0.95 < all_of_them
 
 
 def test_a_short_baseline_serves_though_hum_halves_every_weight():

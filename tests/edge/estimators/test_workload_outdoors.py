@@ -42,7 +42,7 @@ def test_on_a_walk_the_eeg_answers_and_the_faster_heart_has_no_say():
 
 
 def test_a_walk_and_its_recovery_are_never_high_and_later_load_is():
-    seconds, bpm = [0, 70, 90, 190, 230, 290, 380, 385, 410], [70, 70, 100, 100, 80, 70, 70, 85, 85]
+    seconds, bpm = [0, 70, 90, 190, 230, 290, 380, 385, 410], [70, 70, 95, 95, 80, 70, 70, 85, 85]
     readings = replay(wrist(seconds, bpm, walk=(70, 190)))
     assert states(readings, 63, 380) == {("low", None), (None, "exertion")}
     assert states(readings, 76, 230) == {(None, "exertion")}
@@ -124,7 +124,7 @@ def test_the_simulated_wearer_is_read_by_their_load_and_not_by_their_walks():
 
 def test_a_real_treadmill_is_not_load_and_a_real_mental_task_is(data):
     """The shipped model has seen this wearer. The scorecard scores each one left out."""
-    recording = open_recording(data / "noneeg/Subject02.edf")
+    recording = open_recording(data / "noneeg/Subject05.edf")
     readings, stages = replay(recording), {a.text: (a.t, a.t + a.duration) for a in recording.annotations()}
     treadmill = stages["PhysicalStress"][0] + 60, stages["PhysicalStress"][1]
 

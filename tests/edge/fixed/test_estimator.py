@@ -95,7 +95,7 @@ def test_no_float_is_made_between_counts_and_state():
             seen.add(module)
             for value in (result, *frame.f_locals.values()):
                 for each in value if isinstance(value, tuple | list) else [value]:
-                    if isinstance(each, float) or getattr(each, "dtype", np.dtype(int)).kind in "fc":
+                    if isinstance(each, float) or (isinstance(each, np.ndarray) and each.dtype.kind in "fc"):
                         floats.add((module, frame.f_code.co_name))
 
     sys.setprofile(inspect)

@@ -81,7 +81,7 @@ def test_a_calibration_too_short_to_learn_the_heart_keeps_the_shipped_heart_mode
     )
     assert (states(rest, calibration), states(work, calibration)) == ({"low"}, {"high"})
     heart = next(each for each in calibration.manifest.decision.experts if each.signal == "heart")
-    assert (heart.model, heart.weight) == ("general_heart", 1)
+    assert (heart.model, heart.weight) == ("general_heart", 1.25)
 
 
 def test_a_dead_channel_is_left_out_of_the_montage(tmp_path):
@@ -121,7 +121,12 @@ def test_labels_that_differ_only_by_time_give_warnings_and_a_calibration_that_is
 
 def test_a_calibration_may_hold_seated_and_walking_data_and_rests_on_the_seated(tmp_path):
     def walk(source, seed):
-        return walking(source, Gait(50), seed)
+        """With labels by which a reader knows the accelerometer."""
+        axes = ("Acc X", "Acc Y", "Acc Z")
+        pairs = walking(source, Gait(50), seed).samples.items()
+        return rigs.Arrays(
+            *((replace(s, channels=axes) if s.kind == "acceleration" else s, x) for s, x in pairs)
+        )
 
     sources = {
         "walk,low": walk(rigs.resting(22, 3), 0),

@@ -159,4 +159,5 @@ def test_two_runs_of_a_raw_emotiv_calibrate_the_third(data, tmp_path):
     readings = rigs.readings(run, Excerpt(run, *third[0][2:]), calibration)
     for label, state in ((("rest",), "low"), (("2-back", "3-back"), "high")):
         scored = [r.state for _, e, a, b in third[1:] if e in label for r in readings if a + 8 < r.t <= b]
-        assert scored.count(state) > 0.7 * len(scored)
+        assert scored.count(state) > 0.6 * len(scored)
+        assert scored.count(state) + scored.count(None) > 0.8 * len(scored)

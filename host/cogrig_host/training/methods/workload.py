@@ -229,8 +229,8 @@ def _doubts(trust: float, borrowed: Mapping[ExpertRule, FloatModel]) -> list[str
         return []
     outcome = "stays near the general model" if borrowed else "will mostly say unsure"
     return [
-        f"The labels differ by little more than rest does from one minute to the next, so the calibration {outcome}. "
-        "Record a harder task, or more blocks of each label in turns."
+        f"The labels differ by little more than rest does from one minute to the next, "
+        f"so the calibration {outcome}. Record a harder task, or more blocks of each label in turns."
     ]
 
 
