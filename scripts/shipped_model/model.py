@@ -20,7 +20,7 @@ from scripts.shipped_model.eeg_examples import MOST_FEW, eeg_examples
 from scripts.shipped_model.networks import Examples, Shape, fit_network
 from scripts.shipped_model.public_data import BLINKS_CREDIT, BLINKS_FILE, LEVELS, LICENSED, wearers
 
-LOW_BELOW, HIGH_ABOVE = 0.4, 0.6
+LOW_BELOW, HIGH_ABOVE = 0.38, 0.62
 """Between these a reading is unsure. The scorecard chooses them, and prints its choice."""
 
 _RULES = {
