@@ -132,7 +132,8 @@ def print_alerts(results):
         ]
         delays = [scoring.alerts(rows[row], step)[2] for row in caught]
         cells = (
-            f"{100 * np.isfinite(d).mean():.0f} %, {np.median(d[np.isfinite(d)]) if np.isfinite(d).any() else 0:.0f} s"
+            f"{100 * np.isfinite(d).mean():.0f} %, "
+            f"{np.median(d[np.isfinite(d)]) if np.isfinite(d).any() else 0:.0f} s"
             for d in delays
         )
         _line(step, *(f"{each:.1f}" for each in rates), f"{100 * np.mean(delays[0] <= 30):.0f} %", *cells)
