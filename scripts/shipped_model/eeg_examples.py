@@ -106,7 +106,7 @@ def _no_load(chance: np.random.Generator, sites: Sequence[str], kind: RigKind) -
     behind = _by_region(sites, {"prefrontal": 0.0}, 1.0)
     change = change + behind * (chance.normal(0, kind.behind, 2) @ [_EYE_MOVEMENT / 2, _MUSCLE])
     for muscles in (_by_region(sites, _JAW_BY_REGION, 0.3), 1.0):
-        change = change + (chance.random() < _CLENCHING) * chance.uniform(-1, 2) * muscles * _MUSCLE
+        change += (chance.random() < _CLENCHING) * chance.uniform(-1, 2) * muscles * _MUSCLE
     return change
 
 
