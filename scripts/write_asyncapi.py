@@ -10,8 +10,8 @@ from typing import Any
 import msgspec
 
 from cogrig import __version__
-from cogrig.events import Event
-from cogrig.readings import Reading
+from cogrig.core.events import Event
+from cogrig.core.readings import Reading
 from cogrig.sync.runs import Envelope
 from cogrig.sync.status import Status
 from cogrig.sync.topics import topic
@@ -24,8 +24,8 @@ def _message_types(base: type[Reading]) -> Iterator[type[Reading]]:
     """A class that others only build on has no tag of its own."""
     for each in base.__subclasses__():
         if each.__struct_config__.tag != each.__name__ and each.__module__ in (
-            "cogrig.readings",
-            "cogrig.events",
+            "cogrig.core.readings",
+            "cogrig.core.events",
         ):
             yield each
         yield from _message_types(each)

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import signal
 
-from cogrig.dsp.kurtosis import clean
+from cogrig.dsp.eeg.kurtosis import clean
+from cogrig.engine.playback import analyse
 from cogrig.estimators.ensemble.features import WithoutBlinks
-from cogrig.playback import analyse
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Selection
 from tests.rigs import in_memory

@@ -10,15 +10,15 @@ from dataclasses import replace
 import msgspec
 
 from cogrig.calibration.bundle import load_calibration
-from cogrig.config import load_config
-from cogrig.node import Node
+from cogrig.node.config import load_config
+from cogrig.node.run import Node
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
+from cogrig_host.broker.access import Access
 from cogrig_host.fleet import commands, overview
-from cogrig_host.fleet.access import Access
 from cogrig_host.fleet.enroll import enroll_node
-from cogrig_host.fleet.home import Home
-from cogrig_host.fleet.serving import await_results, serving
+from cogrig_host.fleet.server import await_results, serving
+from cogrig_host.store.folder import HostFolder
 from tests import rigs
 from tests.mqtt import Proxy, eventually
 
@@ -57,7 +57,7 @@ class Running:
 class Fleet:
     def __init__(self, stack, mosquitto, files, folder):
         self._stack, self.mosquitto, self.files, self.folder = stack, mosquitto, files, folder
-        self.home = stack.enter_context(closing(Home(folder / "state/cogrig-host")))
+        self.home = stack.enter_context(closing(HostFolder(folder / "state/cogrig-host")))
         self._serving = stack.enter_context(ExitStack())
 
     def serve(self):

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import signal
 from sklearn.metrics import r2_score
 
-from cogrig.dsp.kurtosis import clean
+from cogrig.dsp.eeg.kurtosis import clean
+from cogrig.engine.playback import play
 from cogrig.estimators.drop.indices import SITES
-from cogrig.playback import play
 from tests.rigs import Arrays, make_engine, one_stream, readings, write_edf
 
 GAUGE_SITES = ("F3", "F4", "F7", "F8", "Fz", "C3", "C4", "Cz", "T7", "T8", "P3", "P4", "O1", "O2")

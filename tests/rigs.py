@@ -6,12 +6,12 @@ from dataclasses import replace
 import edfio
 import numpy as np
 
-from cogrig.engine import Engine
+from cogrig.core.signals import Chunk, Stream, samples_before
+from cogrig.engine.engine import Engine
+from cogrig.engine.playback import learn_baseline, play
 from cogrig.estimators import ESTIMATORS, make_estimators
-from cogrig.playback import learn_baseline, play
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
-from cogrig.signals import Chunk, Stream, samples_before
 
 
 class Arrays:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cogrig.playback import analyse
+from cogrig.engine.playback import analyse
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("COGRIG_DATA") or ROOT.parent / "shared/data").resolve()

@@ -11,9 +11,9 @@ import jsonschema
 import numpy as np
 import pytest
 
-from cogrig.signals import ORIENTATION, POSITION
+from cogrig.core.signals import ORIENTATION, POSITION
 from cogrig.sync.protocol import Rollback
-from cogrig_host.fleet import commands, saying
+from cogrig_host.fleet import commands, wearer_messages
 from scripts import write_asyncapi
 from tests import rigs
 from tests.mqtt import eventually
@@ -51,7 +51,7 @@ def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, t
     )
     commands.give(fleet.home, "rig", Rollback())
     commands.push(fleet.home, "rig", personal)
-    saying.say(fleet.home, "rig", "Go.")
+    wearer_messages.say(fleet.home, "rig", "Go.")
     node = fleet.start(config, source, speed=8)
     eventually(lambda: node.said("receipt"))
     fleet.stop_serving()

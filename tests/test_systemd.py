@@ -13,8 +13,8 @@ from pathlib import Path
 
 import pytest
 
-from cogrig.config import Config
-from cogrig.node import Node
+from cogrig.node.config import Config
+from cogrig.node.run import Node
 from tests import rigs
 from tests.mqtt import free_port
 from tests.shared_data import ROOT

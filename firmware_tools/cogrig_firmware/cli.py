@@ -6,9 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cogrig.errors import CogrigError
-from cogrig.files import write_whole
-from cogrig.terminal import (
+from cogrig.cli.terminal import (
     Channels,
     Device,
     Json,
@@ -22,6 +20,8 @@ from cogrig.terminal import (
     run_app,
     stop_on_signal,
 )
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import write_whole
 
 log = logging.getLogger(__name__)
 
@@ -99,9 +99,9 @@ def verify(
     from msgspec import to_builtins
 
     from cogrig.calibration.bundle import load_calibration
-    from cogrig.captures import capture_reader
-    from cogrig.readings import to_json
-    from cogrig.recordings import ReadOptions, open_outing, open_stretches
+    from cogrig.core.readings import to_json
+    from cogrig.recordings import ReadOptions, open_stretches, open_together
+    from cogrig.recordings.captures import capture_reader
     from cogrig_firmware import verify as verifying
     from cogrig_firmware.report import verdict_lines
     from cogrig_firmware.stages import stages
@@ -110,7 +110,7 @@ def verify(
     options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
     # What was assumed is said once the input is accepted, so that a refusal stays one line.
     notes: list[str] = []
-    source = open_outing([file], options, tell=notes.append)
+    source = open_together([file], options, tell=notes.append)
     trial = verifying.prepare(
         calibration, source, open_stretches(baseline or (), options, tell=notes.append), mains
     )

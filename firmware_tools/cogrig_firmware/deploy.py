@@ -9,8 +9,8 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from cogrig.errors import CogrigError
-from cogrig.files import write_whole
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import write_whole
 from cogrig_firmware.package import PACKAGE
 
 _PATIENCE_S = 180

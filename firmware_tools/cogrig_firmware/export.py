@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.estimators.workload.plan import decision_rule
-from cogrig_firmware.needs import needs
 from cogrig_firmware.package import SIGNALS, Target, signals, workload_package
+from cogrig_firmware.resources import needs
 
 USUAL_HEAP_KB = 190
 

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sensors.devices.pod import DESCRIPTION, READING, Packet, Packets, Pod
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.supervisor import streaming

@@ -11,17 +11,17 @@ import msgspec
 import numpy as np
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.dsp.eeg import MIN_RATE
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import read_bytes
+from cogrig.core.montage import electrode
+from cogrig.core.signals import TICKS_PER_SECOND
+from cogrig.dsp.eeg.tracker import MIN_RATE
 from cogrig.dsp.filters import highpass, mains_notch
-from cogrig.errors import CogrigError
+from cogrig.estimators.fixed import rules
+from cogrig.estimators.fixed.dense import read_network
 from cogrig.estimators.workload.estimator import WorkloadEstimator
 from cogrig.estimators.workload.features import ROWS
 from cogrig.estimators.workload.plan import Plan, decision_rule, make_plan
-from cogrig.files import read_bytes
-from cogrig.fixed import rules
-from cogrig.fixed.dense import read_network
-from cogrig.montage import electrode
-from cogrig.signals import TICKS_PER_SECOND
 
 VERSION = 1
 PACKAGE, DESCRIPTION = "cogrig_workload", "export.json"

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import msgspec
 
-from cogrig.dsp.beats import MIN_ECG_RATE
-from cogrig.dsp.eeg import MIN_RATE
-from cogrig.errors import CogrigError
-from cogrig.montage import electrode
+from cogrig.core.errors import CogrigError
+from cogrig.core.montage import electrode
+from cogrig.core.signals import Kind
+from cogrig.dsp.eeg.tracker import MIN_RATE
+from cogrig.dsp.heart.beats import MIN_ECG_RATE
 from cogrig.sensors.devices.pod import KINDS, LEAST_RATE, MOST_RATE, Description, Input
 from cogrig.sensors.sites import wiring
-from cogrig.signals import Kind
 from cogrig_firmware import package
 
 PINS = {"pico": (26, 27, 28), "esp32": (36, 39, 34, 35, 32, 33)}

@@ -14,21 +14,29 @@ import msgspec
 import numpy as np
 
 from cogrig.calibration.inference import Int8Model
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.buffers import hold_over_gaps
 from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.spectra import BandPower
-from cogrig.errors import CogrigError
+from cogrig.engine.playback import analyse
+from cogrig.estimators.fixed import rules, spectra
+from cogrig.estimators.fixed.arithmetic import (
+    COUNT_LIMIT,
+    COUNT_Q,
+    POWER_LIMIT,
+    POWER_Q,
+    FixedArithmetic,
+    Ints,
+    Q,
+)
+from cogrig.estimators.fixed.dense import read_network
+from cogrig.estimators.fixed.features import log_power, to_counts
+from cogrig.estimators.fixed.filters import EegFilter
 from cogrig.estimators.workload.features import FLOATS
-from cogrig.fixed import rules, spectra
-from cogrig.fixed.arithmetic import COUNT_LIMIT, COUNT_Q, POWER_LIMIT, POWER_Q, FixedArithmetic, Ints, Q
-from cogrig.fixed.dense import read_network
-from cogrig.fixed.features import log_power, to_counts
-from cogrig.fixed.filters import EegFilter
-from cogrig.playback import analyse
 from cogrig.portable.baseline import Measurement
 from cogrig.portable.expert import Expert
 from cogrig.portable.resting_level import RestingLevel
-from cogrig.signals import TICKS_PER_SECOND, Floats
 from cogrig_firmware.package import board_plan
 from cogrig_firmware.verify import Trial
 

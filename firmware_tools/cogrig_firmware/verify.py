@@ -10,19 +10,20 @@ from typing import NamedTuple, Protocol
 import msgspec
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.dsp.beats_only import BeatsOnly
-from cogrig.dsp.heart import RateSource
+from cogrig.core.errors import CogrigError
+from cogrig.core.readings import Workload
+from cogrig.core.signals import Chunk, Source
+from cogrig.dsp.heart.beats_only import BeatsOnly
+from cogrig.dsp.heart.rate import RateSource
 from cogrig.dsp.vitals import Vitals
-from cogrig.engine import Engine
-from cogrig.errors import CogrigError
-from cogrig.estimators.contract import BASELINE_S, Estimator
+from cogrig.engine.engine import Engine
+from cogrig.engine.playback import LONGEST_BASELINE_S, SHORTEST_BASELINE_S, learn_baseline, play
+from cogrig.estimators.fixed.estimator import FixedPointEstimator
+from cogrig.estimators.interface import Estimator
 from cogrig.estimators.workload.estimator import WorkloadEstimator
-from cogrig.fixed.estimator import FixedPointEstimator
-from cogrig.playback import LONGEST_BASELINE_S, SHORTEST_BASELINE_S, learn_baseline, play
-from cogrig.readings import Workload
+from cogrig.portable.baseline import BASELINE_S
 from cogrig.recordings.views import Excerpt
-from cogrig.signals import Chunk, Source
-from cogrig_firmware import playing
+from cogrig_firmware import board_replay
 from cogrig_firmware.package import Target, signals, workload_package
 
 LEAST_AGREEMENT = 0.99
@@ -141,7 +142,9 @@ def verify(trial: Trial) -> Verdict:
             "The node makes no decision on this recording, so there is nothing to compare. "
             "See why with `cogrig replay`, and give a longer or cleaner one."
         )
-    played = playing.play(workload_package(calibration, target), playing.records(source, rest, target))
+    played = board_replay.play(
+        workload_package(calibration, target), board_replay.records(source, rest, target)
+    )
     board, fixed = (
         agreement(node, played),
         agreement(node, decisions(FixedPointEstimator(calibration), trial)),

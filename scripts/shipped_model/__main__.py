@@ -6,7 +6,7 @@ DATA holds the public sets, each in a folder of the name that docs/model-card.md
 import argparse
 from pathlib import Path
 
-from cogrig.files import write_whole
+from cogrig.core.files import write_whole
 from scripts.shipped_model.cache import ROOT
 from scripts.shipped_model.model import build
 

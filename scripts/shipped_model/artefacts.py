@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
+from cogrig.core.signals import Chunk, Floats, Source, Stream, samples_before
 from cogrig.recordings import open_recording
-from cogrig.signals import Chunk, Floats, Source, Stream, samples_before
 
 _LEAST_BLINK_UV = 200
 _MOST_RATE = 250

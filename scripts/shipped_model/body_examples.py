@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cogrig.estimators.contract import BASELINE_S
-from cogrig.signals import TICKS_PER_SECOND
+from cogrig.core.signals import TICKS_PER_SECOND
+from cogrig.portable.baseline import BASELINE_S
 from cogrig_host.training.measurements import Measurements, baseline
 from cogrig_host.training.segments import Segment, group
 from cogrig_host.training.workload_rules import GENERAL

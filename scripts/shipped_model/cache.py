@@ -10,13 +10,13 @@ from pathlib import Path
 
 from joblib import Memory
 
-from cogrig.signals import Source
+from cogrig.core.signals import Source
 from cogrig_host.training.measurements import Measurements, measure_source
 from cogrig_host.training.segments import Segment
 
 ROOT = Path(__file__).parents[2]
 _MEASURING_CODE = (
-    "edge/cogrig/dsp/*.py",
+    "edge/cogrig/dsp/**/*.py",
     "edge/cogrig/recordings/**/*.py",
     "edge/cogrig/portable/body_check.py",
     "edge/cogrig/estimators/workload/features.py",

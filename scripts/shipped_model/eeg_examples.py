@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cogrig.dsp.eeg import BANDS
-from cogrig.montage import region
-from cogrig.signals import TICKS_PER_SECOND, Floats
+from cogrig.core.montage import region
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
+from cogrig.dsp.eeg.tracker import BANDS
 from cogrig_host.training.measurements import Measurements, Series, baseline
 from cogrig_host.training.segments import Segment
 from cogrig_host.training.workload_rules import GENERAL
@@ -99,12 +99,11 @@ def _by_region(sites: Sequence[str], sizes: dict[str, float], elsewhere: float) 
 
 def _no_load(chance: np.random.Generator, sites: Sequence[str], kind: RigKind) -> Floats:
     """Drift in gain, in eye movement and in muscle tone, as a change (channels, bands)."""
-    change: Floats = chance.normal(0, kind.drift) + chance.normal(0, 0.6 * kind.drift, (len(sites), 1))
-    change = (
-        change + chance.normal(0, 0.05, BANDS) + chance.normal(0, kind.noise, 2) @ [_EYE_MOVEMENT, _MUSCLE]
-    )
+    gain = chance.normal(0, kind.drift) + chance.normal(0, 0.6 * kind.drift, (len(sites), 1))
+    change: Floats = gain + chance.normal(0, 0.05, BANDS)
+    change += chance.normal(0, kind.noise, 2) @ [_EYE_MOVEMENT, _MUSCLE]
     behind = _by_region(sites, {"prefrontal": 0.0}, 1.0)
-    change = change + behind * (chance.normal(0, kind.behind, 2) @ [_EYE_MOVEMENT / 2, _MUSCLE])
+    change += behind * (chance.normal(0, kind.behind, 2) @ [_EYE_MOVEMENT / 2, _MUSCLE])
     for muscles in (_by_region(sites, _JAW_BY_REGION, 0.3), 1.0):
         change += (chance.random() < _CLENCHING) * chance.uniform(-1, 2) * muscles * _MUSCLE
     return change

@@ -11,7 +11,7 @@ from msgspec.structs import replace as replace_fields
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.decision_rule import ANY_COUNT
 from cogrig_host.training.manifest import Dataset
-from cogrig_host.training.methods.contract import FloatModel, calibration_of
+from cogrig_host.training.methods.interface import FloatModel, calibration_of
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.train import fingerprints
 from cogrig_host.training.workload_rules import GENERAL, decision

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
+from cogrig.core.signals import Floats
 from cogrig.portable.inputs import INPUT_LIMIT
-from cogrig.signals import Floats
-from cogrig_host.training.methods.contract import FloatModel
+from cogrig_host.training.methods.interface import FloatModel
 from cogrig_host.training.tflite import DenseLayer
 
 _BATCH, _DRAWN = 512, 600_000

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from cogrig.recordings import open_outing, open_recording
+from cogrig.recordings import open_recording, open_together
 from cogrig_host.training.segments import Segment, group
 
 LICENSED = {
@@ -30,7 +30,7 @@ _LABELS = dict.fromkeys(_LOW, "low") | dict.fromkeys(_HIGH, "high")
 def _stretch(
     files: tuple[Path, ...], label: str, wearer: str, day: str = "", start: str = "", end: str = ""
 ) -> Segment:
-    stop = float(end) if end else open_outing(files).duration
+    stop = float(end) if end else open_together(files).duration
     return Segment(files, _LABELS.get(label, label), wearer, day, float(start or 0), stop)
 
 
@@ -62,4 +62,4 @@ def wearers(folder: Path) -> dict[str, list[Segment]]:
 
 def whole(segment: Segment) -> Segment:
     """The whole recording that a stretch is from."""
-    return replace(segment, start=0.0, end=open_outing(segment.files).duration)
+    return replace(segment, start=0.0, end=open_together(segment.files).duration)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage, signal
 from threadpoolctl import threadpool_limits
 
-from cogrig.playback import analyse
+from cogrig.engine.playback import analyse
 from cogrig.recordings import open_recording
 from tests.rigs import Arrays, one_stream
 from tests.shared_data import DATA, beat_f1, detected_beats

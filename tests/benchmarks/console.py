@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cogrig.config import load_config
+from cogrig.node.config import load_config
 from cogrig.recordings import open_recording
 from cogrig.sensors.rig import open_rig
 from cogrig.sync.runs import iso_time

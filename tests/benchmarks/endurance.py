@@ -11,11 +11,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cogrig.config import load_config
-from cogrig.node import Node
-from cogrig.readings import Workload
-from cogrig.sensors.mimic import Mimic
-from cogrig.signals import Chunk, Stream, samples_before
+from cogrig.core.readings import Workload
+from cogrig.core.signals import Chunk, Stream, samples_before
+from cogrig.node.config import load_config
+from cogrig.node.run import Node
+from cogrig.sensors.synthetic import SyntheticSource
 
 HOUR = 3600
 
@@ -28,7 +28,10 @@ class Day:
         sites = tuple((folder / "sites").read_text().split())
         others = Stream("eda", "eda", 100, ("EDA",)), Stream("head", "acceleration", 100, ("x", "y", "z"))
         self.streams = Stream("eeg", "eeg", 500, sites[:-1]), Stream("ecg", "ecg", 500, sites[-1:]), *others
-        self._still, self._walking = Mimic(others, walking=False), Mimic(others, walking=True)
+        self._still, self._walking = (
+            SyntheticSource(others, walking=False),
+            SyntheticSource(others, walking=True),
+        )
 
     def read(self, start, end):
         numbers = np.arange(samples_before(start, 500), samples_before(end, 500))

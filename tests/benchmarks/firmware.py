@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cogrig.estimators.fixed.estimator import FixedPointEstimator
 from cogrig.estimators.workload.estimator import WorkloadEstimator, shipped_calibration
-from cogrig.fixed.estimator import FixedPointEstimator
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt, Selection
-from cogrig_firmware import playing
-from cogrig_firmware.needs import needs
+from cogrig_firmware import board_replay
 from cogrig_firmware.package import workload_package
+from cogrig_firmware.resources import needs
 from cogrig_firmware.stages import stages
 from cogrig_firmware.verify import agreement, decisions, prepare
 from cogrig_host.training.manifest import read_manifest
@@ -48,10 +48,10 @@ def compare(name, trials):
     for trial in trials:
         node = decisions(WorkloadEstimator(trial.calibration), trial)
         package = workload_package(trial.calibration, trial.target)
-        records = list(playing.records(trial.source, trial.rest, trial.target))
+        records = list(board_replay.records(trial.source, trial.rest, trial.target))
         counts.append(sum(each.state is not None for each in node))
         results["fixed"].append(agreement(node, decisions(FixedPointEstimator(trial.calibration), trial)))
-        for player in (playing, float32):
+        for player in (board_replay, float32):
             results[player].append(agreement(node, player.play(package, records)))
     cells = [
         f"{100 * np.average(shares, weights=counts):.3f} ({100 * min(shares):.2f}), {max(errors):.4f} |"
@@ -85,7 +85,7 @@ def memory():
         ecg = rigs.one_stream("ecg", 250, rigs.ecg(ports.beats(130), 130))
         trial = prepare(SHIPPED, rigs.Arrays(rigs.one_stream("eeg", rate, eeg), ecg), [], None)
         package = workload_package(SHIPPED, trial.target)
-        played = playing.play(package, playing.records(trial.source, trial.rest, trial.target))
+        played = board_replay.play(package, board_replay.records(trial.source, trial.rest, trial.target))
         double, single = (needs(SHIPPED, trial.target, size) for size in (8, 4))
         sizes = [*np.max([tick[3:] for tick in played], axis=0), double.heap, single.heap]
         print(

@@ -14,8 +14,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KernelDensity, KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
-from cogrig.estimators.contract import Trained
-from cogrig.estimators.ensemble.estimator import Jury
+from cogrig.estimators.ensemble.estimator import Voters
+from cogrig.estimators.interface import CalibrationParts
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.methods import ensemble
 from cogrig_host.training.train import train
@@ -83,8 +83,8 @@ def voters(rest, task):
         path.write_text(f"file,label,start,end\n{rest},low,0,60\n{task},high,0,60\n")
         dataset = read_manifest(path)
     calibration = train(dataset, "ensemble").calibration
-    trained = Trained("ensemble", calibration, None)
-    jury, arrays, whiten = Jury(trained), calibration.arrays, trained.models["whiten"]
+    trained = CalibrationParts("ensemble", calibration, None)
+    voters, arrays, whiten = Voters(trained), calibration.arrays, trained.models["whiten"]
     features = np.concatenate([ensemble.measure(each).features for each in dataset.segments])[::4]
     points, targets = arrays["exemplars"].astype(float), arrays["exemplar_labels"]
     groups = [points[targets == label] for label in (0, 1)]
@@ -97,5 +97,5 @@ def voters(rest, task):
         mixture, parzen = (np.argmax([fit.score_samples(x) for fit in fits]) for fits in (mixtures, kernels))
         return mixture, neighbours.predict(x)[0], parzen
 
-    agreement = np.mean([jury.votes(row) == theirs(row) for row in features])
-    return timer(jury.votes, features), timer(theirs, features), agreement
+    agreement = np.mean([voters.votes(row) == theirs(row) for row in features])
+    return timer(voters.votes, features), timer(theirs, features), agreement

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 from threadpoolctl import threadpool_limits
 
-from cogrig.bench import decision_times, typical
+from cogrig.cli.decision_cost import decision_times, typical
 from cogrig.recordings import open_recording
 from tests.benchmarks import peers
 from tests.benchmarks.peers import RATE

@@ -14,18 +14,18 @@ from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
 from pathlib import Path
 
-from cogrig.config import Config
-from cogrig.node import Node
-from cogrig.node.station import is_published
-from cogrig.readings import to_json
+from cogrig.core.readings import to_json
+from cogrig.node.config import Config
+from cogrig.node.publisher import is_published
+from cogrig.node.run import Node
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.exchange import Exchange
 from cogrig.sync.outbox import Outbox
+from cogrig.sync.outbox_writer import OutboxWriter
 from cogrig.sync.protocol import Outcome
-from cogrig.sync.spool import Spool
 from cogrig.sync.uplink import Uplink
 from cogrig_host.fleet.enroll import enroll_node
-from cogrig_host.fleet.home import Home
+from cogrig_host.store.folder import HostFolder
 from tests import rigs
 from tests.mqtt import Mosquitto, Proxy, Subscriber, eventually, free_port
 
@@ -51,7 +51,7 @@ def cpu_seconds(pid):
 class Bench:
     def __init__(self, stack, embedded):
         self.stack, self.folder = stack, Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        self.home = stack.enter_context(closing(Home(self.folder / "host")))
+        self.home = stack.enter_context(closing(HostFolder(self.folder / "host")))
         if embedded:
             self.port = free_port()
             self._options = ("--broker-port", self.port)
@@ -82,16 +82,16 @@ def backlog(embedded, already_sent=False):
         bench, total = Bench(stack, embedded), 480 * len(OUTING)
         with (
             closing(Outbox(bench.folder / "node/outbox.sqlite")) as outbox,
-            closing(Spool(outbox, "rig", "simulated", limit=10**6)) as spool,
+            closing(OutboxWriter(outbox, "rig", "simulated", limit=10**6)) as writer,
         ):
-            seqs = [spool.put(reading).seq for _ in range(480) for reading in OUTING]
-            spool.mark_sent((spool.run, seq) for seq in seqs * already_sent)
+            seqs = [writer.put(reading).seq for _ in range(480) for reading in OUTING]
+            writer.mark_sent((writer.run, seq) for seq in seqs * already_sent)
         size = outbox.size()
         bench.serve()
         began = time.monotonic()
         with bench.node():
             query = "SELECT count(*) FROM messages JOIN runs ON messages.run = id WHERE runs.run = ?"
-            while bench.home.database.rows(query, spool.run.id)[0][0] < total:
+            while bench.home.database.rows(query, writer.run.id)[0][0] < total:
                 time.sleep(0.25)
             return f"{total} messages ({size / 1e6:.0f} MB) in {time.monotonic() - began:.1f} s"
 
@@ -117,7 +117,7 @@ def peer():
 
 
 class Idle:
-    """A node's shelf and orders, with nothing in them."""
+    """A node's raw_source and orders, with nothing in them."""
 
     identity, done = "bench", Outcome()
 
@@ -131,13 +131,13 @@ def some_nodes(folder, url, numbers, ready, sent):
         nodes = []
         for i in numbers:
             outbox = stack.enter_context(closing(Outbox(folder / f"{i}/outbox.sqlite")))
-            spool = stack.enter_context(closing(Spool(outbox, f"rig-{i}", "simulated")))
-            uplink = Uplink(parse_broker(url), spool, lambda status: status)
-            for link in (uplink.link, Exchange(parse_broker(url), spool, Idle(), Idle(), None).link):
+            writer = stack.enter_context(closing(OutboxWriter(outbox, f"rig-{i}", "simulated")))
+            uplink = Uplink(parse_broker(url), writer, lambda status: status)
+            for link in (uplink.link, Exchange(parse_broker(url), writer, Idle(), Idle(), None).link):
                 link.start()
                 stack.callback(link.end)
                 eventually(lambda link=link: link.connected)
-            nodes.append((i, spool, uplink))
+            nodes.append((i, writer, uplink))
         ready.wait()
         began = time.monotonic()
         for second in range(FLEET_S):
@@ -147,7 +147,7 @@ def some_nodes(folder, url, numbers, ready, sent):
                 uplink.link.wake()
                 with sent.get_lock():
                     sent.value += len(made)
-        eventually(lambda: not any(spool.counts()[1] for _, spool, _ in nodes))
+        eventually(lambda: not any(writer.counts()[1] for _, writer, _ in nodes))
 
 
 def fleet(embedded):
@@ -188,9 +188,9 @@ def under_transfer(fetching):
             node.communicate()
         with (
             closing(Outbox(bench.folder / "node/outbox.sqlite")) as outbox,
-            closing(Spool(outbox, "rig", "")) as spool,
+            closing(OutboxWriter(outbox, "rig", "")) as writer,
         ):
-            spool.confirm({name: [(0, run.count)] for name, run in spool.runs.items()})
+            writer.confirm({name: [(0, run.count)] for name, run in writer.runs.items()})
         if fetching:
             bench.serve()
         subscriber = stack.enter_context(closing(Subscriber(bench.port)))

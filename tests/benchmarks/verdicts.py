@@ -14,13 +14,13 @@ from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig_host.calibrating import sittings, verdicts
-from cogrig_host.calibrating.finishing import finish
-from cogrig_host.calibrating.unseen import read_unseen
+from cogrig_host.calibrating.cross_validation import read_unseen
+from cogrig_host.calibrating.protocols.format import read_protocol
+from cogrig_host.calibrating.protocols.library import protocol_files
+from cogrig_host.calibrating.protocols.script import Performance
+from cogrig_host.calibrating.protocols.tasks import script_of
+from cogrig_host.calibrating.training import finish
 from cogrig_host.fleet import overview
-from cogrig_host.protocols.format import read_protocol
-from cogrig_host.protocols.library import protocol_files
-from cogrig_host.protocols.script import Performance
-from cogrig_host.protocols.tasks import script_of
 from cogrig_host.training.manifest import read_manifest
 from tests.benchmarks.console import broker
 from tests.fleet import Fleet

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from cogrig.config import load_config
+from cogrig.node.config import load_config
 
 WHOLE = {"raise_above": 0.7, "raise_after_s": 4, "clear_below": 0.3, "clear_after_s": 2}
 # A lone threshold is as near as the release allowed to the other's default, which a new default could cross.

@@ -26,7 +26,7 @@ from cogrig.recordings import open_recording
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig_host.fleet import commands, overview
 from cogrig_host.fleet.enroll import enroll_node
-from cogrig_host.fleet.home import Home
+from cogrig_host.store.folder import HostFolder
 from tests.fleet import changed
 from tests.mqtt import Mosquitto, Proxy, eventually
 
@@ -81,7 +81,7 @@ class Trial:
         self.broker.start()
         self.watcher = self.broker.subscribe()
         self.wifi = stack.enter_context(closing(Proxy(self.broker.port, bytes_per_second=1e6)))
-        self.home = stack.enter_context(closing(Home(folder / "host")))
+        self.home = stack.enter_context(closing(HostFolder(folder / "host")))
         config = enroll_node(self.home, "rig", self.wifi.url)[0] + '[[sensor]]\ndevice = "simulated"\n'
         (folder / "rig.toml").write_text(config)
         serve = ("serve", "--broker", self.broker.url, "--data-dir", folder / "host")

@@ -18,7 +18,7 @@ from unittest import mock
 import numpy as np
 from scipy import signal
 
-from cogrig_firmware.playing import LOAD, REST, RESTART
+from cogrig_firmware.board_replay import LOAD, REST, RESTART
 
 
 class Decision(NamedTuple):

@@ -4,9 +4,9 @@ import tomllib
 
 import pytest
 
-from cogrig.config import load_config
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.estimators.workload.estimator import shipped_calibration
+from cogrig.node.config import load_config
 from cogrig_firmware.deploy import copy_to_board
 from cogrig_firmware.package import Target, workload_package
 from cogrig_firmware.pod import build_pod

@@ -6,7 +6,7 @@ import mpy_cross
 import msgspec
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig_firmware import emulator
 from cogrig_firmware.export import fitted_package

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from ai_edge_litert import interpreter as lite
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.estimators.workload.estimator import WorkloadEstimator, shipped_calibration
 from cogrig.recordings.views import Selection
-from cogrig_firmware import emulator, playing
-from cogrig_firmware.needs import needs
+from cogrig_firmware import board_replay, emulator
 from cogrig_firmware.package import Target, workload_package
+from cogrig_firmware.resources import needs
 from cogrig_firmware.verify import decisions, prepare
 from tests import ports, rigs
 from tests.firmware_tools import float32
@@ -24,9 +24,9 @@ def node(trial):
     return decisions(WorkloadEstimator(trial.calibration), trial)
 
 
-def board(trial, player=playing):
+def board(trial, player=board_replay):
     package = workload_package(trial.calibration, trial.target)
-    return player.play(package, playing.records(trial.source, trial.rest, trial.target))
+    return player.play(package, board_replay.records(trial.source, trial.rest, trial.target))
 
 
 @pytest.fixture(scope="module")
@@ -35,13 +35,13 @@ def trying():
     return trial, node(trial)
 
 
-@pytest.mark.parametrize("player", [playing, float32], ids=["micropython", "float32"])
+@pytest.mark.parametrize("player", [board_replay, float32], ids=["micropython", "float32"])
 def test_it_follows_the_node_through_offsets_faults_drift_and_a_late_baseline(trying, player):
     trial, expected = trying
     ports.assert_same(expected, board(trial, player), 1500)
 
 
-@pytest.mark.parametrize("player", [playing, float32], ids=["micropython", "float32"])
+@pytest.mark.parametrize("player", [board_replay, float32], ids=["micropython", "float32"])
 def test_it_refuses_artificial_signals_when_the_node_does(player):
     rest = Selection(ports.plain(20, 128), ["eeg"])
     trial = prepare(shipped_calibration(), ports.turning_artificial(), [rest], None)
@@ -118,4 +118,4 @@ def test_samples_at_another_rate_are_an_error(tmp_path):
 
 def test_an_error_on_the_board_is_reported():
     with pytest.raises(CogrigError, match=r"MicroPython failed \(ImportError"):
-        playing.play({}, [np.array([playing.LOAD], float)])
+        board_replay.play({}, [np.array([board_replay.LOAD], float)])

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.readings import Workload
 from cogrig.estimators.workload.estimator import shipped_calibration
-from cogrig.readings import Workload
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt, Selection
 from cogrig_firmware import cli, emulator, verify

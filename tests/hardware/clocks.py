@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from cogrig.core.signals import Stream
 from cogrig.sensors.decoding import Samples
 from cogrig.sensors.timeline import timeline
-from cogrig.signals import Stream
 
 TWO_SENSORS = (250, 10, 100, 256), (256, 12, -100, 12 * 2**16)
 """Like a Cyton and a Muse: rate, samples in a packet, ppm, and the counter's wrap."""

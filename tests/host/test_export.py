@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from cogrig.calibration.bundle import load_calibration
-from cogrig.recordings import open_outing, open_recording
-from cogrig.recordings.spooled import SpooledRecording
-from cogrig.signals import Chunk, Stream
+from cogrig.core.signals import Chunk, Stream
+from cogrig.recordings import open_recording, open_together
+from cogrig.recordings.decoded import DecodedRecording
 from cogrig_host.export.edf import write_signal
 from tests import rigs
 
@@ -26,7 +26,7 @@ def test_a_real_recording_comes_back_through_node_and_host_with_the_values_that_
     fleet, data, succeeds
 ):
     original = data / "eegmat/Subject00_2.edf"
-    fleet.serve().start(source=open_outing([original]), speed=0, rest=False).wait()
+    fleet.serve().start(source=open_together([original]), speed=0, rest=False).wait()
     paths = succeeds("cogrig-host", "export", "-o", fleet.folder / "out").split()
     assert [path.rpartition("_")[2] for path in paths] == ["results.csv", "500Hz.bdf"]
     ours, theirs = read(paths[1]), read(original)
@@ -41,7 +41,7 @@ def test_values_gaps_and_markers_open_in_mne_and_edfio(tmp_path, suffix, steps, 
     streams = [Stream("cap", "eeg", rate, ("C3", "C4", "Cz")), Stream("imu", "acceleration", rate, ("x",))]
     means, spreads = np.array([[0, -48_000, 7, 1], [30, 30, 0, 1]])[:, :, None]
     samples = np.random.default_rng(0).normal(means, spreads, (4, round(130 * rate)))
-    recording, gap = SpooledRecording(tmp_path, "test", streams), slice(round(59 * rate), round(62 * rate))
+    recording, gap = DecodedRecording(tmp_path, "test", streams), slice(round(59 * rate), round(62 * rate))
     for first, end in ((0, gap.start), (gap.stop, None)):
         recording.add(Chunk("cap", first / rate, samples[:3, first:end]))
         recording.add(Chunk("imu", first / rate, samples[3:, first:end]))

@@ -17,9 +17,9 @@ import msgspec
 import numpy as np
 
 from cogrig.calibration.decision_rule import DecisionRule
-from cogrig.errors import CogrigError, Refused
-from cogrig.files import read_bytes
-from cogrig.signals import Floats
+from cogrig.core.errors import CogrigError, Refused
+from cogrig.core.files import read_bytes
+from cogrig.core.signals import Floats
 
 VERSIONS = (1, 2)
 """Format 2 has a `decision`. A calibration that needs none is written as 1, which every node reads."""

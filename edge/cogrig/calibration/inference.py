@@ -9,8 +9,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.errors import CogrigError
-from cogrig.signals import Floats
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Floats
 
 _RUNTIMES = ("ai_edge_litert", "tflite_runtime")
 _STEPS = np.arange(-128, 128).astype(np.int8)

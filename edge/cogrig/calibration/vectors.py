@@ -8,7 +8,7 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration, Vector
 from cogrig.calibration.inference import Int8Model
-from cogrig.errors import Refused
+from cogrig.core.errors import Refused
 
 _COUNT = 4
 _STEPS = 2

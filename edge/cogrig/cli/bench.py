@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cogrig.cli.rig import ConfigFile
-from cogrig.terminal import Calibration, Estimators, Json, comma_list, printable, stop_on_signal
+from cogrig.cli.run import ConfigFile
+from cogrig.cli.terminal import Calibration, Estimators, Json, comma_list, printable, stop_on_signal
 
 if TYPE_CHECKING:
-    from cogrig.rehearsal import Rehearsal
+    from cogrig.cli.budget_check import BudgetCheck
 
 
-def _table(result: "Rehearsal") -> list[str]:
+def _table(result: "BudgetCheck") -> list[str]:
     def row(name: str, *cells: object) -> str:
         return f"  {name:<10}" + "".join(f"{'-' if cell is None else cell:>12}" for cell in cells)
 
@@ -36,16 +36,16 @@ def bench(
     """Say whether a rig and its calibrations fit their latency budgets on this machine."""
     from msgspec import to_builtins
 
-    from cogrig.bench import bench
-    from cogrig.config import Config, load_config
-    from cogrig.readings import to_json
-    from cogrig.rehearsal import rehearse
+    from cogrig.cli.budget_check import check_budgets
+    from cogrig.cli.decision_cost import bench
+    from cogrig.core.readings import to_json
+    from cogrig.node.config import Config, load_config
 
     config = (load_config(config_file) if config_file else Config()).overridden(
         calibration=tuple(calibration or ()), estimators=comma_list(estimators)
     )
     with stop_on_signal() as stop:
-        rig = rehearse(config, seconds, stop)
+        rig = check_budgets(config, seconds, stop)
         if stop.is_set():
             raise typer.Exit(130)
     result = bench()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 _SINE_RESIDUAL = 1e-5
 _EQUAL_STEPS = 0.8

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.core.signals import Floats, samples_before
 from cogrig.dsp.filters import Filter
-from cogrig.signals import Floats, samples_before
 
 _ABSURD = 1e12
 

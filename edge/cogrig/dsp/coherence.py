@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 
 def coherence_and_gain(block: Floats, rate: float, bands: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 Biquad = tuple[float, float, float, float, float]
 """b0, b1, b2, a1, a2, with a0 = 1."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 
 def bandpass_taps(low: float, high: float, rate: float, count: int) -> Floats:

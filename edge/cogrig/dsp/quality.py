@@ -9,9 +9,9 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.spectra import BandPower
 from cogrig.portable.body_check import BodyCheck
-from cogrig.signals import TICKS_PER_SECOND, Floats
 
 Faults = NDArray[np.int8]
 
@@ -37,8 +37,8 @@ class Fault(IntEnum):
 
 _RAIL_UV = 400.0
 """Consumer EEG amplifiers clip at about 450 uV; a line stuck nearer zero is merely flat."""
-_CLIPPED_RANGE_UV = 40.0
-_MAINS_UV2 = 20.0**2
+CLIPPED_RANGE_UV = 40.0
+MAINS_UV2 = 20.0**2
 
 
 def contact_faults(block: Floats) -> Faults:
@@ -47,7 +47,7 @@ def contact_faults(block: Floats) -> Faults:
     high, low = np.fmax.reduce(block, axis=1), np.fmin.reduce(block, axis=1)
     pinned = ((block == high[:, None]) | (block == low[:, None])).sum(axis=1)
     faults = np.zeros(len(block), np.int8)
-    faults[(pinned >= max(6, 0.3 * n)) & (high - low > _CLIPPED_RANGE_UV)] = Fault.RAILED
+    faults[(pinned >= max(6, 0.3 * n)) & (high - low > CLIPPED_RANGE_UV)] = Fault.RAILED
     stuck = high == low
     faults[stuck] = np.where(np.abs(high[stuck]) > _RAIL_UV, Fault.RAILED, Fault.FLAT)
     faults[np.isnan(block).sum(axis=1) > n / 2] = Fault.GAP
@@ -79,7 +79,7 @@ class LeadCheck:
             return np.zeros(len(samples), bool)
         power = self._power(samples - samples.sum(axis=1, keepdims=True) / samples.shape[1])
         self.between_mains = power[:, 2]
-        return power[:, 1] + power[:, 3] > np.maximum(power[:, 0], _MAINS_UV2)
+        return power[:, 1] + power[:, 3] > np.maximum(power[:, 0], MAINS_UV2)
 
     def faults(self) -> Faults:
         return np.maximum(self.contact(), self.hum() * np.int8(Fault.MAINS))

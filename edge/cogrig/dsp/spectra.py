@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.buffers import Window
-from cogrig.dsp.fft import rfft_into
-from cogrig.signals import TICKS_PER_SECOND, Floats
 
 _HOP_TICKS = TICKS_PER_SECOND // 2
 
@@ -40,9 +39,7 @@ class BandPower:
     def _make_room(self, channels: int) -> None:
         self._padded, self._tapers = np.zeros((2, channels, self._size))
         self._tapers[:, : len(self._taper)] = self._taper
-        self._spectrum = np.zeros((channels, self._size // 2 + 1), complex)
-        self._parts = self._spectrum.view(np.float64)
-        self._head, self._in_bands = self._padded[:, : len(self._taper)], self._parts[:, : len(self._weights)]
+        self._head = self._padded[:, : len(self._taper)]
 
     def __call__(self, window: Floats) -> Floats:
         """Samples (channels, length) in uV to power (channels, bands) in uV^2."""
@@ -51,9 +48,9 @@ class BandPower:
             self._make_room(len(window))
         self._head[...] = window
         self._padded *= self._tapers
-        rfft_into(self._padded, self._spectrum)
-        self._parts *= self._parts
-        power: Floats = self._in_bands @ self._weights
+        parts = np.fft.rfft(self._padded).view(np.float64)
+        parts *= parts
+        power: Floats = parts[:, : len(self._weights)] @ self._weights
         return power
 
 

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 
 @lru_cache(maxsize=8)

@@ -9,15 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cogrig.dsp import beats, eeg, skin
-from cogrig.dsp.bursts import Bursts
-from cogrig.dsp.exertion import Exertion
-from cogrig.dsp.heart import HeartSource, HeartState, IntervalSource, PulseSource, RateSource, WaveSource
-from cogrig.dsp.motion import MotionTracker
-from cogrig.dsp.pulse import PulseSize
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Floats, Kind, Stream
+from cogrig.dsp.eeg import tracker as eeg
+from cogrig.dsp.eeg.bursts import Bursts
+from cogrig.dsp.heart import beats
+from cogrig.dsp.heart.pulse_size import PulseSize
+from cogrig.dsp.heart.rate import HeartSource, HeartState, IntervalSource, PulseSource, RateSource, WaveSource
+from cogrig.dsp.motion.exertion import Exertion
+from cogrig.dsp.motion.tracker import MotionTracker
 from cogrig.dsp.quality import Fault, LeadCheck
-from cogrig.errors import CogrigError
-from cogrig.signals import Floats, Kind, Stream
+from cogrig.dsp.skin import tracker as skin
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +32,7 @@ _MIN_RATES: dict[Kind, float] = {
     "eda": skin.MIN_RATE,
 }
 _MOST_LEADS = 3
-_GOOD_ENOUGH = 0.8
+GOOD_ENOUGH = 0.8
 
 
 def _fast_enough(streams: Sequence[Stream]) -> list[Stream]:
@@ -155,7 +157,7 @@ class Vitals:
             block = blocks[each.stream.name]
             each.beats = each.source.update(t, block[each.row][None] if each.stream.rate else block)
         states = [each.source.state for each in self.hearts]
-        grades = [min(state.quality, _GOOD_ENOUGH) if state else 0 for state in states]
+        grades = [min(state.quality, GOOD_ENOUGH) if state else 0 for state in states]
         if any(grades):
             self._chosen = grades.index(max(grades))
         self.heart = states[self._chosen]

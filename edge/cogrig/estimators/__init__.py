@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.estimators.cepstral.estimator import CepstralEstimator
-from cogrig.estimators.contract import Estimator
 from cogrig.estimators.drop.estimator import DropEstimator
 from cogrig.estimators.ensemble.arousal import ArousalEstimator
 from cogrig.estimators.ensemble.estimator import EnsembleEstimator
 from cogrig.estimators.gauges.estimator import GaugesEstimator
+from cogrig.estimators.interface import Estimator
 from cogrig.estimators.rest_load.estimator import RestLoadEstimator
 from cogrig.estimators.workload.estimator import WorkloadEstimator
 

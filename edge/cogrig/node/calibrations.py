@@ -13,13 +13,13 @@ from msgspec.structs import replace
 
 from cogrig.calibration.bundle import Calibration, load_calibration, parse_calibration
 from cogrig.calibration.vectors import check_vectors
-from cogrig.errors import CogrigError, Refused, Unfit
+from cogrig.core.errors import CogrigError, Refused, Unfit
+from cogrig.core.events import CalibrationChange
+from cogrig.core.files import write_whole
+from cogrig.core.readings import Estimate, Reading
 from cogrig.estimators import DEFAULT
-from cogrig.events import CalibrationChange
-from cogrig.files import write_whole
-from cogrig.node.core import Core
+from cogrig.node.pipeline import Pipeline
 from cogrig.node.state import Pushed, State, StateFile
-from cogrig.readings import Estimate, Reading
 from cogrig.sync.protocol import MAX_BUNDLE, Outcome
 
 log = logging.getLogger(__name__)
@@ -50,20 +50,20 @@ class Calibrations:
         self,
         folder: Path,
         state: StateFile,
-        core: Core,
+        pipeline: Pipeline,
         wearer: str | None,
         report: Callable[[Reading], None],
     ) -> None:
-        self._folder, self._state, self._core, self._wearer, self._report = (
+        self._folder, self._state, self._pipeline, self._wearer, self._report = (
             folder,
             state,
-            core,
+            pipeline,
             wearer,
             report,
         )
         self._failures: deque[tuple[str, Exception]] = deque()
         self._changed_at = 0.0
-        core.engine.on_failure = self._failed
+        pipeline.engine.estimators.on_failure = self._failed
         current = [each for each in state.now.pushed if each.over == self._configured(each.method)]
         started = [
             replace(each, starts=each.starts + 1) if each.starts and each is self._top(each.method) else each
@@ -75,7 +75,7 @@ class Calibrations:
             self._run_best(method)
 
     def _configured(self, method: str) -> str | None:
-        return self._core.configured[method].id if method in self._core.configured else None
+        return self._pipeline.configured[method].id if method in self._pipeline.configured else None
 
     def _top(self, method: str | None) -> Pushed | None:
         """Another wearer's calibrations wait for that wearer's return."""
@@ -103,23 +103,25 @@ class Calibrations:
         return [each for each in self._state.now.pushed if each is not unwanted]
 
     def _say(self, event: Literal["pushed", "rolled_back", "fell_back"], method: str, detail: str) -> None:
-        running = self._core.calibrations.get(method)
-        self._report(CalibrationChange(self._core.t, event, method, running.id if running else None, detail))
+        running = self._pipeline.calibrations.get(method)
+        self._report(
+            CalibrationChange(self._pipeline.t, event, method, running.id if running else None, detail)
+        )
 
     def _run_best(self, method: str, failure: str = "") -> None:
         """Run the newest one of the method that works, giving up those that do not."""
-        self._changed_at = self._core.t
+        self._changed_at = self._pipeline.t
         while top := self._top(method):
             try:
                 if (top.starts or 0) > MOST_STARTS:
                     raise CogrigError(f"The node ended {MOST_STARTS} times soon after starting it.")
-                self._core.use(method, load_calibration(self._path(top)))
+                self._pipeline.use(method, load_calibration(self._path(top)))
                 break
             except Exception as error:  # noqa: BLE001 (whatever it does, an older one must take over)
                 failure = failure or f"Calibration {top.id} does not start. {error}"
                 self._keep(self._without(top))
         else:
-            self._core.use(method, self._core.configured.get(method))
+            self._pipeline.use(method, self._pipeline.configured.get(method))
         if failure:
             self._say("fell_back", method, failure)
 
@@ -133,7 +135,7 @@ class Calibrations:
             if not self._suits(calibration.manifest.wearer):
                 # No name is given, since this message outlives the deletion of either wearer's data.
                 raise Refused("wrong_wearer", "It was trained for another wearer than the one in rig.toml.")
-            self._core.try_out(calibration)
+            self._pipeline.try_out(calibration)
             check_vectors(calibration)
         except Refused:
             raise
@@ -151,9 +153,9 @@ class Calibrations:
         )
         with self._state.lock:
             write_whole(self._path(new), bundle, private=True)
-            before = self._core.calibrations.get(method)
+            before = self._pipeline.calibrations.get(method)
             try:
-                self._core.use(method, calibration)
+                self._pipeline.use(method, calibration)
             except Unfit as error:
                 raise Refused("wrong_montage", str(error)) from None
             others = [each for each in self._state.now.pushed if each.id != new.id]
@@ -166,9 +168,9 @@ class Calibrations:
                     [*(each for each in others if each not in oldest), new], Outcome(number, None, detail)
                 )
             except CogrigError:
-                self._core.use(method, before)
+                self._pipeline.use(method, before)
                 raise
-            self._changed_at = self._core.t
+            self._changed_at = self._pipeline.t
             self._say("pushed", method, detail)
 
     def roll_back(self, method: str | None, number: int) -> None:
@@ -199,7 +201,7 @@ class Calibrations:
             raise error
         self._failures.append((method, error))
 
-    def tend(self) -> None:
+    def maintain(self) -> None:
         """Off the engine's thread: fall back from what has failed, and note what has proved itself."""
         with self._state.lock:
             while self._failures:
@@ -207,7 +209,7 @@ class Calibrations:
                 if top := self._top(method):
                     self._keep(self._without(top))
                     self._run_best(method, f"Calibration {top.id} failed with {error!r}.")
-            if self._core.t - self._changed_at >= PROVEN_S:
+            if self._pipeline.t - self._changed_at >= PROVEN_S:
                 self.prove()
 
     def prove(self) -> None:

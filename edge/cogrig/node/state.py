@@ -9,8 +9,8 @@ from pathlib import Path
 
 import msgspec
 
-from cogrig.errors import CogrigError
-from cogrig.files import read_versioned, write_whole
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import read_versioned, write_whole
 from cogrig.sync.protocol import Outcome
 
 VERSION = 1

@@ -1,111 +1,103 @@
-"""Keeps the data folder within its quota, and shows its raw signal to the host."""
+"""What a run keeps in the data folder: its messages, its raw signal and its baseline."""
 
 from __future__ import annotations
 
 import hashlib
 import logging
-import math
-import shutil
-import time
-from collections import Counter
 from collections.abc import Callable
-from typing import Literal
+from contextlib import ExitStack, closing
 
-from cogrig.errors import CogrigError
-from cogrig.events import Pruned
-from cogrig.readings import Alert, Reading
+from cogrig.baseline.file import BaselineFile, forget_baseline
+from cogrig.core.errors import CogrigError
+from cogrig.core.events import CalibrationChange, Marker
+from cogrig.core.readings import Alert, Baseline, Reading
+from cogrig.node.config import Config
+from cogrig.node.data_folder import DataFolder
+from cogrig.node.pipeline import Pipeline
+from cogrig.node.quota import Quota
+from cogrig.node.state import StateFile
+from cogrig.recordings.formats.cograw import Header
 from cogrig.recordings.recorder import Recorder
 from cogrig.recordings.segments import SegmentFile, Segments
+from cogrig.sync.outbox import Outbox
+from cogrig.sync.outbox_writer import OutboxWriter
 from cogrig.sync.protocol import Place, Segment
-from cogrig.sync.runs import Rank
-from cogrig.sync.spool import Spool
-from cogrig.sync.status import Storage
 
 log = logging.getLogger(__name__)
 
-_MOST_RESERVE = 64 * 2**20
-_MESSAGES_FLOOR = 16 * 2**20
-"""A disk that others have filled takes no messages from an outbox smaller than this."""
-_SLACK = 0.95
-_MOST_AT_ONCE = 5000
-_TELL_EVERY_S = 60.0
 
-Cause = Literal["quota", "disk_full"]
+def _marker(reading: Reading) -> str | None:
+    match reading:
+        case Marker(text=text):
+            return text
+        case Alert(kind=kind, active=active):
+            return f"{kind} {'raised' if active else 'cleared'}"
+        case CalibrationChange(method=method, id=name):
+            return f"calibration {method} {name or 'none'}"
+    return None
 
 
-class Quota:
+class NodeStorage:
     def __init__(
         self,
-        limit: int,
-        spool: Spool,
-        segments: Segments,
-        recorder: Recorder | None,
+        config: Config,
+        folder: DataFolder,
+        pipeline: Pipeline,
+        origin: str,
         report: Callable[[Reading], None],
+        stack: ExitStack,
     ) -> None:
-        self._limit, self._spool, self._segments, self._recorder = limit, spool, segments, recorder
-        self._report = report
-        self._pruned_raw = 0
-        self._failing = False
-        self._untold: Counter[tuple[Rank | Literal["raw"], Cause]] = Counter()
-        self._tell_at = 0.0
+        """`stack` closes its files."""
+        self._folder, self._wearer = folder, config.wearer
+        outbox = stack.enter_context(closing(Outbox(folder.outbox)))
+        self.state, self.segments = StateFile(folder.state), Segments(folder.raw)
+        self.writer = stack.enter_context(closing(OutboxWriter(outbox, folder.node, origin, config.wearer)))
+        limit, run, clock = config.quota_mb * 10**6, self.writer.run, self.writer.clock
+        zero = clock.uptime
 
-    def _used(self) -> int:
-        return (
-            self._spool.outbox.size()
-            + self._segments.size
-            + (self._recorder.unfinished if self._recorder else 0)
-        )
+        def header() -> Header:
+            return Header(run.node, run.id, origin, run.wearer, clock.started + zero, pipeline.streams)
 
-    def status(self) -> Storage:
-        lost = self._recorder.lost if self._recorder else 0
-        return Storage(
-            self._limit, self._used(), self._segments.size, self._pruned_raw, bool(self._recorder), lost
-        )
+        self.recorder = Recorder(self.segments, run.number, header, limit // 10) if config.record else None
+        if self.recorder:
+            pipeline.recorder = stack.enter_context(closing(self.recorder))
+        self.quota = Quota(limit, self.writer, self.segments, self.recorder, report)
+        self.baseline: BaselineFile | None = None
+        self._taking_baseline = False
 
-    def tend(self) -> None:
-        """Prune if need be, and say whether the disk still works."""
-        trouble = self._spool.trouble or (self._recorder and self._recorder.trouble)
-        if bool(trouble) != self._failing:
-            self._failing = bool(trouble)
-            reason, detail = ("write_failed", trouble) if trouble else ("recovered", "The disk works again.")
-            self._report(Alert(0.0, "storage_failed", self._failing, reason, detail=detail))
-        disk = shutil.disk_usage(self._spool.outbox.path.parent)
-        room = min(self._limit, self._used() + disk.free - min(_MOST_RESERVE, disk.total // 20))
-        if self._used() > room:
-            cause: Cause = "quota" if room == self._limit else "disk_full"
-            self._prune_raw(int(room * _SLACK), cause)
-            if self._spool.outbox.size() > (room := max(room, min(self._limit, _MESSAGES_FLOOR))):
-                self._prune_messages(int(room * _SLACK), cause)
-        if time.monotonic() >= self._tell_at:
-            self.tell()
+    def note(self, reading: Reading) -> None:
+        """Mark an event in the raw signal, and have a new baseline saved."""
+        if self.recorder and (text := _marker(reading)):
+            self.recorder.mark(reading.t, text)
+        if isinstance(reading, Baseline) and self.baseline:
+            if self._taking_baseline and reading.state == "ready":
+                self.baseline.renewed()
+            self._taking_baseline = reading.state == "taking"
 
-    def tell(self) -> None:
-        """Report what has been pruned since the last report."""
-        for (what, cause), count in (+self._untold).items():
-            self._report(Pruned(0.0, what, count, cause))
-            self._tell_at = time.monotonic() + _TELL_EVERY_S
-        self._untold.clear()
+    def keep_baseline(self, pipeline: Pipeline, origin: str) -> bool:
+        """Save the baseline from now on. True if that of an earlier run was restored."""
+        baselines = pipeline.engine.baselines
+        self.baseline = BaselineFile(self._folder.baseline, baselines, pipeline.lock, self._wearer, origin)
+        return self.baseline.recalled
 
-    def _prune_raw(self, goal: int, cause: Cause) -> None:
-        if self._recorder and self._used() - self._segments.size > goal:
-            self._recorder.flush(finish=True)
-        while self._used() > goal and (oldest := self._segments.oldest()):
-            self._segments.remove(oldest)
-            self._pruned_raw += oldest.size
-            self._untold["raw", cause] += oldest.size
+    def save_baseline(self) -> None:
+        if self.baseline:
+            self.baseline.save()
 
-    def _prune_messages(self, goal: int, cause: Cause) -> None:
-        self._spool.outbox.shrink()
-        while (excess := self._spool.outbox.size() - goal) > 0:
-            share = excess / (excess + goal)
-            rank, count = self._spool.prune(min(math.ceil(share * self._spool.counts()[1]), _MOST_AT_ONCE))
-            if not count:
-                break
-            self._untold[rank, cause] += count
+    def maintain_baseline(self) -> None:
+        if self.baseline:
+            self.baseline.maintain()
+
+    def forget(self, wearer: str | None) -> None:
+        self.segments.forget(wearer)
+        self.writer.forget(wearer, on_host_too=True)
+        forget_baseline(self._folder.baseline, wearer)
+        if wearer in (None, self._wearer):
+            self.baseline = None
 
 
-class RawShelf:
-    """Meets `Shelf`."""
+class RawSegments:
+    """Meets `RawSource`."""
 
     def __init__(self, segments: Segments) -> None:
         self._segments = segments

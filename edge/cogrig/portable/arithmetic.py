@@ -1,7 +1,7 @@
 """The arithmetic that the shared logic is written in. This is its form for floats, in numpy or in ulab.
 
-`cogrig.fixed.arithmetic.FixedArithmetic` has the same methods for integers. Sums, differences, comparisons
-and products with a count are right in both, and so are written as usual.
+`FixedArithmetic` in `cogrig.estimators.fixed` has the same methods for integers. Sums, differences,
+comparisons and products with a count are right in both, and so are written as usual.
 """
 
 import math

@@ -3,6 +3,7 @@
 from .arithmetic import TICKS_PER_SECOND, Arithmetic, Array, Number
 
 BASELINE_S = 60
+"""Without a baseline recording, this much of the input serves."""
 LEAST_USABLE_S = 10
 
 

@@ -6,8 +6,9 @@ import logging
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from cogrig.errors import CogrigError
-from cogrig.files import is_text, read_head
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import is_text, read_head
+from cogrig.core.signals import Source
 from cogrig.recordings.formats import (
     brainflow,
     empatica,
@@ -28,17 +29,16 @@ from cogrig.recordings.recording import NO_OPTIONS, ReadOptions, Recording
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.reader import read_table
 from cogrig.recordings.text.sheet import Sheet, open_sheet
-from cogrig.recordings.views import Together
-from cogrig.signals import Source
+from cogrig.recordings.views import MergedSource
 
 __all__ = [
     "ReadOptions",
     "Recording",
-    "as_outing",
+    "as_one_source",
     "check_usable",
-    "open_outing",
     "open_recording",
     "open_stretches",
+    "open_together",
 ]
 
 log = logging.getLogger(__name__)
@@ -116,7 +116,7 @@ def _offsets(recordings: Sequence[Recording], tell: Tell) -> list[float]:
     return [0.0] * len(recordings)
 
 
-def as_outing(recordings: Sequence[Recording], tell: Tell = log.warning) -> Source:
+def as_one_source(recordings: Sequence[Recording], tell: Tell = log.warning) -> Source:
     """Recordings made at the same time, as one source. `tell` gets a line for each thing that is assumed.
 
     They are aligned by their start times if those overlap. If not, as when a device's clock was never set,
@@ -129,24 +129,24 @@ def as_outing(recordings: Sequence[Recording], tell: Tell = log.warning) -> Sour
             tell(f"{recording.path}: {note}")
     if len(recordings) == 1:
         return recordings[0]
-    return Together(list(zip(_offsets(recordings, tell), recordings, strict=True)))
+    return MergedSource(list(zip(_offsets(recordings, tell), recordings, strict=True)))
 
 
-def open_outing(
+def open_together(
     paths: Sequence[Path], options: ReadOptions = NO_OPTIONS, *, tell: Tell = log.warning
 ) -> Source:
     """Files recorded at the same time, as one source."""
     if len({path.resolve() for path in paths}) < len(paths):
         raise CogrigError("The same file is given twice. Give each sensor's file once.")
-    return as_outing([open_recording(path, options) for path in paths], tell)
+    return as_one_source([open_recording(path, options) for path in paths], tell)
 
 
 def open_stretches(
     paths: Sequence[Path], options: ReadOptions = NO_OPTIONS, *, tell: Tell = log.warning
 ) -> list[Source]:
-    """One outing if the files hold different channels; otherwise each file is a stretch of its own."""
+    """One source if the files hold different channels; otherwise each file is a stretch of its own."""
     recordings = [open_recording(path, options) for path in paths]
     channels = [(s.kind, name) for each in recordings for s in each.streams for name in s.channels]
     if len(paths) > 1 and len(set(channels)) == len(channels):
-        return [as_outing(recordings, tell)]
-    return [as_outing([recording], tell) for recording in recordings]
+        return [as_one_source(recordings, tell)]
+    return [as_one_source([recording], tell) for recording in recordings]

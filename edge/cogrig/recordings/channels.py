@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import MAX_CHANNELS, Floats, Kind
 from cogrig.recordings.labels import UNKNOWN, Meaning, interpret, is_unit, scale_of
 from cogrig.recordings.recording import ReadOptions, Recording
-from cogrig.signals import MAX_CHANNELS, Floats, Kind
 
 SKIP = "-"
 

@@ -7,8 +7,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cogrig.montage import electrode, is_reference
-from cogrig.signals import UNITS, Kind
+from cogrig.core.montage import electrode, is_reference
+from cogrig.core.signals import UNITS, Kind
 
 _KINDS: tuple[tuple[Kind, str], ...] = (
     ("heart_rate", r"^(hr|heart ?rate|pulse ?rate|bpm)\b"),

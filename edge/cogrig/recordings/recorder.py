@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from cogrig.files import sync_folder
+from cogrig.core.files import sync_folder
+from cogrig.core.signals import Chunk, Stream
 from cogrig.recordings.formats.cograw import Header, encode_header, encode_marker, encode_samples
 from cogrig.recordings.segments import Segments
-from cogrig.signals import Chunk, Stream
 
 FLUSH_S = 2.0
 SEGMENT_S = 60.0
@@ -53,7 +53,7 @@ class Recorder:
         """Bytes in the segment that is being written."""
         self.lost = 0
         """Samples that found the queue full, or that the disk refused."""
-        self.trouble: str | None = None
+        self.problem: str | None = None
         self._hurry, self._closing = threading.Event(), False
         self._thread = threading.Thread(target=self._keep_writing, name="recorder", daemon=True)
         self._thread.start()
@@ -82,9 +82,9 @@ class Recorder:
             try:
                 if chunks or markers:
                     self._write(chunks, markers)
-                    self.trouble = None
+                    self.problem = None
             except OSError as error:
-                self.trouble = f"{self._segments.folder} cannot be written ({error.strerror})."
+                self.problem = f"{self._segments.folder} cannot be written ({error.strerror})."
                 self.lost += sum(chunk.samples.shape[1] for chunk in chunks)
                 finish = True
             long = chunks and chunks[-1].t - self._began >= SEGMENT_S

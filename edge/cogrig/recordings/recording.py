@@ -8,8 +8,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
-from cogrig.errors import CogrigError
-from cogrig.signals import MAX_RATE, Source, Stream
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import MAX_RATE, Source, Stream
 
 MAX_DURATION_S = 7 * 86_400
 MAX_ANNOTATIONS = 100_000

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from cogrig.files import read_head
+from cogrig.core.files import read_head
 from cogrig.recordings.formats.cograw import read_header, whole_length
 
 _NAME = re.compile(r"\d+-(\w+)-(\d+)\.cograw")

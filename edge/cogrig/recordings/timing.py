@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.recordings.scratch import Scratch
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
+from cogrig.recordings.disk_table import DiskTable
 
 BLOCK_ROWS = 2**16
 _LONGEST_BACKLOG_S = 20.0
@@ -78,7 +78,7 @@ def _least_ahead(values: Floats, reach: int) -> Floats:
 class _Survey:
     """One pass over rows of stamp and count, with a period that is nearly right."""
 
-    def __init__(self, clock: Scratch, end: int, period: float, burst: float) -> None:
+    def __init__(self, clock: DiskTable, end: int, period: float, burst: float) -> None:
         self._guess = period
         self._sxx = self._sxy = self._seconds = self.jitter = self.stray = 0.0
         self._breaks: list[Floats] = []
@@ -146,7 +146,7 @@ def _slots(breaks: Floats, rate: float) -> Floats:
     return np.asarray(slots + np.cumsum(moves))
 
 
-def time_by_stamps(clock: Scratch, stated: float | None) -> Timing | None:
+def time_by_stamps(clock: DiskTable, stated: float | None) -> Timing | None:
     """From rows of stamp in seconds and count; None if the stamps do not advance.
 
     A stated rate is kept unless the stamps show it to be wrong, or would drift over a second from it.
@@ -178,7 +178,7 @@ def time_by_stamps(clock: Scratch, stated: float | None) -> Timing | None:
     return Timing(rate, start, rows, _slots(breaks, rate), measured if disputed else None, survey.stray)
 
 
-def time_by_counts(clock: Scratch, rate: float) -> Timing:
+def time_by_counts(clock: DiskTable, rate: float) -> Timing:
     """From the counts alone."""
     rows, slots = [np.zeros(1, np.int64)], [np.zeros(1)]
     start, first_count = clock.read(0, 1)[0].tolist()

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import MAX_RATE, Chunk, Floats, Kind, Stream
+from cogrig.recordings.decoded import DecodedRecording
+from cogrig.recordings.disk_table import DiskTable
 from cogrig.recordings.recording import MIN_RATE, check_duration
-from cogrig.recordings.scratch import Scratch
-from cogrig.recordings.spooled import SpooledRecording
 from cogrig.recordings.timing import BLOCK_ROWS, Timing, time_by_counts, time_by_stamps
-from cogrig.signals import MAX_RATE, Chunk, Floats, Kind, Stream
 
 _STEP_BACK_S = 1.0
 _MOST_STEPS_BACK = 8
@@ -26,7 +26,7 @@ class Track:
 
     def __init__(self, kind: Kind, channels: Sequence[str], rate: float | None, origin: str = "") -> None:
         self.kind, self.channels, self.rate, self.origin = kind, tuple(channels), rate, origin
-        self.samples, self.clock = Scratch(len(channels)), Scratch(2)
+        self.samples, self.clock = DiskTable(len(channels)), DiskTable(2)
         self.stamped, self.steps_back = False, 0
         self.timing: Timing | None = None
         self.offset = 0.0
@@ -119,7 +119,7 @@ def _beats(track: Track, slack: float, zero: float) -> Iterator[tuple[float, flo
                 yield t - zero, interval
 
 
-def _time(track: Track, recording: SpooledRecording) -> Timing:
+def _time(track: Track, recording: DecodedRecording) -> Timing:
     path, notes, stated = recording.path, recording.notes, track.rate
     timing = time_by_stamps(track.clock, stated) if track.stamped else None
     if timing is None:
@@ -152,7 +152,7 @@ def _time(track: Track, recording: SpooledRecording) -> Timing:
     return timing
 
 
-def _check_order(track: Track, recording: SpooledRecording) -> None:
+def _check_order(track: Track, recording: DecodedRecording) -> None:
     if track.steps_back > _MOST_STEPS_BACK:
         raise CogrigError(
             f"{recording.path} has times that go back {track.steps_back} times. "
@@ -162,7 +162,7 @@ def _check_order(track: Track, recording: SpooledRecording) -> None:
         recording.notes.append("Its clock goes back. The rows are kept in their order, with a gap there.")
 
 
-def place(tracks: Sequence[Track], recording: SpooledRecording, zero: float | None = None) -> float:
+def place(tracks: Sequence[Track], recording: DecodedRecording, zero: float | None = None) -> float:
     """Make the tracks into the recording's streams, and return the stamp that becomes its time 0.
 
     That is `zero`, or else the time of the earliest sample.

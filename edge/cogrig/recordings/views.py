@@ -7,11 +7,11 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
-from cogrig.montage import electrode
-from cogrig.signals import Chunk, Source
+from cogrig.core.montage import electrode
+from cogrig.core.signals import Chunk, Source
 
 
-class Together:
+class MergedSource:
     """Simultaneous sources, each with the time at which it begins."""
 
     def __init__(self, parts: Sequence[tuple[float, Source]]) -> None:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from cogrig.signals import Floats, Kind
+from cogrig.core.signals import Floats, Kind
 
 AXES = ("Acc X", "Acc Y", "Acc Z")
 

@@ -8,11 +8,11 @@ from typing import ClassVar, Generic, TypeVar
 
 import msgspec
 
+from cogrig.core.signals import Kind, Stream
 from cogrig.sensors.decoding import Decoder
 from cogrig.sensors.links.ble import Gatt, Radio, Uart
 from cogrig.sensors.links.link import ByteLink, Link
 from cogrig.sensors.links.serial import SerialLink
-from cogrig.signals import Kind, Stream
 
 L = TypeVar("L", bound=Link)
 

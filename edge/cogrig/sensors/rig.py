@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from cogrig.readings import Alert
+from cogrig.core.readings import Alert
+from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sensors.supervisor import Supervisor
-from cogrig.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 
 PATIENCE_S = 1.0
 """How long readings wait for a connected sensor's samples. What comes later is dropped."""

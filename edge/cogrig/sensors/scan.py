@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from cogrig.montage import OPENBCI_SITES
+from cogrig.core.montage import OPENBCI_SITES
 from cogrig.sensors.decoding import Samples
 from cogrig.sensors.device import BleDevice, Sensor, SerialDevice
 from cogrig.sensors.devices import DEVICES
@@ -22,7 +22,7 @@ from cogrig.sensors.devices.nmea import Nmea
 from cogrig.sensors.devices.pod import DESCRIPTION, Packets, Pod, read_description
 from cogrig.sensors.devices.thinkgear import ThinkGear
 from cogrig.sensors.links.ble import UART_SERVICE, Radio
-from cogrig.sensors.links.link import Trouble
+from cogrig.sensors.links.link import LinkError
 from cogrig.sensors.links.serial import Port, port_faults, usb_ports
 from cogrig.sensors.supervisor import streaming
 
@@ -32,7 +32,7 @@ _DESCRIBED_WITHIN_S = 1.5
 
 
 @dataclass
-class Found:
+class FoundSensor:
     where: str
     description: str
     sensor: Sensor | None = None
@@ -40,8 +40,8 @@ class Found:
 
 
 @dataclass
-class Survey:
-    found: list[Found] = field(default_factory=list)
+class ScanResult:
+    found: list[FoundSensor] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     """In the set-up, which may hide sensors."""
 
@@ -59,7 +59,7 @@ def _candidates(port: str, usb: tuple[int, int] | None) -> Iterator[SerialDevice
         yield Bitalino(port=port, sites=("EDA",))
 
 
-async def _try(device: SerialDevice, found: Found) -> bool:
+async def _try(device: SerialDevice, found: FoundSensor) -> bool:
     link, decoder = device.link(Radio()), device.decoder()
     rate = device.streams[0].rate or 1.0
     missing = min(rate, _ENOUGH_SAMPLES)
@@ -77,7 +77,7 @@ async def _try(device: SerialDevice, found: Found) -> bool:
 async def _pod(port: str) -> Pod | None:
     """A pod says every second what its inputs and its rate are."""
     unknown, packets = Pod(port=port, sites=("EDA",)), Packets()
-    with suppress(Trouble, TimeoutError, ValueError):
+    with suppress(LinkError, TimeoutError, ValueError):
         async with streaming(unknown, link := unknown.link(Radio())), asyncio.timeout(_DESCRIBED_WITHIN_S):
             while True:
                 for packet in packets.feed((await link.receive()).data):
@@ -87,7 +87,7 @@ async def _pod(port: str) -> Pod | None:
     return None
 
 
-async def _identify(found: Found, usb: tuple[int, int] | None) -> Found:
+async def _identify(found: FoundSensor, usb: tuple[int, int] | None) -> FoundSensor:
     if usb != _CYTON_DONGLE and "rfcomm" not in found.where and (pod := await _pod(found.where)):
         found.sensor = pod
         return found
@@ -96,29 +96,31 @@ async def _identify(found: Found, usb: tuple[int, int] | None) -> Found:
             if await _try(device, found):
                 found.sensor = device
                 break
-        except Trouble as trouble:
-            if trouble.reason != "no_answer" or (usb == _CYTON_DONGLE and type(device) is Cyton):
-                found.advice = str(trouble)
+        except LinkError as problem:
+            if problem.reason != "no_answer" or (usb == _CYTON_DONGLE and type(device) is Cyton):
+                found.advice = str(problem)
                 break
     return found
 
 
-async def _serial(ports: Sequence[str]) -> list[Found]:
+async def _serial(ports: Sequence[str]) -> list[FoundSensor]:
     """The Pi's own UARTs are opened only if they are named: one may be its console, or its Bluetooth."""
     chosen = [Port(path, "serial port", None) for path in dict.fromkeys(ports)] or usb_ports()
-    return await asyncio.gather(*(_identify(Found(p.path, p.description), p.usb) for p in chosen))
+    return await asyncio.gather(*(_identify(FoundSensor(p.path, p.description), p.usb) for p in chosen))
 
 
-async def _bluetooth(adapter: str, seconds: float) -> list[Found]:
+async def _bluetooth(adapter: str, seconds: float) -> list[FoundSensor]:
     found = []
     kinds = [each for each in DEVICES.values() if issubclass(each, BleDevice)]
     for advert in await Radio().listen(adapter, seconds):
         description = f"{advert.name or 'no name'}, {advert.rssi} dBm"
         if kind := next((each for each in kinds if each.recognises(advert.name, advert.services)), None):
-            found.append(Found(advert.address, description, kind(address=advert.address, adapter=adapter)))
+            found.append(
+                FoundSensor(advert.address, description, kind(address=advert.address, adapter=adapter))
+            )
         elif UART_SERVICE in advert.services:
             advice = "This is a Nordic UART link. Give its address to the serial device behind it."
-            found.append(Found(advert.address, description, advice=advice))
+            found.append(FoundSensor(advert.address, description, advice=advice))
     return found
 
 
@@ -126,17 +128,17 @@ async def set_up_faults() -> list[str]:
     """What would keep sensors from working on this machine."""
     try:
         await Radio().listen("", 0.1)
-    except Trouble as trouble:
-        return [str(trouble), *port_faults()]
+    except LinkError as problem:
+        return [str(problem), *port_faults()]
     return port_faults()
 
 
-async def scan(ports: Sequence[str], adapter: str, seconds: float) -> Survey:
-    survey, wired = Survey(), asyncio.create_task(_serial(ports))
+async def scan(ports: Sequence[str], adapter: str, seconds: float) -> ScanResult:
+    survey, wired = ScanResult(), asyncio.create_task(_serial(ports))
     try:
         survey.found += await _bluetooth(adapter, seconds)
-    except Trouble as trouble:
-        survey.faults.append(str(trouble))
+    except LinkError as problem:
+        survey.faults.append(str(problem))
     survey.found += await wired
     seen: Counter[str] = Counter()
     for each in survey.found:
@@ -154,7 +156,7 @@ def as_table(sensor: Sensor) -> dict[str, object]:
     return {"device": sensor.device, **given}
 
 
-def as_toml(found: Found) -> list[str]:
+def as_toml(found: FoundSensor) -> list[str]:
     lines = [f"# {found.where}: {found.description}{'' if found.sensor else '; not recognised'}"]
     lines += [f"# {found.advice}"] if found.advice else []
     if found.sensor:

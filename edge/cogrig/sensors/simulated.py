@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.signals import Chunk, Floats, Stream, samples_before
+from cogrig.core.signals import Chunk, Floats, Stream, samples_before
 
 _RATE = 250
 _SITES = ("Fp1", "Fp2", "F3", "F4", "P3", "P4", "O1", "O2")

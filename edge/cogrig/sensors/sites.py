@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Sequence
 
-from cogrig.errors import suggestion
-from cogrig.montage import electrode
-from cogrig.signals import Kind
+from cogrig.core.errors import suggestion
+from cogrig.core.montage import electrode
+from cogrig.core.signals import Kind
 
 _OTHERS: dict[Kind, str] = {"ecg": r"E[CK]G", "eog": r"[VH]?EOG", "eda": r"EDA|GSR", "eeg": r"EEG"}
 _EXAMPLES: dict[Kind, str] = {"eeg": "a 10-10 site such as Fp1", "ecg": "ECG", "eog": "EOG", "eda": "EDA"}

@@ -9,13 +9,13 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
-from cogrig.readings import Alert
+from cogrig.core.readings import Alert
+from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 from cogrig.sensors.decoding import Battery, Samples
 from cogrig.sensors.device import Device, L
 from cogrig.sensors.links.ble import Radio
-from cogrig.sensors.links.link import Trouble
+from cogrig.sensors.links.link import LinkError
 from cogrig.sensors.timeline import timeline
-from cogrig.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 
 log = logging.getLogger(__name__)
 
@@ -37,7 +37,7 @@ async def streaming(device: Device[L], link: L) -> AsyncIterator[None]:
             await device.start(link)
             yield
         finally:
-            with suppress(Trouble, TimeoutError):
+            with suppress(LinkError, TimeoutError):
                 async with asyncio.timeout(_STOP_S):
                     await device.stop(link)
     finally:
@@ -57,7 +57,7 @@ class Supervisor:
         self._timelines = {stream.kind: timeline(stream) for stream in device.streams}
         self._main = next(iter(self._timelines.values()))
         self._streaming = False
-        self._trouble: Trouble | None = None
+        self._problem: LinkError | None = None
         self._advice: str | None = None
         self._worn: bool | None = None
         self._battery: float | None = None
@@ -76,14 +76,14 @@ class Supervisor:
                     self._advice = self._link.advice
                     # Stopping a device that has gone can take seconds, and the alert must not wait for that.
                     self._lose(await self._read())
-            except Trouble as trouble:
-                self._lose(trouble)
+            except LinkError as problem:
+                self._lose(problem)
             except Exception as error:  # noqa: BLE001 (one driver's fault must not end the others)
-                self._lose(Trouble("failed", f"Its driver failed with {error!r}. Please report this."))
+                self._lose(LinkError("failed", f"Its driver failed with {error!r}. Please report this."))
             await asyncio.sleep(self._retry_s)
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
-    async def _read(self) -> Trouble:
+    async def _read(self) -> LinkError:
         device, decoder = self._device, self._device.decoder()
         due, keep_alive, heard = time.monotonic() + device.first_samples_s, time.monotonic(), False
         try:
@@ -106,12 +106,12 @@ class Supervisor:
                         await device.keep_alive(self._link)
                     if self._link.holds_bytes:
                         await asyncio.sleep(self._pause(time.monotonic()))
-        except Trouble as trouble:
-            return trouble
+        except LinkError as problem:
+            return problem
         except TimeoutError:
             if heard and not arrival.characteristic:
-                return Trouble("silent", f"What it sends is not {device.device}. Check the port and baud.")
-            return Trouble("silent", f"It is connected, but sends no samples. {device.when_silent}")
+                return LinkError("silent", f"What it sends is not {device.device}. Check the port and baud.")
+            return LinkError("silent", f"It is connected, but sends no samples. {device.when_silent}")
         finally:
             self.covered = None
             self._progressed()
@@ -135,9 +135,9 @@ class Supervisor:
         chunk = line.place(samples, arrival)
         if line is self._main:
             self._worn, self._retry_s = samples.worn, FIRST_RETRY_S
-            if line.wrong_rate and not (self._trouble and self._trouble.reason == "wrong_rate"):
+            if line.wrong_rate and not (self._problem and self._problem.reason == "wrong_rate"):
                 rates = f"{line.measured_rate:.0f} samples a second, not {line.stream.rate:g}"
-                self._lose(Trouble("wrong_rate", f"It sends {rates}. Check its config and its link."))
+                self._lose(LinkError("wrong_rate", f"It sends {rates}. Check its config and its link."))
             elif chunk and not self._streaming:
                 self._resume()
         if chunk:
@@ -148,19 +148,19 @@ class Supervisor:
         t = time.monotonic() - self._began
         self._give(Alert(t, kind, active, reason, sensor=self._device.label, detail=detail))
 
-    def _lose(self, trouble: Trouble) -> None:
-        if self._trouble is None:
+    def _lose(self, problem: LinkError) -> None:
+        if self._problem is None:
             self._losses += 1
-            self._alert("sensor_lost", True, trouble.reason, str(trouble))
-        elif trouble.reason != self._trouble.reason:
-            log.info("%s: %s", self._device.label, trouble)
-        self._streaming, self._trouble = False, trouble
+            self._alert("sensor_lost", True, problem.reason, str(problem))
+        elif problem.reason != self._problem.reason:
+            log.info("%s: %s", self._device.label, problem)
+        self._streaming, self._problem = False, problem
 
     def _resume(self) -> None:
         self._link.confirm()
-        if self._trouble:
+        if self._problem:
             self._alert("sensor_lost", False, "resumed", "It sends samples again.")
-        self._streaming, self._trouble = True, None
+        self._streaming, self._problem = True, None
 
     def _note_battery(self, battery: Battery) -> None:
         self._battery = None if battery.percent is None else round(battery.percent, 1)
@@ -173,13 +173,13 @@ class Supervisor:
 
     def status(self) -> dict[str, Any]:
         """May be called from any thread."""
-        main, trouble, streaming = self._main, self._trouble, self._streaming
+        main, problem, streaming = self._main, self._problem, self._streaming
         return {
             "name": self._device.label,
             "device": self._device.device,
-            "state": "streaming" if streaming else "lost" if trouble else "connecting",
-            "reason": trouble and trouble.reason,
-            "detail": str(trouble) if trouble else self._advice,
+            "state": "streaming" if streaming else "lost" if problem else "connecting",
+            "reason": problem and problem.reason,
+            "detail": str(problem) if problem else self._advice,
             "rate": main.stream.rate,
             "measured_rate": (rate := main.measured_rate) and round(rate, 2),
             "samples": main.received,

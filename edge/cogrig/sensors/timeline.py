@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from cogrig.core.signals import Chunk, Stream
 from cogrig.sensors.clock import MOST_DRIFT, Clock
 from cogrig.sensors.decoding import Samples
-from cogrig.signals import Chunk, Stream
 
 _TOLERANCE_S, _JUMP_S = 0.003, 0.25
 _SLOWEST_COUNTED = 5.0
@@ -32,7 +32,7 @@ class Timeline:
         self.covered = None
 
 
-class Counted(Timeline):
+class SampledTimeline(Timeline):
     """Keeps to the nominal rate by repeating or skipping a sample now and then.
 
     Interpolation would instead blur the rails and flat lines that the quality checks look for.
@@ -92,7 +92,7 @@ class Counted(Timeline):
         return size if error > 0 else -size
 
 
-class Occasional(Timeline):
+class SlowTimeline(Timeline):
     """A value about once a second, such as a heart rate. Each takes the next free slot after it arrives."""
 
     def __init__(self, stream: Stream, rate: float) -> None:
@@ -108,7 +108,7 @@ class Occasional(Timeline):
         return Chunk(self.stream.name, slot / self._rate, samples.usable[:, -1:])
 
 
-class Beats(Timeline):
+class BeatTimeline(Timeline):
     """RR intervals, chained end to end, and pulled along by their arrivals."""
 
     _last = -math.inf
@@ -126,5 +126,5 @@ class Beats(Timeline):
 
 def timeline(stream: Stream) -> Timeline:
     if stream.rate is None:
-        return Beats(stream)
-    return (Counted if stream.rate >= _SLOWEST_COUNTED else Occasional)(stream, stream.rate)
+        return BeatTimeline(stream)
+    return (SampledTimeline if stream.rate >= _SLOWEST_COUNTED else SlowTimeline)(stream, stream.rate)

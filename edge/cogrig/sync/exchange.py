@@ -14,11 +14,11 @@ from typing import Protocol
 
 import msgspec
 
-from cogrig.errors import Refused
+from cogrig.core.errors import Refused
 from cogrig.sync import signing
-from cogrig.sync.asking import Ask, Responder
 from cogrig.sync.broker import Broker
-from cogrig.sync.link import Connection, Link, Pace
+from cogrig.sync.link import BatchSize, Connection, Link
+from cogrig.sync.outbox_writer import OutboxWriter
 from cogrig.sync.protocol import (
     MAX_BUNDLE,
     MAX_PACKET,
@@ -34,8 +34,8 @@ from cogrig.sync.protocol import (
     pack,
     unpack,
 )
+from cogrig.sync.queries import Ask, Responder
 from cogrig.sync.ranges import Ranges
-from cogrig.sync.spool import Spool
 from cogrig.sync.topics import from_host, reply_to_host, to_host
 
 OFFER_S = 3.0
@@ -43,7 +43,7 @@ _MESSAGE_BYTES = 256
 _FROM_HOST: msgspec.json.Decoder[Answer | Command | Ask] = msgspec.json.Decoder(Answer | Command | Ask)
 
 
-class Shelf(Protocol):
+class RawSource(Protocol):
     """The raw signal that waits for the host."""
 
     def oldest(self) -> Segment | None: ...
@@ -54,7 +54,7 @@ class Shelf(Protocol):
     def discard(self, sha256: str) -> None: ...
 
 
-class Orders(Protocol):
+class CommandHandler(Protocol):
     @property
     def identity(self) -> str: ...
 
@@ -69,14 +69,19 @@ class Orders(Protocol):
 
 class Exchange:
     def __init__(
-        self, broker: Broker, spool: Spool, shelf: Shelf, orders: Orders, host_key: str | None
+        self,
+        broker: Broker,
+        writer: OutboxWriter,
+        raw_source: RawSource,
+        orders: CommandHandler,
+        host_key: str | None,
     ) -> None:
-        self._spool, self._shelf, self._orders, self._node = spool, shelf, orders, spool.run.node
+        self._writer, self._raw_source, self._orders, self._node = writer, raw_source, orders, writer.run.node
         self._host_key = host_key and host_key.strip()
         self._key = signing.public_key(host_key, "host_key") if host_key else None
         self._turn = secrets.token_hex(8)
         self._due = self._sent_at = 0.0
-        self._pace = Pace(2**11, 2**18)
+        self._pace = BatchSize(2**11, 2**18)
         self._asked: tuple[object, ...] = ()
         self.first_offer: float | None = None
         self.progress: float | None = None
@@ -84,7 +89,7 @@ class Exchange:
         self.listeners: dict[str, Callable[[bytes], None]] = {}
         """Other topics to take on this connection."""
         self.responder: Responder | None = None
-        self.link = Link(broker, f"cogrig-{self._node}-{spool.outbox.id}-sync", self._serve, keepalive_s=20)
+        self.link = Link(broker, f"cogrig-{self._node}-{writer.outbox.id}-sync", self._serve, keepalive_s=20)
 
     def hurry(self) -> None:
         """Make the next offer now."""
@@ -94,13 +99,13 @@ class Exchange:
     @property
     def is_finished(self) -> bool:
         """Whether the host has all that it can have."""
-        with self._spool.lock:
-            settled = all(run.settled for run in self._spool.runs.values())
-        return settled and not (self._key and self._shelf.oldest())
+        with self._writer.lock:
+            settled = all(run.settled for run in self._writer.runs.values())
+        return settled and not (self._key and self._raw_source.oldest())
 
     def _serve(self, connection: Connection) -> None:
         connection.subscribe(from_host(self._node), *self.listeners)
-        self._due, self._pace = 0.0, Pace(2**11, 2**18)
+        self._due, self._pace = 0.0, BatchSize(2**11, 2**18)
         while not self.link.ended.is_set():
             if time.monotonic() >= self._due:
                 self._offer(connection, None)
@@ -116,10 +121,12 @@ class Exchange:
                     self._orders.refused(why)
 
     def _holdings(self) -> list[Holding]:
-        spool = self._spool
-        with spool.lock:
-            spool.run.started = spool.clock.started
-            earlier = (run for run in spool.runs.values() if run is not spool.run and (run.sent or run.gone))
+        writer = self._writer
+        with writer.lock:
+            writer.run.started = writer.clock.started
+            earlier = (
+                run for run in writer.runs.values() if run is not writer.run and (run.sent or run.gone)
+            )
             return [
                 Holding(
                     *(
@@ -135,35 +142,37 @@ class Exchange:
                     list(islice(run.sent, MOST_SPANS)),
                     list(islice(run.gone, MOST_SPANS)),
                 )
-                for run in (*islice(earlier, MOST_RUNS), spool.run)
+                for run in (*islice(earlier, MOST_RUNS), writer.run)
             ]
 
     def _missing(self, answer: Answer) -> list[msgspec.Raw]:
-        spool, room = self._spool, self._pace.size // _MESSAGE_BYTES
+        writer, room = self._writer, self._pace.size // _MESSAGE_BYTES
         found: list[msgspec.Raw] = []
         for name, spans in answer.missing.items():
-            with spool.lock:
-                run = spool.runs.get(name)
+            with writer.lock:
+                run = writer.runs.get(name)
                 numbers = (run.sent & spans).first(room - len(found)) if run else Ranges()
             if run and numbers:
-                found += [msgspec.Raw(spool.wrap(run, each, late=True)) for each in spool.read(run, numbers)]
+                found += [
+                    msgspec.Raw(writer.wrap(run, each, late=True)) for each in writer.read(run, numbers)
+                ]
         return found
 
     def _offer(self, connection: Connection, answer: Answer | None) -> None:
         """With what `answer` asked for: messages first, and signal once none is missing."""
         resent = self._missing(answer) if answer else []
         wanted = answer.wanted if answer and self._key and not resent else None
-        body = self._shelf.read(wanted, self._pace.size) if wanted else b""
+        body = self._raw_source.read(wanted, self._pace.size) if wanted else b""
         offer = Offer(
             turn=self._turn,
-            store=self._spool.outbox.id,
-            run=self._spool.run.id,
+            store=self._writer.outbox.id,
+            run=self._writer.run.id,
             host_key=self._host_key,
             identity=self._orders.identity,
             done=self._orders.done,
             holdings=self._holdings(),
-            segment=self._shelf.oldest() if self._key else None,
-            uptime=self._spool.clock.uptime,
+            segment=self._raw_source.oldest() if self._key else None,
+            uptime=self._writer.clock.uptime,
             resent=resent,
             piece=wanted if body else None,
             crc32=zlib.crc32(body),
@@ -202,10 +211,10 @@ class Exchange:
         if self._sent_at:
             self._pace.took(now - self._sent_at)
         self._sent_at = 0.0
-        self._spool.confirm(answer.have)
+        self._writer.confirm(answer.have)
         if answer.kept and self._key:
-            self._shelf.discard(answer.kept)
-        earlier = {name: spans for name, spans in answer.have.items() if name != self._spool.run.id}
+            self._raw_source.discard(answer.kept)
+        earlier = {name: spans for name, spans in answer.have.items() if name != self._writer.run.id}
         asked = (answer.missing, answer.wanted, answer.kept, earlier)
         # A host that asks for the same again is not getting on, and hurrying would only load the link.
         getting_on = any(asked) and asked != self._asked

@@ -18,7 +18,7 @@ from typing import Any
 from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sync.broker import Broker
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
 _MOST_READS = 500
 
 
-class Pace:
+class BatchSize:
     """How much bulk to send at a time: as much as the link carries in about a tenth of a second.
 
     More would stand in the link's buffers, ahead of the next alert.
@@ -127,7 +127,7 @@ class Link:
         self._clapper.setblocking(False)
         self.ended = threading.Event()
         self.connected = False
-        self.trouble: str | None = None
+        self.problem: str | None = None
         """Why the broker is out of reach, while it is."""
         self._thread = threading.Thread(target=self._keep_connected, name=client_id, daemon=True)
 
@@ -162,10 +162,10 @@ class Link:
                 self.ended.wait(retry_s)
         self.ended.set()
 
-    def _note(self, trouble: str) -> None:
-        if trouble != self.trouble and self._meanwhile and not self.ended.is_set():
-            log.warning("No link to %s (%s). %s", self._broker, trouble, self._meanwhile)
-        self.trouble = trouble
+    def _note(self, problem: str) -> None:
+        if problem != self.problem and self._meanwhile and not self.ended.is_set():
+            log.warning("No link to %s (%s). %s", self._broker, problem, self._meanwhile)
+        self.problem = problem
 
     def _connect_and_serve(self) -> None:
         client = self._broker.client(self._client_id)
@@ -177,9 +177,9 @@ class Link:
             if isinstance(link := client.socket(), socket.socket):
                 link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             connection.wait_for(client.is_connected)
-            if self.trouble and self._meanwhile:
+            if self.problem and self._meanwhile:
                 log.info("Connected to %s.", self._broker)
-            self.trouble, self.connected = None, True
+            self.problem, self.connected = None, True
             self._serve(connection)
             client.disconnect()
         finally:

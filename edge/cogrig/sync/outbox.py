@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from datetime import datetime
 from pathlib import Path
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sync.ranges import Ranges
 from cogrig.sync.runs import RANKS, Rank, Run, Stored
 

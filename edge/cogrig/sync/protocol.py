@@ -7,8 +7,8 @@ from typing import Annotated, TypeVar
 import msgspec
 from msgspec import Meta, Struct
 
-from cogrig.errors import Refused
-from cogrig.events import Priority
+from cogrig.core.errors import Refused
+from cogrig.core.events import Priority
 
 MAX_BUNDLE = 2 * 2**20
 MAX_PACKET = MAX_BUNDLE + 2**16

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import msgspec
 
-from cogrig.errors import Refused
+from cogrig.core.errors import Refused
 from cogrig.sync import signing
 from cogrig.sync.protocol import MessageId, Say, unpack
 

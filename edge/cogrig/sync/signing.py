@@ -7,7 +7,7 @@ import base64
 from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
-from cogrig.errors import CogrigError, Refused
+from cogrig.core.errors import CogrigError, Refused
 
 _SIGNATURE = 88
 

@@ -7,7 +7,7 @@ from typing import Any
 import msgspec
 from msgspec import UNSET, UnsetType
 
-from cogrig.readings import Alert, Pace
+from cogrig.core.readings import Alert, Pace
 
 
 class StreamStatus(msgspec.Struct, frozen=True):

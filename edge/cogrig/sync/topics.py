@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import socket
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 
 
 def check_node_id(node: str) -> str:

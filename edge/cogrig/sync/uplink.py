@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 from msgspec.structs import replace
 
-from cogrig.readings import Alert, Reading, to_json
+from cogrig.core.readings import Alert, Reading, to_json
 from cogrig.sync.broker import Broker
-from cogrig.sync.lanes import Lanes, Outgoing
-from cogrig.sync.link import Connection, Link, Pace
+from cogrig.sync.link import BatchSize, Connection, Link
+from cogrig.sync.outbox_writer import OutboxWriter
 from cogrig.sync.runs import Stored, iso_time
-from cogrig.sync.spool import Spool
+from cogrig.sync.send_queue import Outgoing, SendQueue
 from cogrig.sync.status import Status
 from cogrig.sync.topics import topic
 
@@ -23,10 +23,10 @@ _TURN_S = 0.03
 
 
 class Uplink:
-    def __init__(self, broker: Broker, spool: Spool, describe: Callable[[Status], Status]) -> None:
+    def __init__(self, broker: Broker, writer: OutboxWriter, describe: Callable[[Status], Status]) -> None:
         """`describe` adds to a status what the uplink does not know."""
-        self._spool, self._describe, self._lanes = spool, describe, Lanes(spool)
-        run = spool.run
+        self._writer, self._describe, self._queue = writer, describe, SendQueue(writer)
+        run = writer.run
         self._will = Status(
             online=False, reason="connection_lost", node=run.node, run=run.id, input=run.input
         )
@@ -39,23 +39,23 @@ class Uplink:
         # Whoever connects under a client's id throws that client off, so the id must be hard to guess.
         self.link = Link(
             broker,
-            f"cogrig-{run.node}-{spool.outbox.id}",
+            f"cogrig-{run.node}-{writer.outbox.id}",
             self._serve,
             will=(topic(run.node, "status"), to_json(self._will)),
             meanwhile="Messages wait in the outbox.",
         )
-        spool.on_commit = self.link.wake
+        writer.on_commit = self.link.wake
 
     def put(self, reading: Reading) -> Stored:
         """It goes once `link` is woken."""
-        return self._lanes.put(reading)
+        return self._queue.put(reading)
 
     def send_first(self, sent: Callable[[], None]) -> None:
         """Leave the processor to the link for one turn, so that the caller's next work does not delay it.
 
         `sent` is called when the latest message goes out, unless it is late or this is called again by then.
         """
-        self._watched = self._spool.run.count - 1, sent
+        self._watched = self._writer.run.count - 1, sent
         self._turn.clear()
         self.link.wake()
         if self.link.connected:
@@ -70,53 +70,53 @@ class Uplink:
         self.link.end(2.0 if self.link.connected else 0.2)
 
     def _announce(self, connection: Connection, reason: str | None, alerts: list[Alert]) -> int:
-        spool, (backlog, held) = self._spool, self._spool.counts()
+        writer, (backlog, held) = self._writer, self._writer.counts()
         status = replace(
             self._will,
             online=reason is None,
             reason=reason,
             time=iso_time(time.time()),
-            uptime=round(spool.clock.uptime, 3),
-            wearer=spool.run.wearer,
+            uptime=round(writer.clock.uptime, 3),
+            wearer=writer.run.wearer,
             alerts=alerts,
             backlog=backlog,
             unconfirmed=held,
-            dropped_messages=spool.dropped,
+            dropped_messages=writer.dropped,
         )
         payload = to_json(self._describe(status))
         return connection.client.publish(topic(status.node, "status"), payload, qos=1, retain=True).mid
 
     def _publish(self, connection: Connection, batch: list[Outgoing]) -> dict[int, Outgoing]:
-        publish, wrap = connection.client.publish, self._spool.wrap
+        publish, wrap = connection.client.publish, self._writer.wrap
         return {publish(topic(m.run.node, m.message.type), wrap(*m), qos=1).mid: m for m in batch}
 
     def _serve(self, connection: Connection) -> None:
-        self._lanes.restart()
+        self._queue.restart()
         self._status_due = 0.0
         announced: list[Alert] = []
         current: dict[int, Outgoing] = {}
         backlog: dict[int, Outgoing] = {}
-        pace, began = Pace(20, 400), 0.0
+        pace, began = BatchSize(20, 400), 0.0
         while not self.link.ended.is_set():
-            alerts = self._lanes.active_alerts()
+            alerts = self._queue.active_alerts()
             if time.monotonic() >= self._status_due or alerts != announced:
                 self._status_due, announced = time.monotonic() + _STATUS_EVERY_S, alerts
                 self._announce(connection, None, alerts)
-            current |= self._publish(connection, fresh := self._lanes.current(_IN_FLIGHT - len(current)))
+            current |= self._publish(connection, fresh := self._queue.current(_IN_FLIGHT - len(current)))
             seq, sent = self._watched
             if any(each.message.seq == seq for each in fresh):
                 sent()
             self._turn.set()
             if not backlog:
                 began = time.monotonic()
-                backlog = self._publish(connection, self._lanes.backlog(pace.size))
+                backlog = self._publish(connection, self._queue.backlog(pace.size))
             draining = bool(backlog)
             connection.exchange(0.5)
             taken = [current.pop(mid, None) or backlog.pop(mid, None) for mid in connection.acknowledged()]
             if any(taken):
-                self._spool.mark_sent((each.run, each.message.seq) for each in taken if each)
+                self._writer.mark_sent((each.run, each.message.seq) for each in taken if each)
                 self.progress = time.monotonic()
             if draining and not backlog:
                 pace.took(time.monotonic() - began)
-        last = self._announce(connection, self._reason, self._lanes.active_alerts())
+        last = self._announce(connection, self._reason, self._queue.active_alerts())
         connection.wait_for(lambda: last in connection.acknowledged())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, deque
 
-from cogrig.readings import Alert, Quality
+from cogrig.core.readings import Alert, Quality
 
 _WINDOW_S = 10
 _BAD_FROM, _GOOD_UP_TO = 8, 2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from cogrig.readings import Alert
+from cogrig.core.readings import Alert
 
 LOW_PERCENT, BACK_PERCENT = 15.0, 25.0
 _SAG_LOOKS = 30

@@ -20,21 +20,24 @@ def speakable(text: str) -> str:
 class Utterance:
     heard: bool | None = None
     """None while it is being spoken."""
-    trouble: str | None = None
+    problem: str | None = None
     _cut: threading.Event = field(default_factory=threading.Event)
 
     def cut(self) -> None:
         self._cut.set()
+
+    def start(self, text: str) -> None:
+        threading.Thread(target=self._speak, args=(text,), name="voice").start()
 
     def _speak(self, text: str) -> None:
         """The text goes in on standard input, so it meets neither a shell nor an option parser."""
         pipe = subprocess.PIPE
         try:
             with subprocess.Popen(_COMMAND, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe) as process:
-                self.trouble = self._follow(process, speakable(text).encode())
+                self.problem = self._follow(process, speakable(text).encode())
         except OSError as error:
-            self.trouble = f"espeak-ng does not start ({error.strerror})"
-        self.heard = self.trouble is None
+            self.problem = f"espeak-ng does not start ({error.strerror})"
+        self.heard = self.problem is None
 
     def _follow(self, process: subprocess.Popen[bytes], text: bytes) -> str | None:
         for step in range(round(_LONGEST_S * 20)):
@@ -54,5 +57,5 @@ class Utterance:
 def speak(text: str) -> Utterance:
     """Never waits."""
     utterance = Utterance()
-    threading.Thread(target=utterance._speak, args=(text,), name="voice").start()
+    utterance.start(text)
     return utterance

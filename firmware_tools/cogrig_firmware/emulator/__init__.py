@@ -11,8 +11,8 @@ import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
-from cogrig.errors import CogrigError
-from cogrig.files import write_whole
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import write_whole
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from cogrig_host.calibrating.sittings import Attempt, Sitting
-from cogrig_host.fleet import overview, readings, saying
-from cogrig_host.fleet.home import Home
-from cogrig_host.fleet.line import MOST_CLOCK_ERROR_S
+from cogrig_host.fleet import overview, readings, wearer_messages
+from cogrig_host.fleet.queries import MOST_CLOCK_ERROR_S
+from cogrig_host.store.folder import HostFolder
 
 _MOST_POOR = 0.3
 """Of a block's seconds, in any one channel."""
@@ -32,7 +32,7 @@ def signal_flags(seconds: Sequence[Mapping[str, str]]) -> list[str]:
     return flags
 
 
-def _signal(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
+def _signal(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
     start, run = attempt.performance.start, readings.run_key(home, sitting.node, attempt.performance.run) or 0
     seconds = readings.between(home, run, "quality", start, attempt.end)
     flags = signal_flags([readings.conditions(each) for each in seconds])
@@ -46,20 +46,22 @@ def _signal(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
     return flags
 
 
-def _speech(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
+def _speech(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
     """The closing word is left out: it is still being spoken when the block is judged."""
     due = attempt.script.speech[:-1]
     heard = [
         name
         for name in attempt.performance.said[: len(due)]
-        if any(each.get("state") == "delivered" for each in saying.receipts(home, sitting.node, name))
+        if any(
+            each.get("state") == "delivered" for each in wearer_messages.receipts(home, sitting.node, name)
+        )
     ]
     return (
         [f"The rig has confirmed only {len(heard)} of its {len(due)} lines."] if len(heard) < len(due) else []
     )
 
 
-def flags(home: Home, sitting: Sitting, attempt: Attempt) -> list[str]:
+def flags(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
     if attempt.block.label is None:
         return []
     found = [*attempt.score.flags, *_signal(home, sitting, attempt), *_speech(home, sitting, attempt)]

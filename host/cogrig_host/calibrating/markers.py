@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from cogrig.sync.protocol import MOST_MARKS, Mark
-from cogrig_host.protocols.format import Block
-from cogrig_host.protocols.script import Performance, Script
+from cogrig_host.calibrating.protocols.format import Block
+from cogrig_host.calibrating.protocols.script import Performance, Script
 
 
 def edge(index: int, block: Block, which: str) -> str:

@@ -9,17 +9,18 @@ from functools import cached_property
 import msgspec
 
 from cogrig.calibration.bundle import parse_calibration
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sync.protocol import Mark
 from cogrig_host.calibrating import markers
-from cogrig_host.calibrating.needs import lack
+from cogrig_host.calibrating.protocols.format import Block, Protocol
+from cogrig_host.calibrating.protocols.scoring import Score, score
+from cogrig_host.calibrating.protocols.script import Performance, Script
+from cogrig_host.calibrating.protocols.tasks import script_of
 from cogrig_host.calibrating.report import Report
-from cogrig_host.fleet import commands, forgetting, overview
-from cogrig_host.fleet.home import Home
-from cogrig_host.protocols.format import Block, Protocol
-from cogrig_host.protocols.scoring import Score, score
-from cogrig_host.protocols.script import Performance, Script
-from cogrig_host.protocols.tasks import script_of
+from cogrig_host.calibrating.requirements import lack
+from cogrig_host.fleet import commands, overview
+from cogrig_host.fleet import forget as forgetting
+from cogrig_host.store.folder import HostFolder
 
 
 class NoSitting(CogrigError):
@@ -81,14 +82,14 @@ class Sitting:
         return self.protocol.blocks[index]
 
 
-def online(home: Home, node: str) -> overview.NodeView:
+def online(home: HostFolder, node: str) -> overview.NodeView:
     (view,) = overview.nodes(home, home.node(node))
     if view.state != "online":
         raise CogrigError(f"{node} is not online. Switch it on, and check its link.")
     return view
 
 
-def begin(home: Home, node: str, protocol: Protocol, colour_safe: bool = False) -> int:
+def begin(home: HostFolder, node: str, protocol: Protocol, colour_safe: bool = False) -> int:
     view = online(home, node)
     if not (view.storage or {}).get("recording"):
         raise CogrigError(f"{node} records no raw signal. Check `record` in its rig.toml, and its disk.")
@@ -102,7 +103,7 @@ def begin(home: Home, node: str, protocol: Protocol, colour_safe: bool = False) 
     return added.lastrowid or 0
 
 
-def load(home: Home, sitting: int) -> Sitting:
+def load(home: HostFolder, sitting: int) -> Sitting:
     if not 0 <= sitting < 2**63 or not (
         rows := home.database.rows("SELECT * FROM sittings WHERE id = ?", sitting)
     ):
@@ -119,25 +120,25 @@ def load(home: Home, sitting: int) -> Sitting:
     return Sitting(**fields, attempts=attempts)
 
 
-def of_node(home: Home, node: str, most: int = 8) -> list[Sitting]:
+def of_node(home: HostFolder, node: str, most: int = 8) -> list[Sitting]:
     """Newest first."""
     rows = home.database.rows("SELECT id FROM sittings WHERE node = ? ORDER BY id DESC LIMIT ?", node, most)
     return [load(home, key) for (key,) in rows]
 
 
-def playable(home: Home, sitting: Sitting) -> str:
+def playable(home: HostFolder, sitting: Sitting) -> str:
     """The run that a block would be played in now."""
     if (view := online(home, sitting.node)).wearer != sitting.wearer:
         raise CogrigError(f"{sitting.node} has another wearer by now. Begin a new calibration.")
     return view.run or ""
 
 
-def mark_start(home: Home, sitting: Sitting, index: int, run: str, t: float) -> None:
+def mark_start(home: HostFolder, sitting: Sitting, index: int, run: str, t: float) -> None:
     order = Mark(run, [(t, markers.edge(index, sitting.block(index), "start"))])
     commands.give(home, sitting.node, order, wearer=sitting.wearer)
 
 
-def save(home: Home, sitting: Sitting, index: int, performance: Performance) -> None:
+def save(home: HostFolder, sitting: Sitting, index: int, performance: Performance) -> None:
     """Sending the same attempt again only updates it. A new one makes the report void."""
     attempt = Attempt(0, index, sitting.block(index), performance)
     if len(performance.onsets) != len(attempt.script.slides):
@@ -165,7 +166,7 @@ def save(home: Home, sitting: Sitting, index: int, performance: Performance) -> 
             commands.queue(database, sitting.node, order, wearer=sitting.wearer)
 
 
-def push(home: Home, sitting: Sitting, despite_verdict: bool) -> int:
+def push(home: HostFolder, sitting: Sitting, despite_verdict: bool) -> int:
     if not (sitting.bundle and sitting.report):
         raise CogrigError("This sitting has no calibration to push. Train it first.")
     if sitting.report.is_doubtful and not despite_verdict:
@@ -176,7 +177,7 @@ def push(home: Home, sitting: Sitting, despite_verdict: bool) -> int:
     return command
 
 
-def discard(home: Home, sitting: Sitting) -> None:
+def discard(home: HostFolder, sitting: Sitting) -> None:
     """The run's recording stays, and so does a calibration that the rig already has."""
     with home.database.writing() as database:
         database.execute(

@@ -8,20 +8,20 @@ from contextlib import closing, suppress
 
 from msgspec.structs import replace
 
-from cogrig.errors import CogrigError
-from cogrig.terminal import printable
+from cogrig.cli.terminal import printable
+from cogrig.core.errors import CogrigError
+from cogrig_host.broker.access import last_access
 from cogrig_host.calibrating import sittings
-from cogrig_host.calibrating.finishing import finish
 from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.protocols.format import Protocol
 from cogrig_host.calibrating.report import Report
 from cogrig_host.calibrating.sittings import Sitting
-from cogrig_host.calibrating.speaking import speak_block
+from cogrig_host.calibrating.spoken_blocks import speak_block
+from cogrig_host.calibrating.training import finish
 from cogrig_host.fleet import readings
-from cogrig_host.fleet.access import last_access
-from cogrig_host.fleet.home import Home
-from cogrig_host.fleet.line import Line
-from cogrig_host.fleet.serving import await_results, served
-from cogrig_host.protocols.format import Protocol
+from cogrig_host.fleet.queries import QueryClient
+from cogrig_host.fleet.server import await_results, served
+from cogrig_host.store.folder import HostFolder
 
 _ONLINE_S = 15.0
 _STAGES = {"fetching": "Fetching the recording.", "training": "Training, and testing on unseen blocks."}
@@ -61,7 +61,7 @@ class Operator:
         return answer.startswith("y") if answer else default
 
 
-def _fit_check(home: Home, line: Line, node: str) -> str:
+def _fit_check(home: HostFolder, line: QueryClient, node: str) -> str:
     view = sittings.online(home, node)
     error = line.match_clock(node, view.run or "").error
     quality = readings.latest(home, readings.run_key(home, node, view.run) or 0, "quality")
@@ -73,7 +73,7 @@ def _fit_check(home: Home, line: Line, node: str) -> str:
     return f"{node}'s signal is {signal}, and its clock is matched to within {1000 * error:.0f} ms."
 
 
-def _await_rig(home: Home, line: Line, node: str) -> str:
+def _await_rig(home: HostFolder, line: QueryClient, node: str) -> str:
     """If this process has only now begun to serve, the rig needs a moment to find it."""
     deadline = time.monotonic() + _ONLINE_S
     while time.monotonic() < deadline:
@@ -83,7 +83,7 @@ def _await_rig(home: Home, line: Line, node: str) -> str:
     return _fit_check(home, line, node)
 
 
-def _play(home: Home, line: Line, sitting: Sitting, index: int, operator: Operator) -> bool:
+def _play(home: HostFolder, line: QueryClient, sitting: Sitting, index: int, operator: Operator) -> bool:
     """Whether the block is to be repeated."""
     block = sitting.block(index)
     _tell(
@@ -112,17 +112,17 @@ def _print(report: Report) -> None:
     print(*map(printable, report.notes + report.warnings), sep="\n", flush=True)
 
 
-def _unfinished(home: Home, node: str) -> Sitting:
+def _unfinished(home: HostFolder, node: str) -> Sitting:
     for sitting in sittings.of_node(home, node):
         if sitting.protocol.is_spoken and not sitting.push:
             return sitting
     raise CogrigError(f"{node} has no unfinished spoken calibration. Leave out --resume.")
 
 
-def calibrate(home: Home, node: str, protocol: Protocol | None, operator: Operator) -> bool:
+def calibrate(home: HostFolder, node: str, protocol: Protocol | None, operator: Operator) -> bool:
     """Without a protocol, the latest sitting goes on. False if a doubtful calibration was held back."""
     sitting = None if protocol else _unfinished(home, node)
-    with served(home), closing(Line(home, last_access(home))) as line:
+    with served(home), closing(QueryClient(home, last_access(home))) as line:
         _tell(_await_rig(home, line, node))
         if protocol:
             sitting = sittings.load(home, sittings.begin(home, node, protocol))

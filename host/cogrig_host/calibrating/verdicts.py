@@ -9,10 +9,10 @@ from statistics import fmean
 from msgspec.structs import replace
 
 from cogrig.estimators.gauges.estimator import LEAST_R2
+from cogrig_host.calibrating.cross_validation import CrossValidation, read_unseen
 from cogrig_host.calibrating.report import Report, Tested, Verdict
-from cogrig_host.calibrating.unseen import Unseen, read_unseen
 from cogrig_host.training.manifest import Dataset
-from cogrig_host.training.methods.contract import Fitted
+from cogrig_host.training.methods.interface import Fitted
 from cogrig_host.training.rest_load import WearerResult
 from cogrig_host.training.scores import Trace, gauge_fits
 from cogrig_host.training.segments import Segment
@@ -60,7 +60,7 @@ def _grade(right: float, chance: float) -> Verdict:
     return "good" if lead >= GOOD else "fair" if lead >= FAIR else "poor"
 
 
-def of_states(unseen: Sequence[Unseen], blocks: Mapping[Segment, int]) -> Report:
+def of_states(unseen: Sequence[CrossValidation], blocks: Mapping[Segment, int]) -> Report:
     """`blocks` gives each segment's place in the protocol."""
     labels = [each.trace.segment.label for each in unseen]
     if len(set(labels)) < 2:
@@ -105,7 +105,9 @@ def _gauge_means(trace: Trace, gauges: Collection[str]) -> str:
     return ", ".join(parts)
 
 
-def of_gauges(unseen: Sequence[Unseen], blocks: Mapping[Segment, int], gauges: Sequence[str]) -> Report:
+def of_gauges(
+    unseen: Sequence[CrossValidation], blocks: Mapping[Segment, int], gauges: Sequence[str]
+) -> Report:
     traces = [each.trace for each in unseen]
     if len({trace.segment.label for trace in traces}) < 2:
         return UNTESTED

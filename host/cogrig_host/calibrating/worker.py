@@ -6,14 +6,14 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig_host.calibrating import sittings
-from cogrig_host.calibrating.finishing import finish, note
-from cogrig_host.fleet.home import Home
+from cogrig_host.calibrating.training import finish, note
+from cogrig_host.store.folder import HostFolder
 
 
 def main(folder: str, key: str) -> None:
-    with closing(Home(Path(folder), create=False)) as home:
+    with closing(HostFolder(Path(folder), create=False)) as home:
         sitting = sittings.load(home, int(key))
         try:
             finish(home, sitting, lambda stage: note(home, sitting, stage=stage))

@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from cogrig.errors import CogrigError
-from cogrig.files import read_text, write_whole
-from cogrig.terminal import printable, stop_on_signal
+from cogrig.cli.terminal import printable, stop_on_signal
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import read_text, write_whole
 from cogrig_host.cli.options import DataDir, WearerName, open_home
 
 log = logging.getLogger("cogrig")
@@ -67,9 +67,9 @@ def serve(
 ) -> None:
     """Collect messages and raw signal from the nodes, bring them their commands, and serve the console."""
     with open_home(data_dir, create=True) as home:
+        from cogrig_host.broker.access import choose_access
         from cogrig_host.console.server import beside_serve
-        from cogrig_host.fleet.access import choose_access
-        from cogrig_host.fleet.serving import serve
+        from cogrig_host.fleet.server import serve
 
         access = choose_access(broker, _authority(authority, broker), listen, broker_port, secure)
         if secure is False:
@@ -147,7 +147,7 @@ def mosquitto(
 ) -> None:
     """Write Mosquitto's config, ACL, passwords and certificate for all who are enrolled."""
     with open_home(data_dir) as home:
-        from cogrig_host.fleet.mosquitto import write_files
+        from cogrig_host.broker.mosquitto import write_files
 
         write_files(home, output, installed_at or output.resolve())
     print(printable(f"Wrote {output / 'cogrig.conf'} and its files. Mosquitto's user must own them."))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig_host.cli.options import DataDir, NodeId, open_home
 
 
@@ -25,8 +25,8 @@ def calibrate(
     if resume and protocol:
         raise CogrigError("--resume goes on with the protocol that was begun. Leave out one of the two.")
     with open_home(data_dir) as home:
-        from cogrig_host.protocols.format import read_protocol
-        from cogrig_host.protocols.library import protocol_file
+        from cogrig_host.calibrating.protocols.format import read_protocol
+        from cogrig_host.calibrating.protocols.library import protocol_file
 
         name = protocol or "spoken"
         is_file = name.lower().endswith(".toml") or Path(name).is_file()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cogrig.terminal import Json, printable
+from cogrig.cli.terminal import Json, printable
 from cogrig_host.cli.options import DataDir, NodeId, WearerName, open_home
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def _node_row(view: NodeView) -> list[object]:
 def nodes(data_dir: DataDir = None, as_json: Json = False) -> None:
     """Show who is online, with their sensors, backlog and calibration."""
     with open_home(data_dir) as home:
-        from cogrig.readings import to_json
+        from cogrig.core.readings import to_json
         from cogrig_host.fleet.overview import nodes
 
         views = nodes(home)
@@ -76,7 +76,7 @@ def runs(
 ) -> None:
     """List the runs that the host has, how complete each is, and its file of raw signal."""
     with open_home(data_dir) as home:
-        from cogrig.readings import to_json
+        from cogrig.core.readings import to_json
         from cogrig.sync.runs import iso_time
         from cogrig_host.fleet.overview import runs
 

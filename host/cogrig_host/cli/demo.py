@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from cogrig.terminal import (
+from cogrig.cli.terminal import (
     Baseline,
     Calibration,
     Estimators,
@@ -45,8 +45,8 @@ def demo(
 ) -> None:
     """Start a broker, a node and the console, and show what a subscriber gets."""
     need_host_extra()
-    from cogrig.config import Config
-    from cogrig_host.demo.show import show
+    from cogrig.node.config import Config
+    from cogrig_host.demo.run import show
 
     with stop_on_signal() as stop:
         show(

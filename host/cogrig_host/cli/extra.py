@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 
 
 def need_host_extra() -> None:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cogrig.terminal import check_name, finite
+from cogrig.cli.terminal import check_name, finite
 from cogrig_host.cli.extra import need_host_extra
 
 if TYPE_CHECKING:
-    from cogrig_host.fleet.home import Home
+    from cogrig_host.store.folder import HostFolder
 
 DataDir = Annotated[
     Path | None,
@@ -32,8 +32,8 @@ Wait = Annotated[
 ]
 
 
-def open_home(folder: Path | None, create: bool = False) -> AbstractContextManager[Home]:
+def open_home(folder: Path | None, create: bool = False) -> AbstractContextManager[HostFolder]:
     need_host_extra()
-    from cogrig_host.fleet.home import Home
+    from cogrig_host.store.folder import HostFolder
 
-    return closing(Home(folder, create))
+    return closing(HostFolder(folder, create))

@@ -6,9 +6,7 @@ from typing import Annotated
 
 import typer
 
-from cogrig.errors import CogrigError
-from cogrig.files import write_whole
-from cogrig.terminal import (
+from cogrig.cli.terminal import (
     Channels,
     Device,
     Json,
@@ -18,6 +16,8 @@ from cogrig.terminal import (
     comma_list,
     printable,
 )
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import write_whole
 from cogrig_host.cli.extra import need_host_extra
 
 Manifest = Annotated[
@@ -86,8 +86,8 @@ def train(
     """
     need_host_extra()
     from cogrig.calibration.vectors import with_vectors
-    from cogrig.captures import capture_reader
     from cogrig.recordings import ReadOptions
+    from cogrig.recordings.captures import capture_reader
     from cogrig_host.calibrating.verdicts import of_calibration
     from cogrig_host.reports import gauges
     from cogrig_host.training.manifest import read_manifest
@@ -148,9 +148,9 @@ def evaluate(
 ) -> None:
     """Score a method on unseen data, and write a report."""
     need_host_extra()
-    from cogrig.captures import capture_reader
-    from cogrig.readings import to_json
+    from cogrig.core.readings import to_json
     from cogrig.recordings import ReadOptions
+    from cogrig.recordings.captures import capture_reader
     from cogrig_host.reports import evaluation, rest_load
     from cogrig_host.training.evaluate import evaluate
     from cogrig_host.training.manifest import read_manifest

@@ -9,19 +9,19 @@ import msgspec
 from msgspec import Meta, Struct
 from starlette.responses import Response
 
-from cogrig.errors import CogrigError
-from cogrig.files import read_bytes
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import read_bytes
 from cogrig.sync.protocol import RunId, Seconds
-from cogrig_host.calibrating import sittings, speaking, tables
+from cogrig_host.calibrating import csv_files, sittings, spoken_blocks
 from cogrig_host.calibrating.flags import flags
-from cogrig_host.calibrating.needs import lack
+from cogrig_host.calibrating.protocols import library
+from cogrig_host.calibrating.protocols.format import MAX_BYTES, Addition, read_protocol
+from cogrig_host.calibrating.protocols.script import Performance
+from cogrig_host.calibrating.protocols.tasks import script_of
+from cogrig_host.calibrating.requirements import lack
 from cogrig_host.calibrating.sittings import Sitting
-from cogrig_host.console.calls import Call, attachment, zipped
+from cogrig_host.console.routing import Call, attachment, zipped
 from cogrig_host.fleet import commands, overview
-from cogrig_host.protocols import library
-from cogrig_host.protocols.format import MAX_BYTES, Addition, read_protocol
-from cogrig_host.protocols.script import Performance
-from cogrig_host.protocols.tasks import script_of
 
 
 class Choice(Struct, forbid_unknown_fields=True):
@@ -131,7 +131,7 @@ def progress(call: Call) -> object:
 
 
 def script(call: Call) -> object:
-    sitting, seed = _sitting(call), speaking.new_seed()
+    sitting, seed = _sitting(call), spoken_blocks.new_seed()
     sittings.playable(call.home, sitting)
     return {
         "seed": seed,
@@ -147,7 +147,7 @@ def mark_start(call: Call) -> None:
 
 
 def prompt(call: Call) -> object:
-    return speaking.prompt(call.home, call.rig().node, call.sent(Prompt).text)
+    return spoken_blocks.prompt(call.home, call.rig().node, call.sent(Prompt).text)
 
 
 def save(call: Call) -> None:
@@ -170,8 +170,8 @@ def discard(call: Call) -> None:
 def files(call: Call) -> Response:
     sitting = _sitting(call)
     found: dict[str, str | bytes] = {
-        "manifest.csv": tables.manifest(call.home, sitting),
-        **tables.behaviour(sitting),
+        "manifest.csv": csv_files.manifest(call.home, sitting),
+        **csv_files.behaviour(sitting),
     }
     if sitting.report:
         found["report.json"] = msgspec.json.encode({"version": 1} | msgspec.to_builtins(sitting.report))

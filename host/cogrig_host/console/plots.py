@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from cogrig_host.fleet import readings
-from cogrig_host.fleet.home import Home
 from cogrig_host.fleet.overview import NodeView
+from cogrig_host.store.folder import HostFolder
 
 _POINTS = 400
 _SHORTEST_S = 120.0
@@ -34,7 +34,7 @@ PLOTS = {
 }
 
 
-def history(home: Home, run: int, seconds: float, live: NodeView | None) -> dict[str, Any]:
+def history(home: HostFolder, run: int, seconds: float, live: NodeView | None) -> dict[str, Any]:
     """The last `seconds` of the run, or with 0 all of it. `live` is its rig, if the run is going on."""
     last = {kind: each for kind in PLOTS if (each := readings.latest(home, run, kind))}
     newest = max((each.fields.get("t") or 0.0 for each in last.values()), default=0.0)

@@ -15,33 +15,42 @@ from starlette.applications import Starlette
 from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 
+from cogrig_host.broker.access import Access
 from cogrig_host.console import calibrate, watch
-from cogrig_host.console.calls import Services, route
-from cogrig_host.console.door import DEFAULT_PORT, TOKEN_FILE, Door, PortTaken, open_door
-from cogrig_host.console.guard import Guard
+from cogrig_host.console.access import AccessCheck
+from cogrig_host.console.listen_address import (
+    DEFAULT_PORT,
+    TOKEN_FILE,
+    ListenAddress,
+    PortTaken,
+    open_listen_address,
+)
+from cogrig_host.console.routing import Services, route
 from cogrig_host.console.trainer import Trainer
-from cogrig_host.fleet.access import Access
-from cogrig_host.fleet.home import Home
-from cogrig_host.fleet.line import Line
+from cogrig_host.fleet.queries import QueryClient
+from cogrig_host.store.folder import HostFolder
 
 log = logging.getLogger(__name__)
 
 
-def _app(services: Services, token: str | None) -> Guard:
+def _app(services: Services, token: str | None) -> AccessCheck:
     # Some systems call .js plain text, and a browser then refuses it as a module.
     mimetypes.add_type("text/javascript", ".js")
     pages = Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
     routes = [route(services, *each) for each in (*watch.ROUTES, *calibrate.ROUTES)]
-    return Guard(Starlette(routes=[*routes, pages]), token)
+    return AccessCheck(Starlette(routes=[*routes, pages]), token)
 
 
 @contextmanager
 def console(
-    home: Home, access: Access, door: Door, protocol: type[asyncio.Protocol] | None = None
+    home: HostFolder,
+    access: Access,
+    address: ListenAddress,
+    protocol: type[asyncio.Protocol] | None = None,
 ) -> Iterator[None]:
-    with closing(Line(home, access)) as line, closing(Trainer()) as trainer:
+    with closing(QueryClient(home, access)) as line, closing(Trainer()) as trainer:
         config = uvicorn.Config(
-            _app(Services(home.folder, line, trainer), door.token),
+            _app(Services(home.folder, line, trainer), address.token),
             http=protocol or "auto",
             # The pages poll. A request for a WebSocket is plain HTTP here, and meets the same guard.
             ws="none",
@@ -53,7 +62,7 @@ def console(
             timeout_graceful_shutdown=4,
         )
         server = uvicorn.Server(config)
-        thread = threading.Thread(target=server.run, args=([door.listener],), name="console", daemon=True)
+        thread = threading.Thread(target=server.run, args=([address.listener],), name="console", daemon=True)
         thread.start()
         try:
             yield
@@ -63,23 +72,26 @@ def console(
 
 
 @contextmanager
-def beside_serve(home: Home, listen: str | None, port: int | None, access: Access) -> Iterator[str | None]:
+def beside_serve(
+    home: HostFolder, listen: str | None, port: int | None, access: Access
+) -> Iterator[str | None]:
     """Gives a line that says where it is. A default port that is taken must not stop the collecting."""
     try:
-        door = open_door(home.folder, listen, DEFAULT_PORT if port is None else port)
+        address = open_listen_address(home.folder, listen, DEFAULT_PORT if port is None else port)
     except PortTaken as error:
         if port is not None:
             raise
         log.warning("%s Collecting goes on without it.", error)
-        door = None
-    if door is None:
+        address = None
+    if address is None:
         yield None
         return
-    with closing(door), console(home, access, door):
-        if door.token:
+    with closing(address), console(home, access, address):
+        if address.token:
             log.warning(
                 "The console is plain HTTP, so whoever can listen on this network can read its token."
             )
-            yield f"The console is at {door.url}?token=TOKEN, with the token in {home.folder / TOKEN_FILE}."
+            token_file = home.folder / TOKEN_FILE
+            yield f"The console is at {address.url}?token=TOKEN, with the token in {token_file}."
         else:
-            yield f"The console is at {door.url}"
+            yield f"The console is at {address.url}"

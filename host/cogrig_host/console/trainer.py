@@ -7,8 +7,8 @@ import subprocess
 import sys
 import threading
 
-from cogrig.errors import CogrigError
-from cogrig_host.fleet.home import Home
+from cogrig.core.errors import CogrigError
+from cogrig_host.store.folder import HostFolder
 
 _MOST_AT_ONCE = 4
 
@@ -23,7 +23,7 @@ class Trainer:
             self._children = {key: child for key, child in self._children.items() if child.poll() is None}
             return sitting in self._children
 
-    def start(self, home: Home, sitting: int) -> None:
+    def start(self, home: HostFolder, sitting: int) -> None:
         with self._lock:
             if self.is_training(sitting):
                 return

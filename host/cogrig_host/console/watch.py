@@ -11,13 +11,13 @@ from typing import IO, Annotated, Any
 from msgspec import Meta, Struct, to_builtins
 from starlette.responses import Response, StreamingResponse
 
-from cogrig.montage import position
+from cogrig.core.montage import position
 from cogrig.sync.protocol import Rollback
 from cogrig_host.calibrating import sittings
 from cogrig_host.console import plots
-from cogrig_host.console.calls import Call, attachment
-from cogrig_host.fleet import commands, overview, readings, saying
-from cogrig_host.fleet.home import Home
+from cogrig_host.console.routing import Call, attachment
+from cogrig_host.fleet import commands, overview, readings, wearer_messages
+from cogrig_host.store.folder import HostFolder
 
 _HEADLINES = ("workload", "ensemble", "cepstral", "gauges")
 """The first of these that a rig runs stands for its load."""
@@ -32,12 +32,12 @@ class Method(Struct, forbid_unknown_fields=True):
     method: Annotated[str, Meta(max_length=40)]
 
 
-def _fresh(home: Home, run: int | None, kind: str) -> dict[str, Any]:
+def _fresh(home: HostFolder, run: int | None, kind: str) -> dict[str, Any]:
     found = readings.latest(home, run, kind) if run else None
     return found.fields if found and found.is_fresh() else {}
 
 
-def _headline(home: Home, view: overview.NodeView, run: int) -> dict[str, Any] | None:
+def _headline(home: HostFolder, view: overview.NodeView, run: int) -> dict[str, Any] | None:
     for kind in _HEADLINES:
         if found := readings.latest(home, run, kind):
             state, score = found.fields.get("state"), found.fields.get("score")
@@ -55,13 +55,13 @@ def _headline(home: Home, view: overview.NodeView, run: int) -> dict[str, Any] |
     return None
 
 
-def _glance(home: Home, view: overview.NodeView, run: int | None) -> dict[str, Any]:
+def _glance(home: HostFolder, view: overview.NodeView, run: int | None) -> dict[str, Any]:
     channels = readings.conditions(_fresh(home, run, "quality"))
     quality = [{"channel": name, "fault": fault, "place": position(name)} for name, fault in channels.items()]
     return vars(view) | {"reading": _headline(home, view, run) if run else None, "quality": quality or None}
 
 
-def _live_run(home: Home, view: overview.NodeView) -> int | None:
+def _live_run(home: HostFolder, view: overview.NodeView) -> int | None:
     return readings.run_key(home, view.node, view.run) if view.state == "online" else None
 
 
@@ -143,12 +143,12 @@ def export(call: Call) -> Response:
 
 def say(call: Call) -> object:
     message = call.sent(Message)
-    command, name = saying.say(call.home, call.rig().node, message.text, message.priority)
+    command, name = wearer_messages.say(call.home, call.rig().node, message.text, message.priority)
     return {"command": command, "id": name}
 
 
 def message_state(call: Call) -> object:
-    if told := saying.receipts(call.home, call.rig().node, call.path["name"]):
+    if told := wearer_messages.receipts(call.home, call.rig().node, call.path["name"]):
         state, reason = told[-1].get("state"), told[-1].get("reason")
         return {"state": state, "reason": reason}
     result = commands.result(call.home, min(call.path["command"], 2**62))

@@ -15,9 +15,9 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from cogrig.events import event_line
-from cogrig.narration import ESTIMATES, Fields, Narrator, estimate_text, faults_text
-from cogrig.terminal import printable
+from cogrig.cli.terminal import printable
+from cogrig.core.events import event_line
+from cogrig.outputs.text import ESTIMATES, Fields, TextFormatter, estimate_text, faults_text
 
 _BARS = "▁▂▃▄▅▆▇█"
 
@@ -49,7 +49,7 @@ def _gait_text(message: Fields) -> str:
 
 class _Lines:
     def __init__(self, titles: Sequence[str], address: str) -> None:
-        self.narrator = Narrator()
+        self.formatter = TextFormatter()
         self._status = self._gait = ""
         print(*map(printable, titles), address, sep="\n", flush=True)
 
@@ -57,7 +57,7 @@ class _Lines:
         print(printable(f"{topic:<24} {line}"), flush=True)
 
     def take(self, topic: str, message: Fields) -> None:
-        line = self.narrator.line(message) or event_line(message)
+        line = self.formatter.line(message) or event_line(message)
         if message["type"] == "context" and message["state"] not in (None, self._gait):
             self._gait = message["state"]
             line = f"{message['t']:7.1f} s  wearer {_gait_text(message)}"
@@ -69,7 +69,7 @@ class _Lines:
 
 class _Panel:
     def __init__(self, titles: Sequence[str], address: str, duration: float, live: Live) -> None:
-        self.narrator = Narrator()
+        self.formatter = TextFormatter()
         self._titles, self._address, self._duration, self._live = titles, address, duration, live
         self._history: deque[str] = deque(maxlen=60)
         self._alerts: deque[Text] = deque(maxlen=4)
@@ -82,7 +82,7 @@ class _Panel:
 
     def take(self, topic: str, message: Fields) -> None:
         self._count += 1
-        line = self.narrator.line(message)
+        line = self.formatter.line(message)
         if message["type"] == "workload":
             score = message["score"]
             self._history.append("·" if score is None else _BARS[round(score * (len(_BARS) - 1))])
@@ -95,7 +95,7 @@ class _Panel:
             self._live.update(self._draw())
 
     def _draw(self) -> RenderableType:
-        latest = self.narrator.latest
+        latest = self.formatter.latest
         rows: dict[str, RenderableType] = {}
         if status := latest.get("status"):
             rows["Node"] = Text(f"{_status_text(status)}, {self._count} messages")
@@ -142,4 +142,4 @@ def open_view(titles: Sequence[str], address: str, duration: float) -> Iterator[
             yield (view := _Panel(titles, address, duration, live))
     else:
         yield (view := _Lines(titles, address))
-    print(printable(view.narrator.summary()))
+    print(printable(view.formatter.summary()))

@@ -6,17 +6,17 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 
-from cogrig.errors import CogrigError, suggestion
+from cogrig.core.errors import CogrigError, suggestion
 from cogrig.recordings import open_recording
 from cogrig_host.export.edf import write_signal
 from cogrig_host.export.tables import write_intervals, write_results
-from cogrig_host.fleet.home import Home
 from cogrig_host.fleet.overview import RunView, runs
+from cogrig_host.store.folder import HostFolder
 
 FORMATS = ("bdf", "edf", "csv")
 
 
-def chosen_runs(home: Home, node: str | None, wearer: str | None, run: str | None) -> list[RunView]:
+def chosen_runs(home: HostFolder, node: str | None, wearer: str | None, run: str | None) -> list[RunView]:
     """`run` is the start of a run's id, or `last`."""
     every = runs(home, node and home.node(node))
     found = [each for each in every if wearer in (None, each.wearer)]
@@ -32,7 +32,7 @@ def chosen_runs(home: Home, node: str | None, wearer: str | None, run: str | Non
     return found
 
 
-def export_run(home: Home, run: RunView, folder: Path, format: str) -> Iterator[Path]:
+def export_run(home: HostFolder, run: RunView, folder: Path, format: str) -> Iterator[Path]:
     """Each file once it is written. With `csv`, only the results."""
     if format not in FORMATS:
         raise CogrigError(f"There is no format {format!r}. Use {', '.join(FORMATS)}.")

@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
+from cogrig.cli.terminal import printable
+from cogrig.core.files import replacing
+from cogrig.core.signals import Floats, Kind, Stream, samples_before
 from cogrig.dsp.buffers import SampleInlet, hold_over_gaps
-from cogrig.files import replacing
 from cogrig.recordings import Recording
 from cogrig.recordings.labels import Meaning, interpret
 from cogrig.recordings.recording import Annotation
-from cogrig.signals import Floats, Kind, Stream, samples_before
-from cogrig.terminal import printable
 
 log = logging.getLogger(__name__)
 

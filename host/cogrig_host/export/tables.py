@@ -8,11 +8,11 @@ import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from cogrig.files import replacing
-from cogrig.signals import Source, Stream
+from cogrig.core.files import replacing
+from cogrig.core.signals import Source, Stream
 from cogrig.sync.runs import iso_time
-from cogrig_host.fleet.home import Home
 from cogrig_host.fleet.overview import RunView
+from cogrig_host.store.folder import HostFolder
 
 _FIRST = ("node", "wearer", "run", "seq", "time", "clock", "t", "type", "state", "score", "reason")
 _OF_DELIVERY = ("late", "age_s")
@@ -35,7 +35,7 @@ def _write(path: Path, rows: Iterable[Iterable[object]]) -> None:
         text.detach()
 
 
-def write_results(path: Path, home: Home, run: RunView) -> None:
+def write_results(path: Path, home: HostFolder, run: RunView) -> None:
     """A row for each message, and a column for each field that any of them has."""
     keys = home.database.rows("SELECT DISTINCT key FROM messages, json_each(payload) WHERE run = ?", run.key)
     columns = [*_FIRST, *(key for (key,) in keys if key not in _FIRST + _OF_DELIVERY)]

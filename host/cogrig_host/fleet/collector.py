@@ -11,15 +11,16 @@ from dataclasses import dataclass, field
 
 import msgspec
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sync import signing
 from cogrig.sync.link import Connection
 from cogrig.sync.protocol import MAX_PACKET, Answer, Offer, pack, unpack
 from cogrig.sync.status import Status
 from cogrig.sync.topics import check_node_id, from_host, to_host, topic
-from cogrig_host.fleet import commands, forgetting, intake
-from cogrig_host.fleet.home import Home
-from cogrig_host.fleet.raw import take_piece
+from cogrig_host.fleet import commands, intake
+from cogrig_host.fleet import forget as forgetting
+from cogrig_host.fleet.raw_transfer import take_piece
+from cogrig_host.store.folder import HostFolder
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ class _Batch:
 
 
 class Collector:
-    def __init__(self, home: Home) -> None:
+    def __init__(self, home: HostFolder) -> None:
         self._home, self._key = home, home.key
         self._public = signing.public_text(self._key)
         self._peers: dict[str, _Peer] = {}

@@ -10,9 +10,9 @@ import msgspec
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.vectors import check_vectors, with_vectors
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sync.protocol import MAX_BUNDLE, Command, Offer, Order, Push, Say, pack
-from cogrig_host.fleet.home import Home
+from cogrig_host.store.folder import HostFolder
 
 
 class Result(NamedTuple):
@@ -33,12 +33,12 @@ def queue(
     return added.lastrowid or 0
 
 
-def give(home: Home, node: str, order: Order, body: bytes = b"", wearer: str | None = None) -> int:
+def give(home: HostFolder, node: str, order: Order, body: bytes = b"", wearer: str | None = None) -> int:
     with home.database.writing() as database:
         return queue(database, node, order, body, wearer)
 
 
-def push(home: Home, node: str, calibration: Calibration) -> int:
+def push(home: HostFolder, node: str, calibration: Calibration) -> int:
     check_vectors(calibration := with_vectors(calibration))
     if len(bundle := calibration.to_bytes()) > MAX_BUNDLE:
         raise CogrigError(
@@ -48,7 +48,7 @@ def push(home: Home, node: str, calibration: Calibration) -> int:
     return give(home, node, Push(), bundle, calibration.manifest.wearer)
 
 
-def result(home: Home, command: int) -> Result:
+def result(home: HostFolder, command: int) -> Result:
     rows = home.database.rows("SELECT state, reason, detail FROM commands WHERE id = ?", command)
     return Result(*rows[0]) if rows else Result("refused", "withdrawn", "Its wearer was forgotten.")
 

@@ -8,21 +8,21 @@ from urllib.parse import quote
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from cogrig.config import VERSION
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.node.config import VERSION
 from cogrig.sync.broker import Broker, parse_broker
 from cogrig.sync.signing import public_text
 from cogrig.sync.topics import check_node_id
-from cogrig_host.fleet.access import LOOPBACK, address, last_access, with_login
-from cogrig_host.fleet.certificates import private_pem
-from cogrig_host.fleet.home import HOST_USER, Home, Role
+from cogrig_host.broker.access import LOOPBACK, address, last_access, with_login
+from cogrig_host.broker.certificates import private_pem
+from cogrig_host.store.folder import HOST_USER, HostFolder, Role
 
 
 def is_local(broker: Broker) -> bool:
     return broker.host in ("localhost", "::1") or broker.host.startswith(LOOPBACK[:4])
 
 
-def _login(home: Home, name: str, role: Role, url: str | None, authority: str | None) -> Broker:
+def _login(home: HostFolder, name: str, role: Role, url: str | None, authority: str | None) -> Broker:
     if check_node_id(name) == HOST_USER:
         raise CogrigError(f"{HOST_USER} is the host's own name. Choose another.")
     if url:
@@ -38,7 +38,11 @@ def _toml(text: str) -> str:
 
 
 def enroll_node(
-    home: Home, node: str, url: str | None = None, authority: str | None = None, wearer: str | None = None
+    home: HostFolder,
+    node: str,
+    url: str | None = None,
+    authority: str | None = None,
+    wearer: str | None = None,
 ) -> tuple[str, Broker]:
     """The start of the node's rig.toml, and the broker in it. `url` is the broker as the node reaches it."""
     host_key = public_text(home.key)
@@ -64,7 +68,7 @@ def enroll_node(
 
 
 def enroll_integrator(
-    home: Home,
+    home: HostFolder,
     name: str,
     url: str | None = None,
     authority: str | None = None,
@@ -86,7 +90,7 @@ def enroll_integrator(
     return json.dumps(fields, indent=2) + "\n", broker
 
 
-def revoke(home: Home, name: str) -> None:
+def revoke(home: HostFolder, name: str) -> None:
     """Its data stays."""
     with home.database.writing() as database:
         if not database.execute("DELETE FROM accounts WHERE name = ? AND role != 'host'", (name,)).rowcount:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cogrig.sync.ranges import Ranges
-from cogrig_host.fleet.home import Home
+from cogrig_host.store.folder import HostFolder
 
 STALE_S = 30.0
 _HOST_SLACK_S = 5.0
@@ -75,7 +75,7 @@ def _battery(status: dict[str, Any]) -> int | None:
     return min((round(level) for level in levels if isinstance(level, int | float)), default=None)
 
 
-def nodes(home: Home, only: str | None = None) -> list[NodeView]:
+def nodes(home: HostFolder, only: str | None = None) -> list[NodeView]:
     queued: dict[str, list[str]] = {}
     for node, kind in home.database.rows(
         "SELECT node, kind FROM commands WHERE state = 'queued' ORDER BY id"
@@ -141,7 +141,7 @@ def _in_order(runs: list[RunView]) -> list[RunView]:
     return placed
 
 
-def runs(home: Home, node: str | None = None, wearer: str | None = None) -> list[RunView]:
+def runs(home: HostFolder, node: str | None = None, wearer: str | None = None) -> list[RunView]:
     """By node, oldest first. Runs of which all was forgotten are left out."""
     rows = home.database.rows(
         "SELECT *, (SELECT count(*) FROM messages WHERE run = runs.id) AS messages FROM runs "

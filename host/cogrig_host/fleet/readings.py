@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from cogrig_host.fleet.home import Home
+from cogrig_host.store.folder import HostFolder
 
 FRESH_S = 6.0
 """`gauges` speaks every 4 s, and the others more often."""
@@ -46,12 +46,12 @@ class Episode:
     """When an overload was raised. None if the alert does not say."""
 
 
-def run_key(home: Home, node: str, run: str | None) -> int | None:
+def run_key(home: HostFolder, node: str, run: str | None) -> int | None:
     rows = home.database.rows("SELECT id FROM runs WHERE node = ? AND run = ?", node, run)
     return rows[0][0] if rows else None
 
 
-def latest(home: Home, run: int, kind: str) -> Latest | None:
+def latest(home: HostFolder, run: int, kind: str) -> Latest | None:
     """Its age is from when it was made, so a reading out of a backlog is old however lately it came."""
     rows = home.database.rows(
         "SELECT payload, started + uptime FROM messages INDEXED BY readings JOIN runs ON id = messages.run "
@@ -61,13 +61,13 @@ def latest(home: Home, run: int, kind: str) -> Latest | None:
     return Latest(json.loads(rows[0][0]), round(time.time() - (rows[0][1] or 0.0), 1)) if rows else None
 
 
-def between(home: Home, run: int, kind: str, start: float, end: float) -> list[dict[str, Any]]:
+def between(home: HostFolder, run: int, kind: str, start: float, end: float) -> list[dict[str, Any]]:
     query = "SELECT payload FROM messages INDEXED BY readings WHERE run = ? AND type = ? AND t > ? AND t <= ?"
     return [json.loads(payload) for (payload,) in home.database.rows(query, run, kind, start, end)]
 
 
 def course(
-    home: Home, run: int, kind: str, fields: Sequence[str], start: float, step: float
+    home: HostFolder, run: int, kind: str, fields: Sequence[str], start: float, step: float
 ) -> list[tuple[float | None, ...]]:
     """A row for each `step` that has readings: its time, and each field's mean if most of it is known."""
     values = [f"json_extract(payload, '$.{field}')" for field in fields]
@@ -80,7 +80,7 @@ def course(
     return [tuple(row) for row in rows]
 
 
-def episodes(home: Home, run: int) -> list[Episode]:
+def episodes(home: HostFolder, run: int) -> list[Episode]:
     """Oldest first."""
     rows = home.database.rows(
         "SELECT t, started + uptime, payload FROM messages INDEXED BY readings "

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from cogrig.signals import TICKS_PER_SECOND
+from cogrig.core.signals import TICKS_PER_SECOND
 from cogrig_host.reports import page
 from cogrig_host.training.scores import Evaluation, WearerResult, confusion, shares
 from cogrig_host.training.splits import WARM_UP_S

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from cogrig import __version__
-from cogrig.plot import new_figure
+from cogrig.outputs.plot import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cogrig.dsp.exertion import LEAST_TRUST
-from cogrig.estimators.keeper import Reference
-from cogrig.estimators.workload.baseline import resting_level
+from cogrig.baseline.estimator_baseline import Reference
+from cogrig.baseline.resting_values import resting_level
+from cogrig.core.signals import Floats
+from cogrig.dsp.motion.exertion import LEAST_TRUST
+from cogrig.engine.playback import SHORTEST_BASELINE_S
 from cogrig.estimators.workload.features import FLOATS
-from cogrig.playback import SHORTEST_BASELINE_S
-from cogrig.signals import Floats
 from cogrig_host.training.measurements import Measurements, baseline, measure_source
 from cogrig_host.training.segments import Segment, check_baseline, resting, sitting_baselines
 

@@ -7,10 +7,10 @@ from itertools import groupby
 
 import numpy as np
 
-from cogrig.estimators.workload.baseline import resting_level
+from cogrig.baseline.resting_values import resting_level
+from cogrig.core.montage import region
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.estimators.workload.features import FLOATS
-from cogrig.montage import region
-from cogrig.signals import TICKS_PER_SECOND, Floats
 from cogrig_host.training.blocks import Block
 from cogrig_host.training.segments import Segment, group
 

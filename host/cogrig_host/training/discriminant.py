@@ -11,7 +11,7 @@ from scipy.linalg import solve
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 _DOUBTED, _BELIEVED = 0.8, 1.8
 """Standard errors by which the held-out blocks beat guessing."""

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 # Standard deviations of the change between two stretches of one rest, 1.5 to 2 minutes apart, in the units of
 # the features. For EEG, measured on eegmat: what all channels share, and each one's own.

@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from cogrig.calibration.bundle import Calibration
+from cogrig.core.errors import CogrigError
+from cogrig.core.readings import Reading, State
 from cogrig.dsp.vitals import Vitals
-from cogrig.engine import Engine
-from cogrig.errors import CogrigError
+from cogrig.engine.engine import Engine
+from cogrig.engine.playback import learn_baseline, play
 from cogrig.estimators import ESTIMATORS, WITHOUT_BASELINE
-from cogrig.estimators.contract import Estimator
+from cogrig.estimators.interface import Estimator
 from cogrig.estimators.workload.estimator import shipped_calibration
-from cogrig.playback import learn_baseline, play
-from cogrig.readings import Reading, State
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.methods import method_named
-from cogrig_host.training.methods.contract import Fitted
+from cogrig_host.training.methods.interface import Fitted
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.scores import Evaluation, Trace, WearerResult, balanced_accuracy, unknown_share
 from cogrig_host.training.segments import Segment

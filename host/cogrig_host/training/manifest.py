@@ -12,10 +12,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from cogrig.captures import capture_reader
-from cogrig.errors import CogrigError, suggestion
-from cogrig.montage import electrode
+from cogrig.core.errors import CogrigError, suggestion
+from cogrig.core.montage import electrode
 from cogrig.recordings import ReadOptions, check_usable
+from cogrig.recordings.captures import capture_reader
 from cogrig.recordings.recording import NO_OPTIONS
 from cogrig_host.training import ratings
 from cogrig_host.training.segments import REST_LABELS, Segment, recording

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cogrig.baseline.estimator_baseline import Reference, RestSamples
+from cogrig.baseline.resting_values import resting_level, summarise
 from cogrig.calibration.decision_rule import ExpertRule
-from cogrig.dsp.exertion import LEAST_TRUST, Movement
-from cogrig.estimators.keeper import Gathering, Reference
-from cogrig.estimators.workload.baseline import resting_level, summarise
+from cogrig.core.signals import TICKS_PER_SECOND, Floats, Source
+from cogrig.dsp.motion.exertion import LEAST_TRUST, Movement
+from cogrig.engine.playback import analyse
 from cogrig.estimators.workload.features import FLOATS, Observation, measure, observation, row_names
 from cogrig.estimators.workload.plan import expert_plan
-from cogrig.playback import analyse
 from cogrig.portable.baseline import Measurement
 from cogrig.portable.inputs import make_inputs
-from cogrig.signals import TICKS_PER_SECOND, Floats, Source
 
 Flags = NDArray[np.bool_]
 
@@ -138,7 +138,7 @@ def measure_source(source: Source, mains: int | None = None) -> Measurements:
 
 def baseline(stretches: Sequence[Measurements]) -> Reference:
     """As the estimator takes it from baseline recordings."""
-    gathering = Gathering(partial(summarise, FLOATS))
+    gathering = RestSamples(partial(summarise, FLOATS))
     for stretch in stretches:
         for seen in stretch.observations():
             gathering.add(seen.movement, [(stretch.rows, seen.trusted)])

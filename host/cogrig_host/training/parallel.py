@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

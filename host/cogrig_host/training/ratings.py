@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig_host.training.table import Row, read_table
 
 NOMINAL = Path(__file__).with_name("conditions.csv")

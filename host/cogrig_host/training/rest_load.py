@@ -8,12 +8,12 @@ from statistics import fmean, variance
 
 import numpy as np
 
-from cogrig.errors import CogrigError
-from cogrig.estimators.contract import BASELINE_S
+from cogrig.core.errors import CogrigError
+from cogrig.engine.playback import analyse
 from cogrig.estimators.rest_load import measures
 from cogrig.estimators.rest_load.estimator import LEAST_REST_S
 from cogrig.estimators.rest_load.windows import Rhythms, Second, Seconds
-from cogrig.playback import analyse
+from cogrig.portable.baseline import BASELINE_S
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.segments import Segment, group, resting

@@ -9,8 +9,8 @@ from statistics import fmean
 
 import numpy as np
 
-from cogrig.readings import Gauges, State
-from cogrig.signals import TICKS_PER_SECOND, Floats
+from cogrig.core.readings import Gauges, State
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig_host.training.segments import Segment
 from cogrig_host.training.splits import WARM_UP_S
 

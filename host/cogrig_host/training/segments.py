@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-from cogrig.errors import CogrigError
-from cogrig.estimators.contract import BASELINE_S
-from cogrig.playback import SHORTEST_BASELINE_S
-from cogrig.recordings import ReadOptions, Recording, as_outing, open_recording
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Source
+from cogrig.engine.playback import SHORTEST_BASELINE_S
+from cogrig.portable.baseline import BASELINE_S
+from cogrig.recordings import ReadOptions, Recording, as_one_source, open_recording
 from cogrig.recordings.views import Excerpt, Selection
-from cogrig.signals import Source
 
 REST_LABELS = ("low", "rest")
 
@@ -63,7 +63,7 @@ class Segment:
     def source(self, tell: Callable[[str], object] = lambda _: None) -> Source:
         """`tell` gets a line for each thing that is assumed in reading the files."""
         options = self.options or [ReadOptions()] * len(self.files)
-        source = as_outing([recording(*each) for each in zip(self.files, options, strict=True)], tell)
+        source = as_one_source([recording(*each) for each in zip(self.files, options, strict=True)], tell)
         if self.only:
             source = Selection(source, self.only)
             if not source.streams:

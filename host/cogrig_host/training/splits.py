@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.segments import Segment, check_baseline, first_minute, group, resting
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 T_LIMIT = 3.29
 _BLOCKS_PER_TERM = 5

@@ -11,8 +11,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from cogrig.errors import CogrigError
-from cogrig.files import read_text
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import read_text
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 
 class DenseLayer(NamedTuple):

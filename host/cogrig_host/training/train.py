@@ -12,7 +12,7 @@ from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig_host.training.confounds import TIME_WARNING, confounded_with_time
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.methods import method_named
-from cogrig_host.training.methods.contract import Fitted
+from cogrig_host.training.methods.interface import Fitted
 from cogrig_host.training.parallel import run_all
 
 

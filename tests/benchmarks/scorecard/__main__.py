@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from cogrig.alerts import SENSITIVITIES
 from cogrig.calibration.bundle import load_calibration
+from cogrig.engine.alerts import SENSITIVITIES
 from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.segments import group

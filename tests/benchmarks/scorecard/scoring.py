@@ -6,11 +6,11 @@ from functools import cache
 
 import numpy as np
 
-from cogrig.alerts import Overload, OverloadRule
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.readings import Workload
+from cogrig.core.signals import TICKS_PER_SECOND
+from cogrig.engine.alerts import Overload, OverloadRule
 from cogrig.estimators.workload.estimator import WorkloadEstimator
-from cogrig.readings import Workload
-from cogrig.signals import TICKS_PER_SECOND
 from cogrig_host.training.blocks import Measured
 from cogrig_host.training.methods import workload
 from scripts.shipped_model.cache import measured

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import partial
 
-from cogrig.playback import SHORTEST_BASELINE_S
+from cogrig.engine.playback import SHORTEST_BASELINE_S
 from cogrig_host.training.segments import Segment, group
 from cogrig_host.training.splits import WARM_UP_S
 from scripts.shipped_model.artefacts import seeded

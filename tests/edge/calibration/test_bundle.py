@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 
 from cogrig.calibration.bundle import parse_calibration
 from cogrig.calibration.inference import Int8Model
-from cogrig.engine import Engine
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.engine.engine import Engine
+from cogrig.engine.playback import play
+from cogrig.estimators.fixed.estimator import FixedPointEstimator
 from cogrig.estimators.workload.estimator import WorkloadEstimator, shipped_calibration
-from cogrig.fixed.estimator import FixedPointEstimator
-from cogrig.playback import play
 from cogrig_host.training.measurements import baseline, measure_source
 from tests import rigs
 
@@ -116,7 +116,7 @@ def test_a_changed_decision_rule_is_refused_or_runs(expert, change, make):
         estimator = make(parse_calibration(buffer.getvalue()))
     except CogrigError:
         return
-    estimator.keeper.adopt(dict(resting_reference()))
+    estimator.baseline.adopt(dict(resting_reference()))
     readings = [r for r in play(WORK, Engine(WORK.streams, [estimator])) if r.type == "workload"]
     assert all(r.reason or 0 <= r.score <= 1 for r in readings)
     assert readings[-1].weights

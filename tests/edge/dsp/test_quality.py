@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cogrig.playback import analyse
+from cogrig.engine.playback import analyse
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Selection
 from tests import rigs

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from cogrig.dsp.eeg import BAND_EDGES
+from cogrig.dsp.eeg.tracker import BAND_EDGES
 from cogrig.dsp.spectra import BandPower, WelchBands
 
 

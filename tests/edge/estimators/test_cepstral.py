@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from cogrig.engine.playback import analyse
 from cogrig.estimators.cepstral.features import Cycles, differential
-from cogrig.playback import analyse
 from tests import rigs
 
 

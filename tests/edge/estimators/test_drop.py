@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.estimators.drop.indices import SITES, assign
 from cogrig.estimators.drop.rule import DropRule
 from cogrig.recordings.views import Selection

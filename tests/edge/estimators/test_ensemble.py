@@ -3,10 +3,10 @@ import pytest
 from sklearn.mixture import GaussianMixture
 from sklearn.neighbors import KernelDensity, KNeighborsClassifier
 
-from cogrig.engine import Analysis
+from cogrig.core.signals import Stream
+from cogrig.engine.analysis import Analysis
 from cogrig.estimators.ensemble.features import WithoutBlinks, choose_montage
 from cogrig.estimators.ensemble.voters import Exemplars, Mixtures, ModalFilter, majority
-from cogrig.signals import Stream
 from tests import rigs
 
 RANDOM = np.random.default_rng(0)

@@ -11,11 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cogrig.calibration.bundle import load_calibration
-from cogrig.engine import Engine
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.readings import to_json
+from cogrig.engine.engine import Engine
+from cogrig.engine.playback import learn_baseline
 from cogrig.estimators import ESTIMATORS, make_estimators
-from cogrig.playback import learn_baseline
-from cogrig.readings import to_json
 from cogrig.recordings.views import Selection
 from tests import rigs
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.engine.playback import play
 from cogrig.estimators import make_estimators
 from cogrig.estimators.workload.estimator import WorkloadEstimator, shipped_calibration
-from cogrig.playback import play
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt, Selection
 from tests import rigs

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cogrig.playback import play
+from cogrig.engine.playback import play
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt, Selection
 from cogrig.sensors.simulated import SimulatedWearer
@@ -54,7 +54,7 @@ def test_a_restart_remembers_that_the_wearer_is_recovering():
     before, after = wrist([0, 62, 70, 120], [70, 70, 100, 100], walk=(62, 120)), wrist([0, 15], [100, 90])
     first, second = rigs.make_engine(before.streams), rigs.make_engine(after.streams)
     list(play(before, first))
-    assert second.recall(first.remember())
+    assert second.baselines.restore(first.baselines.to_bytes())
     assert states(list(play(after, second)), 6) == {(None, "exertion")}
 
 
@@ -74,7 +74,7 @@ def test_a_wearer_who_walks_from_the_start_gets_readings_and_is_still_asked_to_s
     engine = rigs.make_engine(source.streams)
     readings = list(play(source, engine))
     assert None not in {state for state, _ in states(readings, 63)}
-    assert (told(readings)[-1], engine.remember()) == (("taking", "moving"), b"")
+    assert (told(readings)[-1], engine.baselines.to_bytes()) == (("taking", "moving"), b"")
 
 
 def test_slow_drift_is_followed_and_a_restart_keeps_it():
@@ -82,7 +82,7 @@ def test_slow_drift_is_followed_and_a_restart_keeps_it():
     drifted, later = wrist([0, 60, 300, 900], [70, 70, 62, 62]), wrist([0, 12], [72, 72])
     first, second = rigs.make_engine(drifted.streams), rigs.make_engine(drifted.streams)
     list(play(drifted, first))
-    assert second.recall(first.remember())
+    assert second.baselines.restore(first.baselines.to_bytes())
     assert states(list(play(later, second)), 10) == {("high", None)}
     assert states(replay(later, Excerpt(drifted, 0, 60)), 10) == {("low", None)}
 
@@ -104,7 +104,7 @@ def test_far_from_the_baseline_it_is_unknown_and_asks_first_for_a_baseline_and_t
     before = engine.advance(35)
     assert told(before) == [("ready", None), ("due", "far_from_baseline")]
     assert states(before, 25) == {(None, "far_from_baseline")}
-    engine.retake_baseline()
+    engine.baselines.retake()
     after = engine.advance(135)
     assert told(after) == [("taking", None), ("ready", None), ("due", "far_from_calibration")]
     assert None not in {state for state, _ in states(after, 100, 110)}

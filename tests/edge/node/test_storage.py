@@ -7,15 +7,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cogrig import stamps
-from cogrig.config import Config
-from cogrig.node import storage
-from cogrig.readings import Alert, Quality
+from cogrig.core import boot_time
+from cogrig.core.readings import Alert, Quality
+from cogrig.core.signals import POSITION
+from cogrig.node import quota
+from cogrig.node.config import Config
 from cogrig.recordings import open_recording
 from cogrig.recordings.segments import Segments
-from cogrig.signals import POSITION
 from cogrig.sync.outbox import Outbox
-from cogrig.sync.spool import Spool
+from cogrig.sync.outbox_writer import OutboxWriter
 from tests import rigs
 from tests.mqtt import eventually
 
@@ -30,35 +30,38 @@ def store(tmp_path):
     (tmp_path / "raw").mkdir()
     for i in range(4):
         (tmp_path / f"raw/00000001-r1-00000{i}.cograw").write_bytes(bytes(10**6))
-    with closing(Outbox(tmp_path / "outbox")) as outbox, closing(Spool(outbox, "rig", "sensors")) as spool:
-        spool.put(Alert(0, "overload", True, "load_high"))
+    with (
+        closing(Outbox(tmp_path / "outbox")) as outbox,
+        closing(OutboxWriter(outbox, "rig", "sensors")) as writer,
+    ):
+        writer.put(Alert(0, "overload", True, "load_high"))
         for t in range(6000):
-            spool.put(Quality(t, {"C3": "x" * 400}))
-        spool.put(Alert(6000, "overload", False, "load_fell"))
-        spool.commit()
+            writer.put(Quality(t, {"C3": "x" * 400}))
+        writer.put(Alert(6000, "overload", False, "load_fell"))
+        writer.commit()
         outbox.shrink()
-        yield spool, Segments(tmp_path / "raw")
+        yield writer, Segments(tmp_path / "raw")
 
 
 def test_the_quota_takes_old_raw_signal_first_then_old_readings_and_says_so(store, tmp_path):
-    spool, segments = store
+    writer, segments = store
     reports = []
-    storage.Quota(6 * 10**6, spool, segments, None, reports.append).tend()
+    quota.Quota(6 * 10**6, writer, segments, None, reports.append).maintain()
     assert [(r.what, r.count, r.reason) for r in reports] == [("raw", 2 * 10**6, "quota")]
-    assert (segments.oldest().place, spool.counts()[1]) == (2, 6002)
-    storage.Quota(2 * 10**6, spool, segments, None, reports.append).tend()
-    ((first, end),) = spool.run.gone
+    assert (segments.oldest().place, writer.counts()[1]) == (2, 6002)
+    quota.Quota(2 * 10**6, writer, segments, None, reports.append).maintain()
+    ((first, end),) = writer.run.gone
     assert [(r.what, r.count) for r in reports[1:]] == [("raw", 2 * 10**6), ("readings", end - first)]
     assert first == 1
     assert 1.5e6 < size(tmp_path) <= 2e6
 
 
 def test_a_disk_that_others_fill_takes_raw_signal_but_no_messages_from_a_small_outbox(store, monkeypatch):
-    spool, segments = store
-    monkeypatch.setattr(storage.shutil, "disk_usage", lambda _: SimpleNamespace(total=16e9, free=0))
+    writer, segments = store
+    monkeypatch.setattr(quota.shutil, "disk_usage", lambda _: SimpleNamespace(total=16e9, free=0))
     reports = []
-    storage.Quota(10**9, spool, segments, None, reports.append).tend()
-    assert ([(r.what, r.reason) for r in reports], segments.size, spool.dropped) == (
+    quota.Quota(10**9, writer, segments, None, reports.append).maintain()
+    assert ([(r.what, r.reason) for r in reports], segments.size, writer.dropped) == (
         [("raw", "disk_full")],
         0,
         0,
@@ -114,9 +117,9 @@ def test_a_restart_keeps_the_baseline_only_within_an_outing(
     fleet, monkeypatch, boot, since_boot, wall, wearer, kept
 ):
     config = Config(data_dir=fleet.folder / "rig", wearer="ann", record=False)
-    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp("same", 0.0, 2e9))
+    monkeypatch.setattr(boot_time, "now", lambda: boot_time.Stamp("same", 0.0, 2e9))
     fleet.start(config, rigs.resting(64), speed=0, rest=False).wait()
-    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp(boot, since_boot, 2e9 + wall))
+    monkeypatch.setattr(boot_time, "now", lambda: boot_time.Stamp(boot, since_boot, 2e9 + wall))
     last = (
         fleet.start(config.overridden(wearer=wearer), rigs.working(12), speed=0, rest=False)
         .wait()
@@ -128,8 +131,8 @@ def test_a_restart_keeps_the_baseline_only_within_an_outing(
 def test_a_kept_baseline_is_taken_again_once_the_clock_shows_it_to_be_yesterdays(fleet, monkeypatch):
     config = Config(data_dir=fleet.folder / "rig", record=False)
     fleet.start(config, rigs.resting(64), speed=0, rest=False).wait()
-    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp("next", 0.0, time.time()))
+    monkeypatch.setattr(boot_time, "now", lambda: boot_time.Stamp("next", 0.0, time.time()))
     node = fleet.start(config, rest=False)
     assert eventually(lambda: node.said("baseline"))[0].state == "ready"
-    monkeypatch.setattr(stamps, "now", lambda: stamps.Stamp("next", 0.0, time.time() + 86_400))
+    monkeypatch.setattr(boot_time, "now", lambda: boot_time.Stamp("next", 0.0, time.time() + 86_400))
     eventually(lambda: node.said("baseline")[-1].state == "taking")

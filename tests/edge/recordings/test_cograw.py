@@ -7,12 +7,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Chunk, Stream
 from cogrig.recordings import open_recording
 from cogrig.recordings.formats.cograw import Header
 from cogrig.recordings.recorder import Recorder
 from cogrig.recordings.segments import Segments
-from cogrig.signals import Chunk, Stream
 
 EEG, RR = Stream("cap", "eeg", 100, ("C3", "C4")), Stream("strap", "rr", None, ("RR",))
 GPS = Stream("gps", "position", 1, ("latitude", "longitude", "speed", "course"))
@@ -124,10 +124,10 @@ def test_a_disk_that_fails_costs_a_gap_and_is_counted(tmp_path):
         (tmp_path / "raw").write_text("in the way")
         writer.push(Chunk("cap", 0, SAMPLES[:, :100]))
         writer.flush()
-        assert (writer.lost, "cannot be written" in writer.trouble) == (100, True)
+        assert (writer.lost, "cannot be written" in writer.problem) == (100, True)
         (tmp_path / "raw").unlink()
         writer.push(Chunk("cap", 1, SAMPLES[:, 100:200]))
-    assert (writer.trouble, open_recording(joined(tmp_path / "raw")).sample_count(EEG)) == (None, 100)
+    assert (writer.problem, open_recording(joined(tmp_path / "raw")).sample_count(EEG)) == (None, 100)
 
 
 def test_two_runs_or_a_newer_format_are_refused(tmp_path):

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cogrig.errors import CogrigError
-from cogrig.montage import electrode
-from cogrig.recordings import open_outing, open_recording, open_stretches
+from cogrig.core.errors import CogrigError
+from cogrig.core.montage import electrode
+from cogrig.recordings import open_recording, open_stretches, open_together
 from tests import rigs
 
 NOISE = np.random.default_rng(0).uniform(-1, 1, 2500)
@@ -114,7 +114,7 @@ def test_a_discontinuous_file_keeps_its_gap(tmp_path):
 def test_a_file_cut_short_gives_its_whole_records_and_a_warning(tmp_path, caplog):
     path = edf(tmp_path / "a.edf")
     path.write_bytes(path.read_bytes()[:-1200])
-    assert samples(open_outing([path]))[0] == pytest.approx(NOISE[:1750], abs=1e-4)
+    assert samples(open_together([path]))[0] == pytest.approx(NOISE[:1750], abs=1e-4)
     assert "reading 7 s of the 10 s" in caplog.text
 
 
@@ -137,7 +137,7 @@ def test_a_file_that_was_never_closed_opens(tmp_path):
 )
 def test_a_bad_header_is_named(tmp_path, at, new, message):
     with pytest.raises(CogrigError, match=message):
-        open_outing([patched(edf(tmp_path / "a.edf"), at, new)])
+        open_together([patched(edf(tmp_path / "a.edf"), at, new)])
 
 
 @settings(max_examples=300)
@@ -151,7 +151,7 @@ def test_any_damage_is_refused_or_gives_readings(tmp_path, at, new, cut):
     if cut:
         path.write_bytes(path.read_bytes()[:at])
     try:
-        source = open_outing([path])
+        source = open_together([path])
         assert len(rigs.readings(source)) == int(10 * source.duration + 1e-6)
     except CogrigError:
         return
@@ -161,7 +161,7 @@ def test_any_damage_is_refused_or_gives_readings(tmp_path, at, new, cut):
 def test_files_of_one_outing_are_aligned_by_their_start_times(tmp_path, second_start, offset):
     first = edf(tmp_path / "a.edf", starttime=datetime.time(9, 0, 0))
     second = edf(tmp_path / "b.edf", "ECG", starttime=datetime.time(9, 0, second_start))
-    assert [chunk.t for chunk in open_outing([first, second]).read(0, 20)] == [0, offset]
+    assert [chunk.t for chunk in open_together([first, second]).read(0, 20)] == [0, offset]
 
 
 def test_baseline_files_are_simultaneous_only_if_their_channels_differ(tmp_path):

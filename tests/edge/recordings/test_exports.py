@@ -7,8 +7,8 @@ import mne
 import numpy as np
 import pytest
 
-from cogrig.errors import CogrigError
-from cogrig.recordings import open_outing, open_recording
+from cogrig.core.errors import CogrigError
+from cogrig.recordings import open_recording, open_together
 from tests.tables import chunks, summary, values
 
 V4, V6 = "openbci_gui/v4_blinks-jawClench-alpha.txt", "openbci_gui/v6_converted_blinks-jawClench-alpha.txt"
@@ -100,6 +100,6 @@ def test_one_row_a_second_is_not_raw_eeg(data, name, more):
 
 def test_two_files_of_a_wristband_are_aligned_by_their_times(data):
     folder = data / "cogwear/11/day1/rest"
-    outing = open_outing([folder / "empatica_bvp.csv", folder / "empatica_eda.csv"])
+    outing = open_together([folder / "empatica_bvp.csv", folder / "empatica_eda.csv"])
     # The EDA begins 0.109 s later, which at 4 Hz is nearest to 0.
     assert [chunk.t for chunk in outing.read(0, 1)] == [0, 0]

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.recordings import check_usable
 from tests import tables
 from tests.tables import NOISE, SAMPLES, UNIX, iso, opened, runs, summary, table, values

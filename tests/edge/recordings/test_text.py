@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cogrig.errors import CogrigError
-from cogrig.recordings import ReadOptions, check_usable, open_outing, open_recording
+from cogrig.core.errors import CogrigError
+from cogrig.recordings import ReadOptions, check_usable, open_recording, open_together
 from cogrig.recordings.text import rows as text_rows
 from tests.tables import NOISE, SAMPLES, UNIX, iso, opened, runs, summary, table, values
 
@@ -212,7 +212,7 @@ def test_files_are_aligned_by_their_times_in_whole_samples(tmp_path):
     for name, start, rate in (("Cz", 0, 250), ("EDA", 1.1, 4)):
         rows = ([f"{UNIX + start + i / rate:.3f}", row[0]] for i, row in enumerate(NOISE))
         (tmp_path / name).write_text(table(f"time,{name}", rows))
-    assert [chunk.t for chunk in open_outing([tmp_path / "Cz", tmp_path / "EDA"]).read(0, 2)] == [0, 1]
+    assert [chunk.t for chunk in open_together([tmp_path / "Cz", tmp_path / "EDA"]).read(0, 2)] == [0, 1]
 
 
 @pytest.mark.parametrize("format", SAMPLES)
@@ -258,7 +258,7 @@ def test_any_damage_is_refused_or_gives_samples(tmp_path, format, at, cut, new):
     content = SAMPLES[format].encode()[:2500]
     (tmp_path / "a").write_bytes(content[:at] + new + content[at + cut :])
     try:
-        source = open_outing([tmp_path / "a"])
+        source = open_together([tmp_path / "a"])
     except CogrigError:
         return
     found = sum(chunk.samples.shape[1] for chunk in source.read(0, source.duration))

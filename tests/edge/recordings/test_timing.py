@@ -8,14 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cogrig.recordings.spooled import SpooledRecording
+from cogrig.core.signals import Chunk, Stream
+from cogrig.recordings.decoded import DecodedRecording
 from cogrig.recordings.tracks import Track, place
-from cogrig.signals import Chunk, Stream
 from tests.tables import runs, summary, values
 
 
 def placed(stamps, rate=None):
-    recording, track = SpooledRecording(Path("a"), "test"), Track("eeg", ["Cz"], rate)
+    recording, track = DecodedRecording(Path("a"), "test"), Track("eeg", ["Cz"], rate)
     for rows in np.array_split(np.arange(len(stamps)), 7):
         track.add(rows[:, None].astype(float), stamps[rows])
     place([track], recording)
@@ -96,7 +96,7 @@ def test_one_wild_stamp_changes_nothing(wild):
 
 @pytest.fixture
 def spooled():
-    recording = SpooledRecording(
+    recording = DecodedRecording(
         Path("a"), "test", [Stream("e", "eeg", 10, ("Cz",)), Stream("r", "rr", None, ("RR",))]
     )
     for t, first, end in [(0.31, 3, 10), (0.99, 10, 20), (1.8, 18, 25), (4, 40, 50)]:

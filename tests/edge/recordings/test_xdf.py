@@ -4,8 +4,8 @@ import pyxdf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cogrig.errors import CogrigError
-from cogrig.recordings import ReadOptions, open_outing, open_recording
+from cogrig.core.errors import CogrigError
+from cogrig.recordings import ReadOptions, open_recording, open_together
 from tests import xdf_files as xdf
 from tests.tables import NOISE, runs, summary, values
 
@@ -105,7 +105,7 @@ def test_any_damage_is_refused_or_gives_samples(tmp_path, at, new, cut):
     content = outing()
     (tmp_path / "a").write_bytes(content[:at] + (b"" if cut else new + content[at + len(new) :]))
     try:
-        source = open_outing([tmp_path / "a"])
+        source = open_together([tmp_path / "a"])
     except CogrigError:
         return
     found = values(source)

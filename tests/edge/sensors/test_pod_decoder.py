@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cogrig.sensors.devices.pod import Pod
-from cogrig.sensors.links.link import Trouble
+from cogrig.sensors.links.link import LinkError
 from tests.hardware.wire import decoded
 
 POD = Pod(port="p", sites=("Fp1", "", "EDA"), rate=100)
@@ -115,7 +115,7 @@ def test_damage_costs_at_most_two_packets_and_never_invents_a_sample():
     ],
 )
 def test_a_pod_that_is_not_what_the_config_says_gives_the_cause(data, said):
-    with pytest.raises(Trouble, match=said):
+    with pytest.raises(LinkError, match=said):
         POD.decoder().feed(data)
 
 

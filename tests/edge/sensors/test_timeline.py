@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
+from cogrig.core.signals import Stream
 from cogrig.sensors.decoding import Samples
 from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.timeline import timeline
-from cogrig.signals import Stream
 from tests.hardware.clocks import TWO_SENSORS, apart, arrivals, placed
 from tests.hardware.firmware import athena_capture
 

@@ -1,6 +1,6 @@
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sync.broker import Broker, parse_broker
 from cogrig.sync.topics import check_node_id
 

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.sync.outbox import Outbox
 
 FORMAT_1 = """

@@ -3,7 +3,7 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cogrig.wearer.scheduler import Letter, Scheduler
+from cogrig.wearer.scheduler import MessageScheduler, WearerMessage
 from cogrig.wearer.settings import MessageRule
 
 SPEECH_S = 3
@@ -11,12 +11,12 @@ SPEECH_S = 3
 
 def receipts(load, *messages, seconds=700, voice=True):
     """Each message is (id, priority, arrival, expiry). `load` gives the score at a time."""
-    scheduler, ends = Scheduler(MessageRule()), math.inf
+    scheduler, ends = MessageScheduler(MessageRule()), math.inf
     for t in range(1, seconds):
         scheduler.load(t, load(t))
         for name, priority, arrival, expiry in messages:
             if arrival == t:
-                scheduler.add(t, Letter(name, "dispatch", "text", priority, t, t + expiry))
+                scheduler.add(t, WearerMessage(name, "dispatch", "text", priority, t, t + expiry))
         if t >= ends:
             scheduler.spoken(t, scheduler.speaking, voice)
             ends = math.inf

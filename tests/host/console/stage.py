@@ -11,10 +11,10 @@ from playwright.sync_api import sync_playwright
 
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.wearer.settings import CueSettings
-from cogrig_host.console.door import open_door
+from cogrig_host.broker.access import Access
+from cogrig_host.console.listen_address import open_listen_address
 from cogrig_host.console.server import console
 from cogrig_host.fleet import overview
-from cogrig_host.fleet.access import Access
 from tests import rigs
 from tests.mqtt import eventually
 
@@ -67,9 +67,11 @@ class ObligingWearer:
 class Site:
     def __init__(self, stack, home, url, token=None):
         self.home = home
-        door = replace(stack.enter_context(closing(open_door(home.folder, None, 0))), token=token)
-        self.url, self.port = door.url, door.listener.getsockname()[1]
-        stack.enter_context(console(home, Access(url), door))
+        listen_address = replace(
+            stack.enter_context(closing(open_listen_address(home.folder, None, 0))), token=token
+        )
+        self.url, self.port = listen_address.url, listen_address.listener.getsockname()[1]
+        stack.enter_context(console(home, Access(url), listen_address))
 
     def fetch(self, method, path, body=None, **headers):
         """The response, with its `content`."""

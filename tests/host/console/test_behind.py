@@ -5,8 +5,8 @@ import time
 import msgspec
 from playwright.sync_api import expect
 
-from cogrig.pacing.budgets import BudgetRule
-from cogrig.readings import Gauges, to_json
+from cogrig.core.readings import Gauges, to_json
+from cogrig.engine.budgets import BudgetRule
 from cogrig.sync.runs import iso_time
 from cogrig.sync.status import Cpu, EstimatorTiming, Spread, Status, Timing
 from cogrig_host.fleet import overview, readings

@@ -5,14 +5,14 @@ from types import SimpleNamespace
 
 import pytest
 
-from cogrig.readings import State
+from cogrig.core.readings import State
 from cogrig_host.calibrating import verdicts
+from cogrig_host.calibrating.cross_validation import CrossValidation
 from cogrig_host.calibrating.flags import signal_flags
-from cogrig_host.calibrating.needs import lack
-from cogrig_host.calibrating.unseen import Unseen
+from cogrig_host.calibrating.protocols.format import read_protocol
+from cogrig_host.calibrating.protocols.library import protocol_file
+from cogrig_host.calibrating.requirements import lack
 from cogrig_host.fleet.readings import conditions
-from cogrig_host.protocols.format import read_protocol
-from cogrig_host.protocols.library import protocol_file
 from cogrig_host.training.scores import Trace
 from cogrig_host.training.segments import Segment
 
@@ -53,7 +53,7 @@ def test_blinks_and_one_tense_temple_do_not_flag_a_block(faults, expected):
 def test_a_verdict_that_rests_on_unknown_readings_gives_their_reason():
     readings = {"low": State(0.0, "low", 0.0), "high": State(0.0, reason="no_steady_beat")}
     traces = [Trace(Segment((), label, "", "", 0, 20), [each] * 200) for label, each in readings.items()]
-    unseen = [Unseen(trace, frozenset([trace.segment.label]), 0.5, None) for trace in traces]
+    unseen = [CrossValidation(trace, frozenset([trace.segment.label]), 0.5, None) for trace in traces]
     report = verdicts.of_states(unseen, {trace.segment: i for i, trace in enumerate(traces)})
     assert report.verdict == "poor"
     assert report.warnings == ["It was unknown for 50 % of the time, mostly for this reason: no steady beat."]

@@ -6,10 +6,10 @@ from contextlib import closing
 import msgspec
 import pytest
 
-from cogrig_host.protocols import format
-from cogrig_host.protocols.scoring import score
-from cogrig_host.protocols.script import Performance
-from cogrig_host.protocols.tasks import script_of
+from cogrig_host.calibrating.protocols import format
+from cogrig_host.calibrating.protocols.scoring import score
+from cogrig_host.calibrating.protocols.script import Performance
+from cogrig_host.calibrating.protocols.tasks import script_of
 
 FRAME_S = 0.017
 BEGIN = """async ([script, colourSafe]) => {

@@ -5,10 +5,10 @@ from http.client import HTTPConnection
 
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig_host.broker.access import Access
 from cogrig_host.console import server
-from cogrig_host.console.door import token_for
-from cogrig_host.fleet.access import Access
+from cogrig_host.console.listen_address import token_for
 from tests.host.console.stage import Site
 
 WEBSOCKET = {

@@ -6,16 +6,16 @@ from contextlib import closing
 import msgspec
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
-from cogrig_host.calibrating import fetching, sittings
-from cogrig_host.calibrating.finishing import finish, note
+from cogrig_host.calibrating import raw_signal, sittings
 from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.protocols.format import Protocol
+from cogrig_host.calibrating.protocols.script import Performance
+from cogrig_host.calibrating.training import finish, note
 from cogrig_host.fleet import overview
-from cogrig_host.fleet.forgetting import forget
-from cogrig_host.protocols.format import Protocol
-from cogrig_host.protocols.script import Performance
+from cogrig_host.fleet.forget import forget
 from tests import rigs
 from tests.host.console.stage import start_rig
 
@@ -99,7 +99,7 @@ def test_poor_signal_a_restart_and_a_blurred_clock_are_flagged(fleet, lay, monke
     found = [[flag[:24] for flag in flags(fleet.home, sitting, each)] for each in sitting.attempts]
     assert found[0] == ["Its markers may be off b"]
     assert (found[1][0], found[2][-2]) == ("Poor signal on Fp2, for ", "The rig was restarted be")
-    monkeypatch.setattr(fetching, "PATIENCE_S", 0.2)
+    monkeypatch.setattr(raw_signal, "PATIENCE_S", 0.2)
     with pytest.raises(CogrigError, match="recording of block 3 has not come"):
         finish(fleet.home, sitting)
 

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from cogrig_host.fleet import overview, readings
-from cogrig_host.fleet.home import Home
+from cogrig_host.store.folder import HostFolder
 from tests.host.console.stage import ObligingWearer, Site
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -17,7 +17,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 def test_an_empty_fleet_says_how_to_add_a_rig(page, fleet, tmp_path):
     with ExitStack() as stack:
-        page.goto(Site(stack, stack.enter_context(closing(Home(tmp_path))), fleet.mosquitto.url).url)
+        page.goto(Site(stack, stack.enter_context(closing(HostFolder(tmp_path))), fleet.mosquitto.url).url)
         expect(page.locator("main")).to_contain_text("No rigs yet")
         expect(page.locator("main")).to_contain_text("cogrig-host enroll")
     expect(page.locator("#link-lost")).to_be_visible()
@@ -26,7 +26,7 @@ def test_an_empty_fleet_says_how_to_add_a_rig(page, fleet, tmp_path):
 def test_a_large_fleet_is_in_natural_order_and_names_the_rigs_with_alerts(page, fleet, tmp_path, monkeypatch):
     monkeypatch.setattr(overview, "STALE_S", 600)
     with ExitStack() as stack:
-        home = stack.enter_context(closing(Home(tmp_path)))
+        home = stack.enter_context(closing(HostFolder(tmp_path)))
         with home.database.writing() as database:
             for i in range(1, 201):
                 status = {"online": True, "alerts": [{"kind": "overload"}] * (i == 150), "wearer": f"w{i}"}
@@ -47,7 +47,7 @@ def test_only_a_rig_that_says_so_is_shown_as_unable_to_see_movement(
 ):
     monkeypatch.setattr(overview, "STALE_S", 600)
     with ExitStack() as stack:
-        home = stack.enter_context(closing(Home(tmp_path)))
+        home = stack.enter_context(closing(HostFolder(tmp_path)))
         with home.database.writing() as database:
             status = {"online": True, "alerts": [{"kind": "overload"} | said]} | said
             database.execute("INSERT INTO nodes VALUES (?, ?, ?)", ("rig", json.dumps(status), time.time()))

@@ -10,13 +10,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from cogrig.config import Config
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.node.config import Config
 from cogrig.recordings import open_recording
-from cogrig.sync import lanes, runs
+from cogrig.sync import runs, send_queue
 from cogrig.sync.outbox import Outbox
 from cogrig_host.fleet import overview
-from cogrig_host.fleet.home import Home
+from cogrig_host.store.folder import HostFolder
 from tests import rigs
 from tests.mqtt import eventually
 
@@ -110,7 +110,7 @@ def test_a_host_that_cannot_commit_confirms_nothing(fleet, caplog):
 
 
 def test_after_an_outage_the_alert_that_holds_comes_before_the_late_backlog(fleet, monkeypatch):
-    monkeypatch.setattr(lanes, "LATE_S", 0.3)
+    monkeypatch.setattr(send_queue, "LATE_S", 0.3)
     wifi, subscriber = fleet.proxy(), fleet.mosquitto.subscribe()
     wifi.state = "down"
     node = fleet.start(fleet.config(url=wifi.url), rigs.working(78), speed=0)
@@ -209,5 +209,5 @@ def test_a_newer_database_is_refused_and_left_alone(tmp_path):
         database.execute("PRAGMA user_version = 2")
     before = (tmp_path / "host.sqlite").read_bytes()
     with pytest.raises(CogrigError, match=r"format 2.*Upgrade"):
-        Home(tmp_path)
+        HostFolder(tmp_path)
     assert (tmp_path / "host.sqlite").read_bytes() == before

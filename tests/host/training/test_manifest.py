@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.recordings import ReadOptions
 from cogrig_host.training.manifest import read_manifest
 from tests import rigs

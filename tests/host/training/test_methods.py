@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from cogrig.calibration.bundle import load_calibration
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig_host.training.evaluate import evaluate
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.splits import make_folds

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import recall_score
 
-from cogrig.readings import State
+from cogrig.core.readings import State
 from cogrig_host.training.scores import Trace, balanced_accuracy
 from cogrig_host.training.segments import Segment
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.segments import Segment
 from cogrig_host.training.splits import drift_folds, make_folds

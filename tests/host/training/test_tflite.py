@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cogrig.calibration.inference import Int8Model
-from cogrig_host.training.methods.contract import FloatModel
+from cogrig_host.training.methods.interface import FloatModel
 from cogrig_host.training.tflite import DenseLayer, dense_model
 
 

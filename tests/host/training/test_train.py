@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.recordings.views import Selection
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.train import train

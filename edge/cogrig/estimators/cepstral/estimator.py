@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from cogrig.baseline.estimator_baseline import EstimatorBaseline, Reference, offer_heart
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
+from cogrig.core.readings import Cepstral
+from cogrig.core.signals import Floats
 from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.cepstral.features import FEATURES, Cycles, differential
-from cogrig.estimators.contract import PerInput, Trained, decide, unusable_baseline
-from cogrig.estimators.keeper import Keeper, Reference, offer_heart
-from cogrig.readings import Cepstral
-from cogrig.signals import Floats
+from cogrig.estimators.interface import CalibrationParts, PerInput, decide, unusable_baseline
 
 INPUT_LIMIT = 8.0
 LEAST_REST_CYCLES = 10
@@ -46,28 +46,28 @@ class CepstralEstimator:
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
         self._calibration, self._models = calibration, models
         self._resting = PerInput(Cycles)
-        self.keeper = Keeper(_summarise)
+        self.baseline = EstimatorBaseline(_summarise)
         self._recent: deque[tuple[float, Floats]] = deque()
 
     def rest(self, vitals: Vitals) -> None:
         found = cycles.update(vitals) if (cycles := self._resting.of(vitals)) else []
-        self.keeper.give(vitals.exertion.movement, [] if vitals.exertion.explains_heart else found)
+        self.baseline.give(vitals.exertion.movement, [] if vitals.exertion.explains_heart else found)
 
     def start(self, vitals: Vitals) -> None:
         self._cycles = Cycles(vitals)
-        trained = Trained("cepstral", self._calibration, self._models)
+        trained = CalibrationParts("cepstral", self._calibration, self._models)
         self._manifest, labels = trained.manifest, len(trained.manifest.labels)
         self._centre, self._spread = trained.array("inputs", 2, FEATURES)
         trained.check(self._spread.min() > 0)
         self._pca = trained.model("pca", FEATURES)
         self._svm = trained.model("svm", self._pca.shape[1], labels * (labels - 1) // 2)
-        if not self.keeper.settle():
+        if not self.baseline.settle():
             raise unusable_baseline("cepstral", f"{LEAST_REST_CYCLES} steady heartbeats")
 
     def update(self, t: float, vitals: Vitals) -> Sequence[Cepstral]:
-        cycles, rest = self._cycles.update(vitals), self.keeper.reference
-        if self.keeper.taking:
-            offer_heart(self.keeper, vitals, cycles, vitals.heart is not None)
+        cycles, rest = self._cycles.update(vitals), self.baseline.reference
+        if self.baseline.taking:
+            offer_heart(self.baseline, vitals, cycles, vitals.heart is not None)
         if not rest:
             return (Cepstral(t, reason="no_baseline"),) if t.is_integer() else ()
         if vitals.exertion.explains_heart:

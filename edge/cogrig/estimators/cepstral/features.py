@@ -11,13 +11,13 @@ import re
 
 import numpy as np
 
+from cogrig.core.errors import Unfit
+from cogrig.core.signals import TICKS_PER_SECOND, Floats, samples_before
 from cogrig.dsp.buffers import GapBridge, Window, has_gap
-from cogrig.dsp.cepstra import complex_cepstrum, real_cepstrum, statistics, warping_distance
 from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.fir import resample
+from cogrig.dsp.heart.cepstra import complex_cepstrum, real_cepstrum, statistics, warping_distance
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import Unfit
-from cogrig.signals import TICKS_PER_SECOND, Floats, samples_before
 
 KINDS = ("real", "complex")
 COEFFICIENTS = 15

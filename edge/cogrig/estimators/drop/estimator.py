@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+from cogrig.core.readings import Drop, Reading
 from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.drop.indices import RATIOS, Indices
 from cogrig.estimators.drop.rule import DropRule
 from cogrig.estimators.drop.trend import Trend
-from cogrig.readings import Drop, Reading
 
 
 class DropEstimator:
@@ -46,5 +46,5 @@ class DropEstimator:
             {name: round(value if name == "stress" else math.exp(value), 4) for name, value in logs.items()},
             dict(self._rule.timers),
             self._indices.substitutes,
-            reason="no_reference" if waiting else self._indices.trouble,
+            reason="no_reference" if waiting else self._indices.problem,
         )

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 
+from cogrig.core.errors import Unfit
+from cogrig.core.montage import nearest, position
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.buffers import Window
+from cogrig.dsp.eeg.samples import EegSamples, main_eeg
 from cogrig.dsp.fir import bandpass_taps, convolve
 from cogrig.dsp.quality import Fault
 from cogrig.dsp.spectra import BandPower
-from cogrig.dsp.taps import EegTap, main_eeg
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import Unfit
-from cogrig.montage import nearest, position
-from cogrig.signals import TICKS_PER_SECOND, Floats
 
 WINDOW_S, HOP_S, FIR_S = 3.0, 1.5, 3.0
 BAND_EDGES = (4.0, 8.0, 13.0, 30.0)
@@ -60,7 +60,7 @@ def log_ratios(power: Mapping[str, Floats]) -> dict[str, float]:
 
 
 class Indices:
-    """After each window, `trouble` says why an index is missing, if one is."""
+    """After each window, `problem` says why an index is missing, if one is."""
 
     def __init__(self, vitals: Vitals) -> None:
         stream = main_eeg(vitals, "drop", SITES)
@@ -69,26 +69,30 @@ class Indices:
             raise Unfit(f"drop needs EEG at or near {missing}. Add those electrodes.", needs=missing)
         self.substitutes = {site: name for site, name in self._channels.items() if site != name}
         # The moving median deals with artefacts.
-        self._tap = EegTap(
+        self._eeg_samples = EegSamples(
             vitals, stream, sorted(set(self._channels.values())), lambda _: (), allow_artefacts=True
         )
-        rate = self._tap.rate
+        rate = self._eeg_samples.rate
         self._taps = bandpass_taps(0.5, 50, rate, round(FIR_S * rate) | 1)
-        self._window = Window(len(self._tap.channels), round(WINDOW_S * rate) + len(self._taps) - 1)
+        self._window = Window(len(self._eeg_samples.channels), round(WINDOW_S * rate) + len(self._taps) - 1)
         self._power = BandPower(BAND_EDGES, rate, round(WINDOW_S * rate))
-        self.trouble: str | None = None
+        self.problem: str | None = None
 
     def update(self, vitals: Vitals) -> dict[str, float] | None:
         """The logarithm of each index that can be had; None between windows."""
-        self._window.extend(self._tap.update(vitals))
+        self._window.extend(self._eeg_samples.update(vitals))
         if round(vitals.t * TICKS_PER_SECOND) % round(HOP_S * TICKS_PER_SECOND):
             return None
         samples = self._window.samples
         power = self._power(convolve(samples - samples.mean(axis=1, keepdims=True), self._taps))
-        faults = self._tap.faults(WINDOW_S + FIR_S)
-        sound = {name: power[i] for i, name in enumerate(self._tap.channels) if faults[i] == Fault.GOOD}
+        faults = self._eeg_samples.faults(WINDOW_S + FIR_S)
+        sound = {
+            name: power[i] for i, name in enumerate(self._eeg_samples.channels) if faults[i] == Fault.GOOD
+        }
         found = log_ratios({site: sound[name] for site, name in self._channels.items() if name in sound})
-        self.trouble = (
-            None if len(found) == len(RATIOS) else self._tap.trouble(WINDOW_S + FIR_S) or "missing_channels"
+        self.problem = (
+            None
+            if len(found) == len(RATIOS)
+            else self._eeg_samples.problem(WINDOW_S + FIR_S) or "missing_channels"
         )
         return found

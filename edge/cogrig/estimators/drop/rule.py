@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from cogrig.core.readings import Alert
 from cogrig.estimators.drop.indices import HOP_S
-from cogrig.readings import Alert
 
 LIMITS_S = {"fatigue_rising": 60.0, "stress_rising": 60.0, "attention_not_rising": 120.0}
 _CLEAR_AFTER_S = 60.0

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.baseline.estimator_baseline import EstimatorBaseline, Reference, offer_heart
+from cogrig.core.errors import Unfit
+from cogrig.core.readings import Arousal
+from cogrig.core.signals import Floats
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import Unfit
-from cogrig.estimators.contract import unusable_baseline
-from cogrig.estimators.keeper import Keeper, Reference, offer_heart
-from cogrig.readings import Arousal
-from cogrig.signals import Floats
+from cogrig.estimators.interface import unusable_baseline
 
 _LEAST_REST_S = 10
 _LEAST_SPREAD = np.array([0.02, 0.15])
@@ -42,22 +42,22 @@ class ArousalEstimator:
     reading = Arousal
 
     def __init__(self) -> None:
-        self.keeper = Keeper(_summarise)
+        self.baseline = EstimatorBaseline(_summarise)
 
     def rest(self, vitals: Vitals) -> None:
-        self.keeper.give(vitals.exertion.movement, _resting(vitals))
+        self.baseline.give(vitals.exertion.movement, _resting(vitals))
 
     def start(self, vitals: Vitals) -> None:
         if not any(s.kind in ("ecg", "pulse") or s.rate is None for s in vitals.streams):
             needs = "ECG, a pulse wave or beat-by-beat RR intervals"
             raise Unfit(f"arousal needs {needs}, and the input has none.", needs=needs)
-        if not self.keeper.settle():
+        if not self.baseline.settle():
             raise unusable_baseline("arousal", f"{_LEAST_REST_S} s of steady heartbeat")
 
     def update(self, t: float, vitals: Vitals) -> Sequence[Arousal]:
-        rest = self.keeper.reference
-        if self.keeper.taking:
-            offer_heart(self.keeper, vitals, _resting(vitals), _measure(vitals) is not None)
+        rest = self.baseline.reference
+        if self.baseline.taking:
+            offer_heart(self.baseline, vitals, _resting(vitals), _measure(vitals) is not None)
         if not t.is_integer():
             return ()
         if not rest:

@@ -9,12 +9,12 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
+from cogrig.core.readings import Ensemble
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.vitals import Vitals
-from cogrig.estimators.contract import Slowable, Trained
 from cogrig.estimators.ensemble.features import BANDS, BandFeatures
 from cogrig.estimators.ensemble.voters import Exemplars, Mixtures, ModalFilter, majority
-from cogrig.readings import Ensemble
-from cogrig.signals import TICKS_PER_SECOND, Floats
+from cogrig.estimators.interface import CalibrationParts, Slowable
 
 log = logging.getLogger(__name__)
 
@@ -22,10 +22,10 @@ VOTERS = ("mixture", "neighbours", "parzen")
 _MODAL_S = 2
 
 
-class Jury:
+class Voters:
     """The voters of a calibration. They work in the int8 steps that its `whiten` model puts out."""
 
-    def __init__(self, trained: Trained) -> None:
+    def __init__(self, trained: CalibrationParts) -> None:
         labels, inputs = len(trained.manifest.labels), len(trained.manifest.montage) * BANDS
         self._centre, self._whiten = trained.array("centre", inputs), trained.model("whiten", inputs)
         size = self._whiten.shape[1]
@@ -67,8 +67,8 @@ class EnsembleEstimator(Slowable):
         """The method has no baseline."""
 
     def start(self, vitals: Vitals) -> None:
-        trained = Trained("ensemble", self._calibration, self._models)
-        self._manifest, self._jury = trained.manifest, Jury(trained)
+        trained = CalibrationParts("ensemble", self._calibration, self._models)
+        self._manifest, self._voters = trained.manifest, Voters(trained)
         self._features = BandFeatures(vitals, trained.manifest.montage)
         self._modal = ModalFilter(_MODAL_S * TICKS_PER_SECOND)
         if not self._features.eeg.reference:
@@ -80,10 +80,10 @@ class EnsembleEstimator(Slowable):
             self._modal.update(None, self._manifest.levels)
             return ()
         features, labels = self._features.update(vitals), self._manifest.labels
-        votes = None if features is None else self._jury.votes(features)
+        votes = None if features is None else self._voters.votes(features)
         mode = self._modal.update(majority(*votes) if votes else None, self._manifest.levels)
         reference = self._features.eeg.reference
         if mode is None:
-            return (Ensemble(t, blink_reference=reference, reason=self._features.trouble),)
+            return (Ensemble(t, blink_reference=reference, reason=self._features.problem),)
         named = {voter: labels[vote] for voter, vote in zip(VOTERS, votes or (), strict=False)}
         return (Ensemble(t, labels[mode[0]], round(mode[1], 3), named, reference),)

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cogrig.dsp.blinks import BlinkFilter
+from cogrig.core.montage import region
+from cogrig.core.signals import Floats, Stream
 from cogrig.dsp.buffers import GapBridge
-from cogrig.dsp.eeg import HIGH_PASS_HZ
+from cogrig.dsp.eeg.blink_filter import BlinkFilter
+from cogrig.dsp.eeg.samples import EegSamples, GaitRemoval, calibrated_eeg, main_eeg
+from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ
 from cogrig.dsp.filters import Biquad, Filter, highpass, lowpass, mains_notch
 from cogrig.dsp.spectra import WelchBands
-from cogrig.dsp.taps import EegTap, GaitRemoval, calibrated_eeg, main_eeg
 from cogrig.dsp.vitals import Vitals
-from cogrig.montage import region
-from cogrig.signals import Floats, Stream
 
 SITES = ("Cz", "P3", "P4", "Pz", "O2", "PO4", "F7")
 BAND_EDGES = (4.0, 8.0, 12.0, 16.0, 30.0, 44.0)
@@ -39,7 +39,7 @@ class WithoutBlinks:
         def sections(rate: float) -> tuple[Biquad, ...]:
             return highpass(HIGH_PASS_HZ, rate) + mains_notch(vitals.mains, rate)
 
-        self.tap = EegTap(vitals, stream, channels, sections)
+        self.eeg_samples = EegSamples(vitals, stream, channels, sections)
         eog = [
             (s, row)
             for s in vitals.streams
@@ -53,14 +53,14 @@ class WithoutBlinks:
         frontal.sort(key=lambda name: not name.startswith("Fp"))
         self._rows = vertical or eog + [(stream, stream.channels.index(name)) for name in frontal[:1]]
         self.reference = tuple(s.channels[row] for s, row in self._rows)
-        filters = [Filter(sections(self.tap.rate)) for _ in self._rows]
+        filters = [Filter(sections(self.eeg_samples.rate)) for _ in self._rows]
         # The reference must be as late as the EEG. Gait is fitted for EEG channels, and not for EOG.
         removals = [GaitRemoval(vitals.eeg[stream], [row] if s == stream else []) for s, row in self._rows]
         self._eyes = [(each, GapBridge([each]), late) for each, late in zip(filters, removals, strict=True)]
-        self._blinks = BlinkFilter(self.tap.rate, len(channels), len(self._rows))
+        self._blinks = BlinkFilter(self.eeg_samples.rate, len(channels), len(self._rows))
 
     def update(self, vitals: Vitals) -> Floats:
-        eeg = self.tap.update(vitals)
+        eeg = self.eeg_samples.update(vitals)
         if not self._rows:
             return eeg
         eyes = [
@@ -71,14 +71,14 @@ class WithoutBlinks:
 
 
 class BandFeatures:
-    """After each update, `trouble` says why there are no features, if there are none."""
+    """After each update, `problem` says why there are no features, if there are none."""
 
     def __init__(self, vitals: Vitals, montage: Sequence[str]) -> None:
         self.eeg = WithoutBlinks(vitals, calibrated_eeg(vitals, "ensemble", montage), montage)
-        rate = self.eeg.tap.rate
+        rate = self.eeg.eeg_samples.rate
         self._band_pass = Filter(highpass(2, rate) + lowpass(50, rate, 4), len(montage))
         self._welch = WelchBands(BAND_EDGES, rate, len(montage), _SEGMENTS)
-        self.trouble: str | None = "warming_up"
+        self.problem: str | None = "warming_up"
 
     def skip(self, vitals: Vitals) -> None:
         """Take a tick whose features nobody wants."""
@@ -87,5 +87,5 @@ class BandFeatures:
     def update(self, vitals: Vitals) -> Floats | None:
         """The logarithm of each channel's power in each band (channels * bands,)."""
         power = self._welch.update(self._band_pass(self.eeg.update(vitals)))
-        self.trouble = self.eeg.tap.trouble(self._welch.seconds)
-        return None if self.trouble else np.log(power.ravel() + 1e-6)
+        self.problem = self.eeg.eeg_samples.problem(self._welch.seconds)
+        return None if self.problem else np.log(power.ravel() + 1e-6)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 
 class _ByLabel:

@@ -10,13 +10,13 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
+from cogrig.core.errors import CogrigError
+from cogrig.core.readings import Gauges
+from cogrig.core.signals import Floats
 from cogrig.dsp.slices import Slices
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import CogrigError
-from cogrig.estimators.contract import Job, Sliced, Slowable, Trained
 from cogrig.estimators.gauges.features import Block, BlockFeatures, feature_shape
-from cogrig.readings import Gauges
-from cogrig.signals import Floats
+from cogrig.estimators.interface import CalibrationParts, Job, Sliced, Slowable
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ LEAST_R2 = 0.5
 class _Gauge:
     """Its model works on a scale from -1 to 1, over the range of the calibration's conditions."""
 
-    def __init__(self, name: str, trained: Trained, features: int) -> None:
+    def __init__(self, name: str, trained: CalibrationParts, features: int) -> None:
         self._terms = trained.array(f"{name}_terms", None).astype(np.intp)
         self._centre, self._spread = trained.array(f"{name}_inputs", 2, len(self._terms))
         self._model = trained.model(name, len(self._terms), 1)
@@ -61,7 +61,7 @@ class GaugesEstimator(Sliced, Slowable):
         """Coherence and gain need no baseline."""
 
     def start(self, vitals: Vitals) -> None:
-        trained = Trained("gauges", self._calibration, self._models)
+        trained = CalibrationParts("gauges", self._calibration, self._models)
         self._manifest, bands = trained.manifest, trained.array("bands", None, 2)
         if not trained.models:
             raise CogrigError("The gauges calibration failed: no variable follows the load. Calibrate again.")
@@ -85,7 +85,7 @@ class GaugesEstimator(Sliced, Slowable):
     def _read(self, t: float, work: Slices[Block]) -> Job:
         block = yield from work
         if block.features is None:
-            return Gauges(t, reason=block.trouble)
+            return Gauges(t, reason=block.problem)
         positions = {name: gauge.position(block.features) for name, gauge in self._gauges.items()}
         distances = np.sum(
             [(gauge.conditions - positions[name]) ** 2 for name, gauge in self._gauges.items()], axis=0

@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cogrig.core.errors import Unfit
+from cogrig.core.signals import Floats
 from cogrig.dsp.buffers import Window
 from cogrig.dsp.coherence import coherence_and_gain
-from cogrig.dsp.eeg import HIGH_PASS_HZ
+from cogrig.dsp.eeg.kurtosis import cleaning
+from cogrig.dsp.eeg.samples import EegSamples, calibrated_eeg, main_eeg
+from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass
-from cogrig.dsp.kurtosis import cleaning
 from cogrig.dsp.slices import Slices, finish
-from cogrig.dsp.taps import EegTap, calibrated_eeg, main_eeg
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import Unfit
-from cogrig.signals import Floats
 
 BLOCK_S = 4.0
 MAX_CHANNELS = 64
@@ -54,7 +54,7 @@ class Block(NamedTuple):
     features: Floats | None
     """`feature_shape`, flattened. Gain is its logarithm."""
     cleaned: float | None
-    trouble: str | None
+    problem: str | None
 
 
 class BlockFeatures:
@@ -63,14 +63,14 @@ class BlockFeatures:
     ) -> None:
         # No notch: the bands leave the mains out, and a notch destroyed the paper's verbal gauge.
         stream = calibrated_eeg(vitals, "gauges", montage)
-        self._tap = EegTap(
+        self._eeg_samples = EegSamples(
             vitals, stream, montage, lambda rate: highpass(HIGH_PASS_HZ, rate), allow_artefacts=True
         )
-        if bands.max() > self._tap.rate / 2:
+        if bands.max() > self._eeg_samples.rate / 2:
             needs = f"EEG at {2 * bands.max():g} Hz or more"
             raise Unfit(f"The gauges calibration needs {needs}. Train one for this rig.", needs=needs)
-        self._bands, self._seconds, self._length = bands, seconds, round(seconds * self._tap.rate)
-        self._window = Window(len(montage), self._length + round(self._tap.rate))
+        self._bands, self._seconds, self._length = bands, seconds, round(seconds * self._eeg_samples.rate)
+        self._window = Window(len(montage), self._length + round(self._eeg_samples.rate))
         self._waiting = 0
 
     def update(self, vitals: Vitals) -> Block | None:
@@ -78,21 +78,21 @@ class BlockFeatures:
         return finish(work) if (work := self.begin(vitals)) else None
 
     def begin(self, vitals: Vitals) -> Slices[Block] | None:
-        samples = self._tap.update(vitals)
+        samples = self._eeg_samples.update(vitals)
         self._window.extend(samples)
         self._waiting += samples.shape[1]
         if self._waiting < self._length:
             return None
         block = self._window.samples[:, -self._waiting :][:, : self._length]
         self._waiting -= self._length
-        return self._measure(block.copy(), self._tap.trouble(self._seconds))
+        return self._measure(block.copy(), self._eeg_samples.problem(self._seconds))
 
-    def _measure(self, block: Floats, trouble: str | None) -> Slices[Block]:
-        if trouble:
-            return Block(None, None, trouble)
+    def _measure(self, block: Floats, problem: str | None) -> Slices[Block]:
+        if problem:
+            return Block(None, None, problem)
         cleaned = yield from cleaning(block)
         if cleaned.samples is None:
             return Block(None, None, "artefact")
         yield
-        coherence, gain = coherence_and_gain(cleaned.samples, self._tap.rate, self._bands)
+        coherence, gain = coherence_and_gain(cleaned.samples, self._eeg_samples.rate, self._bands)
         return Block(np.concatenate([coherence, np.log(gain + 1e-6)], axis=None), cleaned.altered, None)

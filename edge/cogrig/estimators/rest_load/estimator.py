@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.baseline.estimator_baseline import EstimatorBaseline, Reference
+from cogrig.core.readings import RestLoad
 from cogrig.dsp.vitals import Vitals
-from cogrig.estimators.contract import PerInput, unusable_baseline
-from cogrig.estimators.keeper import Keeper, Reference
+from cogrig.estimators.interface import PerInput, unusable_baseline
 from cogrig.estimators.rest_load import measures
 from cogrig.estimators.rest_load.windows import Rhythms, Second, Seconds
-from cogrig.readings import RestLoad
 
 LEAST_REST_S = 10
 _RECENT_S = 60
@@ -42,32 +42,32 @@ class RestLoadEstimator:
     def __init__(self) -> None:
         self._resting = PerInput(Seconds)
         self._recent: deque[Second] = deque(maxlen=_RECENT_S)
-        self.keeper = Keeper(_summarise)
+        self.baseline = EstimatorBaseline(_summarise)
 
     def rest(self, vitals: Vitals) -> None:
         second = seconds.update(vitals) if (seconds := self._resting.of(vitals)) else None
-        self.keeper.give(
+        self.baseline.give(
             vitals.exertion.movement, _resting(seconds.channel, second, vitals) if seconds else []
         )
 
     def start(self, vitals: Vitals) -> None:
         self._seconds = Seconds(vitals)
         self._recent.clear()
-        self.keeper.settle()
-        if self._resting.used and self._seconds.channel not in self.keeper.reference:
+        self.baseline.settle()
+        if self._resting.used and self._seconds.channel not in self.baseline.reference:
             raise unusable_baseline("rest_load", f"{LEAST_REST_S} s of clean {self._seconds.channel}")
 
     def update(self, t: float, vitals: Vitals) -> Sequence[RestLoad]:
-        second, channel, rest = self._seconds.update(vitals), self._seconds.channel, self.keeper.reference
+        second, channel, rest = self._seconds.update(vitals), self._seconds.channel, self.baseline.reference
         if second:
             self._recent.append(second)
-        if self.keeper.taking:
+        if self.baseline.taking:
             usable = bool(self._recent and self._recent[-1].rhythms)
-            self.keeper.offer(t, vitals.exertion.movement, _resting(channel, second, vitals), usable)
+            self.baseline.offer(t, vitals.exertion.movement, _resting(channel, second, vitals), usable)
         if second is None:
             return ()
         now, reference = second.rhythms, Rhythms(*rest[channel].tolist()) if channel in rest else None
-        agrees = self.keeper.reference.get(f"{channel}/skin")
+        agrees = self.baseline.reference.get(f"{channel}/skin")
         inactivity = measures.inactivity(self._recent) if now else None
         tonic, phasic = (
             None if math.isnan(p) else round(p, 6) for p in measures.skin_power(self._recent)[-1].tolist()
@@ -83,6 +83,6 @@ class RestLoadEstimator:
             phasic_power=phasic,
             skin_agrees=None if agrees is None else bool(agrees[0]),
             channel=channel,
-            reason=second.trouble or (None if reference else "no_baseline"),
+            reason=second.problem or (None if reference else "no_baseline"),
         )
         return (reading,)

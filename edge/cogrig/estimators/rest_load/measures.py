@@ -7,9 +7,9 @@ from itertools import groupby
 
 import numpy as np
 
-from cogrig.dsp.skin import split_by_fft
+from cogrig.core.signals import Floats
+from cogrig.dsp.skin.tracker import split_by_fft
 from cogrig.estimators.rest_load.windows import Rhythms, Second
-from cogrig.signals import Floats
 
 TONIC_HZ = 0.5
 _LAG_S = (-1, 6)

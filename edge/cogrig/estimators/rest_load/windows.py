@@ -7,16 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cogrig.core.montage import nearest
+from cogrig.core.signals import Floats
 from cogrig.dsp.buffers import Window
-from cogrig.dsp.eeg import HIGH_PASS_HZ
+from cogrig.dsp.eeg.samples import EegSamples, main_eeg
+from cogrig.dsp.eeg.screening import screen
+from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass, mains_notch
-from cogrig.dsp.screening import screen
 from cogrig.dsp.spectra import BandPower
 from cogrig.dsp.stockwell import mean_frequency
-from cogrig.dsp.taps import EegTap, main_eeg
 from cogrig.dsp.vitals import Vitals
-from cogrig.montage import nearest
-from cogrig.signals import Floats
 
 SITE = "Fp1"
 _EDGES = (4.0, 7.5, 12.5)
@@ -41,7 +41,7 @@ class Rhythms(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Second:
     rhythms: Rhythms | None
-    trouble: str | None
+    problem: str | None
     """Why there are no rhythms."""
     skin: Floats | None
     """The second's conductance samples in uS; None without a working sensor."""
@@ -55,31 +55,31 @@ class Seconds:
     def __init__(self, vitals: Vitals) -> None:
         stream = main_eeg(vitals, "rest_load", [SITE])
         self.channel = nearest(SITE, stream.channels) or stream.channels[0]
-        self._tap = EegTap(
+        self._eeg_samples = EegSamples(
             vitals,
             stream,
             [self.channel],
             lambda rate: highpass(HIGH_PASS_HZ, rate) + mains_notch(vitals.mains, rate),
         )
-        self._window = Window(1, round(self._tap.rate))
-        self._energy = BandPower(_EDGES, self._tap.rate, round(self._tap.rate))
+        self._window = Window(1, round(self._eeg_samples.rate))
+        self._energy = BandPower(_EDGES, self._eeg_samples.rate, round(self._eeg_samples.rate))
         self._eda = next((s for s in vitals.streams if s.kind == "eda"), None)
         self._skin: list[Floats] = []
 
     def update(self, vitals: Vitals) -> Second | None:
         """None within a second."""
-        self._window.extend(self._tap.update(vitals))
+        self._window.extend(self._eeg_samples.update(vitals))
         if self._eda:
             self._skin.append(vitals.blocks[self._eda.name][0])
         if not vitals.t.is_integer():
             return None
-        x, rate, rhythms = self._window.samples[0], self._tap.rate, None
-        if not (trouble := self._tap.trouble(1.0) or screen(x, rate)):
+        x, rate, rhythms = self._window.samples[0], self._eeg_samples.rate, None
+        if not (problem := self._eeg_samples.problem(1.0) or screen(x, rate)):
             theta, alpha = self._energy(x[None] - x.mean())[0].tolist()
             rhythms = Rhythms(
                 theta, alpha, *mean_frequency(x, rate, *_THETA_HZ), *mean_frequency(x, rate, *_ALPHA_HZ)
             )
         skin, self._skin = np.concatenate([np.zeros(0), *self._skin]), []
         if not (self._eda and vitals.skin and len(skin) and np.isfinite(skin).all()):
-            return Second(rhythms, trouble, None, 0.0, None)
-        return Second(rhythms, trouble, skin, self._eda.rate or 0.0, vitals.skin.responses_per_minute)
+            return Second(rhythms, problem, None, 0.0, None)
+        return Second(rhythms, problem, skin, self._eda.rate or 0.0, vitals.skin.responses_per_minute)

@@ -10,22 +10,22 @@ from importlib.resources import files
 
 import numpy as np
 
+from cogrig.baseline.estimator_baseline import EstimatorBaseline, Reference, RestSamples
+from cogrig.baseline.resting_values import Rows, resting_level, store_drift, summarise, unlike
 from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.calibration.inference import Model
-from cogrig.dsp.exertion import Movement
+from cogrig.core.errors import Unfit
+from cogrig.core.readings import Workload
+from cogrig.core.signals import TICKS_PER_SECOND
+from cogrig.dsp.motion.exertion import Movement
 from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
-from cogrig.errors import Unfit
-from cogrig.estimators.contract import Trained, unusable_baseline
-from cogrig.estimators.keeper import Gathering, Keeper, Reference
-from cogrig.estimators.workload.baseline import resting_level, store_drift, summarise, unlike
-from cogrig.estimators.workload.features import FLOATS, Observation, Rows, measure, observation, row_names
+from cogrig.estimators.interface import CalibrationParts, unusable_baseline
+from cogrig.estimators.workload.features import FLOATS, Observation, measure, observation, row_names
 from cogrig.estimators.workload.plan import calibrated, check_models, decision_rule, make_plan
 from cogrig.portable.arithmetic import Arithmetic
 from cogrig.portable.baseline import LEAST_USABLE_S
 from cogrig.portable.decision import Decider
-from cogrig.readings import Workload
-from cogrig.signals import TICKS_PER_SECOND
 
 log = logging.getLogger(__name__)
 
@@ -47,12 +47,12 @@ class WorkloadEstimator:
 
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
         self._calibration = calibration = calibration or shipped_calibration()
-        trained = Trained("workload", calibration, models)
+        trained = CalibrationParts("workload", calibration, models)
         check_models(calibration, trained)
         self._models: dict[str, object] = dict(trained.models)
         self._signals = list(dict.fromkeys(each.signal for each in decision_rule(calibration).experts))
         self._summarise = partial(summarise, self.arithmetic)
-        self.keeper = Keeper(self._summarise)
+        self.baseline = EstimatorBaseline(self._summarise)
 
     def _observe(self, vitals: Vitals) -> Observation:
         return observation(measure(vitals), vitals.exertion)
@@ -61,7 +61,7 @@ class WorkloadEstimator:
         self.take_rest(row_names(vitals), self._observe(vitals))
 
     def take_rest(self, rows: Rows, seen: Observation) -> None:
-        self.keeper.give(seen.movement, [(rows, seen.trusted)])
+        self.baseline.give(seen.movement, [(rows, seen.trusted)])
 
     def start(self, vitals: Vitals) -> None:
         self.meet(row_names(vitals))
@@ -72,7 +72,7 @@ class WorkloadEstimator:
         self.decider = Decider(self.arithmetic, self._plan, self._models)
         self._reference: Reference = {}
         """The baseline that the decider was given."""
-        if self.keeper.given and not (self.keeper.settle() and self._serves(self.keeper.reference)):
+        if self.baseline.given and not (self.baseline.settle() and self._serves(self.baseline.reference)):
             raise unusable_baseline("workload", f"{LEAST_USABLE_S} s of usable signal")
 
     def _check_rig(self, rows: Rows) -> None:
@@ -102,7 +102,7 @@ class WorkloadEstimator:
         )
 
     def _use_baseline(self) -> None:
-        self._reference, self._late = self.keeper.reference, Gathering(self._summarise)
+        self._reference, self._late = self.baseline.reference, RestSamples(self._summarise)
         self._lacking = [signal for signal in self._signals if signal in self._rows]
         """The signals that have a model, and no baseline yet."""
         self._unlike_calibration = False
@@ -136,20 +136,20 @@ class WorkloadEstimator:
 
     def decide(self, t: float, seen: Observation) -> Workload:
         """The reason `poor_signal` stands for whichever fault is commonest."""
-        a, keeper, decider, tick = self.arithmetic, self.keeper, self.decider, round(t * TICKS_PER_SECOND)
-        if keeper.reference and keeper.reference is not self._reference:
+        a, baseline, decider, tick = self.arithmetic, self.baseline, self.decider, round(t * TICKS_PER_SECOND)
+        if baseline.reference and baseline.reference is not self._reference:
             self._use_baseline()
-        if keeper.taking:
+        if baseline.taking:
             self._offer(t, seen)
         if not decider.rests:
-            if self._reference and not keeper.taking:
-                keeper.due = "no_baseline"
+            if self._reference and not baseline.taking:
+                baseline.due = "no_baseline"
             is_fine = t <= _WARM_UP_S or any(each.usable for each in seen.measured.values())
             return Workload(t, reason="no_baseline" if is_fine else "poor_signal")
         decider.update(tick, seen.measured, {signal: a.number(each) for signal, each in seen.trust.items()})
         if self._lacking and decider.may_catch_up and seen.movement != Movement.ACTIVE:
             self._catch_up(t, seen)
-        if t.is_integer() and keeper.reference is self._reference:
+        if t.is_integer() and baseline.reference is self._reference:
             if decider.follow(tick, seen.measured, seen.movement == Movement.RESTLESS):
                 for signal, level in decider.rests.items():
                     store_drift(a, level, self._reference, signal, self._rows[signal])
@@ -166,7 +166,7 @@ class WorkloadEstimator:
 
     def _offer(self, t: float, seen: Observation) -> None:
         resting, eeg, flaw = seen.trusted, seen.measured.get("eeg"), None
-        if self.keeper.provisional and not self.decider.was_lowest:
+        if self.baseline.provisional and not self.decider.was_lowest:
             # Nobody has said that the wearer is resting now.
             resting, flaw = {}, "under_load"
         elif len(seen.measured) < len(self._rows) or (
@@ -176,7 +176,7 @@ class WorkloadEstimator:
         elif len(resting) < len(seen.measured):
             flaw = "recovering"
         usable = any(signal in resting and resting[signal].usable for signal in self._sufficient)
-        self.keeper.offer(t, seen.movement, [(self._rows, resting)], usable, flaw, self._serves)
+        self.baseline.offer(t, seen.movement, [(self._rows, resting)], usable, flaw, self._serves)
 
     def _catch_up(self, t: float, seen: Observation) -> None:
         """A signal that missed the baseline takes its own while the others say that the load is low."""
@@ -188,14 +188,14 @@ class WorkloadEstimator:
 
     def _judge(self, t: float, movement: Movement) -> None:
         """Set what is `due`, by whether each signal is far from its rest."""
-        keeper, verdicts = self.keeper, [level.far for level in self.decider.rests.values()]
+        baseline, verdicts = self.baseline, [level.far for level in self.decider.rests.values()]
         # During a walk the cause may be artefact, which no baseline would mend.
-        if keeper.provisional or keeper.taking or (any(verdicts) and movement == Movement.ACTIVE):
+        if baseline.provisional or baseline.taking or (any(verdicts) and movement == Movement.ACTIVE):
             return
         if any(verdicts):
-            fresh = keeper.renewed_at is not None and t - keeper.renewed_at < _FRESH_S
-            keeper.due = "far_from_calibration" if fresh else keeper.due or "far_from_baseline"
+            fresh = baseline.renewed_at is not None and t - baseline.renewed_at < _FRESH_S
+            baseline.due = "far_from_calibration" if fresh else baseline.due or "far_from_baseline"
         elif self._unlike_calibration:
-            keeper.due = "far_from_calibration"
+            baseline.due = "far_from_calibration"
         elif False in verdicts:
-            keeper.due = None
+            baseline.due = None

@@ -7,13 +7,12 @@ have a row per measure.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from cogrig.calibration.decision_rule import Signal
-from cogrig.dsp.exertion import LEAST_TRUST, Exertion, Movement
+from cogrig.dsp.motion.exertion import LEAST_TRUST, Exertion, Movement
 from cogrig.dsp.vitals import Vitals
 from cogrig.portable.arithmetic import Arithmetic
 from cogrig.portable.baseline import Measurement
@@ -27,7 +26,6 @@ POWER_FLOOR_UV2, RMSSD_FLOOR_S, SKIN_ACTIVITY_FLOOR = 1e-6, 0.003, 0.001
 
 # numpy takes an array sooner than it does a Python float.
 _LEAST_POWER, _WHOLE = np.array(POWER_FLOOR_UV2), np.ones(2)
-Rows = Mapping[str, tuple[str, ...]]
 
 
 class Observation(NamedTuple):

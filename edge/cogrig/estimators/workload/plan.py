@@ -11,11 +11,11 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.decision_rule import DecisionRule, ExpertRule
-from cogrig.dsp.eeg import BANDS
-from cogrig.estimators.contract import Trained
+from cogrig.core.montage import REGIONS, region
+from cogrig.core.signals import Floats
+from cogrig.dsp.eeg.tracker import BANDS
+from cogrig.estimators.interface import CalibrationParts
 from cogrig.estimators.workload.features import RATE_FACTOR, ROWS, SIGNALS
-from cogrig.montage import REGIONS, region
-from cogrig.signals import Floats
 
 Plan = dict[str, Any]
 
@@ -58,7 +58,7 @@ def decision_rule(calibration: Calibration) -> DecisionRule:
     )
 
 
-def check_models(calibration: Calibration, trained: Trained) -> None:
+def check_models(calibration: Calibration, trained: CalibrationParts) -> None:
     manifest, rule = calibration.manifest, decision_rule(calibration)
     trained.check(rule.experts and {each.model for each in rule.experts} == trained.models.keys())
     trained.check(len(rule.least_probability) == len(manifest.labels))

@@ -7,7 +7,7 @@ from cogrig.recordings.formats.cyton import COUNTER_WRAPS_AT, HeldAcceleration, 
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.text.stamps import from_unix
+from cogrig.recordings.text.timestamps import from_unix
 
 _OPENBCI = {15: (4, 200.0), 24: (8, 250.0), 32: (16, 125.0)}
 """By the number of columns: the EEG channels and the rate of a Ganglion, a Cyton, and one with a Daisy."""

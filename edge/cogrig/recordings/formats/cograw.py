@@ -16,10 +16,10 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Chunk, Floats, Stream
+from cogrig.recordings.decoded import DecodedRecording
 from cogrig.recordings.recording import ReadOptions, Recording
-from cogrig.recordings.spooled import SpooledRecording
-from cogrig.signals import Chunk, Floats, Stream
 
 VERSION = 1
 _NAME = b"\x89COGRAW"
@@ -92,7 +92,7 @@ def read_header(data: Data, at: int = 0) -> Header | None:
         return None
 
 
-def _add(recording: SpooledRecording, header: Header, content: bytes) -> None:
+def _add(recording: DecodedRecording, header: Header, content: bytes) -> None:
     if content[:1] == b"S":
         index, t = _SAMPLES.unpack_from(content, 1)
         stream = header.streams[index]
@@ -103,8 +103,8 @@ def _add(recording: SpooledRecording, header: Header, content: bytes) -> None:
         recording.annotate(_MARKER.unpack_from(content, 1)[0], text)
 
 
-def _read(path: Path, data: Data) -> SpooledRecording:
-    recording, first = SpooledRecording(path, "cograw"), None
+def _read(path: Path, data: Data) -> DecodedRecording:
+    recording, first = DecodedRecording(path, "cograw"), None
     at = good = spoilt = 0
     while at >= 0:
         spoilt, good = spoilt + at - good, at

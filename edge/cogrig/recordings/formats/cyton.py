@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cogrig.montage import OPENBCI_SITES
+from cogrig.core.montage import OPENBCI_SITES
+from cogrig.core.signals import Floats, Kind
 from cogrig.recordings.channels import Channel
-from cogrig.signals import Floats, Kind
 
 COUNTER_WRAPS_AT = 256
 

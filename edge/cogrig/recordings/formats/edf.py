@@ -16,12 +16,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Chunk, Floats, Stream, samples_before
 from cogrig.recordings.channels import Channel, by_kind, settle
 from cogrig.recordings.formats.edf_header import Signal, read_header
 from cogrig.recordings.labels import Meaning, is_numbered
 from cogrig.recordings.recording import MAX_ANNOTATIONS, Annotation, ReadOptions, check_duration
-from cogrig.signals import Chunk, Floats, Stream, samples_before
 
 _BLOCK_BYTES = 2**20
 _AHEAD_BYTES = 2**18

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from cogrig.errors import CogrigError
-from cogrig.signals import MAX_CHANNELS
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import MAX_CHANNELS
 
 MAX_RECORD_BYTES = 64 * 2**20
 _SIGNAL_FIELDS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)

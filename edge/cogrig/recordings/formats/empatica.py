@@ -9,7 +9,7 @@ from cogrig.recordings.channels import Channel
 from cogrig.recordings.text.cells import is_number, number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.text.stamps import from_unix, parse_stamp
+from cogrig.recordings.text.timestamps import from_unix, parse_stamp
 
 _SIGNALS = {
     (32.0, 3): [Channel(f"Acc {axis}", "g/64") for axis in "XYZ"],

@@ -8,7 +8,7 @@ from datetime import datetime
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.text.stamps import parse_stamp
+from cogrig.recordings.text.timestamps import parse_stamp
 
 _CONDUCTANCE = "mi[ck]rosiemens"
 

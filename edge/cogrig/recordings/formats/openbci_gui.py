@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import MAX_CHANNELS
 from cogrig.recordings.formats.cyton import COUNTER_WRAPS_AT, HeldAcceleration, board_channels
 from cogrig.recordings.text.cells import is_number, number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.text.stamps import parse_stamp
-from cogrig.signals import MAX_CHANNELS
+from cogrig.recordings.text.timestamps import parse_stamp
 
 _GANGLION_CHANNELS = 4
 

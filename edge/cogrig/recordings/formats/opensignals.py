@@ -11,13 +11,13 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Floats, Kind
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.labels import CONVERTED
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.text.stamps import parse_stamp
-from cogrig.signals import Floats, Kind
+from cogrig.recordings.text.timestamps import parse_stamp
 
 _SENSORS = {"ECG": "ECG", "EDA": "EDA", "EEG": "EEG", "ACC": "Acc", "XYZ": "Acc", "BVP": "BVP", "PPG": "PPG"}
 _BITALINO: dict[Kind, tuple[float, float]] = {

@@ -7,13 +7,13 @@ from collections import Counter
 from itertools import pairwise
 from statistics import median
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.labels import Meaning, interpret, is_numbered, is_unit, split_unit
 from cogrig.recordings.text.cells import is_number, number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import COMMENT_MARKS, Sheet, is_value
-from cogrig.recordings.text.stamps import from_unix, parse_stamp
+from cogrig.recordings.text.timestamps import from_unix, parse_stamp
 
 _TIME_UNITS = {
     "s": "s|secs?|seconds?",

@@ -9,7 +9,7 @@ from cogrig.recordings.channels import Channel
 from cogrig.recordings.labels import split_unit
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.text.stamps import parse_stamp
+from cogrig.recordings.text.timestamps import parse_stamp
 
 _PHONE = re.compile(r"phone (data rx )?timestamp")
 

@@ -12,26 +12,26 @@ from pathlib import Path
 
 import numpy as np
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Floats, Kind
 from cogrig.recordings.channels import Channel, by_kind, scales, settle
-from cogrig.recordings.formats import xdf_chunks as xdf
+from cogrig.recordings.decoded import DecodedRecording
+from cogrig.recordings.formats import xdf_chunks
 from cogrig.recordings.formats.xdf_clock import StreamClock
 from cogrig.recordings.labels import Meaning, interpret, is_numbered
 from cogrig.recordings.recording import MAX_ANNOTATIONS, MIN_RATE, ReadOptions
-from cogrig.recordings.spooled import SpooledRecording
 from cogrig.recordings.tracks import Track, place
-from cogrig.signals import Floats, Kind
 
 MAX_STREAMS = 64
 _BLOCK_VALUES = 2**16
 _ABSURD = 1e15
 
 
-def _is_markers(header: xdf.StreamHeader) -> bool:
+def _is_markers(header: xdf_chunks.StreamHeader) -> bool:
     return header.format == "string" or header.type.lower().rstrip("s") in ("marker", "event", "trigger")
 
 
-def _channels(header: xdf.StreamHeader, before: int) -> list[Channel]:
+def _channels(header: xdf_chunks.StreamHeader, before: int) -> list[Channel]:
     """Where a label does not say what a channel is, its type or its stream's may."""
     channels = []
     for i, (label, type, unit) in enumerate(header.channels, 1):
@@ -55,7 +55,7 @@ class _Signals:
     """The usable channels of one stream. Its chunks are small, so they are gathered into blocks."""
 
     def __init__(
-        self, recording: SpooledRecording, id: int, rate: float, meanings: dict[int, Meaning]
+        self, recording: DecodedRecording, id: int, rate: float, meanings: dict[int, Meaning]
     ) -> None:
         self._recording, self._meanings, self._kinds = recording, meanings, by_kind(meanings)
         stated = rate if rate >= MIN_RATE else None
@@ -85,15 +85,15 @@ class _Signals:
         self._waiting, self._size = [], 0
 
 
-def _survey(path: Path) -> tuple[dict[int, xdf.StreamHeader], dict[int, StreamClock]]:
-    headers: dict[int, xdf.StreamHeader] = {}
+def _survey(path: Path) -> tuple[dict[int, xdf_chunks.StreamHeader], dict[int, StreamClock]]:
+    headers: dict[int, xdf_chunks.StreamHeader] = {}
     offsets: dict[int, array[float]] = defaultdict(lambda: array("d"))
-    for tag, id, content in xdf.chunks(path, (xdf.STREAM_HEADER, xdf.CLOCK_OFFSET), []):
-        if tag == xdf.STREAM_HEADER:
-            headers.setdefault(id, xdf.parse_header(path, content))
+    for tag, id, content in xdf_chunks.chunks(path, (xdf_chunks.STREAM_HEADER, xdf_chunks.CLOCK_OFFSET), []):
+        if tag == xdf_chunks.STREAM_HEADER:
+            headers.setdefault(id, xdf_chunks.parse_header(path, content))
             if len(headers) > MAX_STREAMS:
                 raise CogrigError(f"{path} has over {MAX_STREAMS} streams, which is the limit. Record fewer.")
-        elif tag == xdf.CLOCK_OFFSET and id in headers and len(content) == 16:
+        elif tag == xdf_chunks.CLOCK_OFFSET and id in headers and len(content) == 16:
             pair = struct.unpack("<dd", content)
             offsets[id].extend(pair if all(abs(each) < _ABSURD for each in pair) else ())
     if not headers:
@@ -102,7 +102,7 @@ def _survey(path: Path) -> tuple[dict[int, xdf.StreamHeader], dict[int, StreamCl
 
 
 def _signals(
-    recording: SpooledRecording, headers: dict[int, xdf.StreamHeader], options: ReadOptions
+    recording: DecodedRecording, headers: dict[int, xdf_chunks.StreamHeader], options: ReadOptions
 ) -> dict[int, _Signals]:
     channels: list[Channel] = []
     places: list[tuple[int, int]] = []
@@ -113,25 +113,25 @@ def _signals(
     meanings: dict[int, dict[int, Meaning]] = defaultdict(dict)
     for i, meaning in settle(recording, channels, options).items():
         id, column = places[i]
-        xdf.check_rate(recording.path, headers[id])
+        xdf_chunks.check_rate(recording.path, headers[id])
         meanings[id][column] = meaning
     return {id: _Signals(recording, id, headers[id].rate, own) for id, own in meanings.items()}
 
 
-def read_xdf(path: Path, options: ReadOptions) -> SpooledRecording:
-    recording = SpooledRecording(path, "XDF")
+def read_xdf(path: Path, options: ReadOptions) -> DecodedRecording:
+    recording = DecodedRecording(path, "XDF")
     headers, clocks = _survey(path)
     signals = _signals(recording, headers, options)
     marks: list[tuple[float, str]] = []
     damage: list[int] = []
-    for tag, id, content in xdf.chunks(path, (xdf.SAMPLES,), damage):
-        if tag == xdf.CLOCK_OFFSET and id in clocks:
+    for tag, id, content in xdf_chunks.chunks(path, (xdf_chunks.SAMPLES,), damage):
+        if tag == xdf_chunks.CLOCK_OFFSET and id in clocks:
             clocks[id].passed += 1
-        elif tag == xdf.SAMPLES and id in headers and (id in signals or _is_markers(headers[id])):
+        elif tag == xdf_chunks.SAMPLES and id in headers and (id in signals or _is_markers(headers[id])):
             try:
                 # Damaged bytes can be signalling NaNs.
                 with np.errstate(invalid="ignore"):
-                    stamps, values = (xdf.parse_numbers if id in signals else xdf.parse_texts)(
+                    stamps, values = (xdf_chunks.parse_numbers if id in signals else xdf_chunks.parse_texts)(
                         content, headers[id]
                     )
                     if (np.abs(stamps) > _ABSURD).any():

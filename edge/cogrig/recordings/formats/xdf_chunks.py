@@ -12,8 +12,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from cogrig.errors import CogrigError
-from cogrig.signals import MAX_CHANNELS, MAX_RATE, Floats
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import MAX_CHANNELS, MAX_RATE, Floats
 
 STREAM_HEADER, SAMPLES, CLOCK_OFFSET = 2, 3, 4
 MAX_CHUNK_BYTES = 64 * 2**20

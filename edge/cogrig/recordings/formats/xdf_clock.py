@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cogrig.signals import Floats
+from cogrig.core.signals import Floats
 
 _RESET_S = 1.0
 _NEAR_S = 10.0

@@ -8,15 +8,15 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Floats, Kind
 from cogrig.dsp.buffers import hold_over_gaps
-from cogrig.errors import CogrigError
 from cogrig.recordings.recording import Recording
 from cogrig.recordings.text.cells import is_number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.rows import Block, Rows
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.text.stamps import DAY_S, UNITS, WrittenTimes, from_unix, guess_unit, parse_stamp
-from cogrig.signals import Floats, Kind
+from cogrig.recordings.text.timestamps import DAY_S, UNITS, WrittenTimes, from_unix, guess_unit, parse_stamp
 
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from cogrig.core.signals import Floats, Kind
 from cogrig.recordings.channels import Channel
-from cogrig.signals import Floats, Kind
 
 
 @dataclass(frozen=True)

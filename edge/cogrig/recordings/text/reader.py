@@ -7,17 +7,17 @@ from datetime import timedelta
 
 import numpy as np
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import MAX_RATE, Floats, Kind
 from cogrig.recordings.channels import by_kind, check_channel_count, scales, settle
+from cogrig.recordings.decoded import DecodedRecording
 from cogrig.recordings.recording import MAX_ANNOTATIONS, MIN_RATE, ReadOptions
-from cogrig.recordings.spooled import SpooledRecording
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.clocks import SampleCounter, TimeColumn
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.rows import Block, Rows
 from cogrig.recordings.text.sheet import Sheet
 from cogrig.recordings.tracks import Track, place
-from cogrig.signals import MAX_RATE, Floats, Kind
 
 _RAW_EEG_RATE = 50.0
 
@@ -31,7 +31,7 @@ class _Reading:
     """The state of one pass through a table."""
 
     def __init__(
-        self, recording: SpooledRecording, sheet: Sheet, layout: Layout, options: ReadOptions
+        self, recording: DecodedRecording, sheet: Sheet, layout: Layout, options: ReadOptions
     ) -> None:
         self._recording, self._layout = recording, layout
         indices = list(layout.channels)
@@ -98,7 +98,7 @@ class _Reading:
         return marks
 
 
-def _check_raw(recording: SpooledRecording, remedy: str, damaged: bool) -> None:
+def _check_raw(recording: DecodedRecording, remedy: str, damaged: bool) -> None:
     for stream in recording.streams:
         if stream.kind == "eeg" and stream.rate and stream.rate < _RAW_EEG_RATE:
             pace = "one row a second" if abs(stream.rate - 1) < 0.1 else f"{stream.rate:.2g} rows a second"
@@ -109,8 +109,8 @@ def _check_raw(recording: SpooledRecording, remedy: str, damaged: bool) -> None:
             )
 
 
-def read_table(sheet: Sheet, format: str, layout: Layout, options: ReadOptions) -> SpooledRecording:
-    recording = SpooledRecording(sheet.path, format)
+def read_table(sheet: Sheet, format: str, layout: Layout, options: ReadOptions) -> DecodedRecording:
+    recording = DecodedRecording(sheet.path, format)
     check_channel_count(recording, len(layout.channels))
     if layout.rate is not None and not MIN_RATE <= layout.rate <= MAX_RATE:
         raise CogrigError(

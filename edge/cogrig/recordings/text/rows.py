@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from cogrig.errors import CogrigError
-from cogrig.files import read_blocks
+from cogrig.core.errors import CogrigError
+from cogrig.core.files import read_blocks
+from cogrig.core.signals import Floats
 from cogrig.recordings.text.cells import SPACES, number, split, tidy
 from cogrig.recordings.text.sheet import BLOCK_CHARACTERS, COMMENT_MARKS, Sheet
-from cogrig.signals import Floats
 
 _FEW_FAULTS = 3
 _MOST_FAULTS = 0.05

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from cogrig.files import read_blocks
+from cogrig.core.files import read_blocks
 from cogrig.recordings.text.cells import SPACES, is_number, number, split, tidy
-from cogrig.recordings.text.stamps import parse_stamp
+from cogrig.recordings.text.timestamps import parse_stamp
 
 BLOCK_CHARACTERS = 2**19
 COMMENT_MARKS = ("#", "%", "//")

@@ -8,12 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.signals import MAX_CHANNELS, MAX_RATE, Kind, Stream
 from cogrig.sensors.decoding import Battery, Event, Samples, int24
 from cogrig.sensors.device import Device
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.tcp import TcpLink
 from cogrig.sensors.sites import wiring
-from cogrig.signals import MAX_CHANNELS, MAX_RATE, Kind, Stream
 
 _UV_PER_COUNT = 1 / 32
 _CMS_IN_RANGE, _BATTERY_LOW = 1 << 20, 1 << 22

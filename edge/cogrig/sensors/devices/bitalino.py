@@ -8,11 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.signals import Kind, Stream
 from cogrig.sensors.decoding import Event, Framer, Samples, runs
 from cogrig.sensors.device import SerialDevice
-from cogrig.sensors.links.link import ByteLink, Trouble
+from cogrig.sensors.links.link import ByteLink, LinkError
 from cogrig.sensors.sites import wiring
-from cogrig.signals import Kind, Stream
 
 _WIDTHS = (10, 10, 10, 10, 6, 6)
 """By position in the frame, not by port."""
@@ -100,7 +100,7 @@ class Bitalino(SerialDevice, frozen=True, kw_only=True, tag="bitalino"):
         await link.write(_STOP)
         await link.drain(2 * _PAUSE_S)
         if not await link.ask(_VERSION, b"BITalino"):
-            raise Trouble("no_answer", "No BITalino answers. Check the port, and switch it on.")
+            raise LinkError("no_answer", "No BITalino answers. Check the port, and switch it on.")
         await link.drain(_PAUSE_S)
         await link.write(bytes([_RATE_COMMANDS[int(self.rate)]]))
         await asyncio.sleep(_PAUSE_S)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+from cogrig.core.signals import ORIENTATION, Stream
 from cogrig.sensors.decoding import AXES, Event, Framer, Samples, runs, table
 from cogrig.sensors.device import SerialDevice
-from cogrig.signals import ORIENTATION, Stream
 
 _RATE = 100.0
 

@@ -9,11 +9,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.signals import Kind, Stream
 from cogrig.sensors.decoding import AXES, Event, Framer, Samples, int24, runs
 from cogrig.sensors.device import SerialDevice
-from cogrig.sensors.links.link import ByteLink, Trouble
+from cogrig.sensors.links.link import ByteLink, LinkError
 from cogrig.sensors.sites import wiring
-from cogrig.signals import Kind, Stream
 
 _PACKET, _PACKETS_PER_SECOND, _PACKETS_PER_MOTION = 33, 250, 10
 _GAINS = (1, 2, 4, 6, 8, 12, 24)
@@ -109,13 +109,13 @@ class Cyton(SerialDevice, frozen=True, kw_only=True, tag="cyton"):
         await link.drain(0.1)
         banner = await link.ask(b"v", _END)
         if b"Failure" in banner:
-            raise Trouble("no_answer", "The dongle cannot hear the Cyton. Switch the board to PC.")
+            raise LinkError("no_answer", "The dongle cannot hear the Cyton. Switch the board to PC.")
         if not banner:
-            raise Trouble("no_answer", "No Cyton answers. Check the port, and set the dongle to GPIO_6.")
+            raise LinkError("no_answer", "No Cyton answers. Check the port, and set the dongle to GPIO_6.")
         if self.inputs == 8:
             await link.write(b"c")
         elif b"16$" not in await link.ask(b"C", _END):
-            raise Trouble("no_answer", 'The Cyton has no Daisy. Fit one, or use device = "cyton".')
+            raise LinkError("no_answer", 'The Cyton has no Daisy. Fit one, or use device = "cyton".')
         for key in self._settings().encode():
             # The first firmware needs over 10 ms between bytes.
             await asyncio.sleep(0.015)

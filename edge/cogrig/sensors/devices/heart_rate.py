@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.signals import Stream
 from cogrig.sensors.decoding import Battery, Event, Samples, table
 from cogrig.sensors.device import BleDevice
 from cogrig.sensors.links.ble import Gatt, standard
-from cogrig.signals import Stream
 
 SERVICE, MEASUREMENT, BATTERY_LEVEL = standard(0x180D), standard(0x2A37), standard(0x2A19)
 _WIDE_RATE, _CONTACT, _SENSES_CONTACT, _ENERGY, _RR = 1, 2, 4, 8, 16

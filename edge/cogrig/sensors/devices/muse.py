@@ -8,11 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.signals import Floats, Kind, Stream
 from cogrig.sensors.decoding import AXES, Battery, Counter, Event, Samples, table
 from cogrig.sensors.device import BleDevice
 from cogrig.sensors.devices.muse_athena import DEGREES_PER_COUNT, G_PER_COUNT, AthenaDecoder
 from cogrig.sensors.links.ble import Gatt, standard
-from cogrig.signals import Floats, Kind, Stream
 
 
 def _uuid(number: int) -> str:

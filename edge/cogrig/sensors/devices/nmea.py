@@ -10,9 +10,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.signals import POSITION, Stream
 from cogrig.sensors.decoding import Counter, Event, Samples
 from cogrig.sensors.device import SerialDevice
-from cogrig.signals import POSITION, Stream
 
 _LONGEST = 200
 _SENTENCE = re.compile(rb"\$([ -#%%-)+-~]{5,%d})\*([0-9A-Fa-f]{2})" % _LONGEST)

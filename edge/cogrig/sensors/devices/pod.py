@@ -9,11 +9,11 @@ from typing import Annotated, ClassVar, NamedTuple
 import msgspec
 import numpy as np
 
+from cogrig.core.signals import Kind, Stream
 from cogrig.sensors.decoding import Event, Samples, table
 from cogrig.sensors.device import SerialDevice
-from cogrig.sensors.links.link import Trouble
+from cogrig.sensors.links.link import LinkError
 from cogrig.sensors.sites import wiring
-from cogrig.signals import Kind, Stream
 
 VERSION = 1
 DESCRIPTION, SAMPLES, READING = range(3)
@@ -52,7 +52,7 @@ def read_description(payload: bytes) -> Description:
     try:
         return msgspec.json.decode(payload, type=Description)
     except (ValueError, RecursionError):
-        raise Trouble("no_answer", "The pod's description is unreadable. Deploy to it again.") from None
+        raise LinkError("no_answer", "The pod's description is unreadable. Deploy to it again.") from None
 
 
 class Packets:
@@ -77,7 +77,7 @@ class Packets:
                 at = end + _CRC
         self._buffer = buffer[start if start >= 0 else max(at, len(buffer) - 1) :]
         if other := [each.version for each in found if each.version != VERSION]:
-            raise Trouble(
+            raise LinkError(
                 "no_answer",
                 f"The pod sends format {other[0]}, and this cogrig reads {VERSION}. "
                 "Run `cogrig-firmware deploy` again.",
@@ -106,10 +106,10 @@ class PodDecoder:
     def _describe(self, payload: bytes) -> None:
         pod = read_description(payload)
         if pod.rate != self._rate:
-            raise Trouble("wrong_rate", f"The pod samples at {pod.rate} Hz. Give that as its rate.")
+            raise LinkError("wrong_rate", f"The pod samples at {pod.rate} Hz. Give that as its rate.")
         if [each.kind for each in pod.inputs] != self._kinds:
             sites = ", ".join(each.site for each in pod.inputs)
-            raise Trouble(
+            raise LinkError(
                 "no_answer", f"The pod's inputs are {sites}. Give those as its sites, in that order."
             )
         self._inputs = pod.inputs
@@ -118,7 +118,7 @@ class PodDecoder:
         index = counter if self._next is None else self._next + (counter - self._next) % _MODULUS
         if self._next is not None and index - self._next > _LONGEST_LOSS_S * self._rate:
             # Behind a USB bridge, the port stays open while the board starts again.
-            raise Trouble("disconnected", "The pod has restarted. Check its battery.")
+            raise LinkError("disconnected", "The pod has restarted. Check its battery.")
         zero, step = np.array([[each.zero, each.step] for each in self._inputs]).T[:, :, None]
         values = (table(payload, "<u2", len(self._inputs)) - zero) * step
         self._next = index + values.shape[1]

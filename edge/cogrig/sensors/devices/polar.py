@@ -6,12 +6,12 @@ import math
 from contextlib import suppress
 from typing import ClassVar
 
+from cogrig.core.signals import Floats, Kind, Stream
 from cogrig.sensors.decoding import AXES, Event, Samples, int24, table
 from cogrig.sensors.device import BleDevice
 from cogrig.sensors.devices.heart_rate import BATTERY_LEVEL, battery_level
 from cogrig.sensors.links.ble import Gatt
-from cogrig.sensors.links.link import Trouble
-from cogrig.signals import Floats, Kind, Stream
+from cogrig.sensors.links.link import LinkError
 
 CONTROL, DATA = (f"fb005c8{i}-02e7-f387-1cad-8acd2d8df0c8" for i in (1, 2))
 _ECG, _ACC = 0, 2
@@ -103,7 +103,7 @@ class PolarH10(BleDevice, frozen=True, tag="polar_h10"):
                 status = await self._request(link, command)
             if status != _DONE:
                 remedy = _REFUSALS.get(status, "Take it off its strap for a minute.")
-                raise Trouble("no_answer", f"The strap refuses {_KINDS[command[1]]} ({status}). {remedy}")
+                raise LinkError("no_answer", f"The strap refuses {_KINDS[command[1]]} ({status}). {remedy}")
 
     async def keep_alive(self, link: Gatt) -> None:
         await link.poll(BATTERY_LEVEL)
@@ -111,7 +111,7 @@ class PolarH10(BleDevice, frozen=True, tag="polar_h10"):
     async def stop(self, link: Gatt) -> None:
         """A stream left running keeps the strap awake until its battery is empty."""
         for measurement in _KINDS:
-            with suppress(Trouble):
+            with suppress(LinkError):
                 await self._request(link, bytes([_STOP, measurement]))
 
     @staticmethod

@@ -8,13 +8,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.signals import Stream
 from cogrig.sensors.decoding import Event, Samples
 from cogrig.sensors.device import SerialDevice
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.link import ByteLink
 from cogrig.sensors.links.serial import SerialLink
 from cogrig.sensors.sites import wiring
-from cogrig.signals import Stream
 
 UV_PER_COUNT = 1.8 / 4096 / 2000 * 1e6
 _SYNC, _LONGEST = b"\xaa\xaa", 169

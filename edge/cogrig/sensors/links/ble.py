@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from cogrig.sensors.links.link import REPLY_S, Arrival, ByteLink, Link, Reason, Trouble
+from cogrig.sensors.links.link import REPLY_S, Arrival, ByteLink, Link, LinkError, Reason
 
 if TYPE_CHECKING:
     from bleak import BleakClient
@@ -48,14 +48,14 @@ async def _calling(what: str, seconds: float) -> AsyncIterator[None]:
     try:
         async with asyncio.timeout(seconds):
             yield
-    except Trouble:
+    except LinkError:
         raise
     except Exception as error:  # noqa: BLE001
         for marks, reason, message in _SET_UP_FAULTS:
             if any(mark in repr(error) for mark in marks):
-                raise Trouble(reason, message) from None
+                raise LinkError(reason, message) from None
         cause = str(error) or type(error).__name__
-        raise Trouble("disconnected", f"{what} failed ({cause}). Check its range and battery.") from None
+        raise LinkError("disconnected", f"{what} failed ({cause}). Check its range and battery.") from None
 
 
 class Advert(NamedTuple):
@@ -110,7 +110,7 @@ class Gatt(Link):
             self._is_it, _SEARCH_S, bluez=_on(self._adapter)
         )
         if device is None:
-            raise Trouble(
+            raise LinkError(
                 "not_found", f"{self._address} is not in reach. Switch it on, and close any app that uses it."
             )
         return device
@@ -126,7 +126,7 @@ class Gatt(Link):
     @property
     def _connected(self) -> BleakClient:
         if not (self._client and self._client.is_connected):
-            raise Trouble("disconnected", f"{self._address} has disconnected. Check its range and battery.")
+            raise LinkError("disconnected", f"{self._address} has disconnected. Check its range and battery.")
         return self._client
 
     def offers(self, characteristic: str) -> bool:
@@ -135,7 +135,7 @@ class Gatt(Link):
     @asynccontextmanager
     async def _using(self, characteristic: str) -> AsyncIterator[BleakClient]:
         if not self.offers(characteristic):
-            raise Trouble(
+            raise LinkError(
                 "no_answer",
                 f"{self._address} lacks the characteristic {characteristic}. Check that it is this kind of "
                 "device, and connect it once to its maker's app.",
@@ -170,14 +170,14 @@ class Gatt(Link):
                 while not (data := await self._replies[characteristic].get()).startswith(start):
                     pass
         except TimeoutError:
-            raise Trouble("no_answer", f"{self._address} does not answer. Switch it off and on.") from None
+            raise LinkError("no_answer", f"{self._address} does not answer. Switch it off and on.") from None
         return data
 
     async def poll(self, characteristic: str) -> None:
         """If the device offers it, its value comes from `receive`."""
         if self.offers(characteristic):
             # Some devices refuse a read until they are paired. A lost link shows in `receive`.
-            with suppress(Trouble):
+            with suppress(LinkError):
                 async with self._using(characteristic) as client:
                     self._arrived(characteristic, await client.read_gatt_char(characteristic))
 
@@ -197,7 +197,7 @@ class Gatt(Link):
         if client := self._client:
             self._client = None
             # This also frees the D-Bus connection of a client that the device has already left.
-            with suppress(Trouble):
+            with suppress(LinkError):
                 async with _calling("Disconnecting", _CALL_S):
                     await client.disconnect()
 

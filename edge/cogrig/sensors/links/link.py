@@ -6,7 +6,7 @@ import asyncio
 from contextlib import suppress
 from typing import Literal, NamedTuple
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 
 Reason = Literal[
     "not_found",
@@ -25,7 +25,7 @@ _BREATH_S = 0.005
 _LONGEST_REPLY = 4096
 
 
-class Trouble(CogrigError):
+class LinkError(CogrigError):
     """Why a sensor gives no samples."""
 
     def __init__(self, reason: Reason, message: str) -> None:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import serial
 from serial.tools import list_ports
 
-from cogrig.sensors.links.link import Arrival, ByteLink, Trouble
+from cogrig.sensors.links.link import Arrival, ByteLink, LinkError
 
 USB_SERIAL, BY_ID = Path("/sys/bus/usb-serial/devices"), Path("/dev/serial/by-id")
 
@@ -29,28 +29,28 @@ def latency_advice(port: str) -> str | None:
     return advice if ms > 2 else None
 
 
-def _no_permission(port: str) -> Trouble:
+def _no_permission(port: str) -> LinkError:
     group = "dialout"
     with suppress(OSError, KeyError):
         group = Path(port).group() if Path(port).stat().st_gid else group
-    return Trouble(
+    return LinkError(
         "no_permission", f"{port} may not be opened. Run `sudo usermod -aG {group} $USER`, and log in again."
     )
 
 
-def _explain(port: str, error: Exception) -> Trouble:
+def _explain(port: str, error: Exception) -> LinkError:
     code = getattr(error, "errno", None)
     if code in (errno.EACCES, errno.EPERM):
         return _no_permission(port)
     if code in (errno.EBUSY, errno.EAGAIN):
-        return Trouble("busy", f"{port} is in use. Stop the other program, such as `cogrig run`.")
+        return LinkError("busy", f"{port} is in use. Stop the other program, such as `cogrig run`.")
     if code == errno.ENOENT:
         remedy = "Plug it in, or see `cogrig scan`."
         if "rfcomm" in port:
             remedy = f"Pair the device, then run `sudo rfcomm bind {port} ADDRESS`."
-        return Trouble("not_found", f"{port} does not exist. {remedy}")
+        return LinkError("not_found", f"{port} does not exist. {remedy}")
     cause = os.strerror(code) if code else "it does not take these serial settings"
-    return Trouble("not_found", f"{port} cannot be opened: {cause}. Check the port and the device.")
+    return LinkError("not_found", f"{port} cannot be opened: {cause}. Check the port and the device.")
 
 
 class Port(NamedTuple):
@@ -101,10 +101,10 @@ class SerialLink(ByteLink):
             if len(ports) == 1:
                 return ports[0]
             if not ports and os.path.realpath(self._pattern) in identities:
-                raise Trouble("not_found", f"{self._pattern} is now another USB device. Plug this one in.")
+                raise LinkError("not_found", f"{self._pattern} is now another USB device. Plug this one in.")
         ports = glob.glob(self._pattern)  # noqa: PTH207 (Path.glob takes no absolute pattern)
         if len(ports) > 1:
-            raise Trouble("not_found", f"{self._pattern} matches {len(ports)} ports. Name one of them.")
+            raise LinkError("not_found", f"{self._pattern} matches {len(ports)} ports. Name one of them.")
         return ports[0] if ports else self._pattern
 
     def _open(self) -> serial.Serial:
@@ -127,8 +127,8 @@ class SerialLink(ByteLink):
     def confirm(self) -> None:
         self._identity = self._opened_identity
 
-    def _lost(self) -> Trouble:
-        return Trouble("disconnected", f"{self._serial.port} has gone. Check its cable, range and battery.")
+    def _lost(self) -> LinkError:
+        return LinkError("disconnected", f"{self._serial.port} has gone. Check its cable, range and battery.")
 
     def _read(self) -> bytes:
         try:

@@ -6,7 +6,7 @@ import asyncio
 import time
 from contextlib import suppress
 
-from cogrig.sensors.links.link import Arrival, Link, Trouble
+from cogrig.sensors.links.link import Arrival, Link, LinkError
 
 _CONNECT_S = 5.0
 
@@ -23,7 +23,7 @@ class TcpLink(Link):
             async with asyncio.timeout(_CONNECT_S):
                 self._reader, self._writer = await asyncio.open_connection(self._host, self._port)
         except (OSError, ValueError):
-            raise Trouble(
+            raise LinkError(
                 "not_found", f"{self._host} does not answer on port {self._port}. Start its TCP server."
             ) from None
 
@@ -35,7 +35,7 @@ class TcpLink(Link):
             if data := await self._reader.read(2**18):
                 transport.pause_reading()
                 return Arrival(time.monotonic(), data)
-        raise Trouble("disconnected", f"{self._host} closed the connection. Check its server and network.")
+        raise LinkError("disconnected", f"{self._host} closed the connection. Check its server and network.")
 
     async def close(self) -> None:
         if writer := self._writer:

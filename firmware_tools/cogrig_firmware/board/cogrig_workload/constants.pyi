@@ -1,4 +1,4 @@
-"""`export` writes this module: the rig, the calibration, and every name in `cogrig.fixed.rules`."""
+"""`export` writes this module: the rig, the calibration, and all of `cogrig.estimators.fixed.rules`."""
 
 from typing import Any
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
 from cogrig.estimators import ESTIMATORS
 from cogrig_host.training.blocks import measure_segment
 from cogrig_host.training.methods import cepstral, ensemble, gauges, workload
-from cogrig_host.training.methods.contract import Method
+from cogrig_host.training.methods.interface import Method
 
 METHODS = {
     "workload": Method(measure_segment, workload.fit),

@@ -12,7 +12,9 @@ from sklearn.decomposition import PCA
 from sklearn.svm import SVC
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Floats
+from cogrig.engine.playback import analyse
 from cogrig.estimators.cepstral.estimator import (
     INPUT_LIMIT,
     LEAST_REST_CYCLES,
@@ -20,9 +22,7 @@ from cogrig.estimators.cepstral.estimator import (
     standardise,
 )
 from cogrig.estimators.cepstral.features import FEATURES, KINDS, Cycles, differential
-from cogrig.playback import analyse
-from cogrig.signals import Floats
-from cogrig_host.training.methods.contract import Fitted, FloatModel, calibration_of, require
+from cogrig_host.training.methods.interface import Fitted, FloatModel, calibration_of, require
 from cogrig_host.training.segments import Segment, baseline_of, resting
 
 _WINDOW_S, _STRIDE_S = 3.0, 0.5

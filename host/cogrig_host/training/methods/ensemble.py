@@ -13,11 +13,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import GaussianMixture
 
 from cogrig.calibration.bundle import Calibration
+from cogrig.core.signals import Floats
+from cogrig.engine.playback import analyse
 from cogrig.estimators.ensemble.estimator import EnsembleEstimator
 from cogrig.estimators.ensemble.features import BANDS, BandFeatures, choose_montage
-from cogrig.playback import analyse
-from cogrig.signals import Floats
-from cogrig_host.training.methods.contract import Fitted, FloatModel, calibration_of, one_montage, require
+from cogrig_host.training.methods.interface import Fitted, FloatModel, calibration_of, one_montage, require
 from cogrig_host.training.segments import Segment
 
 MAX_EXEMPLARS = 1024

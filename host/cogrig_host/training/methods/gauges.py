@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from cogrig.calibration.bundle import Calibration
-from cogrig.errors import CogrigError
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import Floats
+from cogrig.engine.playback import analyse
 from cogrig.estimators.gauges import features
 from cogrig.estimators.gauges.estimator import INPUT_LIMIT, LEAST_R2, GaugesEstimator
-from cogrig.playback import analyse
-from cogrig.signals import Floats
-from cogrig_host.training.methods.contract import Fitted, FloatModel, calibration_of, one_montage, require
+from cogrig_host.training.methods.interface import Fitted, FloatModel, calibration_of, one_montage, require
 from cogrig_host.training.scores import r_squared
 from cogrig_host.training.segments import Segment
 from cogrig_host.training.stepwise import Equation, stepwise

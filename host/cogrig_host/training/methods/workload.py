@@ -14,20 +14,20 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from cogrig.baseline.resting_values import resting_level
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.decision_rule import ExpertRule, Signal
-from cogrig.errors import CogrigError
-from cogrig.estimators.workload.baseline import resting_level
+from cogrig.core.errors import CogrigError
+from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.estimators.workload.estimator import WorkloadEstimator
 from cogrig.estimators.workload.features import FLOATS, ROWS, SIGNALS
 from cogrig.estimators.workload.plan import decision_rule
 from cogrig.portable.inputs import INPUT_LIMIT
-from cogrig.signals import TICKS_PER_SECOND, Floats
 from cogrig_host.training import drift, workload_rules
 from cogrig_host.training.blocks import Block, Measured, blocks_of
 from cogrig_host.training.confounds import artefact_warnings
 from cogrig_host.training.discriminant import Layer, belief, fit_discriminant, temperature
-from cogrig_host.training.methods.contract import Fitted, FloatModel, calibration_of
+from cogrig_host.training.methods.interface import Fitted, FloatModel, calibration_of
 from cogrig_host.training.splits import held_out_groups
 
 LEAST_USABLE_S = 5.0

@@ -1,0 +1,114 @@
+"""The commands that run on the rig."""
+
+import gc
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cogrig.cli.terminal import (
+    Baseline,
+    Calibration,
+    Channels,
+    Device,
+    Estimators,
+    Mains,
+    Rate,
+    Speed,
+    Unit,
+    check_name,
+    comma_list,
+    printable,
+    stop_on_signal,
+)
+from cogrig.core.errors import CogrigError
+from cogrig.outputs.text import TextFormatter
+
+ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A rig.toml.")]
+NodeId = Annotated[str | None, typer.Option("--node", metavar="ID", help="Default: the host name.")]
+DataDir = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Holds the outbox and raw signal. Default: ~/.local/state/cogrig/ID."),
+]
+
+
+def run(
+    config_file: ConfigFile = None,
+    files: Annotated[
+        list[Path] | None, typer.Option("--replay", metavar="FILE", help="Play this in place of the sensors.")
+    ] = None,
+    speed: Speed = 1.0,
+    broker: Annotated[str | None, typer.Option(metavar="URL", help="As in mqtt://localhost:1883.")] = None,
+    node: NodeId = None,
+    data_dir: DataDir = None,
+    wearer: Annotated[
+        str | None, typer.Option(metavar="NAME", callback=check_name, help="Whose data this is.")
+    ] = None,
+    calibration: Calibration = None,
+    baseline: Baseline = None,
+    estimators: Estimators = None,
+    mains: Mains = None,
+    rate: Rate = None,
+    channels: Channels = None,
+    unit: Unit = None,
+    device: Device = None,
+) -> None:
+    """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
+    from msgspec import to_builtins
+
+    from cogrig.core.events import event_line
+    from cogrig.core.readings import Reading
+    from cogrig.node.config import Config, load_config
+    from cogrig.node.run import Node
+    from cogrig.recordings import ReadOptions, open_stretches, open_together
+    from cogrig.recordings.captures import capture_reader
+    from cogrig.sensors.rig import Rig, open_rig
+
+    config = (load_config(config_file) if config_file else Config()).overridden(
+        broker=broker,
+        node=node,
+        data_dir=data_dir,
+        wearer=wearer,
+        calibration=tuple(calibration or ()),
+        baseline=tuple(baseline or ()),
+        estimators=comma_list(estimators),
+        mains=mains,
+    )
+    if not files and not config.sensor:
+        raise CogrigError(
+            "There is no input to read. Pass --replay FILE, or a --config with what `cogrig scan` prints."
+        )
+    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
+    source = open_together(files, options) if files else open_rig(config.sensor)
+    origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
+    if origin == "sensors" and speed != 1:
+        raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")
+    formatter = TextFormatter(changes_only=True)
+
+    def show(reading: Reading) -> None:
+        if line := formatter.line(message := to_builtins(reading)) or event_line(message):
+            print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
+
+    rig = Node(config, source, open_stretches(config.baseline, options))
+    # A full collection would otherwise walk through all the modules, and hold up a tick.
+    gc.freeze()
+    with stop_on_signal() as stop:
+        rig.run(origin, speed, stop, show)
+
+
+def forget(
+    wearer: Annotated[str | None, typer.Option(metavar="NAME", help="Delete this wearer's data.")] = None,
+    everyone: Annotated[bool, typer.Option("--all", help="Delete everyone's.")] = False,
+    config_file: ConfigFile = None,
+    node: NodeId = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Delete a wearer's messages, signal, baseline and pushed calibrations from a stopped node."""
+    from cogrig.node.config import Config, load_config
+    from cogrig.node.data_folder import DataFolder, forget_stored
+
+    if (wearer is None) != everyone:
+        raise CogrigError("Say whose data to delete: pass either --wearer NAME or --all.")
+    config = (load_config(config_file) if config_file else Config()).overridden(node=node, data_dir=data_dir)
+    messages, raw, calibrations = forget_stored(DataFolder(config), wearer)
+    print(f"Deleted {messages} messages, {raw / 1e6:.1f} MB of raw signal and {calibrations} calibrations.")

@@ -1,0 +1,1 @@
+"""What all parts share: signals, readings, events, the montage, errors and files."""

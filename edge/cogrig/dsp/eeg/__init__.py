@@ -1,0 +1,1 @@
+"""EEG: band power, quality, and the removal of blinks and gait artefact."""

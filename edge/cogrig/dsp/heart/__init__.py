@@ -1,0 +1,1 @@
+"""The heart: beats, rate and variability, from an ECG, a pulse wave or a strap."""

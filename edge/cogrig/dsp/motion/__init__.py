@@ -1,0 +1,1 @@
+"""Acceleration: movement, gait and exertion."""

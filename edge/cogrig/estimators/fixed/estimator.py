@@ -1,0 +1,35 @@
+"""The fixed-point path as the node's `workload` estimator: the same logic, in integer arithmetic."""
+
+from __future__ import annotations
+
+import logging
+
+from cogrig.calibration.bundle import Calibration
+from cogrig.dsp.vitals import Vitals
+from cogrig.estimators.fixed.arithmetic import FixedArithmetic
+from cogrig.estimators.fixed.dense import read_network
+from cogrig.estimators.fixed.features import Features
+from cogrig.estimators.interface import PerInput
+from cogrig.estimators.workload.estimator import WorkloadEstimator
+from cogrig.estimators.workload.features import Observation, observation
+
+log = logging.getLogger(__name__)
+
+
+class FixedPointEstimator(WorkloadEstimator):
+    arithmetic = FixedArithmetic()
+
+    def __init__(self, calibration: Calibration | None) -> None:
+        super().__init__(calibration)
+        self._models = {name: read_network(name, each) for name, each in self._calibration.models.items()}
+        self._features = PerInput(Features)
+
+    def _observe(self, vitals: Vitals) -> Observation:
+        return observation(
+            features(vitals) if (features := self._features.of(vitals)) else {}, vitals.exertion
+        )
+
+    def start(self, vitals: Vitals) -> None:
+        super().start(vitals)
+        if vitals.eeg and vitals.has_motion:
+            log.warning("In fixed point, workload does not cancel the gait in the EEG.")

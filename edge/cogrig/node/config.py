@@ -1,0 +1,178 @@
+"""`rig.toml`. docs/config.md lists its keys."""
+
+from __future__ import annotations
+
+import logging
+import re
+import stat
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar
+
+import msgspec
+
+from cogrig.core.errors import CogrigError, suggestion
+from cogrig.core.files import parse_toml, read_text
+from cogrig.engine.alerts import OverloadRule
+from cogrig.engine.budgets import ESSENTIAL, METHODS, BudgetRule
+from cogrig.sensors.device import Device, Sensor
+from cogrig.sensors.devices import DEVICES, device_name
+from cogrig.wearer.settings import CueSettings, MessageRule
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+MAX_SENSORS = 16
+MAX_NAME = 100
+_MAX_BYTES = 2**20
+_LISTS = ("calibration", "baseline", "estimators", "sites", "reference")
+_TABLES: dict[str, type[msgspec.Struct]] = {
+    "overload": OverloadRule,
+    "cues": CueSettings,
+    "messages": MessageRule,
+}
+
+S = TypeVar("S", bound=msgspec.Struct)
+Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME)]
+
+
+class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    version: int = VERSION
+    node: str | None = None
+    broker: str | None = None
+    broker_authority: str | None = None
+    host_key: Annotated[str, msgspec.Meta(min_length=1)] | None = None
+    wearer: Name | None = None
+    data_dir: Path | None = None
+    quota_mb: Annotated[int, msgspec.Meta(ge=2, le=10**9)] = 4000
+    record: bool = True
+    position: bool = True
+    mains: Literal[50, 60] | None = None
+    calibration: tuple[Path, ...] = ()
+    baseline: tuple[Path, ...] = ()
+    estimators: tuple[str, ...] = ()
+    fixed_point: bool = False
+    overload: OverloadRule = OverloadRule()
+    cues: CueSettings = CueSettings()
+    messages: MessageRule = MessageRule()
+    budgets: dict[str, BudgetRule] = {}
+    senders: dict[str, str] = {}
+    sensor: tuple[Sensor, ...] = ()
+
+    def overridden(self, **given: object) -> Config:
+        """With the values that the command line gave; None and () stand for one that it did not."""
+        return msgspec.structs.replace(self, **{k: v for k, v in given.items() if v is not None and v != ()})
+
+
+def _tidy(table: object, where: str) -> dict[str, Any]:
+    """Keys in lower case, and a lone value as a list where one is expected."""
+    if not isinstance(table, dict):
+        raise CogrigError(f"{where} must be a table. Put its keys below it, one to a line.")
+    tidy = {key.lower(): value for key, value in table.items()}
+    if len(tidy) < len(table):
+        raise CogrigError(f"{where} has a key twice, in different letter case. Remove one.")
+    return tidy | {key: [tidy[key]] for key in _LISTS if isinstance(tidy.get(key), str | int)}
+
+
+def _convert(table: dict[str, Any], shape: type[S], where: str, folder: Path) -> S:
+    """`where` is empty at the top of the file."""
+
+    def to_path(_: type, value: Any) -> Path:
+        if not isinstance(value, str) or "\0" in value:
+            raise TypeError("Expected a path in quotes")
+        return folder / (Path.home() / value[2:] if value.startswith("~/") else value)
+
+    keys, inside = shape.__struct_fields__, where and f" in {where}"
+    for key in table.keys() - keys:
+        remedy = suggestion(key, keys) or f"Use: {', '.join(keys)}."
+        if where and key in Config.__struct_fields__:
+            remedy = "Move it above the first table."
+        elif not where and key in OverloadRule.__struct_fields__:
+            remedy = "Put it below a line [overload]."
+        raise CogrigError(f"there is no key {key!r}{inside}. {remedy}".strip())
+    try:
+        return msgspec.convert(table, shape, dec_hook=to_path)
+    except msgspec.ValidationError as error:
+        cause, _, path = str(error).partition(" - at `$.")
+        if not (key := re.sub(r"\[\d+\]|`", "", path)):
+            raise CogrigError(f"{where}: {cause}.") from None
+        if key == "mains":
+            raise CogrigError(f"mains is {table[key]!r}. Use 50 or 60, without quotes.") from None
+        raise CogrigError(f"{key}{inside} is wrong ({cause.replace(' | null', '')}). Correct it.") from None
+
+
+def _sensor(number: int, given: object, folder: Path) -> Sensor:
+    where = f"[[sensor]] {number}"
+    table = _tidy(given, where)
+    device = table.pop("device", None)
+    if not isinstance(device, str):
+        raise CogrigError(f'{where} needs a line such as device = "muse". Use: {", ".join(DEVICES)}.')
+    if (shape := DEVICES.get(device_name(device))) is None:
+        remedy = f"{suggestion(device, DEVICES)}Use: {', '.join(DEVICES)}."
+        raise CogrigError(f"there is no device {device!r} in {where}. {remedy}")
+    return _convert(table, shape, f"{where} ({device})", folder)
+
+
+def _budgets(given: object, folder: Path) -> dict[str, BudgetRule]:
+    rules = {}
+    for name, table in _tidy(given, "[budgets]").items():
+        where = f"[budgets.{name}]"
+        if name not in METHODS:
+            remedy = (
+                f"{suggestion(name, METHODS)}Name one of these, as in [budgets.gauges]: {', '.join(METHODS)}."
+            )
+            raise CogrigError(f"there is no estimator {name!r} in [budgets]. {remedy}")
+        rules[name] = _convert(_tidy(table, where), BudgetRule, where, folder)
+    if rules.get("workload", BudgetRule()).priority not in (None, ESSENTIAL):
+        raise CogrigError(
+            f"workload always keeps its pace, so its priority is {ESSENTIAL}. Remove that line."
+        )
+    return rules
+
+
+def _check_rig(sensors: tuple[Sensor, ...]) -> None:
+    devices = [each for each in sensors if isinstance(each, Device)]
+    if len(devices) < len(sensors) > 1:
+        raise CogrigError('"simulated" stands for a whole rig. Remove it, or the other sensors.')
+    places = [str(getattr(each, "address", "")).upper() or getattr(each, "port", "") for each in devices]
+    sites = [name for each in devices for s in each.streams if s.kind == "eeg" for name in s.channels]
+    for values, message in (
+        (
+            [each.label for each in sensors],
+            'two sensors are called {}. Give each its own, as in name = "left".',
+        ),
+        ([place for place in places if isinstance(place, str)], "two sensors are at {}. Correct one."),
+        (sites, "two sensors have the site {}. Correct one."),
+    ):
+        if twice := [value for value, count in Counter(values).items() if count > 1]:
+            raise CogrigError(message.format(repr(twice[0])))
+
+
+def _parse(table: dict[str, Any], folder: Path) -> Config:
+    if isinstance(version := table.get("version"), int) and version != VERSION:
+        raise CogrigError(f"it is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig.")
+    given, tables = {name: table.pop(name, {}) for name in _TABLES}, table.pop("sensor", [])
+    budgets = _budgets(table.pop("budgets", {}), folder)
+    config = _convert(table, Config, "", folder)
+    tables = tables if isinstance(tables, list) else [tables]
+    if len(tables) > MAX_SENSORS:
+        raise CogrigError(f"it has {len(tables)} sensors. Use up to {MAX_SENSORS}.")
+    sensors = tuple(_sensor(number, each, folder) for number, each in enumerate(tables, 1))
+    _check_rig(sensors)
+    rules = {
+        name: _convert(_tidy(given[name], f"[{name}]"), shape, f"[{name}]", folder)
+        for name, shape in _TABLES.items()
+    }
+    return config.overridden(sensor=sensors, budgets=budgets, **rules)
+
+
+def load_config(path: Path) -> Config:
+    """Paths in the file are relative to it."""
+    table = parse_toml(read_text(path, _MAX_BYTES), str(path))
+    try:
+        config = _parse(_tidy(table, "the file"), path.parent)
+    except CogrigError as error:
+        raise CogrigError(f"{path}: {error}") from None
+    if re.search(":[^/].*@", config.broker or "") and path.stat().st_mode & stat.S_IROTH:
+        log.warning("%s holds a password, and every user can read it. Run chmod 600 on it.", path)
+    return config

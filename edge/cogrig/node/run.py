@@ -1,0 +1,85 @@
+"""The run loop: from a source, through the engine, to whoever takes the readings."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+
+from msgspec.structs import replace
+
+from cogrig.core.readings import Reading
+from cogrig.core.signals import TICKS_PER_SECOND, Source
+from cogrig.engine.playback import feed
+from cogrig.engine.scheduler import TickScheduler
+from cogrig.estimators import DEFAULT, WITHOUT_BASELINE
+from cogrig.node.config import Config
+from cogrig.node.pipeline import Pipeline
+from cogrig.node.real_time import follow_ticks
+from cogrig.node.systemd import Service
+from cogrig.portable.baseline import BASELINE_S
+from cogrig.recordings import open_stretches
+from cogrig.sensors.rig import Rig
+from cogrig.sync.topics import check_node_id
+
+log = logging.getLogger(__name__)
+
+
+class Node:
+    def __init__(self, config: Config, source: Source | Rig, rest: Sequence[Source] = ()) -> None:
+        """`rest` is the baseline. Without it the config's is opened, with no read options."""
+        self._config, self._source = config, source
+        self._pipeline = Pipeline(config, source.streams, rest or open_stretches(config.baseline))
+        self.scheduler: TickScheduler | None = None
+        """That of the latest `run`."""
+
+    def _warn_if_short(self) -> None:
+        needed = not self._pipeline.rest and not set(self._config.estimators or [DEFAULT]) <= WITHOUT_BASELINE
+        if needed and 1 / TICKS_PER_SECOND <= self._source.duration < BASELINE_S + 10:
+            log.warning(
+                "The input is %.3g s long, and its first %.0f s serve as the baseline. "
+                "Pass --baseline with a recording of the wearer at rest.",
+                self._source.duration,
+                BASELINE_S,
+            )
+
+    def replay(self) -> Iterator[Reading]:
+        assert not isinstance(self._source, Rig), "sensors cannot be hurried"
+        self._warn_if_short()
+        return (reading for t in feed(self._source, self._pipeline) for reading in self._pipeline.advance(t))
+
+    def run(
+        self,
+        origin: str,
+        speed: float,
+        stop: threading.Event,
+        show: Callable[[Reading], None] = lambda _: None,
+    ) -> None:
+        """Until the source ends or `stop` is set. `origin` tells subscribers what the input is."""
+        # A replay needs none of MQTT, SQLite or the signatures, and starts sooner without them.
+        from cogrig.node.services import open_services
+
+        pipeline, service, config = self._pipeline, Service(), self._config
+        if config.node is not None:
+            check_node_id(config.node)
+        if speed != 1:
+            # Speech cannot be hurried, and would fall ever further behind.
+            config = config.overridden(cues=replace(config.cues, voice=False))
+        rig = self._source if isinstance(self._source, Rig) else None
+        self.scheduler = scheduler = TickScheduler(pipeline.engine, config.budgets, in_real_time=speed == 1)
+        with (
+            open_services(config, pipeline, scheduler, rig, origin, stop, show) as publish,
+            closing(follow_ticks(self._source, pipeline, speed, stop)) as ticks,
+        ):
+            self._warn_if_short()
+            service.ready()
+            for tick, alerts in ticks:
+                with closing(pipeline.run(tick, scheduler)) as batches:
+                    publish([*next(batches, ()), *alerts], tick)
+                    for readings in batches:
+                        publish(readings)
+                service.alive()
+            with pipeline.lock:
+                publish(scheduler.finish())
+            service.stopping()

@@ -1,0 +1,161 @@
+"""Starts and stops what a live run needs beside the engine: the disk, the broker and the wearer's cues."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Protocol
+
+from cogrig.core.readings import Reading
+from cogrig.engine.scheduler import Tick, TickScheduler
+from cogrig.node.calibrations import Calibrations
+from cogrig.node.commands import CommandActions, CommandRunner
+from cogrig.node.config import Config
+from cogrig.node.connections import BrokerConnections
+from cogrig.node.data_folder import DataFolder
+from cogrig.node.disk_worker import DiskWorker, attempt
+from cogrig.node.pipeline import Pipeline
+from cogrig.node.publisher import Publisher, Show
+from cogrig.node.queries import QueryHandler
+from cogrig.node.status import StatusSource
+from cogrig.node.storage import NodeStorage, RawSegments
+from cogrig.sensors.rig import Rig
+from cogrig.sync.broker import Broker, parse_broker
+from cogrig.sync.protocol import Say
+from cogrig.sync.queries import Responder
+from cogrig.sync.senders import Senders
+from cogrig.sync.topics import to_wearer
+from cogrig.wearer.interface import InterfaceSettings, WearerInterface
+from cogrig.wearer.mailbox import Mailbox
+
+log = logging.getLogger(__name__)
+
+
+class Publish(Protocol):
+    def __call__(self, readings: Sequence[Reading], tick: Tick | None = None) -> None: ...
+
+
+class Services:
+    def __init__(
+        self,
+        config: Config,
+        pipeline: Pipeline,
+        scheduler: TickScheduler,
+        rig: Rig | None,
+        origin: str,
+        show: Show,
+        stack: ExitStack,
+    ) -> None:
+        """`stack` closes its parts."""
+        self._config, folder = config, DataFolder(config)
+        broker = parse_broker(config.broker, config.broker_authority) if config.broker is not None else None
+        reports: deque[Reading] = deque(maxlen=1000)
+        report = reports.append
+        self._storage = storage = NodeStorage(config, folder, pipeline, origin, report, stack)
+        self._calibrations = Calibrations(folder.calibrations, storage.state, pipeline, config.wearer, report)
+        restored = origin != "replay" and not pipeline.rest and storage.keep_baseline(pipeline, origin)
+        settings = InterfaceSettings(config.cues, config.messages, bool(rig), restored)
+        mailbox = Mailbox(folder.messages, config.wearer)
+        self._wearer = wearer = WearerInterface(settings, mailbox, pipeline.retake_baseline)
+        stack.callback(wearer.close)
+        status = StatusSource(pipeline, scheduler, rig, storage.quota, wearer, report)
+        senders = Senders(config.senders, storage.writer.run.id)
+        self._connections = broker and self._connect(broker, status, senders)
+        uplink = self._connections.uplink if self._connections else None
+        self.publisher = Publisher(pipeline, scheduler, storage, uplink, wearer, show, reports)
+        often = (
+            wearer.maintain,
+            self._calibrations.maintain,
+            storage.quota.maintain,
+            storage.maintain_baseline,
+        )
+        self._disk_worker = DiskWorker(
+            [*((each, 0.5) for each in often), (status.check_power, 2), (status.health.look, 8)]
+        )
+        if self._connections:
+            self._connections.start()
+
+    def _connect(self, broker: Broker, status: StatusSource, senders: Senders) -> BrokerConnections:
+        storage, pipeline, report = self._storage, status.pipeline, status.report
+        run, raw = storage.writer.run, RawSegments(storage.segments)
+        actions = CommandActions(
+            run.id, storage.recorder, self._calibrations, self._accept, self._forget, report
+        )
+        commands = CommandRunner(storage.state, actions.carry_out, report)
+        connections = BrokerConnections(
+            broker, storage.writer, status.describe, raw, commands, self._config.host_key
+        )
+        connections.exchange.listeners[to_wearer(run.node)] = lambda packet: self._accept(
+            *senders.open(packet)
+        )
+        pipeline.queries = QueryHandler(pipeline.streams, is_worn=bool(status.rig))
+        connections.exchange.responder = Responder(run.id, pipeline.queries.respond)
+        return connections
+
+    def _accept(self, sender: str, say: Say) -> None:
+        self._wearer.accept(sender, say.id, say.text, say.priority, say.expires_s)
+
+    def _forget(self, wearer: str | None) -> None:
+        self._storage.forget(wearer)
+        self._calibrations.forget(wearer)
+        if wearer in (None, self._config.wearer):
+            self._wearer.drop_all("forgotten")
+
+    def finish(self, reason: str, stop: threading.Event) -> None:
+        """Store and send what is left, and go offline for this reason."""
+        storage, connections, publish = self._storage, self._connections, self.publisher.publish
+        self._disk_worker.end()
+        self.publisher.wearer = None
+        try:
+            if storage.recorder:
+                storage.recorder.flush(finish=True)
+            attempt(self._wearer.maintain, storage.quota.maintain, storage.quota.tell, storage.save_baseline)
+            if reason != "failed":
+                attempt(self._calibrations.maintain, self._calibrations.prove)
+                publish(())
+                attempt(storage.writer.commit)
+                publish(())
+            if connections:
+                connections.drain(lambda: reason != "ended" or stop.is_set(), lambda: publish(()))
+        finally:
+            if connections:
+                connections.close("stopped" if stop.is_set() else reason)
+        if storage.writer.dropped:
+            log.warning("%d messages were given up for lack of room.", storage.writer.dropped)
+        if connections and reason == "ended" and not stop.is_set():
+            connections.check_delivered()
+
+
+@contextmanager
+def open_services(
+    config: Config,
+    pipeline: Pipeline,
+    scheduler: TickScheduler,
+    rig: Rig | None,
+    origin: str,
+    stop: threading.Event,
+    show: Show,
+) -> Iterator[Publish]:
+    """Yield what takes the run's readings. With no broker, sensor or data folder, they are only shown."""
+
+    def only_show(readings: Sequence[Reading], tick: Tick | None = None) -> None:
+        for reading in readings:
+            show(reading)
+
+    if config.broker is None:
+        if origin != "bench":
+            log.warning("No broker is set, so nothing is published. Pass --broker to publish.")
+        if not rig and not config.data_dir:
+            yield only_show
+            return
+    with ExitStack() as stack:
+        services = Services(config, pipeline, scheduler, rig, origin, show, stack)
+        try:
+            yield services.publisher.publish
+        except BaseException:
+            services.finish("failed", stop)
+            raise
+        services.finish("stopped" if stop.is_set() else "ended", stop)

@@ -1,1 +1,0 @@
-"""Keeps a live run within its latency budgets."""

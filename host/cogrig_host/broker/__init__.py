@@ -1,0 +1,1 @@
+"""The MQTT brokers, with their accounts and certificates."""

@@ -1,0 +1,51 @@
+"""Waits until the host has the raw signal of a sitting's blocks."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from cogrig.core.errors import CogrigError
+from cogrig.recordings import open_recording
+from cogrig.sync.protocol import Finish
+from cogrig_host.calibrating.sittings import Attempt
+from cogrig_host.fleet import commands
+from cogrig_host.store.folder import HostFolder
+
+PATIENCE_S = 60.0
+"""Without any more of the signal coming."""
+_AGAIN_S = 2.0
+"""The engine runs up to a second behind, so the first segment can end just short of the last block."""
+_MOST_FINISHES = 3
+
+
+def _length(path: Path) -> float:
+    return open_recording(path).duration if path.exists() and path.stat().st_size else 0.0
+
+
+def fetch(home: HostFolder, node: str, attempts: Sequence[Attempt]) -> None:
+    # A node sends its oldest signal first, so what comes of earlier runs is progress too.
+    progress = (
+        "SELECT sum(raw_bytes) FROM runs WHERE node = ?1 "
+        "AND id <= (SELECT id FROM runs WHERE node = ?1 AND run = ?2)"
+    )
+    lacking, size, finishes, command = sorted(attempts, key=lambda each: each.id), -1, 0, None
+    grew = asked = time.monotonic()
+    while True:
+        if size != (size := home.database.rows(progress, node, lacking[-1].performance.run)[0][0]):
+            runs = {each.performance.run for each in lacking}
+            lengths = {run: _length(home.raw_file(node, run)) for run in runs}
+            if not (lacking := [each for each in lacking if each.end > lengths[each.performance.run]]):
+                return
+            grew = time.monotonic()
+        if command and commands.result(home, command).state == "queued":
+            asked = time.monotonic()
+        elif finishes < _MOST_FINISHES and (not command or time.monotonic() - asked > _AGAIN_S):
+            command, finishes = commands.give(home, node, Finish()), finishes + 1
+        if time.monotonic() - grew > PATIENCE_S:
+            raise CogrigError(
+                f"The recording of block {lacking[0].index + 1} has not come. Bring {node} online and try "
+                "again, or repeat that block if the rig stopped during it."
+            )
+        time.sleep(0.1)

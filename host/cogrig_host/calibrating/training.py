@@ -1,0 +1,91 @@
+"""From played blocks to a report and a calibration: fetch, train, test."""
+
+from __future__ import annotations
+
+import logging
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from logging.handlers import BufferingHandler
+from pathlib import Path
+
+import msgspec
+
+from cogrig.calibration.bundle import Calibration
+from cogrig.calibration.vectors import with_vectors
+from cogrig.core.errors import CogrigError
+from cogrig_host.calibrating import csv_files, verdicts
+from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.raw_signal import fetch
+from cogrig_host.calibrating.report import Report
+from cogrig_host.calibrating.sittings import Sitting
+from cogrig_host.store.folder import HostFolder
+from cogrig_host.training.manifest import Dataset, read_manifest
+from cogrig_host.training.rest_load import evaluate_rest_load
+from cogrig_host.training.train import train
+
+
+def _dataset(home: HostFolder, sitting: Sitting) -> Dataset:
+    with tempfile.TemporaryDirectory(prefix="cogrig-sitting-") as folder:
+        (path := Path(folder) / "manifest.csv").write_text(csv_files.manifest(home, sitting), "utf-8")
+        dataset = read_manifest(path, mains=sitting.protocol.mains)
+    return replace(dataset, segments=tuple(replace(s, wearer=sitting.wearer or "") for s in dataset.segments))
+
+
+@contextmanager
+def _logged() -> Iterator[list[logging.LogRecord]]:
+    """This thread's warnings, which `cogrig-host train` would print and a page has no other way to show."""
+    handler, thread = BufferingHandler(10_000), threading.get_ident()
+    handler.addFilter(lambda record: record.thread == thread and record.levelno >= logging.WARNING)
+    logging.getLogger().addHandler(handler)
+    try:
+        yield handler.buffer
+    finally:
+        logging.getLogger().removeHandler(handler)
+
+
+def _train_and_test(home: HostFolder, sitting: Sitting) -> tuple[Report, Calibration | None]:
+    dataset, method = _dataset(home, sitting), sitting.protocol.method
+    if method == "rest_load":
+        return verdicts.of_rest_load(evaluate_rest_load(dataset, 1)[0]), None
+    with _logged() as records:
+        fitted = train(dataset, method, 1)
+    if not fitted.calibration.models:
+        return Report("poor", "Nothing in the EEG follows the load, so there is no calibration."), None
+    report = verdicts.of_calibration(dataset, fitted, (each.index for each in csv_files.labelled(sitting)))
+    caveat = "This tests one sitting. On another day, or with the electrodes refitted, expect less."
+    report = msgspec.structs.replace(
+        report,
+        notes=[*report.notes, caveat],
+        warnings=[*report.warnings, *dict.fromkeys(record.getMessage() for record in records)],
+    )
+    return report, with_vectors(fitted.calibration)
+
+
+def note(home: HostFolder, sitting: Sitting, **fields: object) -> None:
+    """Unless a block has been played since the sitting was loaded."""
+    with home.database.writing() as database:
+        database.execute(
+            f"UPDATE sittings SET {', '.join(f'{name} = ?' for name in fields)} "
+            "WHERE id = ? AND (SELECT count(*) FROM attempts WHERE sitting = sittings.id) = ?",
+            (*fields.values(), sitting.id, len(sitting.attempts)),
+        )
+
+
+def finish(home: HostFolder, sitting: Sitting, tell: Callable[[str], None] = lambda _: None) -> Report:
+    """`tell` gets each stage. The report and the calibration are kept with the sitting."""
+    if left := len(sitting.protocol.blocks) - len(sitting.played):
+        raise CogrigError(f"{left} of the blocks have not been played. Finish them first.")
+    tell("fetching")
+    fetch(home, sitting.node, csv_files.labelled(sitting))
+    tell("training")
+    report, calibration = _train_and_test(home, sitting)
+    flagged = [
+        f"Block {i + 1}: {flag}" for i, each in sitting.played.items() for flag in flags(home, sitting, each)
+    ]
+    report = msgspec.structs.replace(report, warnings=[*report.warnings, *flagged])
+    bundle = calibration and calibration.to_bytes()
+    note(home, sitting, report=msgspec.json.encode(report).decode(), bundle=bundle, failure=None)
+    return report

@@ -1,0 +1,124 @@
+"""The commands that give a node an order."""
+
+from __future__ import annotations
+
+import time
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cogrig.cli.terminal import check_name, finite, printable
+from cogrig.core.errors import CogrigError
+from cogrig_host.cli.options import DataDir, NodeId, Wait, WearerName, open_home
+
+if TYPE_CHECKING:
+    from cogrig_host.fleet.commands import Result
+    from cogrig_host.store.folder import HostFolder
+
+WAIT_S = 10.0
+_QUEUED = "has not answered. It stays queued, and goes when the node is online and `cogrig-host serve` runs."
+
+
+def _check(node: str, result: Result) -> None:
+    if result.state == "refused":
+        raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
+
+
+def _report(home: HostFolder, node: str, command: int, wait: float) -> None:
+    from cogrig_host.fleet.server import await_results
+
+    (result,) = await_results(home, [command], wait)
+    _check(node, result)
+    print(printable(f"{node}: {result.detail}" if result.state == "done" else f"{node} {_QUEUED}"))
+
+
+def push(
+    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="A .cogcal file.")],
+    node: NodeId = None,
+    wait: Wait = WAIT_S,
+    data_dir: DataDir = None,
+) -> None:
+    """Sign a calibration and send it to a node, now or when it is next online."""
+    with open_home(data_dir) as home:
+        from cogrig.calibration.bundle import load_calibration
+        from cogrig_host.fleet import commands
+
+        node = home.node(node)
+        _report(home, node, commands.push(home, node, load_calibration(bundle)), wait)
+
+
+def rollback(
+    node: NodeId = None,
+    method: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", callback=check_name, help="Default: that of the latest push."),
+    ] = None,
+    wait: Wait = WAIT_S,
+    data_dir: DataDir = None,
+) -> None:
+    """Have a node go back to the calibration that it had before."""
+    with open_home(data_dir) as home:
+        from cogrig.sync.protocol import Rollback
+        from cogrig_host.fleet import commands
+
+        node = home.node(node)
+        _report(home, node, commands.give(home, node, Rollback(method)), wait)
+
+
+def say(
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="Up to 300 characters.")],
+    node: NodeId = None,
+    priority: Annotated[
+        str, typer.Option(metavar="low|normal|urgent", help="Only an urgent one is spoken under high load.")
+    ] = "normal",
+    expires: Annotated[
+        float, typer.Option(metavar="SECONDS", callback=finite, help="After this it is not spoken.")
+    ] = 900,
+    wait: Wait = WAIT_S,
+    data_dir: DataDir = None,
+) -> None:
+    """Send the wearer a spoken message, and print its receipts."""
+    with open_home(data_dir) as home:
+        from cogrig_host.fleet import commands, wearer_messages
+        from cogrig_host.fleet.server import served
+
+        node, told, state = home.node(node), 0, None
+        command, name = wearer_messages.say(home, node, text, priority, expires)
+        deadline = time.monotonic() + wait
+        with served(home) if wait else nullcontext():
+            while state in (None, "held") and time.monotonic() < deadline:
+                time.sleep(0.1)
+                _check(node, commands.result(home, command))
+                for receipt in wearer_messages.receipts(home, node, name)[told:]:
+                    told, state, reason = told + 1, receipt.get("state"), receipt.get("reason")
+                    print(
+                        printable(f"{node}: message {name} {state}{f' ({reason})' if reason else ''}"),
+                        flush=True,
+                    )
+        if not told:
+            is_queued = commands.result(home, command).state == "queued"
+            print(f"{node} {_QUEUED}" if is_queued else f"{node} has message {name}.")
+
+
+def forget(
+    wearer: WearerName = None, node: NodeId = None, wait: Wait = WAIT_S, data_dir: DataDir = None
+) -> None:
+    """Delete a wearer's data, or all of a node's, from the host and from the nodes. It cannot be undone."""
+    if wearer is None and node is None:
+        raise CogrigError("Say whose data to delete: pass --wearer NAME, --node ID, or both.")
+    with open_home(data_dir) as home:
+        from cogrig_host.fleet.forget import forget
+        from cogrig_host.fleet.server import await_results
+
+        done = forget(home, wearer, node and home.node(node))
+        size = f"{done.messages} messages and {done.raw_bytes / 1e6:.1f} MB of raw signal"
+        print(f"Deleted {done.runs} runs from the host: {size}.", flush=True)
+        results = await_results(home, list(done.commands.values()), wait)
+    for name, result in zip(done.commands, results, strict=True):
+        if result.state == "refused":
+            print(printable(f"{name} keeps its copy. {result.detail} Or run `cogrig forget` on it."))
+        else:
+            print(printable(f"{name}: {result.detail}" if result.state == "done" else f"{name} {_QUEUED}"))
+    raise typer.Exit(any(result.state == "refused" for result in results))

@@ -1,0 +1,42 @@
+"""Messages from the operator to a wearer, and their receipts."""
+
+from __future__ import annotations
+
+import json
+import secrets
+from typing import Any, get_args
+
+from cogrig.core.errors import CogrigError
+from cogrig.core.events import Priority
+from cogrig.sync.protocol import DEFAULT_EXPIRY_S, LONGEST_EXPIRY_S, MAX_TEXT, Say
+from cogrig_host.fleet import commands
+from cogrig_host.store.folder import HOST_USER, HostFolder
+
+
+def say(
+    home: HostFolder, node: str, text: str, priority: str = "normal", expires_s: float = DEFAULT_EXPIRY_S
+) -> tuple[int, str]:
+    """The command's id and the message's. The expiry counts from now, also while the node is offline."""
+    text = " ".join(text.encode(errors="replace").decode().split())
+    if not 0 < len(text) <= MAX_TEXT:
+        raise CogrigError(f"The message has {len(text)} characters. Give 1 to {MAX_TEXT}.")
+    if (chosen := next((each for each in get_args(Priority) if each == priority.lower()), None)) is None:
+        raise CogrigError(f"There is no priority {priority!r}. Use {', '.join(get_args(Priority))}.")
+    if not 0 < expires_s <= LONGEST_EXPIRY_S:
+        raise CogrigError(f"The expiry is {expires_s:g} s. Give more than 0, and up to {LONGEST_EXPIRY_S}.")
+    name = secrets.token_hex(6)
+    worn = home.database.rows("SELECT json_extract(status, '$.wearer') FROM nodes WHERE node = ?", node)
+    return commands.give(
+        home, node, Say(name, text, chosen, expires_s), wearer=worn[0][0] if worn else None
+    ), name
+
+
+def receipts(home: HostFolder, node: str, name: str) -> list[dict[str, Any]]:
+    """Oldest first."""
+    rows = home.database.rows(
+        "SELECT payload FROM runs JOIN messages INDEXED BY receipts ON messages.run = id "
+        "WHERE node = ? AND type = 'receipt' AND json_extract(payload, '$.id') = ? "
+        "AND json_extract(payload, '$.sender') = ? ORDER BY number, seq",
+        *(node, name, HOST_USER),
+    )
+    return [json.loads(payload) for (payload,) in rows]

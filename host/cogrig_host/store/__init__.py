@@ -1,0 +1,1 @@
+"""All that the host keeps: its database, its keys and the raw signal."""

@@ -1,0 +1,61 @@
+from cogrig_host.fleet.forget import forget
+from tests.fleet import changed
+from tests.mqtt import eventually
+
+
+def traces(folder, *words):
+    files = [path for path in folder.rglob("*") if path.is_file()]
+    return [path for path in files if any(word.encode() in path.read_bytes() for word in words)]
+
+
+def test_a_wearer_is_deleted_from_the_host_and_from_a_node_that_was_offline(
+    fleet, personal, succeeds, tmp_path
+):
+    (tmp_path / "z.cogcal").write_bytes(changed(personal, wearer="zelda").to_bytes())
+    zelda, bob = fleet.config(wearer="zelda"), fleet.config(wearer="bob")
+    node = fleet.serve().start(zelda)
+    fleet.push(tmp_path / "z.cogcal")
+    node.stop()
+    fleet.outing(fleet.config("other", wearer="bob"), seconds=4)
+    fleet.stop_serving()
+    fleet.outing(zelda)
+    fleet.outing(zelda, seconds=5)
+    assert "Deleted 1 runs" in succeeds(
+        "cogrig-host", "forget", "--wearer", "zelda", "--node", "rig", "--wait", 0
+    )
+    node = fleet.serve().start(bob)
+    eventually(
+        lambda: fleet.home.database.rows("SELECT 1 FROM commands WHERE kind = 'forget' AND state = 'done'")
+    )
+    node.stop()
+    fleet.outing(bob, seconds=2)
+    fleet.stop_serving()
+    assert [(run.node, run.wearer, run.missing) for run in fleet.runs()] == [
+        ("other", "bob", 0),
+        *[("rig", "bob", 0)] * 2,
+    ]
+    assert {m["run"] for m in fleet.collected()} == {run.run for run in fleet.runs()}
+    assert set(fleet.home.folder.glob("raw/*/*")) == {run.raw for run in fleet.runs()}
+    fleet.home.close()
+    assert traces(fleet.folder / "rig", "zelda") + traces(fleet.home.folder, "zelda") == []
+    assert not list((fleet.folder / "rig/calibrations").iterdir())
+
+
+def test_a_wearer_who_is_on_the_rig_loses_the_past_and_the_run_goes_on(fleet):
+    node = fleet.serve().start(fleet.config(wearer="zelda"))
+    eventually(lambda: len(fleet.collected()) > 20)
+    before = node.said("workload")[-1].t
+    assert fleet.result(forget(fleet.home, "zelda", None).commands["rig"]).state == "done"
+    eventually(lambda: len(fleet.collected()) > 20)
+    node.stop()
+    assert min(m["t"] for m in fleet.collected("workload")) > before
+    assert (fleet.runs()[0].missing, fleet.runs()[0].pruned) == (0, 0)
+
+
+def test_a_node_without_a_host_forgets_one_wearer_and_keeps_the_other(fleet, succeeds, refuses):
+    for wearer in ("zelda", "bob"):
+        fleet.outing(fleet.config(wearer=wearer), seconds=5)
+    assert len(traces(fleet.folder / "rig", "zelda")) == 2
+    assert "either --wearer NAME or --all" in refuses("cogrig", "forget", "--data-dir", "rig")
+    assert succeeds("cogrig", "forget", "--wearer", "zelda", "--data-dir", "rig").startswith("Deleted 2")
+    assert (traces(fleet.folder / "rig", "zelda"), len(traces(fleet.folder / "rig", "bob"))) == ([], 2)
