@@ -4,6 +4,7 @@ import pytest
 
 from tests import rigs
 from tests.compatibility.recordings import joined
+from tests.compatibility.released_folders import make_folders
 from tests.compatibility.versions import TRAIN, Version, unpack_release
 from tests.shared_data import ROOT
 
@@ -49,3 +50,9 @@ def simulated(release, tmp_path_factory):
         for name, manifest, method in [*wanted, ("three-labels", "three.csv", "workload")]
     )
     return folder
+
+
+@pytest.fixture(scope="session")
+def released_folders(release, simulated, tmp_path_factory):
+    """A node's and a host's data folder, as the release left them. Tests that write to them take a copy."""
+    return make_folders(release, simulated, tmp_path_factory.mktemp("released-folders"))

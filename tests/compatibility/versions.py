@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import tarfile
+import tempfile
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,6 +51,9 @@ class Version:
         environment = {name: value for name, value in os.environ.items() if name not in inherited} | {
             "PYTHONPATH": os.pathsep.join(str(self.tree / root) for root in SOURCE_ROOTS.values()),
             "XDG_STATE_HOME": str(self.scratch / "state"),
+            "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={self.scratch}/none",
+            "PULSE_SERVER": f"unix:{self.scratch}/none",
+            "ALSA_CONFIG_PATH": os.devnull,
         }
         return {"cwd": self.scratch, "env": environment}
 
@@ -78,6 +82,28 @@ class Version:
                 process.kill()
         assert process.returncode == 0
 
+    @contextmanager
+    def background(self, *command):
+        """Like `running`, but yields a function that returns all its output so far, or fails if it ended."""
+        arguments = [sys.executable, "-m", *_module_and_arguments(*command)]
+        with (
+            tempfile.NamedTemporaryFile(dir=self.scratch) as log,
+            subprocess.Popen(arguments, stdout=log, stderr=log, **self._options) as process,
+        ):
+            read = Path(log.name).read_text
+
+            def printed():
+                assert process.poll() is None, read()
+                return read()
+
+            try:
+                yield printed
+                process.terminate()
+                assert process.wait(60) == 0, read()
+            finally:
+                process.kill()
+                print(*command, "printed:", read())
+
     def replay(self, *arguments, kind):
         """The messages of one type from `cogrig replay`."""
         messages = map(json.loads, self.run("cogrig", "replay", "--json", *arguments).splitlines())
@@ -93,6 +119,7 @@ def unpack_release(git, folder):
         # Python before 3.11.4 has no filters, and Python from 3.12 warns unless one is set.
         files.extraction_filter = getattr(tarfile, "data_filter", None)
         files.extractall(folder)
-    # With PYTHONDONTWRITEBYTECODE set, every command would compile the node again.
-    compileall.compile_dir(folder / "edge", quiet=1)
+    # With PYTHONDONTWRITEBYTECODE set, every command would compile its modules again.
+    for root in ("edge", "host"):
+        compileall.compile_dir(folder / root, quiet=1)
     return folder
