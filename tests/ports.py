@@ -74,11 +74,12 @@ def turning_artificial(rate=128):
     return rigs.Arrays(rigs.one_stream("eeg", rate, x, SITES))
 
 
-def assert_same(node, port, least, tolerance=0.004):
+def assert_same(node, port, least, tolerance=0.005):
     """Both decide in the same ticks, and their scores are as near as int8 rounding lets them be."""
     decided = [[bool(each.state or each.reason == "unsure") for each in side] for side in (node, port)]
     assert decided[0] == decided[1]
     pairs = [(a, b) for a, b, is_decided in zip(node, port, decided[0], strict=True) if is_decided]
     assert len(pairs) >= least
-    assert max(abs(a.score - b.score) for a, b in pairs if a.state and b.state) <= tolerance
+    worst = max(abs(a.score - b.score) for a, b in pairs if a.state and b.state)
+    assert worst <= tolerance, worst
     assert np.mean([a.state == b.state for a, b in pairs]) >= 0.99

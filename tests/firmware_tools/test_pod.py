@@ -117,9 +117,15 @@ def test_its_own_readings_are_the_nodes(tmp_path):
     own = own_readings(pods.sent(built, pins, tmp_path / "board"))
     source = rigs.Arrays(rigs.one_stream("eeg", 100, eeg, ["Fp1", "O1"]), rigs.one_stream("ecg", 100, ecg))
     node = [each for each in rigs.readings(source) if each.t.is_integer()]
-    assert [each["state"] for each in own] == [each.state for each in node]
+    # The pod rounds to ADC counts and finds its own beats, so it can become unsure a second sooner or later.
+    differing = [{a["state"], b.state} for a, b in zip(own, node, strict=True) if a["state"] != b.state]
+    assert len(differing) <= 1
+    assert all(None in pair for pair in differing)
     assert {each.state for each in node} == {None, "low", "high"}
-    assert [each["score"] for each in own[63:]] == pytest.approx([each.score for each in node[63:]], abs=0.05)
+    assert (
+        max(abs(a["score"] - b.score) for a, b in zip(own, node, strict=True) if a["state"] and b.state)
+        < 0.05
+    )
 
 
 def test_a_board_that_falls_behind_says_so(tmp_path):

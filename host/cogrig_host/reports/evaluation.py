@@ -61,10 +61,6 @@ def render(evaluation: Evaluation, title: str) -> str:
     )
 
 
-def _wrong(scored: Evaluation | WearerResult) -> float:
-    return max(1 - scored.accuracy() - scored.unknown, 0.0)
-
-
 def _figures(scored: Evaluation | WearerResult, variants: Sequence[str]) -> dict[str, object]:
     rivals = {f"{name.replace(' ', '_')}_balanced_accuracy": scored.accuracy(name) for name in variants[1:]}
     fits = {"r2": scored.r2(), "float_r2": scored.r2("float")} if scored.r2() else {}
@@ -72,8 +68,8 @@ def _figures(scored: Evaluation | WearerResult, variants: Sequence[str]) -> dict
         "balanced_accuracy": scored.accuracy(),
         **rivals,
         "unknown": scored.unknown,
-        "wrong": _wrong(scored),
-        "net": scored.accuracy() - _wrong(scored),
+        "wrong": scored.wrong,
+        "net": scored.accuracy() - scored.wrong,
         "drift_control": scored.drift,
         **fits,
     }
@@ -88,7 +84,7 @@ def as_lines(evaluation: Evaluation) -> list[str]:
     variants, gauges = evaluation.variants, evaluation.r2()
 
     def row(name: str, scored: Evaluation | WearerResult) -> list[str]:
-        parts = *map(scored.accuracy, variants), _wrong(scored), scored.unknown, scored.drift
+        parts = *map(scored.accuracy, variants), scored.wrong, scored.unknown, scored.drift
         return [name, *map(page.percent, parts), *(page.figure(scored.r2().get(gauge)) for gauge in gauges)]
 
     rows = [["Wearer", *variants, "wrong", "unknown", "drift", *(f"{gauge} R2" for gauge in gauges)]]

@@ -1,4 +1,4 @@
-"""Balanced accuracy over time. After the warm-up, an unknown reading counts as wrong."""
+"""Balanced accuracy over time. After the warm-up, an unknown reading does not count as right."""
 
 from __future__ import annotations
 
@@ -88,6 +88,10 @@ class WearerResult:
     def unknown(self) -> float:
         return unknown_share(self.traces["int8"])
 
+    @property
+    def wrong(self) -> float:
+        return max(1 - self.accuracy() - self.unknown, 0.0)
+
     def r2(self, variant: str = "int8") -> dict[str, float]:
         return {} if self.failure else gauge_fits(self.traces[variant])
 
@@ -109,6 +113,10 @@ class Evaluation:
     @property
     def unknown(self) -> float:
         return fmean(each.unknown for each in self.wearers)
+
+    @property
+    def wrong(self) -> float:
+        return fmean(each.wrong for each in self.wearers)
 
     @property
     def drift(self) -> float | None:

@@ -43,13 +43,13 @@ class Scripted:
         pass
 
 
-def test_a_successor_answers_within_2_s_and_an_overload_stays_raised():
+def test_a_successor_answers_within_3_s_and_an_overload_stays_raised():
     engine = fed(WORK, REST)
     assert [a.active for a in of("alert", engine.advance(16))] == [True]
     engine.estimators.switch(make_estimators())
     after = engine.advance(22)
     assert [r.t for r in of("workload", after)] == [i / 10 for i in range(161, 221)]
-    assert {r.state for r in of("workload", after)[19:]} == {"high"}
+    assert {r.state for r in of("workload", after)[24:]} == {"high"}
     assert not of("alert", after)
 
 

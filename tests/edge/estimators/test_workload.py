@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import groupby
+from itertools import groupby, permutations
 
 import numpy as np
 import pytest
@@ -37,8 +37,9 @@ def with_channels(make, count):
 @pytest.mark.parametrize("count", [1, 4, 8, 19, 32])
 def test_any_number_of_channels_scores_work_above_rest(count, only):
     rest, work = (Selection(with_channels(make, count), only) for make in (rigs.resting, rigs.working))
-    low, high = ([r.score for r in rigs.readings(source, rest)[100:]] for source in (rest, work))
-    assert np.mean(low) < 0.5 < np.mean(high)
+    low, high = ([r.state for r in rigs.readings(source, rest)[100:]] for source in (rest, work))
+    assert ("high" in low, "low" in high) == (False, False)
+    assert min(low.count("low") / len(low), high.count("high") / len(high)) > 0.8
 
 
 def test_heart_and_skin_serve_alone():
@@ -141,13 +142,15 @@ def test_it_answers_throughout_real_uncleaned_eeg_of_other_montages(data, name):
     assert {r.reason for r in readings[100:]} <= {None, "unsure"}
 
 
-@pytest.mark.parametrize(("before", "now"), [("closed", "open"), ("open", "closed")])
-def test_really_opening_or_closing_the_eyes_is_no_load(data, before, now):
-    rest, source = (open_recording(data / f"eeg/eyes-{eyes}.edf") for eyes in (before, now))
-    readings = list(play(source, rigs.make_engine(source.streams, rest)))
-    found = [r.state for r in readings if r.type == "workload"][100:]
-    assert (found.count("high") <= 0.1 * len(found), found.count("low") >= 0.4 * len(found)) == (True, True)
-    assert not [r for r in readings if r.type == "alert"]
+def test_really_opening_or_closing_the_eyes_is_no_load(data):
+    """Both ways together, as in the scorecard."""
+    found = []
+    for rest, source in permutations(open_recording(data / f"eeg/eyes-{e}.edf") for e in ("closed", "open")):
+        readings = list(play(source, rigs.make_engine(source.streams, rest)))
+        found += [r.state for r in readings if r.type == "workload"][100:]
+        assert not [r for r in readings if r.type == "alert"]
+    assert found.count("high") <= 0.1 * len(found)
+    assert found.count("low") >= 0.4 * len(found)
 
 
 @pytest.mark.parametrize("sites", [["Fp1", "Fp2"], ["eeg"]], ids=["forehead", "8 channels"])

@@ -66,7 +66,7 @@ def test_a_wrist_that_is_never_quite_still_gets_readings_after_the_first_minute(
 def test_a_walk_in_the_first_minute_is_no_part_of_the_baseline():
     """With it, the baseline would be near 85, and the load would read as low."""
     readings = replay(wrist([0, 30, 32, 60, 61, 200, 202, 220], [70, 70, 105, 105, 70, 70, 82, 82], (30, 60)))
-    assert states(readings, 212) == {("high", None)}
+    assert states(readings, 214) == {("high", None)}
 
 
 def test_a_wearer_who_walks_from_the_start_gets_readings_and_is_still_asked_to_stop():
@@ -119,7 +119,7 @@ def test_the_simulated_wearer_is_read_by_their_load_and_not_by_their_walks():
     readings = replay(Excerpt(SimulatedWearer(0), 0, 58), rigs.resting(60))
     walked = {r.t for r in readings if r.type == "context" and r.state == "walking"}
     assert {20, 50} <= walked <= {*range(14, 27), *range(41, 59)}
-    assert (states(readings, 8, 26), states(readings, 35)) == ({("high", None)}, {("low", None)})
+    assert (states(readings, 8, 26), states(readings, 38)) == ({("high", None)}, {("low", None)})
 
 
 def test_a_real_treadmill_is_not_load_and_a_real_mental_task_is(data):

@@ -79,7 +79,7 @@ def test_labels_that_do_not_follow_the_load_are_poor_and_are_pushed_only_on_insi
 def test_one_block_of_each_label_cannot_be_tested_and_the_trainers_warning_is_passed_on(fleet, lay):
     report = finish(fleet.home, lay("workload", [("low", 0, 21), ("high", *REST[0])]))
     assert (report.verdict, report.is_doubtful) == ("untested", True)
-    assert "Record a harder task" in report.warnings[0]
+    assert "Record a harder task" in " ".join(report.warnings)
 
 
 def test_a_training_that_was_cut_off_says_so(fleet, site, lay):

@@ -113,8 +113,8 @@ def test_after_an_outage_the_alert_that_holds_comes_before_the_late_backlog(flee
     monkeypatch.setattr(send_queue, "LATE_S", 0.3)
     wifi, subscriber = fleet.proxy(), fleet.mosquitto.subscribe()
     wifi.state = "down"
-    node = fleet.start(fleet.config(url=wifi.url), rigs.working(78), speed=0)
-    eventually(lambda: len(node.said("alert")) == 3 and node.said("workload")[-1].t == 78)
+    node = fleet.start(fleet.config(url=wifi.url), rigs.working(82), speed=0)
+    eventually(lambda: len(node.said("alert")) == 3 and node.said("workload")[-1].t == 82)
     time.sleep(0.4)
     wifi.state = "up"
     node.wait()

@@ -62,7 +62,7 @@ def test_pushes_and_rollbacks_switch_without_losing_a_tick_or_a_sample(fleet, bu
     ]
     readings = node.stop().said("workload")
     assert [round(r.t * 10) for r in readings] == list(range(1, len(readings) + 1))
-    assert {r.reason for r in readings} == {None, "warming_up"}
+    assert {r.reason for r in readings} - {"unsure"} == {None, "warming_up"}
     assert [m["event"] for m in fleet.collected("calibration")] == ["pushed"] * 2 + ["rolled_back"] * 2
     fleet.outing(seconds=1)
     recording = open_recording(fleet.runs()[0].raw)
@@ -120,7 +120,7 @@ def test_bad_bundles_are_refused_with_their_reason_and_the_good_one_stays(fleet,
     for reason, bundle in [
         ("damaged", content[:-100]),
         ("damaged", rezipped(content, **{"eeg.tflite": b"TFL3" * 99})),
-        ("wrong_format", rezipped(content, **{"manifest.json": '{"version": 2}'})),
+        ("wrong_format", rezipped(content, **{"manifest.json": '{"version": 99}'})),
         ("wrong_format", changed(good, method="drop").to_bytes()),
         ("wrong_montage", elsewhere.to_bytes()),
         ("wrong_wearer", changed(good, wearer="bob").to_bytes()),

@@ -34,9 +34,9 @@ def test_wrong_labels_score_chance_and_a_dead_rig_scores_nothing(study):
     assert (result.unknown, result.shipped_model_has_seen) == (0.25, False)
 
 
-@pytest.mark.parametrize(("split", "target"), [("time", 0.98), ("wearer", 0.91)])
-def test_the_targets_hold_on_eegmat(data, split, target, monkeypatch):
-    """For the 8 wearers who were held out from the choice of settings. The benchmark scores all 24."""
+@pytest.mark.parametrize(("split", "net"), [("time", 0.96), ("wearer", 0.80)])
+def test_the_targets_hold_on_eegmat(data, split, net, monkeypatch):
+    """For a third of the wearers. The scorecard scores all 24."""
     monkeypatch.setattr(
         "cogrig_host.training.evaluate.make_folds",
         lambda *args, **options: make_folds(*args, **options)[2::3],
@@ -44,7 +44,7 @@ def test_the_targets_hold_on_eegmat(data, split, target, monkeypatch):
     dataset = read_manifest(data / "eegmat/manifest.csv")
     result = evaluate(dataset, split)
     assert (len(result.wearers), result.shipped_model_has_seen) == (8, True)
-    assert result.accuracy() >= target
+    assert result.accuracy() - result.wrong >= net
     assert result.accuracy("float") - result.accuracy() <= 0.005
     assert split != "time" or result.drift <= 0.62
 

@@ -24,7 +24,10 @@ def rest(seed):
 
 
 def work(seed):
-    return rigs.in_memory(Selection(rigs.working(22, seed), SITES))
+    """Without the frown that the simulated wearer's forehead shows under load."""
+    source, relaxed = rigs.in_memory(Selection(rigs.working(22, seed), SITES)), rest(seed)
+    source.samples[source.streams[0]][:2] = relaxed.samples[relaxed.streams[0]][:2]
+    return source
 
 
 def frowning(seed):
