@@ -28,6 +28,11 @@ class _Saved(msgspec.Struct, frozen=True):
     memory: bytes
 
 
+def baseline_wearers(path: Path) -> list[str | None]:
+    """Whose baseline the file holds, if there is one."""
+    return [saved.wearer] if (saved := read_versioned(path, _Saved, VERSION)) else []
+
+
 def forget_baseline(path: Path, wearer: str | None) -> None:
     if wearer is None or (saved := read_versioned(path, _Saved, VERSION)) is None or saved.wearer == wearer:
         path.unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """The commands that run on the rig."""
 
 import gc
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,13 +12,16 @@ from cogrig.cli.terminal import (
     Calibration,
     Channels,
     Device,
+    DryRun,
     Estimators,
     Mains,
     Rate,
     Speed,
     Unit,
+    Yes,
     check_name,
     comma_list,
+    confirm,
     printable,
     stop_on_signal,
 )
@@ -102,13 +106,23 @@ def forget(
     config_file: ConfigFile = None,
     node: NodeId = None,
     data_dir: DataDir = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
 ) -> None:
     """Delete a wearer's messages, signal, baseline and pushed calibrations from a stopped node."""
     from cogrig.node.config import Config, load_config
-    from cogrig.node.data_folder import DataFolder, forget_stored
+    from cogrig.node.data_folder import DataFolder
+    from cogrig.node.forget import stopped_node
 
     if (wearer is None) != everyone:
         raise CogrigError("Say whose data to delete: pass either --wearer NAME or --all.")
     config = (load_config(config_file) if config_file else Config()).overridden(node=node, data_dir=data_dir)
-    messages, raw, calibrations = forget_stored(DataFolder(config), wearer)
-    print(f"Deleted {messages} messages, {raw / 1e6:.1f} MB of raw signal and {calibrations} calibrations.")
+    with stopped_node(DataFolder(config)) as stored:
+        held = stored.held(wearer)
+        if dry_run:
+            print(f"Would delete {held}.")
+            return
+        print(f"This deletes {held}.", file=sys.stderr)
+        confirm("It cannot be undone. Delete them?", yes)
+        stored.forget(wearer)
+    print(f"Deleted {held}.")

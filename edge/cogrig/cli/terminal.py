@@ -93,6 +93,18 @@ Speed = Annotated[
 ]
 
 
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show what would be deleted.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask. It asks only on a terminal.")]
+
+
+def confirm(question: str, yes: bool) -> None:
+    """Returns if the user agrees, or if there is no terminal to ask on."""
+    if not yes and sys.stdin and sys.stdin.isatty():
+        print(printable(f"{question} [y/N] "), end="", file=sys.stderr, flush=True)
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            raise CogrigError("Nothing was changed. Answer y, or pass --yes, to go ahead.")
+
+
 def _print_version(asked: bool) -> None:
     if asked:
         print(f"cogrig {__version__}")

@@ -11,6 +11,13 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f"Did you mean {spelling[close[0]]!r}? " if close else ""
 
 
+def unknown_wearer(place: str, wearer: str, known: Iterable[str]) -> str:
+    names = sorted(known)
+    listed = f"It has data of: {', '.join(names[:20])}{', ...' * (len(names) > 20)}."
+    others = listed if names else "It has no named wearer's data."
+    return f"{place} has no data of the wearer {wearer!r}. {suggestion(wearer, names)}{others}"
+
+
 class CogrigError(Exception):
     """Something the user can put right. The text is one line: the cause, then the remedy."""
 

@@ -40,6 +40,14 @@ class Pruned(Event, frozen=True, tag="pruned"):
     reason: Literal["quota", "disk_full"]
 
 
+class Damage(Event, frozen=True, tag="damage"):
+    """The outbox was damaged, and has been rebuilt. The counts are of messages that it held."""
+
+    lost: int
+    salvaged: int
+    kept_as: str | None
+
+
 class Marker(Event, frozen=True, tag="marker"):
     """A moment that somebody marked."""
 
@@ -61,6 +69,7 @@ _LINES = {
     "calibration": "calibration {event}: {detail}",
     "refusal": "refused ({reason}): {detail}",
     "pruned": "pruned {what} ({reason}): {count}",
+    "damage": "damaged outbox: {lost} messages lost, {salvaged} salvaged",
     "marker": "marker: {text}",
 }
 

@@ -17,6 +17,7 @@ from cogrig.sync.protocol import HOST_NAME, Command, Finish, Forget, Mark, Order
 
 MOST_ATTEMPTS = 5
 _REPORTS_A_MINUTE = 20
+_MOST_TOKENS = 500
 
 
 class CommandRunner:
@@ -53,8 +54,14 @@ class CommandRunner:
             self.refused(Refused("storage_failed", f"The host will send it again. {error}"))
 
     def _attempt(self, command: Command, body: bytes) -> Outcome:
+        tokens = self._state.now.tokens
+        if tokens.get(command.token or "", math.inf) <= self.done.number:
+            return Outcome(command.number, None, "It had answered this before, and does not do it again.")
+        # What was begun under this number and never answered has been withdrawn.
+        answered = [each for each in tokens.items() if each[1] <= self.done.number]
+        tokens = dict(answered[-_MOST_TOKENS:]) | ({command.token: command.number} if command.token else {})
         # A bundle could crash the runtime, and the host would send it again after every restart.
-        self._state.change(attempts=self._state.now.attempts + 1)
+        self._state.change(attempts=self._state.now.attempts + 1, tokens=tokens)
         try:
             if self._state.now.attempts > MOST_ATTEMPTS:
                 raise Refused("crashed", f"The node ended {MOST_ATTEMPTS} times while carrying it out.")
@@ -81,7 +88,7 @@ class CommandActions:
     recorder: Recorder | None
     calibrations: Calibrations
     accept: Callable[[str, Say], None]
-    forget: Callable[[str | None], None]
+    forget: Callable[[Forget], None]
     report: Callable[[Reading], None]
 
     def carry_out(self, order: Order, body: bytes, number: int) -> str:
@@ -90,9 +97,9 @@ class CommandActions:
                 self.calibrations.push(body, number)
             case Rollback(method):
                 self.calibrations.roll_back(method, number)
-            case Forget(wearer):
+            case Forget():
                 self._end_segment()
-                self.forget(wearer)
+                self.forget(order)
                 return "It has deleted the data."
             case Say():
                 self.accept(HOST_NAME, order)

@@ -7,12 +7,14 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 from cogrig.core.events import Pruned
 from cogrig.core.readings import Alert, Reading
 from cogrig.recordings.recorder import Recorder
 from cogrig.recordings.segments import Segments
+from cogrig.sync.outbox_salvage import damaged_files
 from cogrig.sync.outbox_writer import OutboxWriter
 from cogrig.sync.runs import Rank
 from cogrig.sync.status import Storage
@@ -42,10 +44,17 @@ class Quota:
         self._failing = False
         self._untold: Counter[tuple[Rank | Literal["raw"], Cause]] = Counter()
         self._tell_at = 0.0
+        self._folder = writer.outbox.path.parent
+
+    def _damaged_size(self) -> int:
+        with suppress(FileNotFoundError):
+            return sum(path.stat().st_size for path in damaged_files(self._folder))
+        return 0
 
     def _used(self) -> int:
         return (
             self._writer.outbox.size()
+            + self._damaged_size()
             + self._segments.size
             + (self._recorder.unfinished if self._recorder else 0)
         )
@@ -63,8 +72,11 @@ class Quota:
             self._failing = bool(problem)
             reason, detail = ("write_failed", problem) if problem else ("recovered", "The disk works again.")
             self._report(Alert(0.0, "storage_failed", self._failing, reason, detail=detail))
-        disk = shutil.disk_usage(self._writer.outbox.path.parent)
+        disk = shutil.disk_usage(self._folder)
         room = min(self._limit, self._used() + disk.free - min(_MOST_RESERVE, disk.total // 20))
+        # What could be read of a damaged file has been salvaged, so it goes before any data.
+        while self._used() > room and (damaged := damaged_files(self._folder)):
+            damaged[0].unlink(missing_ok=True)
         if self._used() > room:
             cause: Cause = "quota" if room == self._limit else "disk_full"
             self._prune_raw(int(room * _SLACK), cause)

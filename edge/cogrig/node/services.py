@@ -9,6 +9,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Protocol
 
+from msgspec import UNSET
+
+from cogrig.core.events import Receipt
 from cogrig.core.readings import Reading
 from cogrig.engine.scheduler import Tick, TickScheduler
 from cogrig.node.calibrations import Calibrations
@@ -24,7 +27,7 @@ from cogrig.node.status import StatusSource
 from cogrig.node.storage import NodeStorage, RawSegments
 from cogrig.sensors.rig import Rig
 from cogrig.sync.broker import Broker, parse_broker
-from cogrig.sync.protocol import Say
+from cogrig.sync.protocol import Forget, Say
 from cogrig.sync.queries import Responder
 from cogrig.sync.senders import Senders
 from cogrig.sync.topics import to_wearer
@@ -96,13 +99,17 @@ class Services:
         return connections
 
     def _accept(self, sender: str, say: Say) -> None:
-        self._wearer.accept(sender, say.id, say.text, say.priority, say.expires_s)
+        if say.wearer in (UNSET, self._config.wearer):
+            self._wearer.accept(sender, say.id, say.text, say.priority, say.expires_s)
+        else:
+            self.publisher.reports.append(Receipt(0.0, say.id, sender, "expired", "other_wearer"))
 
-    def _forget(self, wearer: str | None) -> None:
-        self._storage.forget(wearer)
-        self._calibrations.forget(wearer)
-        if wearer in (None, self._config.wearer):
+    def _forget(self, order: Forget) -> None:
+        self._calibrations.forget(order.wearer)
+        if order.wearer in (None, self._config.wearer):
             self._wearer.drop_all("forgotten")
+        self._wearer.maintain()
+        self._storage.forget(order)
 
     def finish(self, reason: str, stop: threading.Event) -> None:
         """Store and send what is left, and go offline for this reason."""
@@ -120,6 +127,10 @@ class Services:
                 publish(())
             if connections:
                 connections.drain(lambda: reason != "ended" or stop.is_set(), lambda: publish(()))
+                if self.publisher.reports and not connections.uplink.link.problem:
+                    # Such as the damage that the host's last request brought to light.
+                    publish(())
+                    connections.drain(lambda: True, lambda: publish(()))
         finally:
             if connections:
                 connections.close("stopped" if stop.is_set() else reason)

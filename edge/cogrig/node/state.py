@@ -33,6 +33,8 @@ class State(msgspec.Struct, frozen=True, kw_only=True):
     done: Outcome = Outcome()
     attempts: int = 0
     """At the command after `done`."""
+    tokens: dict[str, int] = {}
+    """The latest commands' tokens and numbers. Those up to `done` have been answered."""
     pushed: tuple[Pushed, ...] = ()
     """Oldest first. The last of each method is the one that runs."""
 

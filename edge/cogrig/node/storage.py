@@ -7,12 +7,13 @@ import logging
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 
-from cogrig.baseline.file import BaselineFile, forget_baseline
+from cogrig.baseline.file import BaselineFile
 from cogrig.core.errors import CogrigError
 from cogrig.core.events import CalibrationChange, Marker
 from cogrig.core.readings import Alert, Baseline, Reading
 from cogrig.node.config import Config
 from cogrig.node.data_folder import DataFolder
+from cogrig.node.forget import forget_recorded
 from cogrig.node.pipeline import Pipeline
 from cogrig.node.quota import Quota
 from cogrig.node.state import StateFile
@@ -21,7 +22,7 @@ from cogrig.recordings.recorder import Recorder
 from cogrig.recordings.segments import SegmentFile, Segments
 from cogrig.sync.outbox import Outbox
 from cogrig.sync.outbox_writer import OutboxWriter
-from cogrig.sync.protocol import Place, Segment
+from cogrig.sync.protocol import Forget, Place, Segment
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +52,10 @@ class NodeStorage:
         self._folder, self._wearer = folder, config.wearer
         outbox = stack.enter_context(closing(Outbox(folder.outbox)))
         self.state, self.segments = StateFile(folder.state), Segments(folder.raw)
-        self.writer = stack.enter_context(closing(OutboxWriter(outbox, folder.node, origin, config.wearer)))
+        writer = OutboxWriter(outbox, folder.node, origin, config.wearer, report=report)
+        self.writer = stack.enter_context(closing(writer))
+        for old in {run.node for run in outbox.runs} - {folder.node}:
+            log.warning("This card was %s before, and still holds runs of that name for the host.", old)
         limit, run, clock = config.quota_mb * 10**6, self.writer.run, self.writer.clock
         zero = clock.uptime
 
@@ -88,12 +92,10 @@ class NodeStorage:
         if self.baseline:
             self.baseline.maintain()
 
-    def forget(self, wearer: str | None) -> None:
-        self.segments.forget(wearer)
-        self.writer.forget(wearer, on_host_too=True)
-        forget_baseline(self._folder.baseline, wearer)
-        if wearer in (None, self._wearer):
+    def forget(self, order: Forget) -> None:
+        if order.wearer in (None, self._wearer):
             self.baseline = None
+        forget_recorded(self._folder, self.writer, self.segments, self.state, order, on_host_too=True)
 
 
 class RawSegments:

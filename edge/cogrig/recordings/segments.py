@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cogrig.core.files import read_head
-from cogrig.recordings.formats.cograw import read_header, whole_length
+from cogrig.recordings.formats.cograw import Header, read_header, whole_length
 
 _NAME = re.compile(r"\d+-(\w+)-(\d+)\.cograw")
 _LONGEST_HEADER = 2**18
@@ -66,11 +66,11 @@ class Segments:
                 self.size -= file.size
         file.path.unlink(missing_ok=True)
 
-    def forget(self, wearer: str | None) -> None:
-        """Delete this wearer's; with None, everyone's."""
+    def headers(self) -> list[tuple[SegmentFile, Header | None]]:
+        """Oldest first. A header is None if it cannot be read."""
         with self._lock:
             files = list(self._files)
-        for file in files:
-            header = read_header(read_head(file.path, _LONGEST_HEADER)) if file.path.exists() else None
-            if wearer is None or header is None or header.wearer == wearer:
-                self.remove(file)
+        return [
+            (file, read_header(read_head(file.path, _LONGEST_HEADER)) if file.path.exists() else None)
+            for file in files
+        ]

@@ -9,6 +9,7 @@ import secrets
 import time
 import zlib
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
@@ -17,6 +18,7 @@ import msgspec
 from cogrig.core.errors import Refused
 from cogrig.sync import signing
 from cogrig.sync.broker import Broker
+from cogrig.sync.device_id import device_id
 from cogrig.sync.link import BatchSize, Connection, Link
 from cogrig.sync.outbox_writer import OutboxWriter
 from cogrig.sync.protocol import (
@@ -24,6 +26,7 @@ from cogrig.sync.protocol import (
     MAX_PACKET,
     MOST_RUNS,
     MOST_SPANS,
+    REVISION,
     Answer,
     Command,
     Holding,
@@ -89,7 +92,8 @@ class Exchange:
         self.listeners: dict[str, Callable[[bytes], None]] = {}
         """Other topics to take on this connection."""
         self.responder: Responder | None = None
-        self.link = Link(broker, f"cogrig-{self._node}-{writer.outbox.id}-sync", self._serve, keepalive_s=20)
+        self._device = device_id(writer.outbox)
+        self.link = Link(broker, f"cogrig-{self._node}-{self._device}-sync", self._serve, keepalive_s=20)
 
     def hurry(self) -> None:
         """Make the next offer now."""
@@ -141,6 +145,8 @@ class Exchange:
                     ),
                     list(islice(run.sent, MOST_SPANS)),
                     list(islice(run.gone, MOST_SPANS)),
+                    list(islice(run.lost & run.gone, MOST_SPANS)),
+                    run.node,
                 )
                 for run in (*islice(earlier, MOST_RUNS), writer.run)
             ]
@@ -153,9 +159,11 @@ class Exchange:
                 run = writer.runs.get(name)
                 numbers = (run.sent & spans).first(room - len(found)) if run else Ranges()
             if run and numbers:
-                found += [
-                    msgspec.Raw(writer.wrap(run, each, late=True)) for each in writer.read(run, numbers)
-                ]
+                # An older host takes no message under another name than the node's present one.
+                named = (
+                    run if answer.revision > 1 or run.node == self._node else replace(run, node=self._node)
+                )
+                found += [msgspec.Raw(writer.wrap(named, m, late=True)) for m in writer.read(run, numbers)]
         return found
 
     def _offer(self, connection: Connection, answer: Answer | None) -> None:
@@ -176,6 +184,8 @@ class Exchange:
             resent=resent,
             piece=wanted if body else None,
             crc32=zlib.crc32(body),
+            revision=REVISION,
+            device=self._device,
         )
         now = time.monotonic()
         self._due, self.first_offer = now + OFFER_S, self.first_offer or now

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import math
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 
 from cogrig.core.errors import CogrigError
-from cogrig.core.events import Event
+from cogrig.core.events import Damage, Event
 from cogrig.core.readings import Alert, Reading, to_json
-from cogrig.sync.outbox import Outbox
+from cogrig.sync.outbox import Damaged, Outbox, Salvage
 from cogrig.sync.ranges import Ranges, Span
 from cogrig.sync.runs import Rank, Run, RunClock, Stored
+
+log = logging.getLogger(__name__)
 
 COMMIT_S = 0.8
 """With the write itself, a reading is on disk within a second."""
 HUNG_S = 10.0
 """An SD card can stall for seconds. Past this, alerts no longer wait for it."""
 _BATCH = 1000
+_REBUILD_AGAIN_S = 10.0
 
 
 class OutboxWriter:
@@ -33,9 +38,10 @@ class OutboxWriter:
         origin: str,
         wearer: str | None = None,
         limit: int = 20_000,
+        report: Callable[[Damage], None] = lambda _: None,
     ) -> None:
         """`limit` is how many messages may wait in memory for a disk that fails."""
-        self.outbox, self._limit = outbox, limit
+        self.outbox, self._limit, self._report = outbox, limit, report
         self.clock = RunClock()
         self.run = Run(outbox.next_number, uuid.uuid4().hex, node, origin, wearer, self.clock.started)
         self.runs = {run.id: run for run in (*outbox.runs, self.run)}
@@ -45,12 +51,17 @@ class OutboxWriter:
         self._writing_since = math.inf
         self.dropped = 0
         """Messages given up for lack of room, in memory or on disk."""
+        self.lost = 0
+        """Messages that damage to the outbox has cost."""
+        self._rebuild_at = 0.0
         self.on_commit: Callable[[], None] = lambda: None
         self._waiting: dict[int, Stored] = {}
         self._deleted: dict[int, Ranges] = {}
         self._changed: set[Run] = set()
         self._committing = threading.Lock()
         self._urgent, self._closing = threading.Event(), False
+        if outbox.salvage:
+            self._count_loss(outbox.salvage)
         self._thread = threading.Thread(target=self._keep_committing, name="outbox", daemon=True)
         self._thread.start()
 
@@ -60,8 +71,8 @@ class OutboxWriter:
 
     @property
     def tried(self) -> int:
-        """Every message below this `seq` is on disk, unless the disk has refused it or hangs."""
-        return self.run.count if self._is_hung else self._tried
+        """Every message below this `seq` is on disk, unless the disk has refused it, hangs or is damaged."""
+        return self.run.count if self._is_hung or self.outbox.damage else self._tried
 
     @property
     def problem(self) -> str | None:
@@ -105,15 +116,44 @@ class OutboxWriter:
             return unsent, unsent + sum(run.sent.count for run in self.runs.values())
 
     def read(self, run: Run, numbers: Ranges) -> list[Stored]:
-        """Those of them that can be had. The others are given up, or they would be asked for for ever."""
+        """Those of them that can be had now. If the disk lacks any, the outbox is rebuilt."""
         with self.lock:
             wanted = itertools.chain.from_iterable(itertools.starmap(range, numbers))
             found = {seq: self._waiting[seq] for seq in wanted if run is self.run and seq in self._waiting}
-        found |= {message.seq: message for message in self.outbox.read(run.number, numbers)}
-        if len(found) < numbers.count:
+        if not self.outbox.damage:
+            with suppress(Damaged):
+                found |= {m.seq: m for m in self.outbox.read(run.number, numbers) if m.seq in numbers}
             with self.lock:
-                self.dropped += self._give_up(run, numbers - Ranges.of(found))
+                if not self.outbox.damage and (numbers - Ranges.of(found)) & (run.unsent | run.sent):
+                    self.outbox.damaged("messages are missing from it")
         return [found[seq] for seq in sorted(found)]
+
+    def _count_loss(self, salvage: Salvage) -> None:
+        """Give up what the rebuilt outbox lacks, or the host would ask for it for ever."""
+        with self.lock:
+            lost = salvage.nameless
+            for run in self.runs.values():
+                lacking = (run.unsent | run.sent) - salvage.held.get(run.number, ())
+                if lacking := lacking - Ranges.of(self._waiting if run is self.run else ()):
+                    run.lost |= lacking
+                    lost += self._give_up(run, lacking)
+            self.lost += lost
+            saved = sum(each.count for each in salvage.held.values())
+            self._report(Damage(0.0, lost, saved, salvage.kept_as))
+        log.warning(
+            "The outbox %s was damaged (%s). %d messages are lost, and %d were salvaged.%s",
+            *(self.outbox.path, salvage.cause, lost, saved),
+            f" The damaged file is kept as {salvage.kept_as}." if salvage.kept_as else "",
+        )
+
+    def _rebuild(self) -> None:
+        if self.clock.uptime < self._rebuild_at and not self._closing:
+            raise CogrigError(self._failure)
+        try:
+            self._count_loss(self.outbox.rebuild())
+        except CogrigError as error:
+            self._failure, self._rebuild_at = str(error), self.clock.uptime + _REBUILD_AGAIN_S
+            raise
 
     def wrap(self, run: Run, message: Stored, late: bool) -> bytes:
         if run is not self.run:
@@ -151,48 +191,63 @@ class OutboxWriter:
         self.outbox.shrink()
         return rank, count
 
-    def forget(self, wearer: str | None, on_host_too: bool) -> None:
-        """Delete the messages of this wearer; with None, everyone's."""
-        with self.lock:
-            for run in self.runs.values():
-                if wearer is None or run.wearer == wearer:
-                    self._give_up(run, Ranges([(0, run.count)]))
-                    run.erased = run.count if on_host_too else run.erased
-                    run.wearer = run.wearer if run is self.run else None
-                    # Even a run that the host has in full must be offered again, to say that it is erased.
-                    run.gone.add(max(run.count - 1, 0), run.count)
+    def forget(self, wearer: str | None, on_host_too: bool, until: Callable[[Run], float]) -> None:
+        """Delete this wearer's messages, or with None everyone's, up to that uptime of each run."""
         self.commit()
-        self.outbox.shrink()
+        with self.lock:
+            runs = [(run, run.count) for run in self.runs.values() if wearer in (None, run.wearer)]
+        for run, count in runs:
+            if (uptime := until(run)) < 0:
+                continue
+            spared = self.outbox.first_after(run.number, uptime) if uptime < run.length else None
+            end = count if spared is None else spared
+            with self.lock:
+                self._give_up(run, Ranges([(0, end)]))
+                run.erased = max(run.erased, end) if on_host_too else run.erased
+                run.wearer = run.wearer if run is self.run or end < count else None
+                # Even a run that the host has in full must be offered again, to say that it is erased.
+                run.gone.add(max(end - 1, 0), end)
+        self.commit()
+        self.outbox.scrub()
 
     def commit(self) -> None:
-        """Write all that has changed, or raise CogrigError."""
+        """Write all that has changed, or raise CogrigError. An outbox that proves damaged is rebuilt."""
         with self._committing:
-            with self.lock:
-                self.run.started, reached = self.clock.started, self.run.count
-                changed, self._changed = self._changed, set()
-                deleted, self._deleted = self._deleted, {}
-                added, rows = list(self._waiting.values()), deepcopy(changed)
-                closed = [run for run in changed if run.settled and run is not self.run]
-            self._writing_since = self.clock.uptime
-            try:
-                if changed:
-                    self.outbox.commit(rows, {self.run.number: added}, deleted, [r.number for r in closed])
-            except CogrigError as error:
+            if not self.outbox.damage:
+                with suppress(Damaged):
+                    self._write()
+            if self.outbox.damage:
+                self._rebuild()
+                self._write()
+
+    def _write(self) -> None:
+        with self.lock:
+            self.run.started, reached = self.clock.started, self.run.count
+            changed, self._changed = self._changed, set()
+            deleted, self._deleted = self._deleted, {}
+            added, rows = list(self._waiting.values()), deepcopy(list(changed))
+            closed = [run for run in changed if run.settled and run is not self.run]
+        self._writing_since = self.clock.uptime
+        try:
+            if changed:
+                self.outbox.commit(rows, {self.run.number: added}, deleted, [r.number for r in closed])
+        except CogrigError as error:
+            if not isinstance(error, Damaged):
                 self._failure = str(error)
-                with self.lock:
-                    for run in changed:
-                        self._delete(run, deleted.get(run.number, Ranges()))
-                raise
-            else:
-                self._failure = None
-                with self.lock:
-                    for message in added:
-                        self._waiting.pop(message.seq, None)
-                    for run in closed:
-                        self.runs.pop(run.id, None)
-            finally:
-                self._tried, self._writing_since = reached, math.inf
-                self.on_commit()
+            with self.lock:
+                for run in changed:
+                    self._delete(run, deleted.get(run.number, Ranges()))
+            raise
+        else:
+            self._failure = None
+            with self.lock:
+                for message in added:
+                    self._waiting.pop(message.seq, None)
+                for run in closed:
+                    self.runs.pop(run.id, None)
+        finally:
+            self._tried, self._writing_since = reached, math.inf
+            self.on_commit()
 
     def _keep_committing(self) -> None:
         due = self.clock.uptime + COMMIT_S

@@ -5,11 +5,13 @@ from __future__ import annotations
 from typing import Annotated, TypeVar
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from cogrig.core.errors import Refused
 from cogrig.core.events import Priority
 
+REVISION = 2
+"""Of the exchange. Each side passes over the fields that it does not know, so revisions work together."""
 MAX_BUNDLE = 2 * 2**20
 MAX_PACKET = MAX_BUNDLE + 2**16
 MAX_SEGMENT = 64 * 2**20
@@ -42,6 +44,9 @@ class Holding(Struct, frozen=True):
     erased: Count
     sent: Spans
     gone: Spans
+    lost: Spans = []
+    node: str | None = None
+    """The name under which the run was made. A card that is renamed still holds runs of its old name."""
 
 
 class Segment(Struct, frozen=True):
@@ -81,6 +86,9 @@ class Offer(Struct, frozen=True, kw_only=True):
     resent: list[msgspec.Raw] = []
     piece: Place | None = None
     crc32: int = 0
+    revision: int = 1
+    device: Annotated[str, Meta(max_length=64)] | None = None
+    """Tells the copies of one card apart."""
 
 
 class Answer(Struct, frozen=True, kw_only=True, tag="answer"):
@@ -92,6 +100,7 @@ class Answer(Struct, frozen=True, kw_only=True, tag="answer"):
     missing: dict[str, Spans] = {}
     kept: Digest | None = None
     wanted: Place | None = None
+    revision: int = 1
 
 
 class Push(Struct, frozen=True, tag="push"):
@@ -106,6 +115,10 @@ class Rollback(Struct, frozen=True, tag="rollback"):
 class Forget(Struct, frozen=True, tag="forget"):
     wearer: str | None = None
     """None for everyone."""
+    given: Seconds | None = None
+    """When the operator gave it, in Unix time by the host's clock. What was recorded later is spared."""
+    age_s: Seconds = 0.0
+    """How long ago that was."""
 
 
 class Say(Struct, frozen=True, tag="say"):
@@ -115,6 +128,8 @@ class Say(Struct, frozen=True, tag="say"):
     text: Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
     priority: Priority = "normal"
     expires_s: Annotated[float, Meta(ge=0, le=LONGEST_EXPIRY_S)] = DEFAULT_EXPIRY_S
+    wearer: str | UnsetType | None = UNSET
+    """Whom it is for, with None for a wearer without a name. Unset, it is for whoever wears the rig."""
 
 
 Marks = Annotated[list[tuple[Seconds, Annotated[str, Meta(max_length=100)]]], Meta(max_length=MOST_MARKS)]
@@ -142,6 +157,8 @@ class Command(Struct, frozen=True, tag="command"):
     identity: str
     number: Count
     order: Order
+    token: Annotated[str, Meta(max_length=64)] | None = None
+    """The same if a host that was restored from a backup sends the order again under another number."""
 
 
 def pack(head: Struct, body: bytes = b"") -> bytes:

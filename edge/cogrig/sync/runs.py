@@ -80,6 +80,8 @@ class Run:
     """Taken by the broker, and not yet confirmed by the host."""
     gone: Ranges = field(default_factory=Ranges)
     """Given up, and the host has not yet noted that."""
+    lost: Ranges = field(default_factory=Ranges)
+    """Those that were given up because the outbox was damaged."""
 
     @property
     def settled(self) -> bool:

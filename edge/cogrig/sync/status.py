@@ -88,3 +88,4 @@ class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="s
     cpu: Cpu | UnsetType = UNSET
     dropped_samples: int | UnsetType = UNSET
     dropped_messages: int | UnsetType = UNSET
+    lost_messages: int | UnsetType = UNSET

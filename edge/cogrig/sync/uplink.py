@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from cogrig.core.readings import Alert, Reading, to_json
 from cogrig.sync.broker import Broker
+from cogrig.sync.device_id import device_id
 from cogrig.sync.link import BatchSize, Connection, Link
 from cogrig.sync.outbox_writer import OutboxWriter
 from cogrig.sync.runs import Stored, iso_time
@@ -39,7 +40,7 @@ class Uplink:
         # Whoever connects under a client's id throws that client off, so the id must be hard to guess.
         self.link = Link(
             broker,
-            f"cogrig-{run.node}-{writer.outbox.id}",
+            f"cogrig-{run.node}-{device_id(writer.outbox)}",
             self._serve,
             will=(topic(run.node, "status"), to_json(self._will)),
             meanwhile="Messages wait in the outbox.",
@@ -82,6 +83,7 @@ class Uplink:
             backlog=backlog,
             unconfirmed=held,
             dropped_messages=writer.dropped,
+            lost_messages=writer.lost,
         )
         payload = to_json(self._describe(status))
         return connection.client.publish(topic(status.node, "status"), payload, qos=1, retain=True).mid

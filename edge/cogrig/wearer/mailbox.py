@@ -51,6 +51,6 @@ class Mailbox:
         self._written = messages
 
 
-def forget_messages(path: Path, wearer: str | None) -> None:
-    if wearer is None or not Mailbox(path, wearer).is_of_another:
-        path.unlink(missing_ok=True)
+def waiting_wearers(path: Path) -> list[str | None]:
+    """Whom each waiting message is for."""
+    return [saved.wearer] * len(saved.messages) if (saved := read_versioned(path, _Saved, VERSION)) else []

@@ -6,6 +6,7 @@ import pytest
 
 from cogrig.core.errors import CogrigError
 from cogrig.sync.outbox import Outbox
+from cogrig.sync.outbox_writer import OutboxWriter
 
 FORMAT_1 = """
     PRAGMA journal_mode = WAL;
@@ -65,7 +66,8 @@ def test_a_newer_outbox_is_refused_and_left_alone(tmp_path):
 def test_a_damaged_outbox_is_kept_aside_and_the_node_starts(tmp_path, caplog):
     for junk in (b"junk", b"more"):
         (tmp_path / "outbox").write_bytes(junk * 500)
-        Outbox(tmp_path / "outbox").close()
+        with closing(Outbox(tmp_path / "outbox")) as outbox:
+            OutboxWriter(outbox, "rig", "sensors").close()
     assert [path.read_bytes()[:4] for path in sorted(tmp_path.glob("damaged-*"))] == [b"junk", b"more"]
     assert "kept as damaged-1-outbox" in caplog.text
 

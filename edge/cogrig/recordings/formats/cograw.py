@@ -92,6 +92,18 @@ def read_header(data: Data, at: int = 0) -> Header | None:
         return None
 
 
+def first_time(segment: bytes) -> float | None:
+    """The `t` at which a segment's samples begin."""
+    samples = (content for content, _ in _frames(segment, 0) if content[:1] == b"S")
+    return min((_SAMPLES.unpack_from(content, 1)[1] for content in samples), default=None)
+
+
+def last_segment(data: Data) -> tuple[int, int]:
+    """Where the last of the joined segments begins, and where its last whole frame ends."""
+    start = max(data.rfind(_MAGIC), 0)
+    return start, max((end for _, end in _frames(data, start)), default=start)
+
+
 def _add(recording: DecodedRecording, header: Header, content: bytes) -> None:
     if content[:1] == b"S":
         index, t = _SAMPLES.unpack_from(content, 1)
