@@ -8,6 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 
 import msgspec
+from sqlalchemy import text
 
 from cogrig.calibration.bundle import load_calibration
 from cogrig.node.config import load_config
@@ -25,6 +26,11 @@ from tests.mqtt import Proxy, eventually
 
 def changed(calibration, **manifest):
     return replace(calibration, manifest=msgspec.structs.replace(calibration.manifest, **manifest))
+
+
+def sql(host, query, **values):
+    """Looks into a host's database, or tampers with it, past the store's methods."""
+    return [tuple(row) for row in host.database.rows(text(query), **values)]
 
 
 class Running:
@@ -55,9 +61,9 @@ class Running:
 
 
 class Fleet:
-    def __init__(self, stack, mosquitto, files, folder):
+    def __init__(self, stack, mosquitto, files, folder, database=None):
         self._stack, self.mosquitto, self.files, self.folder = stack, mosquitto, files, folder
-        self.home = stack.enter_context(closing(HostFolder(folder / "state/cogrig-host")))
+        self.home = stack.enter_context(closing(HostFolder(folder / "state/cogrig-host", database=database)))
         self._serving = stack.enter_context(ExitStack())
 
     def serve(self):
@@ -97,7 +103,7 @@ class Fleet:
         return self.result(commands.give(self.home, node, order, body))
 
     def collected(self, kind=None):
-        rows = self.home.database.rows("SELECT payload FROM messages ORDER BY run, seq")
+        rows = sql(self.home, "SELECT payload FROM messages ORDER BY run, seq")
         return [m for m in (json.loads(row[0]) for row in rows) if kind in (None, m["type"])]
 
     def runs(self):

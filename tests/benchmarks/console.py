@@ -166,8 +166,6 @@ if __name__ == "__main__":
             print(serial_sensor(fleet, page, site), flush=True)
             for setting in ((1,), (1, 20_000)):
                 print(simulated(fleet, page, site, *setting), flush=True)
-            status = json.loads(
-                fleet.home.database.rows("SELECT status FROM nodes WHERE node = 'cyton'")[0][0]
-            )
+            status = json.loads(fleet.home.store.nodes.status("cyton"))
         with ExitStack() as stack:
             print(many_rigs(broker(stack, folder / "many"), status, page, folder))

@@ -27,6 +27,7 @@ from cogrig.sync.uplink import Uplink
 from cogrig_host.fleet.enroll import enroll_node
 from cogrig_host.store.folder import HostFolder
 from tests import rigs
+from tests.fleet import sql
 from tests.mqtt import Mosquitto, Proxy, Subscriber, eventually, free_port
 
 NODES, GROUPS, FLEET_S = 200, 4, 30
@@ -74,7 +75,7 @@ class Bench:
         return process("cogrig", "run", *paths, *options)
 
     def count(self):
-        return self.home.database.rows("SELECT count(*) FROM messages")[0][0]
+        return sql(self.home, "SELECT count(*) FROM messages")[0][0]
 
 
 def backlog(embedded, already_sent=False):
@@ -90,8 +91,8 @@ def backlog(embedded, already_sent=False):
         bench.serve()
         began = time.monotonic()
         with bench.node():
-            query = "SELECT count(*) FROM messages JOIN runs ON messages.run = id WHERE runs.run = ?"
-            while bench.home.database.rows(query, writer.run.id)[0][0] < total:
+            query = "SELECT count(*) FROM messages JOIN runs ON messages.run = id WHERE runs.run = :run"
+            while sql(bench.home, query, run=writer.run.id)[0][0] < total:
                 time.sleep(0.25)
             return f"{total} messages ({size / 1e6:.0f} MB) in {time.monotonic() - began:.1f} s"
 

@@ -27,7 +27,7 @@ from cogrig.sensors.simulated import SimulatedWearer
 from cogrig_host.fleet import commands, overview
 from cogrig_host.fleet.enroll import enroll_node
 from cogrig_host.store.folder import HostFolder
-from tests.fleet import changed
+from tests.fleet import changed, sql
 from tests.mqtt import Mosquitto, Proxy, eventually
 
 SPEED = 12
@@ -163,12 +163,12 @@ class Trial:
     def _settle(self):
         """Until an offer has been committed, so that all three are up and joined."""
         query = "SELECT started, count FROM runs ORDER BY id DESC LIMIT 1"
-        before = self.home.database.rows(query)
-        eventually(lambda: self.home.database.rows(query) != before)
+        before = sql(self.home, query)
+        eventually(lambda: sql(self.home, query) != before)
 
     def fault_kill_in_push(self):
         command = self._push()
-        eventually(lambda: self.home.database.rows("SELECT number FROM commands WHERE id = ?", command)[0][0])
+        eventually(lambda: sql(self.home, "SELECT number FROM commands WHERE id = :id", id=command)[0][0])
         self._pause(0.03)
         self.tally["kills with a push unanswered"] += commands.result(self.home, command).state == "queued"
         self._kill(self._random.choice(("node", "node", "host", "broker")))
@@ -204,16 +204,16 @@ class Trial:
         )
         self.working = fresh[-1]["state"] in calibration.manifest.labels
         eventually(lambda: len({path.name[:8] for path in (self._folder / "node/raw").iterdir()}) <= 1)
-        query = "SELECT count(*) FROM runs JOIN messages ON messages.run = id WHERE runs.run = ? AND seq < ?"
+        query = (
+            "SELECT count(*) FROM runs JOIN messages ON messages.run = id WHERE runs.run = :run AND seq < :n"
+        )
         eventually(
-            lambda: all(
-                self.home.database.rows(query, *each)[0][0] == each[1] for each in self.counts.items()
-            )
+            lambda: all(sql(self.home, query, run=run, n=n) == [(n,)] for run, n in self.counts.items())
         )
         assert (self.node.end(signal.SIGTERM), self.host.end(signal.SIGTERM)) == (0, 0)
 
     def check(self):
-        stored = [json.loads(row[0]) for row in self.home.database.rows("SELECT payload FROM messages")]
+        stored = [json.loads(row[0]) for row in sql(self.home, "SELECT payload FROM messages")]
         by_key = {(m["run"], m["seq"]): m for m in stored}
         assert len(by_key) == len(stored), "a message is there twice"
         assert all((run, seq) in by_key for run, count in self.counts.items() for seq in range(count))

@@ -34,8 +34,8 @@ def signal_flags(seconds: Sequence[Mapping[str, str]]) -> list[str]:
 
 def _signal(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
     start, run = attempt.performance.start, readings.run_key(home, sitting.node, attempt.performance.run) or 0
-    seconds = readings.between(home, run, "quality", start, attempt.end)
-    flags = signal_flags([readings.conditions(each) for each in seconds])
+    seconds = home.store.messages.between(run, "quality", start, attempt.end)
+    flags = signal_flags([readings.conditions(each.fields) for each in seconds])
     if len(seconds) < (1 - _MOST_POOR) * (attempt.end - start) - 1:
         (view,) = overview.nodes(home, sitting.node)
         last = readings.latest(home, run, "quality")

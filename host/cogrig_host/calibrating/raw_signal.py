@@ -25,15 +25,11 @@ def _length(path: Path) -> float:
 
 
 def fetch(home: HostFolder, node: str, attempts: Sequence[Attempt]) -> None:
-    # A node sends its oldest signal first, so what comes of earlier runs is progress too.
-    progress = (
-        "SELECT sum(raw_bytes) FROM runs WHERE node = ?1 "
-        "AND id <= (SELECT id FROM runs WHERE node = ?1 AND run = ?2)"
-    )
     lacking, size, finishes, command = sorted(attempts, key=lambda each: each.id), -1, 0, None
     grew = asked = time.monotonic()
     while True:
-        if size != (size := home.database.rows(progress, node, lacking[-1].performance.run)[0][0]):
+        # A node sends its oldest signal first, so what comes of earlier runs is progress too.
+        if size != (size := home.store.raw.bytes_through(node, lacking[-1].performance.run)):
             runs = {each.performance.run for each in lacking}
             lengths = {run: _length(home.raw_file(node, run)) for run in runs}
             if not (lacking := [each for each in lacking if each.end > lengths[each.performance.run]]):

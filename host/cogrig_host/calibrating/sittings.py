@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,7 +18,6 @@ from cogrig_host.calibrating.protocols.tasks import script_of
 from cogrig_host.calibrating.report import Report
 from cogrig_host.calibrating.requirements import lack
 from cogrig_host.fleet import commands, overview
-from cogrig_host.fleet import forget as forgetting
 from cogrig_host.store.folder import HostFolder
 
 
@@ -95,35 +93,26 @@ def begin(home: HostFolder, node: str, protocol: Protocol, colour_safe: bool = F
         raise CogrigError(f"{node} records no raw signal. Check `record` in its rig.toml, and its disk.")
     if cause := lack(view, protocol):
         raise CogrigError(f"The protocol does not suit this rig. {cause} Choose another.")
-    with home.database.writing() as database:
-        added = database.execute(
-            "INSERT INTO sittings (node, wearer, created, protocol, colour_safe) VALUES (?, ?, ?, ?, ?)",
-            (node, view.wearer, time.time(), msgspec.json.encode(protocol).decode(), colour_safe),
-        )
-    return added.lastrowid or 0
+    return home.store.guided.add(node, view.wearer, msgspec.json.encode(protocol).decode(), colour_safe)
 
 
-def load(home: HostFolder, sitting: int) -> Sitting:
-    if not 0 <= sitting < 2**63 or not (
-        rows := home.database.rows("SELECT * FROM sittings WHERE id = ?", sitting)
-    ):
+def load(home: HostFolder, key: int) -> Sitting:
+    if not (stored := home.store.guided.find(key)):
         raise NoSitting
-    fields = dict(rows[0])
-    protocol = fields["protocol"] = msgspec.json.decode(fields["protocol"], type=Protocol)
-    fields["report"] = fields["report"] and msgspec.json.decode(fields["report"], type=Report)
-    fields["colour_safe"] = bool(fields["colour_safe"])
-    query = "SELECT id, block, performance FROM attempts WHERE sitting = ? ORDER BY id"
+    fields = stored._asdict()
+    protocol = fields["protocol"] = msgspec.json.decode(stored.protocol, type=Protocol)
+    fields["report"] = stored.report and msgspec.json.decode(stored.report, type=Report)
+    fields["colour_safe"] = bool(stored.colour_safe)
     attempts = [
-        Attempt(key, index, protocol.blocks[index], msgspec.json.decode(text, type=Performance))
-        for key, index, text in home.database.rows(query, sitting)
+        Attempt(number, index, protocol.blocks[index], msgspec.json.decode(text, type=Performance))
+        for number, index, text in home.store.guided.attempts(key)
     ]
     return Sitting(**fields, attempts=attempts)
 
 
 def of_node(home: HostFolder, node: str, most: int = 8) -> list[Sitting]:
     """Newest first."""
-    rows = home.database.rows("SELECT id FROM sittings WHERE node = ? ORDER BY id DESC LIMIT ?", node, most)
-    return [load(home, key) for (key,) in rows]
+    return [load(home, key) for key in home.store.guided.newest(node, most)]
 
 
 def playable(home: HostFolder, sitting: Sitting) -> str:
@@ -143,27 +132,17 @@ def save(home: HostFolder, sitting: Sitting, index: int, performance: Performanc
     attempt = Attempt(0, index, sitting.block(index), performance)
     if len(performance.onsets) != len(attempt.script.slides):
         raise Unacceptable(f"Block {index + 1} came with the wrong number of slides. Play it again.")
-    runs = home.database.rows(
-        "SELECT wearer FROM runs WHERE node = ? AND run = ?", sitting.node, performance.run
-    )
-    if not runs or runs[0][0] != sitting.wearer:
+    run = home.store.runs.find(sitting.node, performance.run)
+    if not run or run.wearer != sitting.wearer:
         raise Unacceptable(f"Block {index + 1} was played by another wearer or rig. Begin a new calibration.")
-    values = (msgspec.json.encode(performance).decode(), sitting.id, index, performance.seed)
-    with home.database.writing() as database:
-        update = "UPDATE attempts SET performance = ? WHERE sitting = ? AND block = ? AND seed = ?"
-        if database.execute(update, values).rowcount:
+    values = (sitting.id, index, performance.seed, msgspec.json.encode(performance).decode())
+    with home.store.transaction():
+        if home.store.guided.update_attempt(*values):
             return
-        reset = (
-            "UPDATE sittings SET report = NULL, bundle = NULL, stage = NULL, failure = NULL "
-            "WHERE id = ? AND push IS NULL"
-        )
-        if not database.execute(reset, (sitting.id,)).rowcount:
+        if not home.store.guided.add_attempt(*values):
             raise Unacceptable("This calibration has been pushed, so its blocks are fixed. Begin a new one.")
-        database.execute(
-            "INSERT INTO attempts (performance, sitting, block, seed) VALUES (?, ?, ?, ?)", values
-        )
         for order in markers.orders(index, attempt.block, attempt.script, performance):
-            commands.queue(database, sitting.node, order, wearer=sitting.wearer)
+            commands.give(home, sitting.node, order, wearer=sitting.wearer)
 
 
 def push(home: HostFolder, sitting: Sitting, despite_verdict: bool) -> int:
@@ -172,17 +151,14 @@ def push(home: HostFolder, sitting: Sitting, despite_verdict: bool) -> int:
     if sitting.report.is_doubtful and not despite_verdict:
         raise CogrigError(f"The verdict is {sitting.report.verdict}, so it is not pushed unless you insist.")
     command = commands.push(home, sitting.node, parse_calibration(sitting.bundle))
-    with home.database.writing() as database:
-        database.execute("UPDATE sittings SET push = ? WHERE id = ?", (command, sitting.id))
+    home.store.guided.update(sitting.id, push=command)
     return command
 
 
 def discard(home: HostFolder, sitting: Sitting) -> None:
     """The run's recording stays, and so does a calibration that the rig already has."""
-    with home.database.writing() as database:
-        database.execute(
-            "DELETE FROM commands WHERE id = ? AND state = 'queued' AND number IS NULL", (sitting.push,)
-        )
-        database.execute("DELETE FROM attempts WHERE sitting = ?", (sitting.id,))
-        database.execute("DELETE FROM sittings WHERE id = ?", (sitting.id,))
-    forgetting.scrub(home)
+    with home.store.transaction():
+        if sitting.push:
+            home.store.commands.withdraw(sitting.push)
+        home.store.guided.delete(sitting.id)
+    home.store.scrub()

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from logging.handlers import BufferingHandler
 from pathlib import Path
+from typing import Unpack
 
 import msgspec
 
@@ -22,6 +23,7 @@ from cogrig_host.calibrating.raw_signal import fetch
 from cogrig_host.calibrating.report import Report
 from cogrig_host.calibrating.sittings import Sitting
 from cogrig_host.store.folder import HostFolder
+from cogrig_host.store.guided_calibrations import Progress
 from cogrig_host.training.manifest import Dataset, read_manifest
 from cogrig_host.training.rest_load import evaluate_rest_load
 from cogrig_host.training.train import train
@@ -64,14 +66,9 @@ def _train_and_test(home: HostFolder, sitting: Sitting) -> tuple[Report, Calibra
     return report, with_vectors(fitted.calibration)
 
 
-def note(home: HostFolder, sitting: Sitting, **fields: object) -> None:
+def note(home: HostFolder, sitting: Sitting, **fields: Unpack[Progress]) -> None:
     """Unless a block has been played since the sitting was loaded."""
-    with home.database.writing() as database:
-        database.execute(
-            f"UPDATE sittings SET {', '.join(f'{name} = ?' for name in fields)} "
-            "WHERE id = ? AND (SELECT count(*) FROM attempts WHERE sitting = sittings.id) = ?",
-            (*fields.values(), sitting.id, len(sitting.attempts)),
-        )
+    home.store.guided.update(sitting.id, len(sitting.attempts), **fields)
 
 
 def finish(home: HostFolder, sitting: Sitting, tell: Callable[[str], None] = lambda _: None) -> Report:
@@ -86,6 +83,6 @@ def finish(home: HostFolder, sitting: Sitting, tell: Callable[[str], None] = lam
         f"Block {i + 1}: {flag}" for i, each in sitting.played.items() for flag in flags(home, sitting, each)
     ]
     report = msgspec.structs.replace(report, warnings=[*report.warnings, *flagged])
-    bundle = calibration and calibration.to_bytes()
+    bundle = calibration.to_bytes() if calibration else None
     note(home, sitting, report=msgspec.json.encode(report).decode(), bundle=bundle, failure=None)
     return report

@@ -11,6 +11,7 @@ for command in (
         data.nodes,
         data.runs,
         data.export,
+        data.move_database,
         node_commands.push,
         node_commands.rollback,
         node_commands.say,

@@ -1,4 +1,4 @@
-"""The commands that show and export what the host has collected."""
+"""The commands that show, export and move what the host has collected."""
 
 from __future__ import annotations
 
@@ -118,3 +118,22 @@ def export(
             if each.missing or each.pruned:
                 lacks = f"{each.missing} messages that have not come and {each.pruned} that were pruned"
                 log.warning("Run %s of %s lacks %s.", each.run[:8], each.node, lacks)
+
+
+def move_database(
+    url: Annotated[
+        str,
+        typer.Argument(metavar="URL", envvar="COGRIG_DATABASE", help="An empty database: postgresql://..."),
+    ],
+    data_dir: DataDir = None,
+) -> None:
+    """Move the folder's data from SQLite to PostgreSQL, which all commands then use."""
+    with open_home(data_dir) as home:
+        from cogrig_host.store.move import move_to_postgresql
+
+        moved = move_to_postgresql(home, url)
+    counts = ", ".join(f"{moved.rows[table]} {table}" for table in ("nodes", "runs", "messages", "commands"))
+    print(printable(f"Moved {counts} and all else to {moved.database}. The counts of all tables match."))
+    print(
+        printable(f"{moved.backup} is a backup, which `forget` does not reach. Delete it when you are sure.")
+    )

@@ -8,7 +8,18 @@ from cogrig.core.errors import CogrigError
 def need_host_extra() -> None:
     if missing := [
         name
-        for name in ("iotcore", "jinja2", "joblib", "matplotlib", "scipy", "sklearn", "starlette", "uvicorn")
+        for name in (
+            "iotcore",
+            "jinja2",
+            "joblib",
+            "matplotlib",
+            "scipy",
+            "sklearn",
+            "starlette",
+            "uvicorn",
+            "sqlalchemy",
+            "alembic",
+        )
         if find_spec(name) is None
     ]:
         raise CogrigError(

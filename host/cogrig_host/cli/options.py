@@ -22,6 +22,14 @@ DataDir = Annotated[
         help="Holds the database, keys and raw signal. Default: ~/.local/state/cogrig-host.",
     ),
 ]
+DatabaseUrl = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL",
+        envvar="COGRIG_DATABASE",
+        help="postgresql://USER:PASSWORD@HOST/NAME, in place of SQLite. The folder remembers it.",
+    ),
+]
 NodeId = Annotated[str | None, typer.Option("--node", metavar="ID", callback=check_name, help="Which node.")]
 WearerName = Annotated[
     str | None, typer.Option("--wearer", metavar="NAME", callback=check_name, help="Which wearer.")
@@ -32,8 +40,10 @@ Wait = Annotated[
 ]
 
 
-def open_home(folder: Path | None, create: bool = False) -> AbstractContextManager[HostFolder]:
+def open_home(
+    folder: Path | None, create: bool = False, database: str | None = None
+) -> AbstractContextManager[HostFolder]:
     need_host_extra()
     from cogrig_host.store.folder import HostFolder
 
-    return closing(HostFolder(folder, create))
+    return closing(HostFolder(folder, create, database))

@@ -43,7 +43,7 @@ def history(home: HostFolder, run: int, seconds: float, live: NodeView | None) -
     step, plots = max((end - start) / _POINTS, 1.0), []
     for kind, reading in last.items():
         plot, pace = PLOTS[kind], live.pace(kind) if live else "full"
-        rows = readings.course(home, run, kind, plot.fields, start, step)
+        rows = home.store.messages.means(run, kind, plot.fields, start, step)
         if not rows and reading.fields.get("t"):
             continue
         lines = {field: [row[i] for row in rows] for i, field in enumerate(plot.fields, 1)}

@@ -31,10 +31,7 @@ class Trainer:
                 raise CogrigError(
                     f"{_MOST_AT_ONCE} calibrations are being trained. Try again when one is done."
                 )
-            with home.database.writing() as database:
-                database.execute(
-                    "UPDATE sittings SET stage = 'fetching', failure = NULL WHERE id = ?", (sitting,)
-                )
+            home.store.guided.update(sitting, stage="fetching", failure=None)
             self._children[sitting] = subprocess.Popen(
                 [
                     sys.executable,

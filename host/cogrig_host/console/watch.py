@@ -95,27 +95,23 @@ def rig(call: Call) -> object:
 
 def history(call: Call) -> object:
     view = call.rig()
-    runs = call.home.database.rows(
-        "SELECT id, run, started FROM runs WHERE node = ? AND count > erased "
-        "ORDER BY run IS ? DESC, started DESC LIMIT 50",
-        *(view.node, view.run),
-    )
-    chosen = next((each for each in runs if call.query.get("run", "") in ("", each["run"])), None)
-    key, name = (chosen["id"], chosen["run"]) if chosen else (0, None)
-    listed = [{"run": each["run"], "started": round((each["started"] or 0) / 60) * 60} for each in runs]
+    runs = call.home.store.runs.recent(view.node, view.run, 50)
+    chosen = next((each for each in runs if call.query.get("run", "") in ("", each.run)), None)
+    key, name = (chosen.id, chosen.run) if chosen else (0, None)
+    listed = [{"run": each.run, "started": round((each.started or 0) / 60) * 60} for each in runs]
     live = view if view.state == "online" and name == view.run else None
     return plots.history(call.home, key, call.number("seconds"), live) | {"run": name, "runs": listed}
 
 
 def clock(call: Call) -> object:
     view = sittings.online(call.home, call.path["node"])
-    t, speed = call.services.line.clock(view.node, view.run or "")
+    t, speed = call.services.query_client.clock(view.node, view.run or "")
     return {"run": view.run, "t": t, "speed": speed}
 
 
 def traces(call: Call) -> object:
     view = sittings.online(call.home, call.path["node"])
-    waves = call.services.line.traces(view.node, view.run or "", call.number("after"))
+    waves = call.services.query_client.traces(view.node, view.run or "", call.number("after"))
     return to_builtins(waves) | {"run": view.run}
 
 

@@ -37,16 +37,15 @@ def _write(path: Path, rows: Iterable[Iterable[object]]) -> None:
 
 def write_results(path: Path, home: HostFolder, run: RunView) -> None:
     """A row for each message, and a column for each field that any of them has."""
-    keys = home.database.rows("SELECT DISTINCT key FROM messages, json_each(payload) WHERE run = ?", run.key)
-    columns = [*_FIRST, *(key for (key,) in keys if key not in _FIRST + _OF_DELIVERY)]
+    keys = dict.fromkeys(key for message in home.store.messages.each(run.key) for key in message.fields)
+    columns = [*_FIRST, *(key for key in keys if key not in _FIRST + _OF_DELIVERY)]
 
     def rows() -> Iterator[Iterable[object]]:
         yield columns
-        query = "SELECT uptime, payload FROM messages WHERE run = ? ORDER BY seq"
-        for uptime, payload in home.database.each(query, run.key):
-            fields = json.loads(payload) | {"wearer": run.wearer, "clock": "node"}
-            if uptime is not None:
-                fields |= {"time": iso_time(run.started + uptime), "clock": run.clock}
+        for message in home.store.messages.each(run.key):
+            fields = message.fields | {"wearer": run.wearer, "clock": "node"}
+            if message.uptime is not None:
+                fields |= {"time": iso_time(run.started + message.uptime), "clock": run.clock}
             yield map(fields.get, columns)
 
     _write(path, rows())

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import math
-import sqlite3
 import threading
 import time
 from dataclasses import dataclass, field
@@ -52,7 +51,7 @@ class _Batch:
 
 class Collector:
     def __init__(self, home: HostFolder) -> None:
-        self._home, self._key = home, home.key
+        self._store, self._key = home.store, home.key
         self._public = signing.public_text(self._key)
         self._peers: dict[str, _Peer] = {}
         self._batch = _Batch()
@@ -110,63 +109,54 @@ class Collector:
         """What to send, now that it is safe to."""
         batch, self._batch = self._batch, _Batch()
         try:
-            with self._home.database.writing() as database:
-                intake.add_messages(database, batch.messages)
+            with self._store.transaction():
+                intake.add_messages(self._store, batch.messages)
                 for node, status in batch.statuses.items():
-                    self._note_status(database, node, *status)
-                for node in commands.waiting_nodes(database) & self._peers.keys():
-                    self._command(database, batch, node)
+                    self._note_status(node, *status)
+                for node in self._store.commands.waiting_nodes() & self._peers.keys():
+                    self._command(batch, node)
                 for node, offer, body in batch.offers:
-                    self._answer(database, batch, node, offer, body)
+                    self._answer(batch, node, offer, body)
             if batch.erased:
-                forgetting.scrub(self._home)
+                self._store.scrub()
         except (CogrigError, OSError) as error:
             self._warn("disk", f"{error} The nodes keep their data meanwhile.")
             return []
         return batch.replies
 
-    def _note_status(
-        self, database: sqlite3.Connection, node: str, status: Status, text: str, heard: float | None
-    ) -> None:
-        database.execute("INSERT OR IGNORE INTO nodes (node) VALUES (?)", (node,))
-        (old,) = database.execute("SELECT status FROM nodes WHERE node = ?", (node,)).fetchone()
-        if old and status.time is msgspec.UNSET:
+    def _note_status(self, node: str, status: Status, text: str, heard: float | None) -> None:
+        if status.time is msgspec.UNSET and (old := self._store.nodes.status(node)):
             # A last will says little, and the operator still wants to see what the node had.
             text = msgspec.json.encode(msgspec.json.decode(old) | msgspec.json.decode(text)).decode()
-        database.execute(
-            "UPDATE nodes SET status = ?, heard = coalesce(?, heard) WHERE node = ?", (text, heard, node)
-        )
+        self._store.nodes.set_status(node, text, heard)
 
-    def _command(self, database: sqlite3.Connection, batch: _Batch, node: str) -> None:
+    def _command(self, batch: _Batch, node: str) -> None:
         peer, now = self._peers[node], time.monotonic()
         if now - peer.heard > _RECENT_S or not (
-            due := commands.advance(database, node, peer.offer, self._public)
+            due := commands.advance(self._store, node, peer.offer, self._public)
         ):
             return
         if due != peer.sent or peer.heard - peer.sent_at > _RESEND_S:
             peer.sent, peer.sent_at = due, now
-            batch.replies.append((node, commands.packet(database, due[0])))
+            batch.replies.append((node, commands.packet(self._store, due[0])))
 
-    def _answer(
-        self, database: sqlite3.Connection, batch: _Batch, node: str, offer: Offer, body: bytes
-    ) -> None:
+    def _answer(self, batch: _Batch, node: str, offer: Offer, body: bytes) -> None:
         have, missing = {}, {}
         for holding in offer.holdings:
-            run = intake.note_holding(database, node, offer.store, holding)
-            if forgetting.follow_node(self._home, database, run, holding):
-                run, batch.erased = intake.run_row(database, node, holding.run), True
-            have[holding.run], missing[holding.run] = intake.compare(database, run, holding)
-        if (peer := self._peers[node]).offer.run == offer.run:
-            database.execute(
-                "UPDATE runs SET started = ?, clock = 'host' WHERE node = ? AND run = ?",
-                (time.time() - (time.monotonic() - peer.began), node, offer.run),
-            )
-        database.execute("UPDATE nodes SET heard = ? WHERE node = ?", (time.time(), node))
+            run = intake.note_holding(self._store, node, offer.store, holding)
+            if forgetting.follow_node(self._store, run, holding):
+                run, batch.erased = self._store.runs.ensure(node, holding.run), True
+            have[holding.run], missing[holding.run] = intake.compare(self._store, run, holding)
+        if (peer := self._peers[node]).offer.run == offer.run and (
+            live := self._store.runs.find(node, offer.run)
+        ):
+            self._store.runs.update(live, started=time.time() - (time.monotonic() - peer.began), clock="host")
+        self._store.nodes.set_heard(node, time.time())
         if offer.host_key not in (None, self._public):
             self._warn(node, f"{node} trusts another host, so this one cannot confirm its messages.")
         # Until a node has forgotten, it must go on holding the runs that it will then name as erased.
-        elif not commands.is_forgetting(database, node):
-            kept, wanted = take_piece(self._home, database, node, offer, body)
+        elif "queued" not in self._store.commands.forget_states(node):
+            kept, wanted = take_piece(self._store, node, offer, body)
             answer = Answer(
                 node=node,
                 turn=offer.turn,

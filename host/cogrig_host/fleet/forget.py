@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import sqlite3
 from typing import NamedTuple
 
 from cogrig.sync.protocol import Forget, Holding
-from cogrig_host.fleet.commands import queue
-from cogrig_host.store.folder import HostFolder
+from cogrig_host.store.folder import HostFolder, Store
+from cogrig_host.store.runs import Run
 
 
 class Forgotten(NamedTuple):
@@ -18,47 +17,31 @@ class Forgotten(NamedTuple):
     """By node."""
 
 
-def _erase(home: HostFolder, database: sqlite3.Connection, run: sqlite3.Row, below: int) -> int:
-    home.raw_file(run["node"], run["run"]).unlink(missing_ok=True)
-    for part in home.raw_folder(run["node"]).glob("*.part"):
-        part.unlink()
-    database.execute("UPDATE runs SET erased = ?, raw_bytes = 0 WHERE id = ?", (below, run["id"]))
-    return database.execute("DELETE FROM messages WHERE run = ? AND seq < ?", (run["id"], below)).rowcount
+def _erase(store: Store, run: Run, below: int) -> int:
+    store.runs.update(store.raw.delete(run), erased=below)
+    return store.messages.delete_below(run.id, below)
 
 
 def forget(home: HostFolder, wearer: str | None, node: str | None) -> Forgotten:
     """The data of that wearer, of that node, or of that wearer on that node."""
-    given = {"wearer": wearer, "node": node}
-    on_node, of_wearer = "(:node IS NULL OR node = :node)", "(:wearer IS NULL OR wearer = :wearer)"
-    with home.database.writing() as database:
-        runs = database.execute(f"SELECT * FROM runs WHERE {on_node} AND {of_wearer}", given).fetchall()
-        messages = sum(_erase(home, database, run, run["count"]) for run in runs)
-        database.execute(f"UPDATE runs SET wearer = NULL WHERE {on_node} AND {of_wearer}", given)
-        database.execute(
-            f"UPDATE nodes SET status = NULL WHERE {on_node} "
-            "AND (:wearer IS NULL OR json_extract(status, '$.wearer') = :wearer)",
-            given,
-        )
-        database.execute(f"DELETE FROM commands WHERE kind != 'forget' AND {on_node} AND {of_wearer}", given)
-        sittings = f"FROM sittings WHERE {on_node} AND {of_wearer}"
-        database.execute(f"DELETE FROM attempts WHERE sitting IN (SELECT id {sittings})", given)
-        database.execute(f"DELETE {sittings}", given)
+    store = home.store
+    with store.transaction():
+        runs = store.runs.all(node, wearer)
+        messages = sum(_erase(store, store.runs.update(run, wearer=None), run.count) for run in runs)
+        store.nodes.clear_statuses(node, wearer)
+        store.commands.delete(node, wearer)
+        store.guided.delete_all(node, wearer)
         # Any node may hold data of the wearer that the host has not yet heard of.
-        nodes = [row[0] for row in database.execute(f"SELECT node FROM nodes WHERE {on_node}", given)]
-        commands = {each: queue(database, each, Forget(wearer)) for each in nodes}
-    scrub(home)
-    return Forgotten(len(runs), messages, sum(run["raw_bytes"] for run in runs), commands)
+        commands = {
+            each.name: store.commands.queue(each.name, Forget(wearer)) for each in store.nodes.all(node)
+        }
+    store.scrub()
+    return Forgotten(len(runs), messages, sum(run.raw_bytes for run in runs), commands)
 
 
-def scrub(home: HostFolder) -> None:
-    """Empty the write-ahead log, in which deleted rows live on."""
-    home.database.rows("PRAGMA wal_checkpoint(TRUNCATE)")
-
-
-def follow_node(home: HostFolder, database: sqlite3.Connection, run: sqlite3.Row, holding: Holding) -> bool:
+def follow_node(store: Store, run: Run, holding: Holding) -> bool:
     """Delete what came while the command was on its way. A node's word alone deletes nothing."""
-    asked = "SELECT 1 FROM commands WHERE node = ? AND kind = 'forget'"
-    if holding.erased <= run["erased"] or not database.execute(asked, (run["node"],)).fetchone():
+    if holding.erased <= run.erased or not store.commands.forget_states(run.node):
         return False
-    _erase(home, database, run, holding.erased)
+    _erase(store, run, holding.erased)
     return True

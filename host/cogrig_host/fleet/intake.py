@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import sqlite3
 from collections.abc import Iterable
 from datetime import datetime
 from itertools import islice
@@ -13,6 +11,9 @@ import msgspec
 
 from cogrig.sync.protocol import MOST_SPANS, Count, Holding, RunId, Seconds
 from cogrig.sync.ranges import Ranges, Span
+from cogrig_host.store.folder import Store
+from cogrig_host.store.messages import NewMessage
+from cogrig_host.store.runs import Run
 
 _MAX_MESSAGE = 2**18
 
@@ -45,16 +46,6 @@ def parse_message(node: str, payload: bytes) -> Message:
     return Message(head, payload.decode())
 
 
-def run_row(database: sqlite3.Connection, node: str, run: str) -> sqlite3.Row:
-    query = "SELECT * FROM runs WHERE node = ? AND run = ?"
-    if not (row := database.execute(query, (node, run)).fetchone()):
-        database.execute("INSERT OR IGNORE INTO nodes (node) VALUES (?)", (node,))
-        database.execute("INSERT INTO runs (node, run) VALUES (?, ?)", (node, run))
-        row = database.execute(query, (node, run)).fetchone()
-    found: sqlite3.Row = row
-    return found
-
-
 def _started(head: _Head) -> float | None:
     try:
         return datetime.fromisoformat(head.time).timestamp() - (head.uptime or 0.0)
@@ -62,53 +53,43 @@ def _started(head: _Head) -> float | None:
         return None
 
 
-def add_messages(database: sqlite3.Connection, messages: Iterable[Message]) -> None:
+def add_messages(store: Store, messages: Iterable[Message]) -> None:
     by_run: dict[tuple[str, str], list[Message]] = {}
     for message in messages:
         by_run.setdefault((message.head.node, message.head.run), []).append(message)
+    new: list[NewMessage] = []
     for (node, name), batch in by_run.items():
-        run, last = run_row(database, node, name), max((m.head for m in batch), key=lambda head: head.seq)
-        key, erased = run["id"], run["erased"]
-        database.executemany(
-            "INSERT OR IGNORE INTO messages VALUES (?, ?, ?, ?, ?, ?)",
-            ((key, h.seq, h.type, h.t, h.uptime, payload) for h, payload in batch if h.seq >= erased),
+        run, last = store.runs.ensure(node, name), max((m.head for m in batch), key=lambda head: head.seq)
+        new += (
+            NewMessage(run.id, h.seq, h.type, h.t, h.uptime, text) for h, text in batch if h.seq >= run.erased
         )
-        database.execute(
-            "UPDATE runs SET input = coalesce(input, ?), started = coalesce(started, ?), "
-            "count = max(count, ?), length = max(length, ?) WHERE id = ?",
-            (last.input, _started(last), last.seq + 1, last.uptime or 0.0, key),
+        store.runs.update(
+            run,
+            input=last.input if run.input is None else run.input,
+            started=_started(last) if run.started is None else run.started,
+            count=max(run.count, last.seq + 1),
+            length=max(run.length, last.uptime or 0.0),
         )
+    store.messages.add(new)
 
 
-def note_holding(database: sqlite3.Connection, node: str, store: str, holding: Holding) -> sqlite3.Row:
-    run = run_row(database, node, holding.run)
-    gone = json.dumps(list(Ranges(json.loads(run["gone"])) | holding.gone)) if holding.gone else run["gone"]
-    database.execute(
-        "UPDATE runs SET store = ?, number = ?, input = ?, wearer = ?, count = max(count, ?), "
-        "length = max(length, ?), gone = ?, started = CASE clock WHEN 'host' THEN started ELSE ? END "
-        "WHERE id = ?",
-        (
-            *(store, holding.number, holding.input, holding.wearer, holding.count, holding.length),
-            *(gone, holding.started, run["id"]),
-        ),
+def note_holding(store: Store, node: str, outbox: str, holding: Holding) -> Run:
+    run = store.runs.ensure(node, holding.run)
+    return store.runs.update(
+        run,
+        store=outbox,
+        number=holding.number,
+        input=holding.input,
+        wearer=holding.wearer,
+        count=max(run.count, holding.count),
+        length=max(run.length, holding.length),
+        gone=list(Ranges(run.gone) | holding.gone) if holding.gone else run.gone,
+        started=run.started if run.clock == "host" else holding.started,
     )
-    return run_row(database, node, holding.run)
 
 
-def compare(
-    database: sqlite3.Connection, run: sqlite3.Row, holding: Holding
-) -> tuple[list[Span], list[Span]]:
+def compare(store: Store, run: Run, holding: Holding) -> tuple[list[Span], list[Span]]:
     """Of what the node offers, what it may forget and what it must send again."""
-    sent, here = Ranges(holding.sent), Ranges([(0, run["erased"])])
-    within = "FROM messages WHERE run = ? AND seq >= ? AND seq < ?"
-    for start, end in sent:
-        values = (run["id"], start, end)
-        count, low, high = database.execute(
-            f"SELECT count(*), min(seq), max(seq) {within}", values
-        ).fetchone()
-        if count and count == high - low + 1:
-            here.add(low, high + 1)
-        elif count:
-            for (seq,) in database.execute(f"SELECT seq {within}", values):
-                here.add(seq, seq + 1)
+    sent = Ranges(holding.sent)
+    here = store.messages.present(run.id, sent) | [(0, run.erased)]
     return list(islice((sent & here) | holding.gone, 2 * MOST_SPANS)), list(islice(sent - here, MOST_SPANS))

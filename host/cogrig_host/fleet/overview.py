@@ -76,22 +76,13 @@ def _battery(status: dict[str, Any]) -> int | None:
 
 
 def nodes(home: HostFolder, only: str | None = None) -> list[NodeView]:
-    queued: dict[str, list[str]] = {}
-    for node, kind in home.database.rows(
-        "SELECT node, kind FROM commands WHERE state = 'queued' ORDER BY id"
-    ):
-        queued.setdefault(node, []).append(kind)
-    answered = (
-        "SELECT node, kind, state, reason, detail, max(id) FROM commands "
-        "WHERE state != 'queued' AND kind NOT IN ('mark', 'finish') GROUP BY node"
+    queued, answered = (
+        home.store.commands.queued_kinds(),
+        home.store.commands.last_answered(("mark", "finish")),
     )
-    last = {
-        row[0]: {key: row[key] for key in ("kind", "state", "reason", "detail")}
-        for row in home.database.rows(answered)
-    }
+    last = {node: {"kind": kind} | result._asdict() for node, (kind, result) in answered.items()}
     views = []
-    known = "SELECT node, status, heard FROM nodes WHERE ?1 IS NULL OR node = ?1 ORDER BY node"
-    for node, text, heard in home.database.rows(known, only):
+    for node, text, heard in home.store.nodes.all(only):
         status = json.loads(text or "{}")
         age = None if heard is None else round(time.time() - heard, 1)
         if status.get("online"):
@@ -143,33 +134,27 @@ def _in_order(runs: list[RunView]) -> list[RunView]:
 
 def runs(home: HostFolder, node: str | None = None, wearer: str | None = None) -> list[RunView]:
     """By node, oldest first. Runs of which all was forgotten are left out."""
-    rows = home.database.rows(
-        "SELECT *, (SELECT count(*) FROM messages WHERE run = runs.id) AS messages FROM runs "
-        "WHERE ?1 IS NULL OR node = ?1 ORDER BY node, store, number",
-        node,
-    )
-    stores = []
-    for _, group in groupby(rows, lambda row: (row["node"], row["store"] or row["id"])):
+    stores, count = [], home.store.messages.count
+    for _, group in groupby(home.store.runs.all(node), lambda run: (run.node, run.store or run.id)):
         own = []
-        for row in group:
-            gone = Ranges(json.loads(row["gone"])) - [(0, row["erased"])]
-            within = "SELECT count(*) FROM messages WHERE run = ? AND seq >= ? AND seq < ?"
-            pruned = gone.count - sum(home.database.rows(within, row["id"], *span)[0][0] for span in gone)
+        for run in group:
+            gone, messages = Ranges(run.gone) - [(0, run.erased)], count(run.id)
+            pruned = gone.count - sum(count(run.id, span) for span in gone)
             own.append(
                 RunView(
-                    key=row["id"],
-                    node=row["node"],
-                    run=row["run"],
-                    wearer=row["wearer"],
-                    input=row["input"],
-                    started=row["started"] or 0.0,
-                    clock=row["clock"],
-                    length=row["length"],
-                    messages=row["messages"],
-                    missing=row["count"] - row["erased"] - row["messages"] - pruned,
+                    key=run.id,
+                    node=run.node,
+                    run=run.run,
+                    wearer=run.wearer,
+                    input=run.input,
+                    started=run.started or 0.0,
+                    clock=run.clock,
+                    length=run.length,
+                    messages=messages,
+                    missing=run.count - run.erased - messages - pruned,
                     pruned=pruned,
-                    raw=home.raw_file(row["node"], row["run"]) if row["raw_bytes"] else None,
-                    raw_bytes=row["raw_bytes"],
+                    raw=home.raw_file(run.node, run.run) if run.raw_bytes else None,
+                    raw_bytes=run.raw_bytes,
                 )
             )
         stores.append(_in_order(own))

@@ -1,10 +1,8 @@
-"""The collected readings of a run: the latest of a type, their course over time, and its alerts."""
+"""The collected readings of a run: the latest of a type, and its alerts."""
 
 from __future__ import annotations
 
-import json
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -47,51 +45,23 @@ class Episode:
 
 
 def run_key(home: HostFolder, node: str, run: str | None) -> int | None:
-    rows = home.database.rows("SELECT id FROM runs WHERE node = ? AND run = ?", node, run)
-    return rows[0][0] if rows else None
+    found = home.store.runs.find(node, run)
+    return found.id if found else None
 
 
 def latest(home: HostFolder, run: int, kind: str) -> Latest | None:
     """Its age is from when it was made, so a reading out of a backlog is old however lately it came."""
-    rows = home.database.rows(
-        "SELECT payload, started + uptime FROM messages INDEXED BY readings JOIN runs ON id = messages.run "
-        "WHERE messages.run = ? AND type = ? ORDER BY t DESC, seq DESC LIMIT 1",
-        *(run, kind),
-    )
-    return Latest(json.loads(rows[0][0]), round(time.time() - (rows[0][1] or 0.0), 1)) if rows else None
-
-
-def between(home: HostFolder, run: int, kind: str, start: float, end: float) -> list[dict[str, Any]]:
-    query = "SELECT payload FROM messages INDEXED BY readings WHERE run = ? AND type = ? AND t > ? AND t <= ?"
-    return [json.loads(payload) for (payload,) in home.database.rows(query, run, kind, start, end)]
-
-
-def course(
-    home: HostFolder, run: int, kind: str, fields: Sequence[str], start: float, step: float
-) -> list[tuple[float | None, ...]]:
-    """A row for each `step` that has readings: its time, and each field's mean if most of it is known."""
-    values = [f"json_extract(payload, '$.{field}')" for field in fields]
-    means = ", ".join(f"CASE WHEN 2 * count({v}) > count(*) THEN round(avg({v}), 4) END" for v in values)
-    rows = home.database.rows(
-        f"SELECT round(avg(t), 1), {means} FROM messages INDEXED BY readings "
-        "WHERE run = ? AND type = ? AND t >= ? GROUP BY CAST(t / ? AS INTEGER) ORDER BY 1",
-        *(run, kind, start, step),
-    )
-    return [tuple(row) for row in rows]
+    found = home.store.messages.newest(run, kind)
+    return Latest(found[0].fields, round(time.time() - (found[0].time or 0.0), 1)) if found else None
 
 
 def episodes(home: HostFolder, run: int) -> list[Episode]:
     """Oldest first."""
-    rows = home.database.rows(
-        "SELECT t, started + uptime, payload FROM messages INDEXED BY readings "
-        "JOIN runs ON id = messages.run WHERE messages.run = ? AND type = 'alert' AND t IS NOT NULL "
-        "ORDER BY t DESC, seq DESC LIMIT ?",
-        *(run, _MOST_ALERTS),
-    )
     found: list[Episode] = []
     active: dict[tuple[str, str], Episode] = {}
-    for t, moment, payload in reversed(rows):
-        alert = json.loads(payload)
+    for _, t, _, moment, alert in reversed(home.store.messages.newest(run, "alert", _MOST_ALERTS)):
+        if t is None:
+            continue
         key = str(alert.get("kind")), str(alert.get("sensor") or "")
         if alert.get("active") and key not in active:
             said = alert.get("sees_movement")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import secrets
 from typing import Any, get_args
 
@@ -25,18 +24,10 @@ def say(
     if not 0 < expires_s <= LONGEST_EXPIRY_S:
         raise CogrigError(f"The expiry is {expires_s:g} s. Give more than 0, and up to {LONGEST_EXPIRY_S}.")
     name = secrets.token_hex(6)
-    worn = home.database.rows("SELECT json_extract(status, '$.wearer') FROM nodes WHERE node = ?", node)
-    return commands.give(
-        home, node, Say(name, text, chosen, expires_s), wearer=worn[0][0] if worn else None
-    ), name
+    order = Say(name, text, chosen, expires_s)
+    return commands.give(home, node, order, wearer=home.store.nodes.wearer(node)), name
 
 
 def receipts(home: HostFolder, node: str, name: str) -> list[dict[str, Any]]:
     """Oldest first."""
-    rows = home.database.rows(
-        "SELECT payload FROM runs JOIN messages INDEXED BY receipts ON messages.run = id "
-        "WHERE node = ? AND type = 'receipt' AND json_extract(payload, '$.id') = ? "
-        "AND json_extract(payload, '$.sender') = ? ORDER BY number, seq",
-        *(node, name, HOST_USER),
-    )
-    return [json.loads(payload) for (payload,) in rows]
+    return [each.fields for each in home.store.messages.receipts(node, HOST_USER, name)]

@@ -1,1 +1,1 @@
-"""All that the host keeps: its database, its keys and the raw signal."""
+"""All that the host keeps: its database, its keys and the raw signal. No other package holds SQL."""

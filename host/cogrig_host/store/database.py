@@ -1,100 +1,242 @@
-"""The host's SQLite database. Several processes may have it open."""
+"""One connection to the host's database, on SQLite or PostgreSQL. Several processes may have it open."""
 
 from __future__ import annotations
 
-import sqlite3
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache, lru_cache
+from importlib import import_module
+from typing import Any
+
+from sqlalchemy import (
+    URL,
+    Connection,
+    CursorResult,
+    Engine,
+    Executable,
+    NullPool,
+    Row,
+    Table,
+    create_engine,
+    literal,
+    select,
+    text,
+)
+from sqlalchemy.dialects.sqlite.base import SQLiteCompiler
+from sqlalchemy.exc import DBAPIError
 
 from cogrig.core.errors import CogrigError
+from cogrig_host.store import schema
+from cogrig_host.store.location import describe
 
-VERSION = 1
-_SCHEMA = (
-    "CREATE TABLE settings (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
-    """CREATE TABLE accounts (
-        name TEXT PRIMARY KEY, role TEXT NOT NULL, password TEXT NOT NULL, address TEXT NOT NULL
-    )""",
-    "CREATE TABLE nodes (node TEXT PRIMARY KEY, status TEXT, heard REAL)",
-    """CREATE TABLE runs (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, node TEXT NOT NULL, run TEXT NOT NULL, store TEXT,
-        number INTEGER, input TEXT, wearer TEXT, started REAL, clock TEXT NOT NULL DEFAULT 'node',
-        length REAL NOT NULL DEFAULT 0, count INTEGER NOT NULL DEFAULT 0, erased INTEGER NOT NULL DEFAULT 0,
-        gone TEXT NOT NULL DEFAULT '[]', raw_bytes INTEGER NOT NULL DEFAULT 0,
-        raw_next INTEGER NOT NULL DEFAULT 0, UNIQUE (node, run)
-    )""",
-    """CREATE TABLE messages (
-        run INTEGER NOT NULL, seq INTEGER NOT NULL, type TEXT NOT NULL, t REAL, uptime REAL,
-        payload TEXT NOT NULL, PRIMARY KEY (run, seq)
-    ) WITHOUT ROWID""",
-    """CREATE TABLE commands (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, node TEXT NOT NULL, kind TEXT NOT NULL, wearer TEXT,
-        queued REAL NOT NULL, state TEXT NOT NULL DEFAULT 'queued', identity TEXT, number INTEGER,
-        reason TEXT, detail TEXT, content TEXT, body BLOB
-    )""",
-    """CREATE TABLE sittings (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, node TEXT NOT NULL, wearer TEXT, created REAL NOT NULL,
-        protocol TEXT NOT NULL, colour_safe INTEGER NOT NULL, stage TEXT, failure TEXT, report TEXT,
-        bundle BLOB, push INTEGER
-    )""",
-    """CREATE TABLE attempts (
-        id INTEGER PRIMARY KEY AUTOINCREMENT, sitting INTEGER NOT NULL, block INTEGER NOT NULL,
-        seed INTEGER NOT NULL, performance TEXT NOT NULL, UNIQUE (sitting, block, seed)
-    )""",
-    "CREATE INDEX readings ON messages (run, type, t)",
-    "CREATE INDEX receipts ON messages (run, seq) WHERE type = 'receipt'",
-    "CREATE INDEX queued_commands ON commands (node, id) WHERE state = 'queued'",
-)
+_WAIT_S = 10
+_WRITE_LOCK = int.from_bytes(b"cogrig")
+_BEGIN = {
+    "sqlite": ("BEGIN IMMEDIATE",),
+    "postgresql": ("BEGIN ISOLATION LEVEL READ COMMITTED", f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"),
+}
+# A node deletes what the host confirms, so a commit must survive a power cut.
+_SETTINGS = {
+    "sqlite": ("PRAGMA synchronous = FULL", "PRAGMA secure_delete = ON"),
+    "postgresql": (
+        "SELECT set_config('synchronous_commit', 'on', false) "
+        "WHERE current_setting('synchronous_commit') = 'off'",
+        f"SET lock_timeout = '{_WAIT_S}s'",
+    ),
+}
+_POSTGRESQL_DEFAULTS = {
+    "application_name": "cogrig-host",
+    "client_encoding": "utf8",
+    "connect_timeout": "5",
+    "keepalives_idle": "5",
+    "keepalives_interval": "2",
+    "tcp_user_timeout": "15000",
+}
+
+
+class DatabaseFailed(CogrigError):
+    """It cannot be reached, or it refused a statement. The next call tries again."""
+
+
+class _SqliteWithHints(SQLiteCompiler):
+    """Renders INDEXED BY. Without statistics, SQLite would read a whole run to find one type of message."""
+
+    def get_from_hint_text(self, table: Any, text: str | None) -> str | None:
+        return text
+
+
+@lru_cache(maxsize=8)
+def _engine(url: URL) -> Engine:
+    """It is shared for its compiled statements, and holds no connection."""
+    options: dict[str, Any] = {
+        "poolclass": NullPool,
+        "isolation_level": "AUTOCOMMIT",
+        "hide_parameters": True,
+    }
+    if url.drivername != "sqlite":
+        return create_engine(url.set(query=_POSTGRESQL_DEFAULTS | dict(url.query)), **options)
+    engine = create_engine(url, connect_args={"timeout": _WAIT_S, "check_same_thread": False}, **options)
+    engine.dialect.statement_compiler = _SqliteWithHints
+    return engine
+
+
+@cache
+def _insert_new(dialect: str, table: Table) -> Executable:
+    statement: Executable = (
+        import_module(f"sqlalchemy.dialects.{dialect}").insert(table).on_conflict_do_nothing()
+    )
+    return statement
 
 
 class Database:
-    """For one thread at a time."""
+    """Threads take turns on it. Without `create`, a database that has no tables is refused."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with self._errors():
-            self._connection = database = sqlite3.connect(path, timeout=10.0, check_same_thread=False)
-            database.row_factory = sqlite3.Row
+    def __init__(self, url: URL, create: bool = True) -> None:
+        self.url, self.name, self.dialect = url, describe(url), url.get_backend_name()
+        self._connection: Connection | None = None
+        self._lock, self._is_writing = threading.RLock(), False
         try:
-            self._prepare()
-        except CogrigError:
+            self._prepare(create)
+        except BaseException:
             self.close()
             raise
 
-    def _prepare(self) -> None:
-        if (version := self.rows("PRAGMA user_version")[0][0]) > VERSION:
+    def _version(self) -> int:
+        if self.dialect == "sqlite":
+            version = self.value(text("PRAGMA user_version"))
+        else:
+            exists = self.value(text(f"SELECT to_regclass('{schema.VERSION_TABLE}')"))
+            version = exists and self.value(text(f"SELECT version_num FROM {schema.VERSION_TABLE}"))
+        if (found := int(version or 0)) > schema.VERSION:
             raise CogrigError(
-                f"{self.path} is in format {version}, and this cogrig reads {VERSION}. Upgrade cogrig."
+                f"{self.name} is in format {found}, and this cogrig reads {schema.VERSION}. Upgrade cogrig."
             )
-        # A node deletes what the host confirms, so a commit must survive a power cut.
-        for setting in ("journal_mode = WAL", "synchronous = FULL", "secure_delete = ON"):
-            self.rows(f"PRAGMA {setting}")
-        if not version:
-            with self.writing() as database:
-                if not database.execute("PRAGMA user_version").fetchone()[0]:
-                    for statement in (*_SCHEMA, f"PRAGMA user_version = {VERSION}"):
-                        database.execute(statement)
+        return found
+
+    def _prepare(self, create: bool) -> None:
+        if not (found := self._version()) and not create:
+            raise CogrigError(
+                f"The database {self.name} holds no host's data. Restore it, or check its name."
+            )
+        if self.dialect == "sqlite":
+            self.rows(text("PRAGMA journal_mode = WAL"))
+        elif not found and self.value(text("SHOW server_encoding")) != "UTF8":
+            raise CogrigError(f"The database {self.name} is not in UTF-8. Make one with `createdb -E UTF8`.")
+        if found < schema.VERSION:
+            from cogrig_host.store.migrations import upgrade
+
+            with self.writing(), self._connected() as connection:
+                if (found := self._version()) < schema.VERSION:
+                    upgrade(connection, found)
+
+    def _failure(self, error: DBAPIError) -> DatabaseFailed:
+        cause = str(error.orig).partition("\n")[0]
+        if self.dialect == "sqlite":
+            return DatabaseFailed(f"The database {self.name} does not work ({cause}). Check the disk.")
+        cause = " ".join(cause.rpartition("failed: ")[2].split())
+        return DatabaseFailed(
+            f"The database {self.name} does not work ({cause}). Check its server and its URL."
+        )
 
     @contextmanager
-    def _errors(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            raise CogrigError(f"The database {self.path} does not work ({error}). Check the disk.") from None
+    def _connected(self) -> Iterator[Connection]:
+        with self._lock:
+            try:
+                if self._connection is None:
+                    if self._is_writing:
+                        raise DatabaseFailed(f"The connection to {self.name} was lost. Try again.")
+                    self._connection = _engine(self.url).connect()
+                    for setting in _SETTINGS[self.dialect]:
+                        self._connection.exec_driver_sql(setting)
+                yield self._connection
+            except DBAPIError as error:
+                # Closing undoes the transaction, whatever state the failure has left it in.
+                self.close()
+                raise self._failure(error) from None
+
+    def _execute(self, statement: Executable | str, values: Any = None) -> Sequence[Row[Any]] | int:
+        """The rows of a query, or else the number of rows changed."""
+        with self._lock:
+            # A server that was restarted shows only when the old connection is next used.
+            retry = self.dialect != "sqlite" and self._connection is not None and not self._is_writing
+            try:
+                with self._connected() as connection:
+                    result: CursorResult[Any] = (
+                        connection.exec_driver_sql(statement)
+                        if isinstance(statement, str)
+                        else connection.execute(statement, values)
+                    )
+                    return result.all() if result.returns_rows else result.rowcount
+            except DatabaseFailed:
+                if not retry:
+                    raise
+            return self._execute(statement, values)
 
     @contextmanager
-    def writing(self) -> Iterator[sqlite3.Connection]:
-        """One transaction, during which no other process writes."""
-        with self._errors(), self._connection:
-            self._connection.execute("BEGIN IMMEDIATE")
-            yield self._connection
+    def writing(self) -> Iterator[None]:
+        """One transaction, during which no other process writes. Inside another, it is part of that one."""
+        with self._lock:
+            if self._is_writing:
+                yield
+                return
+            try:
+                for statement in _BEGIN[self.dialect]:
+                    self._execute(statement)
+                    self._is_writing = True
+                yield
+                self._execute("COMMIT")
+            except BaseException:
+                if self._is_writing:
+                    with suppress(DatabaseFailed):
+                        self._execute("ROLLBACK")
+                raise
+            finally:
+                self._is_writing = False
 
-    def each(self, query: str, *values: object) -> Iterator[sqlite3.Row]:
-        with self._errors():
-            yield from self._connection.execute(query, values)
+    def rows(self, query: Executable, /, **values: object) -> Sequence[Row[Any]]:
+        found = self._execute(query, values)
+        return [] if isinstance(found, int) else found
 
-    def rows(self, query: str, *values: object) -> list[sqlite3.Row]:
-        return list(self.each(query, *values))
+    def column(self, query: Executable, /, **values: object) -> list[Any]:
+        return [row[0] for row in self.rows(query, **values)]
+
+    def value(self, query: Executable, /, **values: object) -> Any:
+        """The first column of the first row, or None."""
+        return next(iter(self.column(query, **values)), None)
+
+    def change(self, statement: Executable, /, **values: object) -> int:
+        """The number of rows that it changed."""
+        with self.writing():
+            count = self._execute(statement, values)
+        assert isinstance(count, int)
+        return count
+
+    def insert(self, table: Table, /, **values: object) -> int:
+        """The new row's id."""
+        with self.writing(), self._connected() as connection:
+            key = connection.execute(table.insert(), values).inserted_primary_key
+        assert key
+        return int(key[0])
+
+    def insert_new(self, table: Table, rows: Sequence[Mapping[str, object]]) -> None:
+        """In one batch. A row whose key is there already is left out."""
+        if rows:
+            with self.writing():
+                self._execute(_insert_new(self.dialect, table), rows)
+
+    def is_empty(self) -> bool:
+        tables = schema.metadata.tables.values()
+        return not any(self.rows(select(literal(1)).select_from(table).limit(1)) for table in tables)
+
+    def scrub(self) -> None:
+        """Empty SQLite's write-ahead log, in which deleted rows live on. PostgreSQL vacuums by itself."""
+        if self.dialect == "sqlite":
+            self.rows(text("PRAGMA wal_checkpoint(TRUNCATE)"))
 
     def close(self) -> None:
-        self._connection.close()
+        with self._lock:
+            connection, self._connection = self._connection, None
+            if connection is not None:
+                connection.invalidate()
+                connection.close()

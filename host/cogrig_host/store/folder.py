@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import os
-import secrets
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -18,61 +16,97 @@ from cogrig.core.errors import CogrigError, suggestion
 from cogrig.core.files import read_bytes, write_whole
 from cogrig.sync.protocol import HOST_NAME
 from cogrig_host.broker.certificates import private_pem
-from cogrig_host.store.database import Database
+from cogrig_host.store import location
+from cogrig_host.store.accounts import Account, Accounts, Role, Settings
+from cogrig_host.store.commands import Commands
+from cogrig_host.store.database import Database, DatabaseFailed
+from cogrig_host.store.guided_calibrations import GuidedCalibrations
+from cogrig_host.store.messages import Messages
+from cogrig_host.store.nodes import Nodes
+from cogrig_host.store.raw_segments import RawSegments
+from cogrig_host.store.runs import Runs
 
-Role = Literal["host", "node", "integrator", "sender"]
+__all__ = ["HOST_USER", "Account", "HostFolder", "Role", "Store", "default_folder"]
+
 HOST_USER = HOST_NAME
 
 
-class Account(NamedTuple):
-    name: str
-    role: Role
-    password: str
-    address: str
-    """The name by which it reaches the broker."""
+class Store:
+    """The host's data by subject. Each method is atomic, and `transaction()` joins several into one."""
 
-    def __repr__(self) -> str:
-        return f"Account({self.name!r})"
+    def __init__(self, database: Database, folder: Path) -> None:
+        self.transaction, self.scrub = database.writing, database.scrub
+        self.settings, self.accounts, self.nodes = Settings(database), Accounts(database), Nodes(database)
+        self.runs, self.messages = Runs(database), Messages(database)
+        self.raw = RawSegments(database, self.runs, folder / "raw")
+        self.commands, self.guided = Commands(database), GuidedCalibrations(database)
 
 
 def default_folder() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "cogrig-host"
 
 
+def _adopt(folder: Path, text: str) -> Database:
+    """Opens that PostgreSQL and remembers it, unless the folder's data would be left behind."""
+    url, path = location.postgresql_url(text), folder / location.SQLITE_FILE
+    had_one = (folder / location.URL_FILE).exists()
+    if path.exists() and not had_one:
+        with closing(Database(location.sqlite_url(path))) as old:
+            if not old.is_empty():
+                raise CogrigError(
+                    f"{folder} has its data in SQLite. Move it with `cogrig-host move-database URL`, "
+                    "or choose another --data-dir."
+                )
+    Database(url, create=not had_one).close()
+    location.remember_url(folder, url)
+    return Database(url, create=False)
+
+
+def _open(folder: Path, create: bool, url: str | None) -> Database:
+    path = folder / location.SQLITE_FILE
+    if url is None and (folder / location.URL_FILE).exists():
+        return Database(location.remembered_url(folder), create=False)
+    if not path.exists():
+        if not create:
+            raise CogrigError(
+                f"{folder} holds no host's data. Run `cogrig-host serve`, or give its --data-dir."
+            )
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if url is None:
+            path.touch(mode=0o600)
+    return Database(location.sqlite_url(path)) if url is None else _adopt(folder, url)
+
+
 class HostFolder:
-    def __init__(self, folder: Path | None = None, create: bool = True) -> None:
+    """`database` is the URL of a PostgreSQL, which the folder uses from then on."""
+
+    def __init__(self, folder: Path | None = None, create: bool = True, database: str | None = None) -> None:
         self.folder = folder = folder or default_folder()
-        path = folder / "host.sqlite"
         try:
-            if not path.exists():
-                if not create:
-                    raise CogrigError(
-                        f"{folder} holds no host's data. Run `cogrig-host serve`, or give its --data-dir."
-                    )
-                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-                path.touch(mode=0o600)
+            self.database = _open(folder, create, database)
         except OSError as error:
             raise CogrigError(
                 f"{folder} cannot be used ({error.strerror}). Choose another --data-dir."
             ) from None
-        self.database = Database(path)
+        self.store = Store(self.database, folder)
+        self._accounts: list[Account] | None = None
 
     def close(self) -> None:
         self.database.close()
 
     def raw_folder(self, node: str) -> Path:
-        return self.folder / "raw" / node
+        return self.store.raw.folder(node)
 
     def raw_file(self, node: str, run: str) -> Path:
-        return self.raw_folder(node) / f"{run}.cograw"
+        return self.store.raw.file(node, run)
 
     @cached_property
     def key(self) -> Ed25519PrivateKey:
         path = self.folder / "signing.key"
         # The transaction keeps two processes from each making one.
-        with self.database.writing() as database:
+        with self.store.transaction():
             if not path.exists():
-                if database.execute("SELECT 1 FROM accounts WHERE role = 'node'").fetchone():
+                if any(account.role == "node" for account in self.store.accounts.all()):
                     raise CogrigError(
                         f"{path} is missing, and the enrolled nodes trust no other. Restore it, or enroll "
                         "them again in a new --data-dir."
@@ -87,34 +121,26 @@ class HostFolder:
         return key
 
     def setting(self, key: str) -> str | None:
-        return next(
-            (row[0] for row in self.database.rows("SELECT value FROM settings WHERE key = ?", key)), None
-        )
+        return self.store.settings.get(key)
 
     def set(self, key: str, value: str) -> None:
-        with self.database.writing() as database:
-            database.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", (key, value))
+        self.store.settings.set(key, value)
 
     def accounts(self) -> list[Account]:
-        return [Account(*row) for row in self.database.rows("SELECT * FROM accounts ORDER BY name")]
+        """While the database is away, those last read, so that the broker goes on serving them."""
+        try:
+            self._accounts = self.store.accounts.all()
+        except DatabaseFailed:
+            if self._accounts is None:
+                raise
+        return self._accounts
 
     def account(self, name: str, role: Role, address: str | None = None) -> Account:
-        """Made if need be. One that exists keeps its password, and its address unless one is given."""
-        with self.database.writing() as database:
-            database.execute(
-                "INSERT OR IGNORE INTO accounts VALUES (?, ?, ?, '')", (name, role, secrets.token_hex(16))
-            )
-            database.execute(
-                "UPDATE accounts SET address = coalesce(?, address) WHERE name = ?", (address, name)
-            )
-            account = Account(*database.execute("SELECT * FROM accounts WHERE name = ?", (name,)).fetchone())
-            if account.role != role:
-                raise CogrigError(f"{name!r} is already enrolled as {account.role}. Choose another.")
-        return account
+        return self.store.accounts.ensure(name, role, address)
 
     def node(self, name: str | None) -> str:
         """That node, if it is known; without a name, the only one."""
-        known = [row[0] for row in self.database.rows("SELECT node FROM nodes ORDER BY node")]
+        known = self.store.nodes.names()
         if name in known or (name is None and len(known) == 1):
             return name or known[0]
         if not known:

@@ -17,6 +17,7 @@ from cogrig_host.calibrating.training import finish, note
 from cogrig_host.fleet import overview
 from cogrig_host.fleet.forget import forget
 from tests import rigs
+from tests.fleet import sql
 from tests.host.console.stage import start_rig
 
 # The simulated wearer rests for 100 s, and then works from 2 s to 25 s of every minute.
@@ -133,4 +134,4 @@ def test_a_sitting_is_its_wearers_alone_to_play_and_to_have_forgotten(fleet, rig
     assert [(each.id, len(each.attempts)) for each in sittings.of_node(fleet.home, "shared")] == [
         (kept[1].id, 1)
     ]
-    assert not fleet.home.database.rows("SELECT 1 FROM attempts WHERE performance LIKE '%quentin%'")
+    assert not sql(fleet.home, "SELECT 1 FROM attempts WHERE performance LIKE '%quentin%'")

@@ -27,11 +27,10 @@ def test_a_large_fleet_is_in_natural_order_and_names_the_rigs_with_alerts(page, 
     monkeypatch.setattr(overview, "STALE_S", 600)
     with ExitStack() as stack:
         home = stack.enter_context(closing(HostFolder(tmp_path)))
-        with home.database.writing() as database:
+        with home.store.transaction():
             for i in range(1, 201):
                 status = {"online": True, "alerts": [{"kind": "overload"}] * (i == 150), "wearer": f"w{i}"}
-                row = (f"rig-{i}", json.dumps(status), time.time())
-                database.execute("INSERT INTO nodes VALUES (?, ?, ?)", row)
+                home.store.nodes.set_status(f"rig-{i}", json.dumps(status), time.time())
         page.goto(Site(stack, home, fleet.mosquitto.url).url)
         expect(page.locator(".notice a")).to_have_text("rig-150")
         assert page.locator(".rig h2").all_text_contents() == [f"rig-{i}" for i in range(1, 201)]
@@ -48,9 +47,8 @@ def test_only_a_rig_that_says_so_is_shown_as_unable_to_see_movement(
     monkeypatch.setattr(overview, "STALE_S", 600)
     with ExitStack() as stack:
         home = stack.enter_context(closing(HostFolder(tmp_path)))
-        with home.database.writing() as database:
-            status = {"online": True, "alerts": [{"kind": "overload"} | said]} | said
-            database.execute("INSERT INTO nodes VALUES (?, ?, ?)", ("rig", json.dumps(status), time.time()))
+        status = {"online": True, "alerts": [{"kind": "overload"} | said]} | said
+        home.store.nodes.set_status("rig", json.dumps(status), time.time())
         page.goto(f"{Site(stack, home, fleet.mosquitto.url).url}#/rigs/rig")
         expect(page.locator(".chip.bad")).to_have_text("! Overload" + " (may be movement)" * warnings)
         expect(page.locator(".notice").filter(has_text="cannot see movement")).to_have_count(warnings)

@@ -18,6 +18,7 @@ from cogrig.sync.outbox import Outbox
 from cogrig_host.fleet import overview
 from cogrig_host.store.folder import HostFolder
 from tests import rigs
+from tests.fleet import sql
 from tests.mqtt import eventually
 
 
@@ -95,16 +96,12 @@ def test_a_node_without_a_host_key_is_collected_but_gives_no_signal(fleet):
 
 
 def test_a_host_that_cannot_commit_confirms_nothing(fleet, caplog):
-    with fleet.home.database.writing() as database:
-        database.execute(
-            "CREATE TRIGGER full BEFORE INSERT ON messages BEGIN SELECT raise(FAIL, 'full'); END"
-        )
+    sql(fleet.home, "CREATE TRIGGER full BEFORE INSERT ON messages BEGIN SELECT raise(FAIL, 'full'); END")
     node = fleet.serve().start(speed=3)
     eventually(lambda: "The nodes keep their data" in caplog.text and node.said("beat"))
     node.stop()
     count = held(fleet)
-    with fleet.home.database.writing() as database:
-        database.execute("DROP TRIGGER full")
+    sql(fleet.home, "DROP TRIGGER full")
     fleet.outing(seconds=2)
     assert (fleet.runs()[0].messages, fleet.runs()[0].missing) == (count, 0)
 
@@ -206,8 +203,8 @@ def test_nodes_shows_who_is_online_and_what_a_lost_one_last_had(fleet, succeeds,
 
 def test_a_newer_database_is_refused_and_left_alone(tmp_path):
     with closing(sqlite3.connect(tmp_path / "host.sqlite")) as database:
-        database.execute("PRAGMA user_version = 2")
+        database.execute("PRAGMA user_version = 99")
     before = (tmp_path / "host.sqlite").read_bytes()
-    with pytest.raises(CogrigError, match=r"format 2.*Upgrade"):
+    with pytest.raises(CogrigError, match=r"format 99.*Upgrade"):
         HostFolder(tmp_path)
     assert (tmp_path / "host.sqlite").read_bytes() == before

@@ -1,5 +1,5 @@
 from cogrig_host.fleet.forget import forget
-from tests.fleet import changed
+from tests.fleet import changed, sql
 from tests.mqtt import eventually
 
 
@@ -24,9 +24,7 @@ def test_a_wearer_is_deleted_from_the_host_and_from_a_node_that_was_offline(
         "cogrig-host", "forget", "--wearer", "zelda", "--node", "rig", "--wait", 0
     )
     node = fleet.serve().start(bob)
-    eventually(
-        lambda: fleet.home.database.rows("SELECT 1 FROM commands WHERE kind = 'forget' AND state = 'done'")
-    )
+    eventually(lambda: sql(fleet.home, "SELECT 1 FROM commands WHERE kind = 'forget' AND state = 'done'"))
     node.stop()
     fleet.outing(bob, seconds=2)
     fleet.stop_serving()

@@ -1,0 +1,111 @@
+"""Commands for the nodes, and their answers."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import msgspec
+from sqlalchemy import bindparam, func, literal_column, select
+
+from cogrig.sync.protocol import Command, Order
+from cogrig_host.store.database import Database
+from cogrig_host.store.expressions import matching
+from cogrig_host.store.schema import commands
+
+_c = commands.c
+# A literal, or the partial index is not used.
+_QUEUED = _c.state == literal_column("'queued'")
+_OF_NODE, _WITH_ID = _c.node == bindparam("name"), _c.id == bindparam("key")
+_WAITING = select(_c.node).where(_QUEUED).distinct()
+_NEXT = select(_c.id, _c.identity, _c.number).where(_QUEUED, _OF_NODE).order_by(_c.id).limit(1)
+_FORGETS = select(_c.state).where(_OF_NODE, _c.kind == "forget")
+_UPDATE = commands.update().where(_WITH_ID)
+
+
+class Result(NamedTuple):
+    state: str
+    """`queued`, `done` or `refused`."""
+    reason: str | None
+    detail: str | None
+
+
+class Queued(NamedTuple):
+    """It gets the node's `identity` and a `number` when it is first sent."""
+
+    id: int
+    identity: str | None
+    number: int | None
+
+
+@dataclass(frozen=True)
+class Commands:
+    """`command` is a command's id."""
+
+    _database: Database
+
+    def queue(self, node: str, order: Order, body: bytes = b"", wearer: str | None = None) -> int:
+        """`wearer` is whose data the command holds."""
+        kind, content = order.__struct_config__.tag, msgspec.json.encode(order).decode()
+        return self._database.insert(
+            commands, node=node, kind=kind, wearer=wearer, queued=time.time(), content=content, body=body
+        )
+
+    def result(self, command: int) -> Result | None:
+        rows = self._database.rows(select(_c.state, _c.reason, _c.detail).where(_WITH_ID), key=command)
+        return Result(*rows[0]) if rows else None
+
+    def waiting_nodes(self) -> set[str]:
+        return set(self._database.column(_WAITING))
+
+    def next(self, node: str) -> Queued | None:
+        rows = self._database.rows(_NEXT, name=node)
+        return Queued(*rows[0]) if rows else None
+
+    def assign_number(self, command: int, node: str, identity: str, above: int) -> int:
+        """One above `above`, and above all that the node has been given."""
+        with self._database.writing():
+            used = self._database.value(select(func.max(_c.number)).where(_OF_NODE), name=node)
+            number: int = max(used or 0, above) + 1
+            self._database.change(_UPDATE, key=command, identity=identity, number=number)
+        return number
+
+    def load(self, command: int) -> tuple[Command, bytes, float]:
+        """A numbered command, its body, and when it was queued."""
+        query = select(_c.node, _c.identity, _c.number, _c.content, _c.body, _c.queued).where(_WITH_ID)
+        ((node, identity, number, content, body, queued),) = self._database.rows(query, key=command)
+        return Command(node, identity, number, msgspec.json.decode(content, type=Order)), body, queued
+
+    def finish(self, command: int, reason: str | None, detail: str) -> None:
+        """With a `reason`, it was refused. Its content is dropped."""
+        result = Result("refused" if reason else "done", reason, detail)
+        self._database.change(_UPDATE, key=command, content=None, body=None, **result._asdict())
+
+    def withdraw(self, command: int) -> None:
+        """Unless it has been sent."""
+        self._database.change(commands.delete().where(_WITH_ID, _QUEUED, _c.number.is_(None)), key=command)
+
+    def forget_states(self, node: str) -> set[str]:
+        """The states of the `forget` commands that the node has been given."""
+        return set(self._database.column(_FORGETS, name=node))
+
+    def queued_kinds(self) -> dict[str, list[str]]:
+        """By node, oldest first."""
+        kinds: dict[str, list[str]] = {}
+        for node, kind in self._database.rows(select(_c.node, _c.kind).where(_QUEUED).order_by(_c.id)):
+            kinds.setdefault(node, []).append(kind)
+        return kinds
+
+    def last_answered(self, but: tuple[str, ...]) -> dict[str, tuple[str, Result]]:
+        """By node, the kind and result of its latest answered command that is of none of those kinds."""
+        latest = select(func.max(_c.id)).where(~_QUEUED, _c.kind.not_in(but)).group_by(_c.node)
+        query = select(_c.node, _c.kind, _c.state, _c.reason, _c.detail).where(
+            _c.id.in_(latest.correlate(None))
+        )
+        return {node: (kind, Result(*rest)) for node, kind, *rest in self._database.rows(query)}
+
+    def delete(self, node: str | None, wearer: str | None) -> None:
+        """All but `forget` commands. None stands for any."""
+        chosen = matching(commands, node=node, wearer=wearer)
+        self._database.change(commands.delete().where(_c.kind != "forget", chosen))

@@ -1,0 +1,78 @@
+"""SQL expressions that several queries share, and the few that SQLite and PostgreSQL spell differently."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from sqlalchemy import Boolean, ColumnElement, Double, Table, Text, and_, literal_column, true
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.compiler import SQLCompiler
+from sqlalchemy.sql.functions import FunctionElement
+
+# PostgreSQL fails a whole query on one \u0000, half a surrogate pair or a number beyond a double.
+POSTGRESQL_FUNCTIONS = (
+    r"""CREATE OR REPLACE FUNCTION cogrig_json(text) RETURNS json LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
+    SELECT CAST(CASE WHEN strpos($1, '\u') = 0 THEN $1 ELSE regexp_replace(replace($1, '\\', '\u005c'),
+        '\\u0000|\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]..', '\\ufffd', 'gi') END AS json) $$""",
+    r"""CREATE OR REPLACE FUNCTION cogrig_number(json) RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    AS $$ SELECT CASE WHEN json_typeof($1) = 'number' AND length($1::text) <= 40
+        AND $1::text !~ '[eE][-+]?[0-9]{3}' THEN $1::text::float8 END $$""",
+    """CREATE OR REPLACE FUNCTION cogrig_text(json) RETURNS text LANGUAGE sql IMMUTABLE PARALLEL SAFE
+    AS $$ SELECT CASE WHEN json_typeof($1) = 'string' THEN $1 #>> '{}' END $$""",
+)
+
+
+def _function(name: str, result: Any, **spellings: str) -> Callable[..., ColumnElement[Any]]:
+    """A string among its arguments is the name of a JSON field, and comes from this program's code."""
+    element = type(name, (FunctionElement,), {"name": name, "type": result, "inherit_cache": True})
+
+    @compiles(element)
+    def spell(call: FunctionElement[Any], compiler: SQLCompiler, **options: Any) -> str:
+        arguments = (compiler.process(each, **options) for each in call.clauses)
+        return spellings.get(compiler.dialect.name, spellings["sqlite"]).format(*arguments)
+
+    def build(*arguments: ColumnElement[Any] | str) -> ColumnElement[Any]:
+        assert all(each.isidentifier() for each in arguments if isinstance(each, str))
+        built: ColumnElement[Any] = element(
+            *(literal_column(a) if isinstance(a, str) else a for a in arguments)
+        )
+        return built
+
+    return build
+
+
+json_document = _function("json_document", Text(), sqlite="{0}", postgresql="cogrig_json({0})")
+# Each of these three is NULL unless the field has that type.
+json_text = _function(
+    "json_text",
+    Text(),
+    sqlite="CASE json_type({0}, '$.{1}') WHEN 'text' THEN json_extract({0}, '$.{1}') END",
+    postgresql="cogrig_text(cogrig_json({0}) -> '{1}')",
+)
+json_number = _function(
+    "json_number",
+    Double(),
+    sqlite="CASE WHEN json_type({0}, '$.{1}') IN ('integer', 'real') "
+    "AND json_extract({0}, '$.{1}') BETWEEN -1e100 AND 1e100 THEN json_extract({0}, '$.{1}') + 0.0 END",
+    postgresql="cogrig_number(cogrig_json({0}) -> '{1}')",
+)
+json_boolean = _function(
+    "json_boolean",
+    Boolean(),
+    sqlite="CASE json_type({0}, '$.{1}') WHEN 'true' THEN 1 WHEN 'false' THEN 0 END",
+    postgresql="CASE (cogrig_json({0}) -> '{1}')::text WHEN 'true' THEN true WHEN 'false' THEN false END",
+)
+whole_part = _function("whole_part", Double(), sqlite="CAST({0} AS INTEGER)", postgresql="trunc({0})")
+_FROM_1970_TO_9999 = "CASE WHEN {0} BETWEEN 0 AND 253402300799 THEN "
+timestamp = _function(
+    "timestamp",
+    Text(),
+    sqlite=_FROM_1970_TO_9999 + "strftime('%Y-%m-%dT%H:%M:%fZ', {0}, 'unixepoch') END",
+    postgresql=_FROM_1970_TO_9999 + "to_timestamp({0}) END",
+)
+
+
+def matching(table: Table, **values: str | None) -> ColumnElement[bool]:
+    """Each of those columns has that value. None matches any."""
+    return and_(true(), *(table.c[name] == value for name, value in values.items() if value is not None))

@@ -1,0 +1,86 @@
+"""The tables as they are now. A change here needs a new file in migrations/versions, and a new VERSION."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sqlalchemy import BigInteger, Column, Dialect, Double, LargeBinary, MetaData, Table, Text, TypeDecorator
+
+VERSION = 2
+VERSION_TABLE = "cogrig_version"
+
+
+class _PostgresqlText(TypeDecorator[str]):
+    """PostgreSQL refuses NUL in text, and long text in an index. One such value would fail a whole batch."""
+
+    impl, cache_ok = Text, True
+
+    def __init__(self, longest: int | None = None) -> None:
+        super().__init__()
+        self.longest = longest
+
+    def process_bind_param(self, value: str | None, dialect: Dialect) -> str | None:
+        return value and value[: self.longest].replace("\0", "\ufffd")
+
+
+_TEXT = Text().with_variant(_PostgresqlText(), "postgresql")
+metadata = MetaData()
+
+
+def _columns(kind: Any, names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names.split()]
+
+
+def _id() -> Column[int]:
+    return Column("id", BigInteger, primary_key=True)
+
+
+settings = Table("settings", metadata, Column("key", _TEXT, primary_key=True), Column("value", _TEXT))
+accounts = Table(
+    "accounts", metadata, Column("name", _TEXT, primary_key=True), *_columns(_TEXT, "role password address")
+)
+nodes = Table(
+    "nodes",
+    metadata,
+    Column("node", _TEXT, primary_key=True),
+    Column("status", _TEXT),
+    Column("heard", Double),
+)
+runs = Table(
+    "runs",
+    metadata,
+    _id(),
+    *_columns(_TEXT, "node run store input wearer clock gone"),
+    *_columns(Double, "started length"),
+    *_columns(BigInteger, "number count erased raw_bytes raw_next"),
+)
+messages = Table(
+    "messages",
+    metadata,
+    Column("run", BigInteger, primary_key=True),
+    Column("seq", BigInteger, primary_key=True),
+    Column("type", Text().with_variant(_PostgresqlText(200), "postgresql")),
+    *_columns(Double, "t uptime"),
+    Column("payload", _TEXT),
+)
+commands = Table(
+    "commands",
+    metadata,
+    _id(),
+    *_columns(_TEXT, "node kind wearer state identity reason detail content"),
+    Column("queued", Double),
+    Column("number", BigInteger),
+    Column("body", LargeBinary),
+)
+guided_calibrations = Table(
+    "sittings",
+    metadata,
+    _id(),
+    *_columns(_TEXT, "node wearer protocol stage failure report"),
+    *_columns(BigInteger, "colour_safe push"),
+    Column("created", Double),
+    Column("bundle", LargeBinary),
+)
+attempts = Table(
+    "attempts", metadata, _id(), *_columns(BigInteger, "sitting block seed"), Column("performance", _TEXT)
+)
