@@ -47,8 +47,7 @@ def enroll_node(
     """The start of the node's rig.toml, and the broker in it. `url` is the broker as the node reaches it."""
     host_key = public_text(home.key)
     broker = _login(home, node, "node", url, authority)
-    with home.database.writing() as database:
-        database.execute("INSERT OR IGNORE INTO nodes (node) VALUES (?)", (node,))
+    home.store.nodes.add(node)
     login = ":".join(quote(part, safe="") for part in (broker.user, broker.password) if part)
     lines = [
         "# This file holds a password, so keep it at mode 0600. Add what `cogrig scan` prints at its end.",
@@ -92,6 +91,5 @@ def enroll_integrator(
 
 def revoke(home: HostFolder, name: str) -> None:
     """Its data stays."""
-    with home.database.writing() as database:
-        if not database.execute("DELETE FROM accounts WHERE name = ? AND role != 'host'", (name,)).rowcount:
-            raise CogrigError(f"{name!r} is not enrolled. Check the name.")
+    if not home.store.accounts.remove(name):
+        raise CogrigError(f"{name!r} is not enrolled. Check the name.")
