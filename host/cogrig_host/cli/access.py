@@ -10,7 +10,7 @@ import typer
 from cogrig.cli.terminal import printable, stop_on_signal
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_text, write_whole
-from cogrig_host.cli.options import DataDir, WearerName, open_home
+from cogrig_host.cli.options import DatabaseUrl, DataDir, WearerName, open_home
 
 log = logging.getLogger("cogrig")
 
@@ -63,10 +63,11 @@ def serve(
     secure: Annotated[
         bool | None, typer.Option("--secure/--insecure", help="TLS and passwords. Default: on, off loopback.")
     ] = None,
+    database: DatabaseUrl = None,
     data_dir: DataDir = None,
 ) -> None:
     """Collect messages and raw signal from the nodes, bring them their commands, and serve the console."""
-    with open_home(data_dir, create=True) as home:
+    with open_home(data_dir, create=True, database=database) as home:
         from cogrig_host.broker.access import choose_access
         from cogrig_host.console.server import beside_serve
         from cogrig_host.fleet.server import serve
