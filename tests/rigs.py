@@ -10,6 +10,8 @@ from cogrig.core.signals import Chunk, Stream, samples_before
 from cogrig.engine.engine import Engine
 from cogrig.engine.playback import learn_baseline, play
 from cogrig.estimators import ESTIMATORS, make_estimators
+from cogrig.node.config import Config
+from cogrig.node.pipeline import Pipeline
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
 
@@ -81,6 +83,11 @@ def readings(source, rest=None, calibration=None, kind="workload"):
     """The readings of one kind. If that is an estimator's, no other runs."""
     engine = make_engine(source.streams, rest, calibration, [kind] if kind in ESTIMATORS else ())
     return [r for r in play(source, engine) if r.type == kind]
+
+
+def replayed(source, *rest, **settings):
+    """All that a node with these config keys says of a source."""
+    return list(Pipeline(Config(**settings), source.streams, rest).replay(source))
 
 
 def write_edf(path, source, **header):

@@ -15,9 +15,7 @@ from datetime import datetime
 from pathlib import Path
 
 from cogrig.core.readings import to_json
-from cogrig.node.config import Config
 from cogrig.node.publisher import is_published
-from cogrig.node.run import Node
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.exchange import Exchange
 from cogrig.sync.outbox import Outbox
@@ -30,7 +28,7 @@ from tests import rigs
 from tests.mqtt import Mosquitto, Proxy, Subscriber, eventually, free_port
 
 NODES, GROUPS, FLEET_S = 200, 4, 30
-OUTING = [r for r in Node(Config(), rigs.working(60), [rigs.resting()]).replay() if is_published(r)]
+OUTING = [r for r in rigs.replayed(rigs.working(60), rigs.resting()) if is_published(r)]
 """A minute of the simulated rig's messages."""
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import io
+import os
 import re
 import zipfile
 import zlib
@@ -18,7 +19,7 @@ import numpy as np
 
 from cogrig.calibration.decision_rule import DecisionRule
 from cogrig.core.errors import CogrigError, Refused
-from cogrig.core.files import read_bytes
+from cogrig.core.files import read_bytes, write_whole
 from cogrig.core.signals import Floats
 
 VERSIONS = (1, 2)
@@ -69,14 +70,31 @@ class _Contents(msgspec.Struct):
     """The other members. A zip's directory has no checksum, so one could otherwise vanish unnoticed."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
+    """The trained models of one method, as a `.cogcal` file holds them.
+
+    `load`, `save` and `id` are public. The fields are internal.
+    """
+
     manifest: Manifest
     models: Mapping[str, bytes]
     arrays: Mapping[str, Floats]
     """Stored as float32, except those that are int8."""
     vectors: Mapping[str, tuple[Vector, ...]] = field(default_factory=dict)
     """Test vectors, by model."""
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> Calibration:
+        """Read a `.cogcal` file. Raises CogrigError if it is damaged or too new."""
+        return load_calibration(Path(path).expanduser())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a `.cogcal` file."""
+        write_whole(Path(path).expanduser(), self.to_bytes())
+
+    def __repr__(self) -> str:
+        return f"<Calibration {self.id}: {self.manifest.method}>"
 
     @cached_property
     def id(self) -> str:

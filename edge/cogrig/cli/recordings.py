@@ -1,7 +1,7 @@
 """The commands that read recordings."""
 
-import logging
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -17,19 +17,18 @@ from cogrig.cli.terminal import (
     Mains,
     Rate,
     Unit,
-    comma_list,
     printable,
 )
 from cogrig.core.errors import CogrigError
 from cogrig.outputs.text import TextFormatter
 
-log = logging.getLogger(__name__)
-
 _ANNOTATIONS_SHOWN = 10
 
 
 def replay(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="The recordings of one outing.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Recordings that were made at the same time.")
+    ],
     calibration: Calibration = None,
     baseline: Baseline = None,
     estimators: Estimators = None,
@@ -46,44 +45,47 @@ def replay(
     fixed_point: Annotated[
         bool, typer.Option("--fixed-point", help="Run workload in integers, as a microcontroller would.")
     ] = False,
+    table: Annotated[
+        Path | None, typer.Option("--csv", metavar="FILE", help="Also write one row a second; - prints them.")
+    ] = None,
 ) -> None:
     """Print a recording's readings, as fast as they can be made."""
     from msgspec import to_builtins
 
+    from cogrig.api.arguments import read_options
+    from cogrig.api.replay import make_config, open_replay, too_short
+    from cogrig.core.files import check_not_an_input
     from cogrig.core.readings import to_json
-    from cogrig.node.config import Config
-    from cogrig.node.run import Node
+    from cogrig.outputs.csv_file import STDOUT, open_second_rows
     from cogrig.outputs.plot import Plot
-    from cogrig.recordings import ReadOptions, open_stretches, open_together
-    from cogrig.recordings.captures import capture_reader
 
-    config = Config().overridden(
-        calibration=tuple(calibration or ()),
-        estimators=comma_list(estimators),
-        mains=mains,
-        fixed_point=fixed_point,
+    if table == STDOUT and as_json:
+        raise CogrigError("--json and --csv - would both print. Give --csv the name of a file.")
+    if table:
+        check_not_an_input(table, [*files, *(baseline or ()), *(calibration or ())])
+    formatter, plot, is_text = (
+        TextFormatter(),
+        Plot(picture) if picture else None,
+        not as_json and table != STDOUT,
     )
-    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
-    # What was assumed is said once the input is accepted, so that a refusal stays one line.
-    notes: list[str] = []
-    source = open_together(files, options, tell=notes.append)
-    formatter, plot = TextFormatter(), Plot(picture) if picture else None
-    node = Node(config, source, open_stretches(baseline or (), options, tell=notes.append))
-    for note in dict.fromkeys(notes):
-        log.warning("%s", note)
-    for reading in node.replay():
-        line = formatter.line(message := to_builtins(reading))
-        if plot:
-            plot.take(message)
-        if as_json:
-            sys.stdout.buffer.write(to_json(reading) + b"\n")
-        elif line:
-            print(printable(line))
-    if not formatter.latest:
-        raise CogrigError(
-            f"The input is {source.duration:g} s long, too short for a reading. Give a longer one."
+    with open_second_rows(table) if table else nullcontext() as rows:
+        config = make_config(estimators, mains, "normal", fixed_point)
+        pipeline, source = open_replay(
+            config, files, baseline, calibration, read_options(rate, channels, unit, device)
         )
-    if not as_json:
+        for reading in pipeline.replay(source):
+            line = formatter.line(message := to_builtins(reading))
+            if plot:
+                plot.take(message)
+            if rows:
+                rows.take(message)
+            if as_json:
+                sys.stdout.buffer.write(to_json(reading) + b"\n")
+            elif line and is_text:
+                print(printable(line))
+        if not formatter.latest:
+            raise too_short(source)
+    if is_text:
         print(printable(formatter.summary()))
     if plot:
         plot.save(printable(", ".join(file.name for file in files)), source.duration)
@@ -98,11 +100,11 @@ def inspect(
     as_json: Json = False,
 ) -> None:
     """List a recording's streams and annotations, what is left out, and what is assumed."""
+    from cogrig.api.arguments import read_options
     from cogrig.core.readings import to_json
-    from cogrig.recordings import ReadOptions, check_usable, open_recording
-    from cogrig.recordings.captures import capture_reader
+    from cogrig.recordings import check_usable, open_recording
 
-    recording = open_recording(file, ReadOptions(rate, comma_list(channels), unit, capture_reader(device)))
+    recording = open_recording(file, read_options(rate, channels, unit, device))
     check_usable(recording)
     annotations = recording.annotations()
     start = recording.start.isoformat(timespec="milliseconds") if recording.start else None

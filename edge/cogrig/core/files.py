@@ -8,7 +8,7 @@ import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, TypeVar
@@ -165,6 +165,13 @@ def replacing(path: Path, private: bool = False) -> Iterator[BinaryIO]:
     except OSError as error:
         raise CogrigError(f"{path} cannot be written: {error.strerror}. Choose another path.") from None
     sync_folder(path.parent)
+
+
+def check_not_an_input(output: Path, inputs: Iterable[Path]) -> None:
+    if output.is_dir():
+        raise CogrigError(f"{output} is a folder. Give the output a file name.")
+    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
+        raise CogrigError(f"{output} is one of the inputs. Give the output another name.")
 
 
 def write_whole(path: Path, data: bytes, private: bool = False) -> None:

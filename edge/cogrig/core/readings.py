@@ -11,6 +11,8 @@ Pace = Literal["full", "slowed", "shed"]
 
 
 class Reading(msgspec.Struct, frozen=True, tag_field="type"):
+    """One message. It has `type`, `t`, and the fields that docs/messages.md lists for that type."""
+
     t: float
 
     @property

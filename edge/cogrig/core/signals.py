@@ -6,6 +6,7 @@ A gap is time that no chunk covers, or NaN inside a chunk. The engine treats the
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
 
@@ -42,9 +43,9 @@ TICKS_PER_SECOND = 10
 
 @dataclass(frozen=True)
 class Stream:
-    """Channels of one kind, sampled together, in the unit that `UNITS` gives for the kind.
+    """Channels of one kind, sampled together, as in `Stream("head", "eeg", 256, ["Fp1", "Fp2"])`.
 
-    `rate` is in Hz. It is None for RR intervals that come one per beat.
+    The kind fixes the `unit`. `rate` is in Hz. It is None for RR intervals that come one per beat.
     """
 
     name: str
@@ -52,7 +53,11 @@ class Stream:
     rate: float | None
     channels: tuple[str, ...]
 
-    def __post_init__(self) -> None:
+    def __init__(self, name: str, kind: Kind, rate: float | None, channels: Sequence[str]) -> None:
+        names = (channels,) if isinstance(channels, str) else tuple(channels)
+        vars(self).update(name=name, kind=kind, rate=rate, channels=names)
+        if kind not in UNITS:
+            raise CogrigError(f"There is no kind of signal {kind!r}. Use one of: {', '.join(UNITS)}.")
         if not 1 <= len(self.channels) <= MAX_CHANNELS:
             raise CogrigError(f"{self.name} has {len(self.channels)} channels. Use 1 to {MAX_CHANNELS}.")
         if not (self.kind == "rr" if self.rate is None else 0 < self.rate <= MAX_RATE):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -10,18 +11,21 @@ from typing import TYPE_CHECKING
 from cogrig.calibration.bundle import Calibration, load_calibration
 from cogrig.core.errors import Unfit
 from cogrig.core.readings import Quality, Reading
-from cogrig.core.signals import Chunk, Source, Stream
+from cogrig.core.signals import TICKS_PER_SECOND, Chunk, Source, Stream
 from cogrig.dsp.vitals import Vitals
 from cogrig.engine.alerts import Overload
 from cogrig.engine.engine import Engine
-from cogrig.engine.playback import Sink, learn_baseline
+from cogrig.engine.playback import Sink, feed, learn_baseline
 from cogrig.engine.scheduler import Tick, TickScheduler
-from cogrig.estimators import DEFAULT, ESTIMATORS, Makers, make_estimators
+from cogrig.estimators import DEFAULT, ESTIMATORS, WITHOUT_BASELINE, Makers, make_estimators
 from cogrig.node.config import Config
+from cogrig.portable.baseline import BASELINE_S
 from cogrig.wearer.contact import PoorSignal
 
 if TYPE_CHECKING:
     from cogrig.node.queries import QueryHandler
+
+log = logging.getLogger(__name__)
 
 
 def _moderate(calibrations: Iterable[Calibration]) -> list[str]:
@@ -42,13 +46,20 @@ def _in_fixed_point() -> Makers:
 class Pipeline:
     """One thread pushes and advances. Others may change the engine while they hold `lock`."""
 
-    def __init__(self, config: Config, streams: Sequence[Stream], rest: Sequence[Source]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        streams: Sequence[Stream],
+        rest: Sequence[Source] = (),
+        calibrations: Sequence[Calibration] = (),
+    ) -> None:
+        """`rest` is the baseline. `calibrations` are used beside those that the config names."""
         self._config, self.rest = config, rest
         # A position that is switched off reaches neither the engine nor the recorder.
         self.streams = tuple(s for s in streams if config.position or s.kind != "position")
         self._names = {stream.name for stream in self.streams}
         self._makers = _in_fixed_point() if config.fixed_point else ESTIMATORS
-        calibrations = [load_calibration(path) for path in config.calibration]
+        calibrations = [*map(load_calibration, config.calibration), *calibrations]
         estimators = make_estimators(config.estimators, calibrations, self._makers)
         self.configured = {each.manifest.method: each for each in calibrations}
         self.calibrations = dict(self.configured)
@@ -76,6 +87,21 @@ class Pipeline:
             readings = self.engine.advance(until)
             self.t = self.engine.vitals.t
         return list(self._with_contact_alerts(readings))
+
+    def warn_if_short(self, duration: float) -> None:
+        needed = not self.rest and not set(self._config.estimators or [DEFAULT]) <= WITHOUT_BASELINE
+        if needed and 1 / TICKS_PER_SECOND <= duration < BASELINE_S + 10:
+            log.warning(
+                "The input is %.3g s long, and its first %.0f s serve as the baseline. "
+                "Pass --baseline with a recording of the wearer at rest.",
+                duration,
+                BASELINE_S,
+            )
+
+    def replay(self, source: Source) -> Iterator[Reading]:
+        """All the readings of a recording, as fast as they can be made."""
+        self.warn_if_short(source.duration)
+        return (reading for t in feed(source, self) for reading in self.advance(t))
 
     def run(self, tick: Tick, scheduler: TickScheduler) -> Generator[list[Reading]]:
         """A live tick's readings, in the scheduler's batches. The engine is locked until it is closed."""

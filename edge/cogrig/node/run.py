@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-import logging
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 
 from msgspec.structs import replace
 
 from cogrig.core.readings import Reading
-from cogrig.core.signals import TICKS_PER_SECOND, Source
-from cogrig.engine.playback import feed
+from cogrig.core.signals import Source
 from cogrig.engine.scheduler import TickScheduler
-from cogrig.estimators import DEFAULT, WITHOUT_BASELINE
 from cogrig.node.config import Config
 from cogrig.node.pipeline import Pipeline
 from cogrig.node.real_time import follow_ticks
 from cogrig.node.systemd import Service
-from cogrig.portable.baseline import BASELINE_S
 from cogrig.recordings import open_stretches
 from cogrig.sensors.rig import Rig
 from cogrig.sync.topics import check_node_id
-
-log = logging.getLogger(__name__)
 
 
 class Node:
@@ -33,21 +27,6 @@ class Node:
         self._pipeline = Pipeline(config, source.streams, rest or open_stretches(config.baseline))
         self.scheduler: TickScheduler | None = None
         """That of the latest `run`."""
-
-    def _warn_if_short(self) -> None:
-        needed = not self._pipeline.rest and not set(self._config.estimators or [DEFAULT]) <= WITHOUT_BASELINE
-        if needed and 1 / TICKS_PER_SECOND <= self._source.duration < BASELINE_S + 10:
-            log.warning(
-                "The input is %.3g s long, and its first %.0f s serve as the baseline. "
-                "Pass --baseline with a recording of the wearer at rest.",
-                self._source.duration,
-                BASELINE_S,
-            )
-
-    def replay(self) -> Iterator[Reading]:
-        assert not isinstance(self._source, Rig), "sensors cannot be hurried"
-        self._warn_if_short()
-        return (reading for t in feed(self._source, self._pipeline) for reading in self._pipeline.advance(t))
 
     def run(
         self,
@@ -72,7 +51,7 @@ class Node:
             open_services(config, pipeline, scheduler, rig, origin, stop, show) as publish,
             closing(follow_ticks(self._source, pipeline, speed, stop)) as ticks,
         ):
-            self._warn_if_short()
+            pipeline.warn_if_short(self._source.duration)
             service.ready()
             for tick, alerts in ticks:
                 with closing(pipeline.run(tick, scheduler)) as batches:

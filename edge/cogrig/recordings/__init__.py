@@ -25,6 +25,7 @@ from cogrig.recordings.formats.edf import EdfRecording
 from cogrig.recordings.formats.edf_header import is_edf
 from cogrig.recordings.formats.xdf import read_xdf
 from cogrig.recordings.formats.xdf_chunks import is_xdf
+from cogrig.recordings.mne_raw import MneRecording
 from cogrig.recordings.recording import NO_OPTIONS, ReadOptions, Recording
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.reader import read_table
@@ -32,9 +33,11 @@ from cogrig.recordings.text.sheet import Sheet, open_sheet
 from cogrig.recordings.views import MergedSource
 
 __all__ = [
+    "NO_OPTIONS",
     "ReadOptions",
     "Recording",
     "as_one_source",
+    "as_stretches",
     "check_usable",
     "open_recording",
     "open_stretches",
@@ -122,6 +125,11 @@ def as_one_source(recordings: Sequence[Recording], tell: Tell = log.warning) -> 
     They are aligned by their start times if those overlap. If not, as when a device's clock was never set,
     they start together.
     """
+    origins = {each.streams if isinstance(each, MneRecording) else each.path.resolve() for each in recordings}
+    if len(origins) < len(recordings):
+        raise CogrigError("The same file is given twice. Give each sensor's file once.")
+    if not recordings:
+        raise CogrigError("No recording is given. Give at least one.")
     for recording in recordings:
         check_usable(recording)
     for recording in recordings:
@@ -136,17 +144,18 @@ def open_together(
     paths: Sequence[Path], options: ReadOptions = NO_OPTIONS, *, tell: Tell = log.warning
 ) -> Source:
     """Files recorded at the same time, as one source."""
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise CogrigError("The same file is given twice. Give each sensor's file once.")
     return as_one_source([open_recording(path, options) for path in paths], tell)
 
 
 def open_stretches(
     paths: Sequence[Path], options: ReadOptions = NO_OPTIONS, *, tell: Tell = log.warning
 ) -> list[Source]:
-    """One source if the files hold different channels; otherwise each file is a stretch of its own."""
-    recordings = [open_recording(path, options) for path in paths]
+    return as_stretches([open_recording(path, options) for path in paths], tell)
+
+
+def as_stretches(recordings: Sequence[Recording], tell: Tell = log.warning) -> list[Source]:
+    """One source if the recordings hold different channels; otherwise each is a stretch of its own."""
     channels = [(s.kind, name) for each in recordings for s in each.streams for name in s.channels]
-    if len(paths) > 1 and len(set(channels)) == len(channels):
+    if len(recordings) > 1 and len(set(channels)) == len(channels):
         return [as_one_source(recordings, tell)]
     return [as_one_source([recording], tell) for recording in recordings]

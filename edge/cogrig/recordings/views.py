@@ -7,8 +7,11 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from cogrig.core.montage import electrode
-from cogrig.core.signals import Chunk, Source
+from cogrig.core.signals import Chunk, Floats, Source, Stream, samples_before
+from cogrig.dsp.buffers import SampleInlet
 
 
 class MergedSource:
@@ -31,6 +34,21 @@ class MergedSource:
             for chunk in self._sources[i].read(start - offset, end - offset)
             if chunk.stream in names
         ]
+
+
+def as_array(source: Source, stream: Stream, start: float = 0.0, end: float = math.inf) -> Floats:
+    """One stream's (channels, samples), with NaN in its gaps. Per-beat intervals simply follow each other."""
+    start, end = max(start, 0.0), min(end, source.duration)
+    chunks = (
+        [chunk for chunk in source.read(start, end) if chunk.stream == stream.name] if start < end else []
+    )
+    if not stream.rate:
+        return np.hstack([np.empty((1, 0)), *(chunk.samples for chunk in chunks)])
+    inlet = SampleInlet(stream.rate, len(stream.channels))
+    first = samples_before(start, stream.rate) / stream.rate
+    for chunk in chunks:
+        inlet.put(chunk.t - first, chunk.samples)
+    return inlet.take(max(end - first, 0.0))
 
 
 class Excerpt:

@@ -6,7 +6,7 @@ almost any two minutes of rest apart. What it learns from that is wrong an hour 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -23,6 +23,8 @@ _OWN_FACTOR, _GAIN_VARIANCE = 6.0, 0.05
 
 _DOUBTED, _BELIEVED = 1.0, 1.4
 """Separations, as multiples of the typical one between two stretches of rest."""
+_SHORT = 1 / 20 + 1 / 60
+"""The variance of a difference between two stretches, of 20 s and 60 s, above which that is raised."""
 
 
 def covariance(signal: str, rows: int) -> Floats:
@@ -52,8 +54,12 @@ def separation(weights: Mapping[str, Floats], means: Mapping[str, Floats]) -> fl
     return max(gaps)
 
 
-def belief(weights: Mapping[str, Floats], means: Mapping[str, Floats], channels: int) -> float:
-    """From 0, if drift alone commonly separates labels this well, to 1."""
+def belief(
+    weights: Mapping[str, Floats], means: Mapping[str, Floats], channels: int, seconds: Sequence[float]
+) -> float:
+    """From 0, if drift alone commonly separates labels this well, to 1. `seconds` has each label's length."""
     # The more inputs, the better a model tells two rests apart. This fits the medians for 1 to 19 channels.
     by_drift = 2.7 * channels**0.3 if channels else 2.0
+    # The means of very short stretches differ by chance too.
+    by_drift *= max(sum(1 / each for each in sorted(seconds)[:2]) / _SHORT, 1) ** 0.5
     return float(np.interp(separation(weights, means) / by_drift, (_DOUBTED, _BELIEVED), (0, 1)))

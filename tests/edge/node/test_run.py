@@ -106,7 +106,9 @@ def test_nothing_is_lost_when_the_broker_restarts(mosquitto, launch, command):
 
 def test_a_node_that_is_given_no_rest_opens_the_configs_baseline(files):
     rig = run.Node(Config(baseline=(files / "rest.edf",)), open_together([files / "task.edf"]))
-    assert [r.state for r in rig.replay() if r.type == "workload"][-1] == "high"
+    shown = []
+    rig.run("replay", 0, threading.Event(), shown.append)
+    assert [r.state for r in shown if r.type == "workload"][-1] == "high"
 
 
 def test_what_no_broker_took_is_sent_by_the_next_run(files, mosquitto, tmp_path, monkeypatch):

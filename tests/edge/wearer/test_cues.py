@@ -3,8 +3,6 @@
 import pytest
 
 from cogrig.core.readings import Alert, Baseline, Quality
-from cogrig.node.config import Config
-from cogrig.node.run import Node
 from cogrig.recordings import open_together
 from cogrig.wearer.button import Gestures
 from cogrig.wearer.contact import PoorSignal
@@ -93,7 +91,7 @@ def test_poor_signal_follows_electrodes_that_come_off_and_back():
     source = (
         rigs.resting(75).spoil("eeg", 10, 50, 0.0, 0).spoil("eeg", 30, 50, 0.0, 7).spoil("eeg", 65, 67, 0.0)
     )
-    alerts = [r for r in Node(Config(), source).replay() if r.type == "alert" and r.kind == "poor_signal"]
+    alerts = [r for r in rigs.replayed(source) if r.type == "alert" and r.kind == "poor_signal"]
     assert [(a.active, a.reason, a.channels) for a in alerts[:2]] == [
         (True, "flat", {"Fp1": "flat"}),
         (True, "flat", {"Fp1": "flat", "O2": "flat"}),
@@ -103,7 +101,7 @@ def test_poor_signal_follows_electrodes_that_come_off_and_back():
 
 @pytest.mark.parametrize("name", ["eeg/blinks-with-eog.edf", "eeg/eyes-open.edf", "eegmat/Subject00_2.edf"])
 def test_real_blinks_and_good_recordings_raise_no_poor_signal(data, name):
-    readings = list(Node(Config(), open_together([data / name])).replay())
+    readings = rigs.replayed(open_together([data / name]))
     assert sum(r.type == "quality" for r in readings) > 50
     assert [r for r in readings if r.type == "alert" and r.kind == "poor_signal"] == []
 

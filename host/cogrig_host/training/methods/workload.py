@@ -151,7 +151,10 @@ def _judge(
     if any(each.centre is None for each in layers):
         return _Judgement(steadiness, min(most, 1.0))
     weights: dict[str, Floats] = {each.rule.signal: layer.weights for each, layer in layers.items()}
-    beyond_drift = drift.belief(weights, {each.rule.signal: m for each, m in means.items()}, channels)
+    seconds = [sum(b.segment.duration for b in blocks if b.target == target) for target in range(labels)]
+    beyond_drift = drift.belief(
+        weights, {each.rule.signal: m for each, m in means.items()}, channels, seconds
+    )
     return _Judgement(min(beyond_drift, steadiness), most, 1.0 if channels else _UNTESTED_BODY_SHARE)
 
 

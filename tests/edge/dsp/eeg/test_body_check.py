@@ -3,8 +3,6 @@ import pytest
 
 from cogrig.core.errors import CogrigError
 from cogrig.engine.playback import analyse
-from cogrig.node.config import Config
-from cogrig.node.run import Node
 from cogrig.portable.body_check import BodyCheck
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Selection
@@ -103,7 +101,7 @@ def test_the_other_methods_give_the_reason_too(method):
 
 
 def test_the_wearer_is_told():
-    (alert,) = [r for r in Node(Config(), fake("white noise", 15)).replay() if r.type == "alert"]
+    (alert,) = [r for r in rigs.replayed(fake("white noise", 15)) if r.type == "alert"]
     assert (alert.kind, alert.reason) == ("poor_signal", "not_body")
     guide = CuePolicy()
     guide.take(alert)

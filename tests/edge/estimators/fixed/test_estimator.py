@@ -1,5 +1,6 @@
 import json
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -122,6 +123,7 @@ def test_the_config_and_the_flag_switch_it_on(tmp_path, succeeds, monkeypatch):
     lines = succeeds("cogrig", "replay", task, "--baseline", rest, "--fixed-point", "--json").splitlines()
     (tmp_path / "rig.toml").write_text('fixed_point = true\nbaseline = "rest.edf"')
     monkeypatch.delattr(WorkloadEstimator, "_observe")
-    node = Node(load_config(tmp_path / "rig.toml"), ports.plain(10, 100, np.ones_like, seed=1))
-    assert [r for r in node.replay() if r.type == "workload"][-1].state == "high"
+    node, shown = Node(load_config(tmp_path / "rig.toml"), ports.plain(10, 100, np.ones_like, seed=1)), []
+    node.run("replay", 0, threading.Event(), shown.append)
+    assert [r for r in shown if r.type == "workload"][-1].state == "high"
     assert [m for m in map(json.loads, lines) if m["type"] == "workload"][-1]["state"] == "high"
