@@ -13,7 +13,7 @@ import numpy as np
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
-from cogrig_host.calibrating import sittings, verdicts
+from cogrig_host.calibrating import guided_calibrations, verdicts
 from cogrig_host.calibrating.cross_validation import read_unseen
 from cogrig_host.calibrating.protocols.format import read_protocol
 from cogrig_host.calibrating.protocols.library import protocol_files
@@ -73,16 +73,18 @@ def shipped(fleet, name, path):
     fleet.start(fleet.config(name), Excerpt(wearer, 0, end), speed=0).wait()
     known = {"seed": 1, "run": overview.runs(fleet.home, name)[0].run, "speed": 1, "clock_error": 0}
     with closing(start_rig(fleet, name, wearer)):
-        sitting = sittings.load(fleet.home, sittings.begin(fleet.home, name, protocol))
+        guided = guided_calibrations.load(fleet.home, guided_calibrations.begin(fleet.home, name, protocol))
         for index, (block, start) in enumerate(zip(protocol.blocks, starts, strict=True)):
             onsets = tuple(slide.at for slide in script_of(block, 1).slides)
-            sittings.save(fleet.home, sitting, index, Performance(start=start, onsets=onsets, **known))
+            guided_calibrations.save(
+                fleet.home, guided, index, Performance(start=start, onsets=onsets, **known)
+            )
         began = time.monotonic()
-        report = finish(fleet.home, sittings.load(fleet.home, sitting.id))
+        report = finish(fleet.home, guided_calibrations.load(fleet.home, guided.id))
         took, pushed = time.monotonic() - began, "nothing to push"
         if report.calibration:
             pushed = fleet.result(
-                sittings.push(fleet.home, sittings.load(fleet.home, sitting.id), True)
+                guided_calibrations.push(fleet.home, guided_calibrations.load(fleet.home, guided.id), True)
             ).state
     return f"| {name} | {took:.0f} | {report.verdict} | {pushed} | {report.headline} |"
 

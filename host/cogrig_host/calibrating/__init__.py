@@ -1,1 +1,1 @@
-"""A sitting: one wearer's way through a protocol, to a tested calibration."""
+"""A guided calibration: one wearer's way through a protocol, to a tested calibration."""

@@ -1,4 +1,4 @@
-"""A sitting as CSV. Labels begin with a letter or digit, so a spreadsheet takes none for a formula."""
+"""A guided calibration as CSV. Labels begin with a letter or digit, so none is taken for a formula."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import csv
 import io
 from collections.abc import Iterable
 
-from cogrig_host.calibrating.sittings import Attempt, Sitting
+from cogrig_host.calibrating.guided_calibrations import Attempt, GuidedCalibration
 from cogrig_host.store.folder import HostFolder
 
 
@@ -19,29 +19,29 @@ def _t(attempt: Attempt, at: float) -> float:
     return round(attempt.performance.start + at * attempt.performance.speed, 4)
 
 
-def labelled(sitting: Sitting) -> list[Attempt]:
-    return [each for each in sitting.played.values() if each.block.label]
+def labelled(guided: GuidedCalibration) -> list[Attempt]:
+    return [each for each in guided.played.values() if each.block.label]
 
 
-def manifest(home: HostFolder, sitting: Sitting) -> str:
+def manifest(host: HostFolder, guided: GuidedCalibration) -> str:
     """As `cogrig-host train` takes it: a row for each of `labelled`."""
     return _table(
         "file label start end workload verbal spatial interval",
         (
             (
-                home.raw_file(sitting.node, each.performance.run).resolve(),
+                host.raw_file(guided.node, each.performance.run).resolve(),
                 *(each.block.label, _t(each, 0), _t(each, each.block.seconds)),
                 *(each.block.workload, each.block.verbal, each.block.spatial),
                 getattr(each.block, "interval", None),
             )
-            for each in labelled(sitting)
+            for each in labelled(guided)
         ),
     )
 
 
-def behaviour(sitting: Sitting) -> dict[str, str]:
+def behaviour(guided: GuidedCalibration) -> dict[str, str]:
     """By file name. They hold repeated attempts too, and times are on the sample clock."""
-    numbered, used = list(enumerate(sitting.attempts, 1)), {each.id for each in sitting.played.values()}
+    numbered, used = list(enumerate(guided.attempts, 1)), {each.id for each in guided.played.values()}
     return {
         "attempts.csv": _table(
             "attempt block task label used run start end clock_error_s rated_workload rated_stress",

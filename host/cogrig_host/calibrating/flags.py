@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from cogrig_host.calibrating.sittings import Attempt, Sitting
+from cogrig_host.calibrating.guided_calibrations import Attempt, GuidedCalibration
 from cogrig_host.fleet import overview, readings, wearer_messages
 from cogrig_host.fleet.queries import MOST_CLOCK_ERROR_S
 from cogrig_host.store.folder import HostFolder
@@ -32,13 +32,13 @@ def signal_flags(seconds: Sequence[Mapping[str, str]]) -> list[str]:
     return flags
 
 
-def _signal(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
-    start, run = attempt.performance.start, readings.run_key(home, sitting.node, attempt.performance.run) or 0
-    seconds = home.store.messages.between(run, "quality", start, attempt.end)
+def _signal(host: HostFolder, guided: GuidedCalibration, attempt: Attempt) -> list[str]:
+    start, run = attempt.performance.start, readings.run_key(host, guided.node, attempt.performance.run) or 0
+    seconds = host.store.messages.between(run, "quality", start, attempt.end)
     flags = signal_flags([readings.conditions(each.fields) for each in seconds])
     if len(seconds) < (1 - _MOST_POOR) * (attempt.end - start) - 1:
-        (view,) = overview.nodes(home, sitting.node)
-        last = readings.latest(home, run, "quality")
+        (view,) = overview.nodes(host, guided.node)
+        last = readings.latest(host, run, "quality")
         if view.run != attempt.performance.run:
             flags.append("The rig was restarted before the block ended.")
         elif not (last and last.age_s < _LATE_S and last.fields["t"] < attempt.end):
@@ -46,25 +46,23 @@ def _signal(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
     return flags
 
 
-def _speech(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
+def _speech(host: HostFolder, guided: GuidedCalibration, attempt: Attempt) -> list[str]:
     """The closing word is left out: it is still being spoken when the block is judged."""
     due = attempt.script.speech[:-1]
     heard = [
         name
         for name in attempt.performance.said[: len(due)]
-        if any(
-            each.get("state") == "delivered" for each in wearer_messages.receipts(home, sitting.node, name)
-        )
+        if any(each.get("state") == "delivered" for each in wearer_messages.receipts(host, guided.node, name))
     ]
     return (
         [f"The rig has confirmed only {len(heard)} of its {len(due)} lines."] if len(heard) < len(due) else []
     )
 
 
-def flags(home: HostFolder, sitting: Sitting, attempt: Attempt) -> list[str]:
+def flags(host: HostFolder, guided: GuidedCalibration, attempt: Attempt) -> list[str]:
     if attempt.block.label is None:
         return []
-    found = [*attempt.score.flags, *_signal(home, sitting, attempt), *_speech(home, sitting, attempt)]
+    found = [*attempt.score.flags, *_signal(host, guided, attempt), *_speech(host, guided, attempt)]
     if (error := attempt.performance.clock_error) > MOST_CLOCK_ERROR_S:
         found.append(
             f"Its markers may be off by {1000 * error:.0f} ms: the link was slow, or a clock jumped."

@@ -1,4 +1,4 @@
-"""Waits until the host has the raw signal of a sitting's blocks."""
+"""Waits until the host has the raw signal of a guided calibration's blocks."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from pathlib import Path
 from cogrig.core.errors import CogrigError
 from cogrig.recordings import open_recording
 from cogrig.sync.protocol import Finish
-from cogrig_host.calibrating.sittings import Attempt
+from cogrig_host.calibrating.guided_calibrations import Attempt
 from cogrig_host.fleet import commands
 from cogrig_host.store.folder import HostFolder
 
@@ -24,21 +24,21 @@ def _length(path: Path) -> float:
     return open_recording(path).duration if path.exists() and path.stat().st_size else 0.0
 
 
-def fetch(home: HostFolder, node: str, attempts: Sequence[Attempt]) -> None:
+def fetch(host: HostFolder, node: str, attempts: Sequence[Attempt]) -> None:
     lacking, size, finishes, command = sorted(attempts, key=lambda each: each.id), -1, 0, None
     grew = asked = time.monotonic()
     while True:
         # A node sends its oldest signal first, so what comes of earlier runs is progress too.
-        if size != (size := home.store.raw.bytes_through(node, lacking[-1].performance.run)):
+        if size != (size := host.store.raw.bytes_through(node, lacking[-1].performance.run)):
             runs = {each.performance.run for each in lacking}
-            lengths = {run: _length(home.raw_file(node, run)) for run in runs}
+            lengths = {run: _length(host.raw_file(node, run)) for run in runs}
             if not (lacking := [each for each in lacking if each.end > lengths[each.performance.run]]):
                 return
             grew = time.monotonic()
-        if command and commands.result(home, command).state == "queued":
+        if command and commands.result(host, command).state == "queued":
             asked = time.monotonic()
         elif finishes < _MOST_FINISHES and (not command or time.monotonic() - asked > _AGAIN_S):
-            command, finishes = commands.give(home, node, Finish()), finishes + 1
+            command, finishes = commands.give(host, node, Finish()), finishes + 1
         if time.monotonic() - grew > PATIENCE_S:
             raise CogrigError(
                 f"The recording of block {lacking[0].index + 1} has not come. Bring {node} online and try "

@@ -1,4 +1,4 @@
-"""What the operator is told of a trained sitting."""
+"""What the operator is told of a trained guided calibration."""
 
 from __future__ import annotations
 

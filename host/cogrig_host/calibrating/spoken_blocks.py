@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from cogrig.core.errors import CogrigError
-from cogrig_host.calibrating import sittings
+from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.calibrating.protocols.script import Performance
 from cogrig_host.calibrating.protocols.tasks import script_of
 from cogrig_host.fleet import wearer_messages
@@ -22,31 +22,35 @@ def new_seed() -> int:
     return secrets.randbits(48)
 
 
-def prompt(home: HostFolder, node: str, text: str) -> str:
+def prompt(host: HostFolder, node: str, text: str) -> str:
     """Spoken at once whatever the load, and not at all once it is out of date. Gives the message's id."""
-    return wearer_messages.say(home, node, text, "urgent", _EXPIRY_S)[1]
+    return wearer_messages.say(host, node, text, "urgent", _EXPIRY_S)[1]
 
 
 def speak_block(
-    home: HostFolder, line: QueryClient, sitting: sittings.Sitting, index: int, tell: Callable[[str], None]
+    host: HostFolder,
+    query_client: QueryClient,
+    guided: guided_calibrations.GuidedCalibration,
+    index: int,
+    tell: Callable[[str], None],
 ) -> Performance:
     """`tell` gets each line as it is sent."""
-    node, seed, said = sitting.node, new_seed(), []
-    script = script_of(sitting.block(index), seed, countdown_s=sitting.protocol.countdown_s)
-    run = sittings.playable(home, sitting)
-    clock = line.match_clock(node, run)
+    node, seed, said = guided.node, new_seed(), []
+    script = script_of(guided.block(index), seed, countdown_s=guided.protocol.countdown_s)
+    run = guided_calibrations.playable(host, guided)
+    clock = query_client.match_clock(node, run)
     zero = time.monotonic() - (script.speech[0].at if script.speech else 0.0)
     for speech in script.speech:
         time.sleep(max(zero + speech.at - time.monotonic(), 0.0))
-        said.append(prompt(home, node, speech.text))
+        said.append(prompt(host, node, speech.text))
         tell(speech.text)
         if len(said) == 1:
             time.sleep(max(zero - time.monotonic(), 0.0))
-            sittings.mark_start(home, sitting, index, run, clock.sample_time(zero))
+            guided_calibrations.mark_start(host, guided, index, run, clock.sample_time(zero))
     time.sleep(max((end := zero + script.seconds) - time.monotonic(), 0.0))
     error = clock.error
     with suppress(CogrigError):
-        after = line.match_clock(node, run)
+        after = query_client.match_clock(node, run)
         error = max(error, abs(after.sample_time(end) - clock.sample_time(end)) - after.error)
     return Performance(
         seed=seed,

@@ -11,11 +11,11 @@ from msgspec.structs import replace
 from cogrig.cli.terminal import printable
 from cogrig.core.errors import CogrigError
 from cogrig_host.broker.access import last_access
-from cogrig_host.calibrating import sittings
+from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.guided_calibrations import GuidedCalibration
 from cogrig_host.calibrating.protocols.format import Protocol
 from cogrig_host.calibrating.report import Report
-from cogrig_host.calibrating.sittings import Sitting
 from cogrig_host.calibrating.spoken_blocks import speak_block
 from cogrig_host.calibrating.training import finish
 from cogrig_host.fleet import readings
@@ -61,10 +61,10 @@ class Operator:
         return answer.startswith("y") if answer else default
 
 
-def _fit_check(home: HostFolder, line: QueryClient, node: str) -> str:
-    view = sittings.online(home, node)
-    error = line.match_clock(node, view.run or "").error
-    quality = readings.latest(home, readings.run_key(home, node, view.run) or 0, "quality")
+def _fit_check(host: HostFolder, query_client: QueryClient, node: str) -> str:
+    view = guided_calibrations.online(host, node)
+    error = query_client.match_clock(node, view.run or "").error
+    quality = readings.latest(host, readings.run_key(host, node, view.run) or 0, "quality")
     if not (quality and quality.is_fresh()):
         raise CogrigError(f"{node} sends no readings. Check its sensors and its link.")
     channels = readings.conditions(quality.fields)
@@ -73,30 +73,32 @@ def _fit_check(home: HostFolder, line: QueryClient, node: str) -> str:
     return f"{node}'s signal is {signal}, and its clock is matched to within {1000 * error:.0f} ms."
 
 
-def _await_rig(home: HostFolder, line: QueryClient, node: str) -> str:
+def _await_rig(host: HostFolder, query_client: QueryClient, node: str) -> str:
     """If this process has only now begun to serve, the rig needs a moment to find it."""
     deadline = time.monotonic() + _ONLINE_S
     while time.monotonic() < deadline:
         with suppress(CogrigError):
-            return _fit_check(home, line, node)
+            return _fit_check(host, query_client, node)
         time.sleep(0.2)
-    return _fit_check(home, line, node)
+    return _fit_check(host, query_client, node)
 
 
-def _play(home: HostFolder, line: QueryClient, sitting: Sitting, index: int, operator: Operator) -> bool:
+def _play(
+    host: HostFolder, query_client: QueryClient, guided: GuidedCalibration, index: int, operator: Operator
+) -> bool:
     """Whether the block is to be repeated."""
-    block = sitting.block(index)
+    block = guided.block(index)
     _tell(
-        f"Block {index + 1} of {len(sitting.protocol.blocks)}: "
+        f"Block {index + 1} of {len(guided.protocol.blocks)}: "
         f"{block.label or block.task}, {block.seconds:g} s."
     )
     operator.wait("Press Enter to start it.")
-    performance = speak_block(home, line, sitting, index, lambda text: _tell(f'  says "{text}"'))
-    sittings.save(home, sitting, index, performance)
+    performance = speak_block(host, query_client, guided, index, lambda text: _tell(f'  says "{text}"'))
+    guided_calibrations.save(host, guided, index, performance)
     if block.label and operator.asking:
         performed = operator.agrees("Did the wearer do the task?", True)
-        sittings.save(home, sitting, index, replace(performance, performed=performed))
-    found = flags(home, sitting, sittings.load(home, sitting.id).played[index])
+        guided_calibrations.save(host, guided, index, replace(performance, performed=performed))
+    found = flags(host, guided, guided_calibrations.load(host, guided.id).played[index])
     for flag in found:
         _tell(f"  flagged: {flag}")
     return bool(found) and operator.agrees("Repeat it?", operator.asking)
@@ -112,25 +114,29 @@ def _print(report: Report) -> None:
     print(*map(printable, report.notes + report.warnings), sep="\n", flush=True)
 
 
-def _unfinished(home: HostFolder, node: str) -> Sitting:
-    for sitting in sittings.of_node(home, node):
-        if sitting.protocol.is_spoken and not sitting.push:
-            return sitting
+def _unfinished(host: HostFolder, node: str) -> GuidedCalibration:
+    for guided in guided_calibrations.of_node(host, node):
+        if guided.protocol.is_spoken and not guided.push:
+            return guided
     raise CogrigError(f"{node} has no unfinished spoken calibration. Leave out --resume.")
 
 
-def calibrate(home: HostFolder, node: str, protocol: Protocol | None, operator: Operator) -> bool:
-    """Without a protocol, the latest sitting goes on. False if a doubtful calibration was held back."""
-    sitting = None if protocol else _unfinished(home, node)
-    with served(home), closing(QueryClient(home, last_access(home))) as line:
-        _tell(_await_rig(home, line, node))
+def calibrate(host: HostFolder, node: str, protocol: Protocol | None, operator: Operator) -> bool:
+    """Without a protocol, the latest one goes on. False if a doubtful calibration was held back."""
+    guided = None if protocol else _unfinished(host, node)
+    with served(host), closing(QueryClient(host, last_access(host))) as query_client:
+        _tell(_await_rig(host, query_client, node))
         if protocol:
-            sitting = sittings.load(home, sittings.begin(home, node, protocol))
-        assert sitting
-        for index in range(len(sitting.protocol.blocks)):
-            while index not in sitting.played and _play(home, line, sitting, index, operator):
+            guided = guided_calibrations.load(host, guided_calibrations.begin(host, node, protocol))
+        assert guided
+        for index in range(len(guided.protocol.blocks)):
+            while index not in guided.played and _play(host, query_client, guided, index, operator):
                 pass
-        _print(report := finish(home, sittings.load(home, sitting.id), lambda stage: _tell(_STAGES[stage])))
+        _print(
+            report := finish(
+                host, guided_calibrations.load(host, guided.id), lambda stage: _tell(_STAGES[stage])
+            )
+        )
         question = (
             "A confident wrong reading is worse than none. Push it anyway?"
             if report.is_doubtful
@@ -139,7 +145,9 @@ def calibrate(home: HostFolder, node: str, protocol: Protocol | None, operator: 
         if not (report.calibration and operator.agrees(question, not report.is_doubtful)):
             print("Nothing was pushed. The console keeps this sitting, to push or discard.")
             return not report.is_doubtful
-        (result,) = await_results(home, [sittings.push(home, sittings.load(home, sitting.id), True)], 30.0)
+        (result,) = await_results(
+            host, [guided_calibrations.push(host, guided_calibrations.load(host, guided.id), True)], 30.0
+        )
     if result.state == "refused":
         raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
     print(printable(f"{node}: {result.detail or 'The push is queued until it is online.'}"))

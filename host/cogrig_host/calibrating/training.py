@@ -19,9 +19,9 @@ from cogrig.calibration.vectors import with_vectors
 from cogrig.core.errors import CogrigError
 from cogrig_host.calibrating import csv_files, verdicts
 from cogrig_host.calibrating.flags import flags
+from cogrig_host.calibrating.guided_calibrations import GuidedCalibration
 from cogrig_host.calibrating.raw_signal import fetch
 from cogrig_host.calibrating.report import Report
-from cogrig_host.calibrating.sittings import Sitting
 from cogrig_host.store.folder import HostFolder
 from cogrig_host.store.guided_calibrations import Progress
 from cogrig_host.training.manifest import Dataset, read_manifest
@@ -29,11 +29,11 @@ from cogrig_host.training.rest_load import evaluate_rest_load
 from cogrig_host.training.train import train
 
 
-def _dataset(home: HostFolder, sitting: Sitting) -> Dataset:
+def _dataset(host: HostFolder, guided: GuidedCalibration) -> Dataset:
     with tempfile.TemporaryDirectory(prefix="cogrig-sitting-") as folder:
-        (path := Path(folder) / "manifest.csv").write_text(csv_files.manifest(home, sitting), "utf-8")
-        dataset = read_manifest(path, mains=sitting.protocol.mains)
-    return replace(dataset, segments=tuple(replace(s, wearer=sitting.wearer or "") for s in dataset.segments))
+        (path := Path(folder) / "manifest.csv").write_text(csv_files.manifest(host, guided), "utf-8")
+        dataset = read_manifest(path, mains=guided.protocol.mains)
+    return replace(dataset, segments=tuple(replace(s, wearer=guided.wearer or "") for s in dataset.segments))
 
 
 @contextmanager
@@ -48,15 +48,15 @@ def _logged() -> Iterator[list[logging.LogRecord]]:
         logging.getLogger().removeHandler(handler)
 
 
-def _train_and_test(home: HostFolder, sitting: Sitting) -> tuple[Report, Calibration | None]:
-    dataset, method = _dataset(home, sitting), sitting.protocol.method
+def _train_and_test(host: HostFolder, guided: GuidedCalibration) -> tuple[Report, Calibration | None]:
+    dataset, method = _dataset(host, guided), guided.protocol.method
     if method == "rest_load":
         return verdicts.of_rest_load(evaluate_rest_load(dataset, 1)[0]), None
     with _logged() as records:
         fitted = train(dataset, method, 1)
     if not fitted.calibration.models:
         return Report("poor", "Nothing in the EEG follows the load, so there is no calibration."), None
-    report = verdicts.of_calibration(dataset, fitted, (each.index for each in csv_files.labelled(sitting)))
+    report = verdicts.of_calibration(dataset, fitted, (each.index for each in csv_files.labelled(guided)))
     caveat = "This tests one sitting. On another day, or with the electrodes refitted, expect less."
     report = msgspec.structs.replace(
         report,
@@ -66,23 +66,25 @@ def _train_and_test(home: HostFolder, sitting: Sitting) -> tuple[Report, Calibra
     return report, with_vectors(fitted.calibration)
 
 
-def note(home: HostFolder, sitting: Sitting, **fields: Unpack[Progress]) -> None:
-    """Unless a block has been played since the sitting was loaded."""
-    home.store.guided.update(sitting.id, len(sitting.attempts), **fields)
+def note(host: HostFolder, guided: GuidedCalibration, **fields: Unpack[Progress]) -> None:
+    """Unless a block has been played since the guided calibration was loaded."""
+    host.store.guided.update(guided.id, len(guided.attempts), **fields)
 
 
-def finish(home: HostFolder, sitting: Sitting, tell: Callable[[str], None] = lambda _: None) -> Report:
-    """`tell` gets each stage. The report and the calibration are kept with the sitting."""
-    if left := len(sitting.protocol.blocks) - len(sitting.played):
+def finish(
+    host: HostFolder, guided: GuidedCalibration, tell: Callable[[str], None] = lambda _: None
+) -> Report:
+    """`tell` gets each stage. The report and the calibration are kept with the guided calibration."""
+    if left := len(guided.protocol.blocks) - len(guided.played):
         raise CogrigError(f"{left} of the blocks have not been played. Finish them first.")
     tell("fetching")
-    fetch(home, sitting.node, csv_files.labelled(sitting))
+    fetch(host, guided.node, csv_files.labelled(guided))
     tell("training")
-    report, calibration = _train_and_test(home, sitting)
+    report, calibration = _train_and_test(host, guided)
     flagged = [
-        f"Block {i + 1}: {flag}" for i, each in sitting.played.items() for flag in flags(home, sitting, each)
+        f"Block {i + 1}: {flag}" for i, each in guided.played.items() for flag in flags(host, guided, each)
     ]
     report = msgspec.structs.replace(report, warnings=[*report.warnings, *flagged])
     bundle = calibration.to_bytes() if calibration else None
-    note(home, sitting, report=msgspec.json.encode(report).decode(), bundle=bundle, failure=None)
+    note(host, guided, report=msgspec.json.encode(report).decode(), bundle=bundle, failure=None)
     return report

@@ -24,20 +24,20 @@ def calibrate(
     """Lead a wearer through a protocol that the rig speaks, then train, test and push."""
     if resume and protocol:
         raise CogrigError("--resume goes on with the protocol that was begun. Leave out one of the two.")
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig_host.calibrating.protocols.format import read_protocol
         from cogrig_host.calibrating.protocols.library import protocol_file
 
         name = protocol or "spoken"
         is_file = name.lower().endswith(".toml") or Path(name).is_file()
         chosen = (
-            None if resume else read_protocol(Path(name) if is_file else protocol_file(home.folder, name))
+            None if resume else read_protocol(Path(name) if is_file else protocol_file(host.folder, name))
         )
         if chosen and (not chosen.is_spoken or any(block.self_report for block in chosen.blocks)):
             raise CogrigError(f"{name} needs a screen. Play it in the console of `cogrig-host serve`.")
-        node = home.node(node)
+        node = host.node(node)
 
         from cogrig_host.calibrating import terminal
 
-        is_sound = terminal.calibrate(home, node, chosen, terminal.Operator(asking=not yes))
+        is_sound = terminal.calibrate(host, node, chosen, terminal.Operator(asking=not yes))
     raise typer.Exit(0 if is_sound else 1)

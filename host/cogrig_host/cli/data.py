@@ -55,12 +55,12 @@ def _node_row(view: NodeView) -> list[object]:
 
 def nodes(data_dir: DataDir = None, as_json: Json = False) -> None:
     """Show who is online, with their sensors, backlog and calibration."""
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig.core.readings import to_json
         from cogrig_host.fleet.overview import nodes
 
-        views = nodes(home)
-        if not home.is_served():
+        views = nodes(host)
+        if not host.is_served():
             log.warning("`cogrig-host serve` is not running, so this is what it last heard.")
     if as_json:
         print(to_json({"nodes": views}).decode())
@@ -75,12 +75,12 @@ def runs(
     node: NodeId = None, wearer: WearerName = None, data_dir: DataDir = None, as_json: Json = False
 ) -> None:
     """List the runs that the host has, how complete each is, and its file of raw signal."""
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig.core.readings import to_json
         from cogrig.sync.runs import iso_time
         from cogrig_host.fleet.overview import runs
 
-        views = runs(home, node and home.node(node), wearer)
+        views = runs(host, node and host.node(node), wearer)
     if as_json:
         listed = [asdict(v) | {"started": iso_time(v.started), "raw": v.raw and str(v.raw)} for v in views]
         print(to_json({"runs": [{k: v for k, v in each.items() if k != "key"} for each in listed]}).decode())
@@ -109,11 +109,11 @@ def export(
     data_dir: DataDir = None,
 ) -> None:
     """Write each run's results as CSV, and its raw signal as BDF+ or EDF+."""
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig_host.export import chosen_runs, export_run
 
-        for each in chosen_runs(home, node, wearer, run):
-            for path in export_run(home, each, output, format.lower()):
+        for each in chosen_runs(host, node, wearer, run):
+            for path in export_run(host, each, output, format.lower()):
                 print(printable(str(path)), flush=True)
             if each.missing or each.pruned:
                 lacks = f"{each.missing} messages that have not come and {each.pruned} that were pruned"
@@ -128,10 +128,10 @@ def move_database(
     data_dir: DataDir = None,
 ) -> None:
     """Move the folder's data from SQLite to PostgreSQL, which all commands then use."""
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig_host.store.move import move_to_postgresql
 
-        moved = move_to_postgresql(home, url)
+        moved = move_to_postgresql(host, url)
     counts = ", ".join(f"{moved.rows[table]} {table}" for table in ("nodes", "runs", "messages", "commands"))
     print(printable(f"Moved {counts} and all else to {moved.database}. The counts of all tables match."))
     print(

@@ -26,10 +26,10 @@ def _check(node: str, result: Result) -> None:
         raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
 
 
-def _report(home: HostFolder, node: str, command: int, wait: float) -> None:
+def _report(host: HostFolder, node: str, command: int, wait: float) -> None:
     from cogrig_host.fleet.server import await_results
 
-    (result,) = await_results(home, [command], wait)
+    (result,) = await_results(host, [command], wait)
     _check(node, result)
     print(printable(f"{node}: {result.detail}" if result.state == "done" else f"{node} {_QUEUED}"))
 
@@ -41,12 +41,12 @@ def push(
     data_dir: DataDir = None,
 ) -> None:
     """Sign a calibration and send it to a node, now or when it is next online."""
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig.calibration.bundle import load_calibration
         from cogrig_host.fleet import commands
 
-        node = home.node(node)
-        _report(home, node, commands.push(home, node, load_calibration(bundle)), wait)
+        node = host.node(node)
+        _report(host, node, commands.push(host, node, load_calibration(bundle)), wait)
 
 
 def rollback(
@@ -59,12 +59,12 @@ def rollback(
     data_dir: DataDir = None,
 ) -> None:
     """Have a node go back to the calibration that it had before."""
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig.sync.protocol import Rollback
         from cogrig_host.fleet import commands
 
-        node = home.node(node)
-        _report(home, node, commands.give(home, node, Rollback(method)), wait)
+        node = host.node(node)
+        _report(host, node, commands.give(host, node, Rollback(method)), wait)
 
 
 def say(
@@ -80,25 +80,25 @@ def say(
     data_dir: DataDir = None,
 ) -> None:
     """Send the wearer a spoken message, and print its receipts."""
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig_host.fleet import commands, wearer_messages
         from cogrig_host.fleet.server import served
 
-        node, told, state = home.node(node), 0, None
-        command, name = wearer_messages.say(home, node, text, priority, expires)
+        node, told, state = host.node(node), 0, None
+        command, name = wearer_messages.say(host, node, text, priority, expires)
         deadline = time.monotonic() + wait
-        with served(home) if wait else nullcontext():
+        with served(host) if wait else nullcontext():
             while state in (None, "held") and time.monotonic() < deadline:
                 time.sleep(0.1)
-                _check(node, commands.result(home, command))
-                for receipt in wearer_messages.receipts(home, node, name)[told:]:
+                _check(node, commands.result(host, command))
+                for receipt in wearer_messages.receipts(host, node, name)[told:]:
                     told, state, reason = told + 1, receipt.get("state"), receipt.get("reason")
                     print(
                         printable(f"{node}: message {name} {state}{f' ({reason})' if reason else ''}"),
                         flush=True,
                     )
         if not told:
-            is_queued = commands.result(home, command).state == "queued"
+            is_queued = commands.result(host, command).state == "queued"
             print(f"{node} {_QUEUED}" if is_queued else f"{node} has message {name}.")
 
 
@@ -108,14 +108,14 @@ def forget(
     """Delete a wearer's data, or all of a node's, from the host and from the nodes. It cannot be undone."""
     if wearer is None and node is None:
         raise CogrigError("Say whose data to delete: pass --wearer NAME, --node ID, or both.")
-    with open_home(data_dir) as home:
+    with open_home(data_dir) as host:
         from cogrig_host.fleet.forget import forget
         from cogrig_host.fleet.server import await_results
 
-        done = forget(home, wearer, node and home.node(node))
+        done = forget(host, wearer, node and host.node(node))
         size = f"{done.messages} messages and {done.raw_bytes / 1e6:.1f} MB of raw signal"
         print(f"Deleted {done.runs} runs from the host: {size}.", flush=True)
-        results = await_results(home, list(done.commands.values()), wait)
+        results = await_results(host, list(done.commands.values()), wait)
     for name, result in zip(done.commands, results, strict=True):
         if result.state == "refused":
             print(printable(f"{name} keeps its copy. {result.detail} Or run `cogrig forget` on it."))

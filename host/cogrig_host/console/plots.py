@@ -34,16 +34,16 @@ PLOTS = {
 }
 
 
-def history(home: HostFolder, run: int, seconds: float, live: NodeView | None) -> dict[str, Any]:
+def history(host: HostFolder, run: int, seconds: float, live: NodeView | None) -> dict[str, Any]:
     """The last `seconds` of the run, or with 0 all of it. `live` is its rig, if the run is going on."""
-    last = {kind: each for kind in PLOTS if (each := readings.latest(home, run, kind))}
+    last = {kind: each for kind in PLOTS if (each := readings.latest(host, run, kind))}
     newest = max((each.fields.get("t") or 0.0 for each in last.values()), default=0.0)
     start = max(newest - seconds, 0.0) if seconds else 0.0
     end = max(newest, start + _SHORTEST_S)
     step, plots = max((end - start) / _POINTS, 1.0), []
     for kind, reading in last.items():
         plot, pace = PLOTS[kind], live.pace(kind) if live else "full"
-        rows = home.store.messages.means(run, kind, plot.fields, start, step)
+        rows = host.store.messages.means(run, kind, plot.fields, start, step)
         if not rows and reading.fields.get("t"):
             continue
         lines = {field: [row[i] for row in rows] for i, field in enumerate(plot.fields, 1)}
@@ -64,6 +64,6 @@ def history(home: HostFolder, run: int, seconds: float, live: NodeView | None) -
         "end": end,
         "newest": newest,
         "plots": plots,
-        "alerts": readings.episodes(home, run),
+        "alerts": readings.episodes(host, run),
         "live": live is not None,
     }

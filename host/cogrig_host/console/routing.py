@@ -19,7 +19,7 @@ from starlette.routing import Route
 
 from cogrig.cli.terminal import printable
 from cogrig.core.errors import CogrigError
-from cogrig_host.calibrating.sittings import NoSitting, Unacceptable
+from cogrig_host.calibrating.guided_calibrations import NoGuidedCalibration, Unacceptable
 from cogrig_host.console.trainer import Trainer
 from cogrig_host.fleet import overview
 from cogrig_host.fleet.queries import QueryClient
@@ -40,19 +40,19 @@ class TooLarge(CogrigError):
         )
 
 
-_STATUS = {NoRig: 404, NoSitting: 404, TooLarge: 413, Unacceptable: 422}
+_STATUS = {NoRig: 404, NoGuidedCalibration: 404, TooLarge: 413, Unacceptable: 422}
 
 
 @dataclass(frozen=True)
 class Services:
     folder: Path
-    line: QueryClient
+    query_client: QueryClient
     trainer: Trainer
 
 
 @dataclass(frozen=True)
 class Call:
-    home: HostFolder
+    host: HostFolder
     services: Services
     path: Mapping[str, Any]
     query: Mapping[str, str]
@@ -70,7 +70,7 @@ class Call:
         return int(text)
 
     def rig(self) -> overview.NodeView:
-        if not (views := overview.nodes(self.home, self.path["node"])):
+        if not (views := overview.nodes(self.host, self.path["node"])):
             raise NoRig(f"There is no rig {self.path['node'][:100]!r}.")
         return views[0]
 
@@ -99,8 +99,8 @@ async def _body(request: Request) -> bytes:
 
 def route(services: Services, method: str, path: str, handle: Callable[[Call], object]) -> Route:
     def work(request: Request, body: bytes) -> Response:
-        with closing(HostFolder(services.folder, create=False)) as home:
-            result = handle(Call(home, services, request.path_params, request.query_params, body))
+        with closing(HostFolder(services.folder, create=False)) as host:
+            result = handle(Call(host, services, request.path_params, request.query_params, body))
         if isinstance(result, Response):
             return result
         return Response(msgspec.json.encode(result), media_type="application/json")

@@ -43,14 +43,14 @@ def _app(services: Services, token: str | None) -> AccessCheck:
 
 @contextmanager
 def console(
-    home: HostFolder,
+    host: HostFolder,
     access: Access,
     address: ListenAddress,
     protocol: type[asyncio.Protocol] | None = None,
 ) -> Iterator[None]:
-    with closing(QueryClient(home, access)) as line, closing(Trainer()) as trainer:
+    with closing(QueryClient(host, access)) as query_client, closing(Trainer()) as trainer:
         config = uvicorn.Config(
-            _app(Services(home.folder, line, trainer), address.token),
+            _app(Services(host.folder, query_client, trainer), address.token),
             http=protocol or "auto",
             # The pages poll. A request for a WebSocket is plain HTTP here, and meets the same guard.
             ws="none",
@@ -73,11 +73,11 @@ def console(
 
 @contextmanager
 def beside_serve(
-    home: HostFolder, listen: str | None, port: int | None, access: Access
+    host: HostFolder, listen: str | None, port: int | None, access: Access
 ) -> Iterator[str | None]:
     """Gives a line that says where it is. A default port that is taken must not stop the collecting."""
     try:
-        address = open_listen_address(home.folder, listen, DEFAULT_PORT if port is None else port)
+        address = open_listen_address(host.folder, listen, DEFAULT_PORT if port is None else port)
     except PortTaken as error:
         if port is not None:
             raise
@@ -86,12 +86,12 @@ def beside_serve(
     if address is None:
         yield None
         return
-    with closing(address), console(home, access, address):
+    with closing(address), console(host, access, address):
         if address.token:
             log.warning(
                 "The console is plain HTTP, so whoever can listen on this network can read its token."
             )
-            token_file = home.folder / TOKEN_FILE
+            token_file = host.folder / TOKEN_FILE
             yield f"The console is at {address.url}?token=TOKEN, with the token in {token_file}."
         else:
             yield f"The console is at {address.url}"

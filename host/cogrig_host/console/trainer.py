@@ -18,28 +18,28 @@ class Trainer:
         self._lock = threading.RLock()
         self._children: dict[int, subprocess.Popen[bytes]] = {}
 
-    def is_training(self, sitting: int) -> bool:
+    def is_training(self, guided: int) -> bool:
         with self._lock:
             self._children = {key: child for key, child in self._children.items() if child.poll() is None}
-            return sitting in self._children
+            return guided in self._children
 
-    def start(self, home: HostFolder, sitting: int) -> None:
+    def start(self, host: HostFolder, guided: int) -> None:
         with self._lock:
-            if self.is_training(sitting):
+            if self.is_training(guided):
                 return
             if len(self._children) >= _MOST_AT_ONCE:
                 raise CogrigError(
                     f"{_MOST_AT_ONCE} calibrations are being trained. Try again when one is done."
                 )
-            home.store.guided.update(sitting, stage="fetching", failure=None)
-            self._children[sitting] = subprocess.Popen(
+            host.store.guided.update(guided, stage="fetching", failure=None)
+            self._children[guided] = subprocess.Popen(
                 [
                     sys.executable,
                     "-P",
                     "-m",
                     "cogrig_host.calibrating.worker",
-                    home.folder.resolve(),
-                    str(sitting),
+                    host.folder.resolve(),
+                    str(guided),
                 ],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,

@@ -13,7 +13,7 @@ from starlette.responses import Response, StreamingResponse
 
 from cogrig.core.montage import position
 from cogrig.sync.protocol import Rollback
-from cogrig_host.calibrating import sittings
+from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.console import plots
 from cogrig_host.console.routing import Call, attachment
 from cogrig_host.fleet import commands, overview, readings, wearer_messages
@@ -32,14 +32,14 @@ class Method(Struct, forbid_unknown_fields=True):
     method: Annotated[str, Meta(max_length=40)]
 
 
-def _fresh(home: HostFolder, run: int | None, kind: str) -> dict[str, Any]:
-    found = readings.latest(home, run, kind) if run else None
+def _fresh(host: HostFolder, run: int | None, kind: str) -> dict[str, Any]:
+    found = readings.latest(host, run, kind) if run else None
     return found.fields if found and found.is_fresh() else {}
 
 
-def _headline(home: HostFolder, view: overview.NodeView, run: int) -> dict[str, Any] | None:
+def _headline(host: HostFolder, view: overview.NodeView, run: int) -> dict[str, Any] | None:
     for kind in _HEADLINES:
-        if found := readings.latest(home, run, kind):
+        if found := readings.latest(host, run, kind):
             state, score = found.fields.get("state"), found.fields.get("score")
             failed = found.fields.get("validated") is False
             fresh = found.is_fresh(pace := view.pace(kind))
@@ -55,62 +55,62 @@ def _headline(home: HostFolder, view: overview.NodeView, run: int) -> dict[str, 
     return None
 
 
-def _glance(home: HostFolder, view: overview.NodeView, run: int | None) -> dict[str, Any]:
-    channels = readings.conditions(_fresh(home, run, "quality"))
+def _glance(host: HostFolder, view: overview.NodeView, run: int | None) -> dict[str, Any]:
+    channels = readings.conditions(_fresh(host, run, "quality"))
     quality = [{"channel": name, "fault": fault, "place": position(name)} for name, fault in channels.items()]
-    return vars(view) | {"reading": _headline(home, view, run) if run else None, "quality": quality or None}
+    return vars(view) | {"reading": _headline(host, view, run) if run else None, "quality": quality or None}
 
 
-def _live_run(home: HostFolder, view: overview.NodeView) -> int | None:
-    return readings.run_key(home, view.node, view.run) if view.state == "online" else None
+def _live_run(host: HostFolder, view: overview.NodeView) -> int | None:
+    return readings.run_key(host, view.node, view.run) if view.state == "online" else None
 
 
 def rigs(call: Call) -> object:
-    views = overview.nodes(call.home)
+    views = overview.nodes(call.host)
     # The timing is most of a status, and no tile shows it.
-    return [_glance(call.home, view, _live_run(call.home, view)) | {"timing": None} for view in views]
+    return [_glance(call.host, view, _live_run(call.host, view)) | {"timing": None} for view in views]
 
 
-def _summary(sitting: sittings.Sitting) -> dict[str, object]:
-    state = f"{len(sitting.played)} of {len(sitting.protocol.blocks)} blocks"
-    if sitting.report:
-        state = f"{sitting.report.verdict}{', pushed' if sitting.push else ''}"
+def _summary(guided: guided_calibrations.GuidedCalibration) -> dict[str, object]:
+    state = f"{len(guided.played)} of {len(guided.protocol.blocks)} blocks"
+    if guided.report:
+        state = f"{guided.report.verdict}{', pushed' if guided.push else ''}"
     return {
-        "id": sitting.id,
-        "title": sitting.protocol.title,
-        "created": sitting.created,
+        "id": guided.id,
+        "title": guided.protocol.title,
+        "created": guided.created,
         "state": state,
-        "unfinished": bool(sitting.played) and not sitting.report,
+        "unfinished": bool(guided.played) and not guided.report,
     }
 
 
 def rig(call: Call) -> object:
-    home, view = call.home, call.rig()
-    run = _live_run(home, view)
-    baseline = readings.latest(home, run, "baseline") if run else None
-    more = {"baseline": baseline and baseline.fields, "context": _fresh(home, run, "context").get("state")}
-    own = [each for each in sittings.of_node(home, view.node) if each.wearer == view.wearer]
-    return {"rig": _glance(home, view, run) | more, "sittings": [_summary(each) for each in own]}
+    host, view = call.host, call.rig()
+    run = _live_run(host, view)
+    baseline = readings.latest(host, run, "baseline") if run else None
+    more = {"baseline": baseline and baseline.fields, "context": _fresh(host, run, "context").get("state")}
+    own = [each for each in guided_calibrations.of_node(host, view.node) if each.wearer == view.wearer]
+    return {"rig": _glance(host, view, run) | more, "sittings": [_summary(each) for each in own]}
 
 
 def history(call: Call) -> object:
     view = call.rig()
-    runs = call.home.store.runs.recent(view.node, view.run, 50)
+    runs = call.host.store.runs.recent(view.node, view.run, 50)
     chosen = next((each for each in runs if call.query.get("run", "") in ("", each.run)), None)
     key, name = (chosen.id, chosen.run) if chosen else (0, None)
     listed = [{"run": each.run, "started": round((each.started or 0) / 60) * 60} for each in runs]
     live = view if view.state == "online" and name == view.run else None
-    return plots.history(call.home, key, call.number("seconds"), live) | {"run": name, "runs": listed}
+    return plots.history(call.host, key, call.number("seconds"), live) | {"run": name, "runs": listed}
 
 
 def clock(call: Call) -> object:
-    view = sittings.online(call.home, call.path["node"])
+    view = guided_calibrations.online(call.host, call.path["node"])
     t, speed = call.services.query_client.clock(view.node, view.run or "")
     return {"run": view.run, "t": t, "speed": speed}
 
 
 def traces(call: Call) -> object:
-    view = sittings.online(call.home, call.path["node"])
+    view = guided_calibrations.online(call.host, call.path["node"])
     waves = call.services.query_client.traces(view.node, view.run or "", call.number("after"))
     return to_builtins(waves) | {"run": view.run}
 
@@ -124,9 +124,9 @@ def _parts(file: IO[bytes]) -> Iterator[bytes]:
 def export(call: Call) -> Response:
     from cogrig_host.export import chosen_runs, export_run
 
-    run = chosen_runs(call.home, call.rig().node, None, call.query.get("run") or "last")[0]
+    run = chosen_runs(call.host, call.rig().node, None, call.query.get("run") or "last")[0]
     with tempfile.TemporaryDirectory(prefix="cogrig-export-") as folder:
-        paths = list(export_run(call.home, run, Path(folder), call.query.get("format", "bdf")))
+        paths = list(export_run(call.host, run, Path(folder), call.query.get("format", "bdf")))
         # It has no name, so nothing of the wearer is left behind however the download ends.
         file = tempfile.TemporaryFile()  # noqa: SIM115
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
@@ -139,20 +139,20 @@ def export(call: Call) -> Response:
 
 def say(call: Call) -> object:
     message = call.sent(Message)
-    command, name = wearer_messages.say(call.home, call.rig().node, message.text, message.priority)
+    command, name = wearer_messages.say(call.host, call.rig().node, message.text, message.priority)
     return {"command": command, "id": name}
 
 
 def message_state(call: Call) -> object:
-    if told := wearer_messages.receipts(call.home, call.rig().node, call.path["name"]):
+    if told := wearer_messages.receipts(call.host, call.rig().node, call.path["name"]):
         state, reason = told[-1].get("state"), told[-1].get("reason")
         return {"state": state, "reason": reason}
-    result = commands.result(call.home, min(call.path["command"], 2**62))
+    result = commands.result(call.host, min(call.path["command"], 2**62))
     return {"state": "sent" if result.state == "done" else result.state, "reason": result.reason}
 
 
 def roll_back(call: Call) -> object:
-    return commands.give(call.home, call.rig().node, Rollback(call.sent(Method).method))
+    return commands.give(call.host, call.rig().node, Rollback(call.sent(Method).method))
 
 
 ROUTES = (

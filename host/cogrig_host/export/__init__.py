@@ -16,9 +16,9 @@ from cogrig_host.store.folder import HostFolder
 FORMATS = ("bdf", "edf", "csv")
 
 
-def chosen_runs(home: HostFolder, node: str | None, wearer: str | None, run: str | None) -> list[RunView]:
+def chosen_runs(host: HostFolder, node: str | None, wearer: str | None, run: str | None) -> list[RunView]:
     """`run` is the start of a run's id, or `last`."""
-    every = runs(home, node and home.node(node))
+    every = runs(host, node and host.node(node))
     found = [each for each in every if wearer in (None, each.wearer)]
     if wearer and not found:
         hint = suggestion(wearer, filter(None, (each.wearer for each in every)))
@@ -32,14 +32,14 @@ def chosen_runs(home: HostFolder, node: str | None, wearer: str | None, run: str
     return found
 
 
-def export_run(home: HostFolder, run: RunView, folder: Path, format: str) -> Iterator[Path]:
+def export_run(host: HostFolder, run: RunView, folder: Path, format: str) -> Iterator[Path]:
     """Each file once it is written. With `csv`, only the results."""
     if format not in FORMATS:
         raise CogrigError(f"There is no format {format!r}. Use {', '.join(FORMATS)}.")
     start = datetime.fromtimestamp(run.started, UTC)
     stem = f"{run.node}_{start:%Y%m%dT%H%M%SZ}_{run.run[:8]}"
     if run.messages:
-        write_results(path := folder / f"{stem}_results.csv", home, run)
+        write_results(path := folder / f"{stem}_results.csv", host, run)
         yield path
     if not run.raw or format == "csv":
         return

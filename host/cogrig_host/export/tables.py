@@ -35,14 +35,14 @@ def _write(path: Path, rows: Iterable[Iterable[object]]) -> None:
         text.detach()
 
 
-def write_results(path: Path, home: HostFolder, run: RunView) -> None:
+def write_results(path: Path, host: HostFolder, run: RunView) -> None:
     """A row for each message, and a column for each field that any of them has."""
-    keys = dict.fromkeys(key for message in home.store.messages.each(run.key) for key in message.fields)
+    keys = dict.fromkeys(key for message in host.store.messages.each(run.key) for key in message.fields)
     columns = [*_FIRST, *(key for key in keys if key not in _FIRST + _OF_DELIVERY)]
 
     def rows() -> Iterator[Iterable[object]]:
         yield columns
-        for message in home.store.messages.each(run.key):
+        for message in host.store.messages.each(run.key):
             fields = message.fields | {"wearer": run.wearer, "clock": "node"}
             if message.uptime is not None:
                 fields |= {"time": iso_time(run.started + message.uptime), "clock": run.clock}

@@ -50,8 +50,8 @@ class _Batch:
 
 
 class Collector:
-    def __init__(self, home: HostFolder) -> None:
-        self._store, self._key = home.store, home.key
+    def __init__(self, host: HostFolder) -> None:
+        self._store, self._key = host.store, host.key
         self._public = signing.public_text(self._key)
         self._peers: dict[str, _Peer] = {}
         self._batch = _Batch()

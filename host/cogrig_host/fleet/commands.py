@@ -14,23 +14,23 @@ from cogrig_host.store.commands import Result as Result
 from cogrig_host.store.folder import HostFolder, Store
 
 
-def give(home: HostFolder, node: str, order: Order, body: bytes = b"", wearer: str | None = None) -> int:
+def give(host: HostFolder, node: str, order: Order, body: bytes = b"", wearer: str | None = None) -> int:
     """`wearer` is whose data the command holds."""
-    return home.store.commands.queue(node, order, body, wearer)
+    return host.store.commands.queue(node, order, body, wearer)
 
 
-def push(home: HostFolder, node: str, calibration: Calibration) -> int:
+def push(host: HostFolder, node: str, calibration: Calibration) -> int:
     check_vectors(calibration := with_vectors(calibration))
     if len(bundle := calibration.to_bytes()) > MAX_BUNDLE:
         raise CogrigError(
             f"The calibration is larger than the {MAX_BUNDLE >> 20} MiB that can be pushed. "
             "Copy it to the node, and name it in rig.toml."
         )
-    return give(home, node, Push(), bundle, calibration.manifest.wearer)
+    return give(host, node, Push(), bundle, calibration.manifest.wearer)
 
 
-def result(home: HostFolder, command: int) -> Result:
-    return home.store.commands.result(command) or Result("refused", "withdrawn", "Its wearer was forgotten.")
+def result(host: HostFolder, command: int) -> Result:
+    return host.store.commands.result(command) or Result("refused", "withdrawn", "Its wearer was forgotten.")
 
 
 def advance(store: Store, node: str, offer: Offer, host_key: str) -> tuple[int, int] | None:

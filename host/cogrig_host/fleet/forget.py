@@ -22,9 +22,9 @@ def _erase(store: Store, run: Run, below: int) -> int:
     return store.messages.delete_below(run.id, below)
 
 
-def forget(home: HostFolder, wearer: str | None, node: str | None) -> Forgotten:
+def forget(host: HostFolder, wearer: str | None, node: str | None) -> Forgotten:
     """The data of that wearer, of that node, or of that wearer on that node."""
-    store = home.store
+    store = host.store
     with store.transaction():
         runs = store.runs.all(node, wearer)
         messages = sum(_erase(store, store.runs.update(run, wearer=None), run.count) for run in runs)

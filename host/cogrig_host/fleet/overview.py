@@ -75,14 +75,14 @@ def _battery(status: dict[str, Any]) -> int | None:
     return min((round(level) for level in levels if isinstance(level, int | float)), default=None)
 
 
-def nodes(home: HostFolder, only: str | None = None) -> list[NodeView]:
+def nodes(host: HostFolder, only: str | None = None) -> list[NodeView]:
     queued, answered = (
-        home.store.commands.queued_kinds(),
-        home.store.commands.last_answered(("mark", "finish")),
+        host.store.commands.queued_kinds(),
+        host.store.commands.last_answered(("mark", "finish")),
     )
     last = {node: {"kind": kind} | result._asdict() for node, (kind, result) in answered.items()}
     views = []
-    for node, text, heard in home.store.nodes.all(only):
+    for node, text, heard in host.store.nodes.all(only):
         status = json.loads(text or "{}")
         age = None if heard is None else round(time.time() - heard, 1)
         if status.get("online"):
@@ -132,10 +132,10 @@ def _in_order(runs: list[RunView]) -> list[RunView]:
     return placed
 
 
-def runs(home: HostFolder, node: str | None = None, wearer: str | None = None) -> list[RunView]:
+def runs(host: HostFolder, node: str | None = None, wearer: str | None = None) -> list[RunView]:
     """By node, oldest first. Runs of which all was forgotten are left out."""
-    stores, count = [], home.store.messages.count
-    for _, group in groupby(home.store.runs.all(node), lambda run: (run.node, run.store or run.id)):
+    stores, count = [], host.store.messages.count
+    for _, group in groupby(host.store.runs.all(node), lambda run: (run.node, run.store or run.id)):
         own = []
         for run in group:
             gone, messages = Ranges(run.gone) - [(0, run.erased)], count(run.id)
@@ -153,7 +153,7 @@ def runs(home: HostFolder, node: str | None = None, wearer: str | None = None) -
                     messages=messages,
                     missing=run.count - run.erased - messages - pruned,
                     pruned=pruned,
-                    raw=home.raw_file(run.node, run.run) if run.raw_bytes else None,
+                    raw=host.raw_file(run.node, run.run) if run.raw_bytes else None,
                     raw_bytes=run.raw_bytes,
                 )
             )

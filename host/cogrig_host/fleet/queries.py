@@ -42,12 +42,12 @@ class Match(NamedTuple):
 class QueryClient:
     """Safe to share between threads."""
 
-    def __init__(self, home: HostFolder, access: Access) -> None:
-        self._key, self._name = home.key, secrets.token_hex(8)
+    def __init__(self, host: HostFolder, access: Access) -> None:
+        self._key, self._name = host.key, secrets.token_hex(8)
         self._lock, self._number = threading.Lock(), 0
         self._unsent: deque[Ask] = deque(maxlen=100)
         self._awaited: dict[tuple[str, int], Future[Response]] = {}
-        self._link = Link(own_broker(home, access), f"cogrig-line-{self._name}", self._serve)
+        self._link = Link(own_broker(host, access), f"cogrig-line-{self._name}", self._serve)
         self._link.start()
 
     def close(self) -> None:

@@ -44,22 +44,22 @@ class Episode:
     """When an overload was raised. None if the alert does not say."""
 
 
-def run_key(home: HostFolder, node: str, run: str | None) -> int | None:
-    found = home.store.runs.find(node, run)
+def run_key(host: HostFolder, node: str, run: str | None) -> int | None:
+    found = host.store.runs.find(node, run)
     return found.id if found else None
 
 
-def latest(home: HostFolder, run: int, kind: str) -> Latest | None:
+def latest(host: HostFolder, run: int, kind: str) -> Latest | None:
     """Its age is from when it was made, so a reading out of a backlog is old however lately it came."""
-    found = home.store.messages.newest(run, kind)
+    found = host.store.messages.newest(run, kind)
     return Latest(found[0].fields, round(time.time() - (found[0].time or 0.0), 1)) if found else None
 
 
-def episodes(home: HostFolder, run: int) -> list[Episode]:
+def episodes(host: HostFolder, run: int) -> list[Episode]:
     """Oldest first."""
     found: list[Episode] = []
     active: dict[tuple[str, str], Episode] = {}
-    for _, t, _, moment, alert in reversed(home.store.messages.newest(run, "alert", _MOST_ALERTS)):
+    for _, t, _, moment, alert in reversed(host.store.messages.newest(run, "alert", _MOST_ALERTS)):
         if t is None:
             continue
         key = str(alert.get("kind")), str(alert.get("sensor") or "")

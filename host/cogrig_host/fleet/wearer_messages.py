@@ -13,7 +13,7 @@ from cogrig_host.store.folder import HOST_USER, HostFolder
 
 
 def say(
-    home: HostFolder, node: str, text: str, priority: str = "normal", expires_s: float = DEFAULT_EXPIRY_S
+    host: HostFolder, node: str, text: str, priority: str = "normal", expires_s: float = DEFAULT_EXPIRY_S
 ) -> tuple[int, str]:
     """The command's id and the message's. The expiry counts from now, also while the node is offline."""
     text = " ".join(text.encode(errors="replace").decode().split())
@@ -25,9 +25,9 @@ def say(
         raise CogrigError(f"The expiry is {expires_s:g} s. Give more than 0, and up to {LONGEST_EXPIRY_S}.")
     name = secrets.token_hex(6)
     order = Say(name, text, chosen, expires_s)
-    return commands.give(home, node, order, wearer=home.store.nodes.wearer(node)), name
+    return commands.give(host, node, order, wearer=host.store.nodes.wearer(node)), name
 
 
-def receipts(home: HostFolder, node: str, name: str) -> list[dict[str, Any]]:
+def receipts(host: HostFolder, node: str, name: str) -> list[dict[str, Any]]:
     """Oldest first."""
-    return [each.fields for each in home.store.messages.receipts(node, HOST_USER, name)]
+    return [each.fields for each in host.store.messages.receipts(node, HOST_USER, name)]

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from cogrig.calibration.bundle import parse_calibration
 from cogrig.recordings import open_recording
-from cogrig_host.calibrating import sittings
+from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.fleet import overview
 from tests.host.console.stage import PLAYER, SHORT, ObligingWearer
 from tests.mqtt import eventually
@@ -103,10 +103,10 @@ def test_markers_land_within_50_ms_of_when_the_slides_showed(page, site, fleet, 
     node = rig(name, wearer)
     head, _, _, *others = SHORT.strip().splitlines()
     site.call("PUT", "protocols/timed", "\n".join([head, "countdown_s = 0.3", "blocks = [", *others[1:]]))
-    sitting = site.call("POST", "sittings", {"node": name, "protocol": "timed"})
+    guided = site.call("POST", "sittings", {"node": name, "protocol": "timed"})
     eventually(lambda: site.fetch("GET", f"/api/rigs/{name}/clock").status == 200)
     page.add_init_script(PLAYER)
-    page.goto(f"{site.url}#/rigs/{name}/calibrate/{sitting}")
+    page.goto(f"{site.url}#/rigs/{name}/calibrate/{guided}")
     button(page, "Start the tasks").click()
     play(page, wearer, 1, "2-back")
     go_on(page, page.get_by_text("Block 2 of"))
@@ -139,17 +139,17 @@ def test_the_fit_check_offers_what_the_rig_can_do_and_a_practice_is_not_kept(pag
         button(page, name).click()
     page.locator(".ring").wait_for()
     button(page, "Practise first").wait_for()
-    (sitting,) = sittings.of_node(fleet.home, "fitted")
-    assert (sitting.protocol.mains, sitting.attempts) == (60, [])
+    (guided,) = guided_calibrations.of_node(fleet.home, "fitted")
+    assert (guided.protocol.mains, guided.attempts) == (60, [])
 
 
 def test_the_console_leads_a_spoken_block_through_the_rigs_voice(page, site, rig):
     node = rig("told", speed=3)
     block = '[[blocks]]\ntask = "spoken"\nseconds = 1\nsay = "Go."\nprompts = ["<b>Now"]\nevery = 1\nlabel = '
     site.call("PUT", "protocols/told", f'title = "Told"\ncountdown_s = 0.2\n{block}"a"\n{block}"b"')
-    sitting = site.call("POST", "sittings", {"node": "told", "protocol": "told"})
+    guided = site.call("POST", "sittings", {"node": "told", "protocol": "told"})
     eventually(lambda: site.fetch("GET", "/api/rigs/told/clock").status == 200)
-    page.goto(f"{site.url}#/rigs/told/calibrate/{sitting}")
+    page.goto(f"{site.url}#/rigs/told/calibrate/{guided}")
     for name in ("Start the tasks", "Start", "No"):
         button(page, name).click()
     expect(page.locator(".stage")).to_contain_text("the wearer did not do the task")

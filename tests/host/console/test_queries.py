@@ -42,8 +42,8 @@ def test_a_slow_link_shows_in_the_stated_error_which_covers_the_true_one(fleet, 
     wearer = ObligingWearer()
     node = rig("distant", wearer, 1, fleet.proxy(bytes_per_second=20_000).url)
     eventually(lambda: len(node.said("quality")) >= 2)
-    with closing(QueryClient(fleet.home, Access(fleet.mosquitto.url))) as line:
-        match = line.match_clock("distant", overview.nodes(fleet.home, "distant")[0].run)
+    with closing(QueryClient(fleet.home, Access(fleet.mosquitto.url))) as query_client:
+        match = query_client.match_clock("distant", overview.nodes(fleet.home, "distant")[0].run)
     assert abs(match.sample_time(time.monotonic()) - (time.time() - wearer.began)) < match.error + 0.02
 
 

@@ -1,4 +1,4 @@
-"""Sittings and their played blocks, in the host's database."""
+"""Guided calibrations and their played blocks, in the host's database."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from cogrig_host.fleet import commands, overview
 from cogrig_host.store.folder import HostFolder
 
 
-class NoSitting(CogrigError):
+class NoGuidedCalibration(CogrigError):
     def __init__(self) -> None:
         super().__init__("That sitting is not here: it was discarded, or its wearer was forgotten.")
 
@@ -52,7 +52,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Sitting:
+class GuidedCalibration:
     id: int
     node: str
     wearer: str | None
@@ -80,85 +80,85 @@ class Sitting:
         return self.protocol.blocks[index]
 
 
-def online(home: HostFolder, node: str) -> overview.NodeView:
-    (view,) = overview.nodes(home, home.node(node))
+def online(host: HostFolder, node: str) -> overview.NodeView:
+    (view,) = overview.nodes(host, host.node(node))
     if view.state != "online":
         raise CogrigError(f"{node} is not online. Switch it on, and check its link.")
     return view
 
 
-def begin(home: HostFolder, node: str, protocol: Protocol, colour_safe: bool = False) -> int:
-    view = online(home, node)
+def begin(host: HostFolder, node: str, protocol: Protocol, colour_safe: bool = False) -> int:
+    view = online(host, node)
     if not (view.storage or {}).get("recording"):
         raise CogrigError(f"{node} records no raw signal. Check `record` in its rig.toml, and its disk.")
     if cause := lack(view, protocol):
         raise CogrigError(f"The protocol does not suit this rig. {cause} Choose another.")
-    return home.store.guided.add(node, view.wearer, msgspec.json.encode(protocol).decode(), colour_safe)
+    return host.store.guided.add(node, view.wearer, msgspec.json.encode(protocol).decode(), colour_safe)
 
 
-def load(home: HostFolder, key: int) -> Sitting:
-    if not (stored := home.store.guided.find(key)):
-        raise NoSitting
+def load(host: HostFolder, key: int) -> GuidedCalibration:
+    if not (stored := host.store.guided.find(key)):
+        raise NoGuidedCalibration
     fields = stored._asdict()
     protocol = fields["protocol"] = msgspec.json.decode(stored.protocol, type=Protocol)
     fields["report"] = stored.report and msgspec.json.decode(stored.report, type=Report)
     fields["colour_safe"] = bool(stored.colour_safe)
     attempts = [
         Attempt(number, index, protocol.blocks[index], msgspec.json.decode(text, type=Performance))
-        for number, index, text in home.store.guided.attempts(key)
+        for number, index, text in host.store.guided.attempts(key)
     ]
-    return Sitting(**fields, attempts=attempts)
+    return GuidedCalibration(**fields, attempts=attempts)
 
 
-def of_node(home: HostFolder, node: str, most: int = 8) -> list[Sitting]:
+def of_node(host: HostFolder, node: str, most: int = 8) -> list[GuidedCalibration]:
     """Newest first."""
-    return [load(home, key) for key in home.store.guided.newest(node, most)]
+    return [load(host, key) for key in host.store.guided.newest(node, most)]
 
 
-def playable(home: HostFolder, sitting: Sitting) -> str:
+def playable(host: HostFolder, guided: GuidedCalibration) -> str:
     """The run that a block would be played in now."""
-    if (view := online(home, sitting.node)).wearer != sitting.wearer:
-        raise CogrigError(f"{sitting.node} has another wearer by now. Begin a new calibration.")
+    if (view := online(host, guided.node)).wearer != guided.wearer:
+        raise CogrigError(f"{guided.node} has another wearer by now. Begin a new calibration.")
     return view.run or ""
 
 
-def mark_start(home: HostFolder, sitting: Sitting, index: int, run: str, t: float) -> None:
-    order = Mark(run, [(t, markers.edge(index, sitting.block(index), "start"))])
-    commands.give(home, sitting.node, order, wearer=sitting.wearer)
+def mark_start(host: HostFolder, guided: GuidedCalibration, index: int, run: str, t: float) -> None:
+    order = Mark(run, [(t, markers.edge(index, guided.block(index), "start"))])
+    commands.give(host, guided.node, order, wearer=guided.wearer)
 
 
-def save(home: HostFolder, sitting: Sitting, index: int, performance: Performance) -> None:
+def save(host: HostFolder, guided: GuidedCalibration, index: int, performance: Performance) -> None:
     """Sending the same attempt again only updates it. A new one makes the report void."""
-    attempt = Attempt(0, index, sitting.block(index), performance)
+    attempt = Attempt(0, index, guided.block(index), performance)
     if len(performance.onsets) != len(attempt.script.slides):
         raise Unacceptable(f"Block {index + 1} came with the wrong number of slides. Play it again.")
-    run = home.store.runs.find(sitting.node, performance.run)
-    if not run or run.wearer != sitting.wearer:
+    run = host.store.runs.find(guided.node, performance.run)
+    if not run or run.wearer != guided.wearer:
         raise Unacceptable(f"Block {index + 1} was played by another wearer or rig. Begin a new calibration.")
-    values = (sitting.id, index, performance.seed, msgspec.json.encode(performance).decode())
-    with home.store.transaction():
-        if home.store.guided.update_attempt(*values):
+    values = (guided.id, index, performance.seed, msgspec.json.encode(performance).decode())
+    with host.store.transaction():
+        if host.store.guided.update_attempt(*values):
             return
-        if not home.store.guided.add_attempt(*values):
+        if not host.store.guided.add_attempt(*values):
             raise Unacceptable("This calibration has been pushed, so its blocks are fixed. Begin a new one.")
         for order in markers.orders(index, attempt.block, attempt.script, performance):
-            commands.give(home, sitting.node, order, wearer=sitting.wearer)
+            commands.give(host, guided.node, order, wearer=guided.wearer)
 
 
-def push(home: HostFolder, sitting: Sitting, despite_verdict: bool) -> int:
-    if not (sitting.bundle and sitting.report):
+def push(host: HostFolder, guided: GuidedCalibration, despite_verdict: bool) -> int:
+    if not (guided.bundle and guided.report):
         raise CogrigError("This sitting has no calibration to push. Train it first.")
-    if sitting.report.is_doubtful and not despite_verdict:
-        raise CogrigError(f"The verdict is {sitting.report.verdict}, so it is not pushed unless you insist.")
-    command = commands.push(home, sitting.node, parse_calibration(sitting.bundle))
-    home.store.guided.update(sitting.id, push=command)
+    if guided.report.is_doubtful and not despite_verdict:
+        raise CogrigError(f"The verdict is {guided.report.verdict}, so it is not pushed unless you insist.")
+    command = commands.push(host, guided.node, parse_calibration(guided.bundle))
+    host.store.guided.update(guided.id, push=command)
     return command
 
 
-def discard(home: HostFolder, sitting: Sitting) -> None:
+def discard(host: HostFolder, guided: GuidedCalibration) -> None:
     """The run's recording stays, and so does a calibration that the rig already has."""
-    with home.store.transaction():
-        if sitting.push:
-            home.store.commands.withdraw(sitting.push)
-        home.store.guided.delete(sitting.id)
-    home.store.scrub()
+    with host.store.transaction():
+        if guided.push:
+            host.store.commands.withdraw(guided.push)
+        host.store.guided.delete(guided.id)
+    host.store.scrub()

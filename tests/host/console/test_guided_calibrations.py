@@ -9,7 +9,7 @@ import pytest
 from cogrig.core.errors import CogrigError
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
-from cogrig_host.calibrating import raw_signal, sittings
+from cogrig_host.calibrating import guided_calibrations, raw_signal
 from cogrig_host.calibrating.flags import flags
 from cogrig_host.calibrating.protocols.format import Protocol
 from cogrig_host.calibrating.protocols.script import Performance
@@ -43,16 +43,16 @@ def run(fleet):
 
 @pytest.fixture
 def lay(fleet, run):
-    def sitting_of(method, stretches, **more):
+    def guided_of(method, stretches, **more):
         blocks = [{"task": "eyes-closed", "label": label, "seconds": s} for label, _, s in stretches]
         protocol = msgspec.convert({"title": "Laid", "method": method, "blocks": blocks}, Protocol)
-        sitting = sittings.load(fleet.home, sittings.begin(fleet.home, "laid", protocol))
+        guided = guided_calibrations.load(fleet.home, guided_calibrations.begin(fleet.home, "laid", protocol))
         for index, (_, start, _) in enumerate(stretches):
             fields = {"seed": 1, "run": run, "start": start, "speed": 1, "clock_error": 0.01} | more
-            sittings.save(fleet.home, sitting, index, Performance(**fields))
-        return sittings.load(fleet.home, sitting.id)
+            guided_calibrations.save(fleet.home, guided, index, Performance(**fields))
+        return guided_calibrations.load(fleet.home, guided.id)
 
-    return sitting_of
+    return guided_of
 
 
 def test_a_method_is_judged_on_every_block_outside_its_baseline(fleet, lay):
@@ -70,11 +70,11 @@ def test_labels_that_do_not_follow_the_load_are_poor_and_are_pushed_only_on_insi
         ("low", *REST[1]),
         ("high", *WORK[1]),
     ]
-    report = finish(fleet.home, sitting := lay("workload", crossed))
+    report = finish(fleet.home, guided := lay("workload", crossed))
     assert (report.verdict, bool(report.calibration)) == ("poor", True)
-    assert "verdict is poor" in site.refusal("POST", f"sittings/{sitting.id}/push", {})[1]
-    site.call("POST", f"sittings/{sitting.id}/push", {"despite_verdict": True})
-    assert fleet.result(sittings.load(fleet.home, sitting.id).push).state == "done"
+    assert "verdict is poor" in site.refusal("POST", f"sittings/{guided.id}/push", {})[1]
+    site.call("POST", f"sittings/{guided.id}/push", {"despite_verdict": True})
+    assert fleet.result(guided_calibrations.load(fleet.home, guided.id).push).state == "done"
 
 
 def test_one_block_of_each_label_cannot_be_tested_and_the_trainers_warning_is_passed_on(fleet, lay):
@@ -84,10 +84,10 @@ def test_one_block_of_each_label_cannot_be_tested_and_the_trainers_warning_is_pa
 
 
 def test_a_training_that_was_cut_off_says_so(fleet, site, lay):
-    sitting = lay("workload", ALTERNATING[1:3])
-    assert site.call("GET", f"sittings/{sitting.id}")["failure"] is None
-    note(fleet.home, sitting, stage="training")
-    assert "interrupted" in site.call("GET", f"sittings/{sitting.id}")["failure"]
+    guided = lay("workload", ALTERNATING[1:3])
+    assert site.call("GET", f"sittings/{guided.id}")["failure"] is None
+    note(fleet.home, guided, stage="training")
+    assert "interrupted" in site.call("GET", f"sittings/{guided.id}")["failure"]
 
 
 def test_rest_load_gets_its_index_and_nothing_to_push(fleet, lay):
@@ -96,42 +96,49 @@ def test_rest_load_gets_its_index_and_nothing_to_push(fleet, lay):
 
 
 def test_poor_signal_a_restart_and_a_blurred_clock_are_flagged(fleet, lay, monkeypatch):
-    sitting = lay("workload", [("low", *REST[0]), ("high", *SPOILT), ("high", 200, 30)], clock_error=0.08)
-    found = [[flag[:24] for flag in flags(fleet.home, sitting, each)] for each in sitting.attempts]
+    guided = lay("workload", [("low", *REST[0]), ("high", *SPOILT), ("high", 200, 30)], clock_error=0.08)
+    found = [[flag[:24] for flag in flags(fleet.home, guided, each)] for each in guided.attempts]
     assert found[0] == ["Its markers may be off b"]
     assert (found[1][0], found[2][-2]) == ("Poor signal on Fp2, for ", "The rig was restarted be")
     monkeypatch.setattr(raw_signal, "PATIENCE_S", 0.2)
     with pytest.raises(CogrigError, match="recording of block 3 has not come"):
-        finish(fleet.home, sitting)
+        finish(fleet.home, guided)
 
 
 def test_a_block_that_is_sent_twice_counts_once_and_a_repeat_voids_the_report(fleet, lay):
-    finish(fleet.home, sitting := lay("workload", [("low", 0, 21), ("high", *WORK[0])]))
-    performance, states = sitting.attempts[1].performance, []
+    finish(fleet.home, guided := lay("workload", [("low", 0, 21), ("high", *WORK[0])]))
+    performance, states = guided.attempts[1].performance, []
     for seed in (1, 2):
-        sittings.save(fleet.home, sitting, 1, msgspec.structs.replace(performance, seed=seed))
-        saved = sittings.load(fleet.home, sitting.id)
+        guided_calibrations.save(fleet.home, guided, 1, msgspec.structs.replace(performance, seed=seed))
+        saved = guided_calibrations.load(fleet.home, guided.id)
         states.append((len(saved.attempts), bool(saved.report), bool(saved.bundle)))
     assert states == [(2, True, True), (3, False, False)]
-    with pytest.raises(sittings.Unacceptable, match="another wearer or rig"):
-        sittings.save(fleet.home, sitting, 1, msgspec.structs.replace(performance, run="other"))
+    with pytest.raises(guided_calibrations.Unacceptable, match="another wearer or rig"):
+        guided_calibrations.save(fleet.home, guided, 1, msgspec.structs.replace(performance, run="other"))
 
 
-def test_a_sitting_is_its_wearers_alone_to_play_and_to_have_forgotten(fleet, rig):
+def test_a_guided_calibration_is_its_wearers_alone_to_play_and_to_have_forgotten(fleet, rig):
     blocks = [{"task": "eyes-closed", "label": label, "seconds": 1} for label in "ab"]
     kept = []
     for wearer in ("quentin", "other"):
         node = rig("shared", Excerpt(SimulatedWearer(math.inf), 0), wearer=wearer)
         protocol = msgspec.convert({"title": f"{wearer}'s", "blocks": blocks}, Protocol)
-        kept.append(sittings.load(fleet.home, sittings.begin(fleet.home, "shared", protocol)))
-        fields = {"run": sittings.online(fleet.home, "shared").run, "start": 0, "speed": 1, "clock_error": 0}
-        sittings.save(fleet.home, kept[-1], 0, Performance(seed=1, said=(wearer,), **fields))
+        kept.append(
+            guided_calibrations.load(fleet.home, guided_calibrations.begin(fleet.home, "shared", protocol))
+        )
+        fields = {
+            "run": guided_calibrations.online(fleet.home, "shared").run,
+            "start": 0,
+            "speed": 1,
+            "clock_error": 0,
+        }
+        guided_calibrations.save(fleet.home, kept[-1], 0, Performance(seed=1, said=(wearer,), **fields))
         if kept[1:]:
             with pytest.raises(CogrigError, match="has another wearer by now"):
-                sittings.playable(fleet.home, kept[0])
+                guided_calibrations.playable(fleet.home, kept[0])
         node.stop()
     forget(fleet.home, "quentin", "shared")
-    assert [(each.id, len(each.attempts)) for each in sittings.of_node(fleet.home, "shared")] == [
+    assert [(each.id, len(each.attempts)) for each in guided_calibrations.of_node(fleet.home, "shared")] == [
         (kept[1].id, 1)
     ]
     assert not sql(fleet.home, "SELECT 1 FROM attempts WHERE performance LIKE '%quentin%'")
