@@ -42,7 +42,8 @@ class Postgresql:
         assert done.returncode == 0, done.stderr
 
     def start(self):
-        self._run("pg_ctl", "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {self.port} -k {self._folder}")
+        """Without fsync, which only a crash of the whole machine would need."""
+        self._run("pg_ctl", "start", "-l", "log", "-o", f"-F -h 127.0.0.1 -p {self.port} -k {self._folder}")
 
     def crash(self):
         self._run("pg_ctl", "stop", "-m", "immediate")

@@ -16,7 +16,6 @@ from sqlalchemy import (
     Engine,
     Executable,
     NullPool,
-    Row,
     Table,
     create_engine,
     literal,
@@ -155,7 +154,7 @@ class Database:
                 self.close()
                 raise self._failure(error) from None
 
-    def _execute(self, statement: Executable | str, values: Any = None) -> Sequence[Row[Any]] | int:
+    def _execute(self, statement: Executable | str, values: Any = None) -> Sequence[Any] | int:
         """The rows of a query, or else the number of rows changed."""
         with self._lock:
             # A server that was restarted shows only when the old connection is next used.
@@ -194,7 +193,7 @@ class Database:
             finally:
                 self._is_writing = False
 
-    def rows(self, query: Executable, /, **values: object) -> Sequence[Row[Any]]:
+    def rows(self, query: Executable, /, **values: object) -> Sequence[Any]:
         found = self._execute(query, values)
         return [] if isinstance(found, int) else found
 

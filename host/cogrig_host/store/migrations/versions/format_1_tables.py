@@ -10,7 +10,7 @@ revision, down_revision = "1", None
 # The collation makes PostgreSQL sort as SQLite does.
 _TEXT = Text().with_variant(Text(collation="C"), "postgresql")
 _INTEGER = BigInteger().with_variant(Integer(), "sqlite")
-_REAL = Double().with_variant(REAL(), "sqlite")
+_REAL: Any = Double().with_variant(REAL(), "sqlite")
 
 
 def _required(name: str, kind: Any, default: str | None = None) -> Column[Any]:
