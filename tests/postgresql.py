@@ -19,6 +19,11 @@ def initdb():
     return str(max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default="initdb"))
 
 
+def _memory_folder():
+    """Each database is hundreds of files, which a busy disk takes long to make and delete."""
+    return "/dev/shm" if Path("/dev/shm").is_dir() and shutil.disk_usage("/dev/shm").free > 2**30 else None
+
+
 class Postgresql:
     def __init__(self, initdb):
         self._programs, self._numbers, self.port = (
@@ -28,7 +33,7 @@ class Postgresql:
         )
         # It refuses to run as root, and `nobody` cannot enter pytest's folders.
         self._user = "nobody" if os.geteuid() == 0 else None
-        self._folder = Path(tempfile.mkdtemp(prefix="cogrig-postgresql-"))
+        self._folder = Path(tempfile.mkdtemp(prefix="cogrig-postgresql-", dir=_memory_folder()))
         (self._folder / "password").write_text(PASSWORD)
         if self._user:
             for path in (self._folder, self._folder / "password"):

@@ -10,7 +10,7 @@ import msgspec
 from sqlalchemy import bindparam, func, literal_column, select
 
 from cogrig.sync.protocol import Command, Order
-from cogrig_host.store.database import Database
+from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import matching
 from cogrig_host.store.schema import commands
 
@@ -18,9 +18,9 @@ _c = commands.c
 # A literal, or the partial index is not used.
 _QUEUED = _c.state == literal_column("'queued'")
 _OF_NODE, _WITH_ID = _c.node == bindparam("name"), _c.id == bindparam("key")
-_WAITING = select(_c.node).where(_QUEUED).distinct()
-_NEXT = select(_c.id, _c.identity, _c.number).where(_QUEUED, _OF_NODE).order_by(_c.id).limit(1)
-_FORGETS = select(_c.state).where(_OF_NODE, _c.kind == "forget")
+_WAITING = frequent(select(_c.node).where(_QUEUED).distinct())
+_NEXT = frequent(select(_c.id, _c.identity, _c.number).where(_QUEUED, _OF_NODE).order_by(_c.id).limit(1))
+_FORGETS = frequent(select(_c.state).where(_OF_NODE, _c.kind == "forget"))
 _UPDATE = commands.update().where(_WITH_ID)
 
 

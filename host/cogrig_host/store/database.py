@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import sqlite3
 import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 from sqlalchemy import (
     URL,
+    ClauseElement,
     Connection,
     CursorResult,
     Engine,
@@ -22,7 +24,7 @@ from sqlalchemy import (
     select,
     text,
 )
-from sqlalchemy.dialects.sqlite.base import SQLiteCompiler
+from sqlalchemy.dialects.sqlite.base import SQLiteCompiler, SQLiteDialect
 from sqlalchemy.exc import DBAPIError
 
 from cogrig.core.errors import CogrigError
@@ -80,12 +82,45 @@ def _engine(url: URL) -> Engine:
     return engine
 
 
+S = TypeVar("S", bound=Executable)
+_frequent: set[Executable | str] = set()
+
+
+def frequent(statement: S) -> S:
+    """Marks a constant statement that the collector runs for every offer.
+
+    On SQLite, executing it through SQLAlchemy costs several times as much as the query. So it is compiled
+    once and handed to the driver. It must bind and return only plain numbers, text and bytes.
+    """
+    _frequent.add(statement)
+    return statement
+
+
+@cache
+def _sqlite_text(statement: ClauseElement, names: tuple[str, ...]) -> tuple[str, dict[str, Any]]:
+    """With the values that are part of the statement."""
+    compiled = statement.compile(dialect=SQLiteDialect(paramstyle="named"), column_keys=list(names))
+    return str(compiled), {
+        name: value for name, value in (compiled.params or {}).items() if name not in names
+    }
+
+
+def _execute_on_driver(driver: Any, statement: Any, values: Any) -> Sequence[Any] | int:
+    if isinstance(values, dict):
+        query, constants = _sqlite_text(statement, tuple(values))
+        cursor = driver.execute(query, constants | values)
+    else:
+        cursor = driver.executemany(_sqlite_text(statement, tuple(values[0]))[0], values)
+    found: Sequence[Any] | int = cursor.fetchall() if cursor.description else cursor.rowcount
+    return found
+
+
 @cache
 def _insert_new(dialect: str, table: Table) -> Executable:
-    statement: Executable = (
+    insert: Executable = (
         import_module(f"sqlalchemy.dialects.{dialect}").insert(table).on_conflict_do_nothing()
     )
-    return statement
+    return frequent(insert)
 
 
 class Database:
@@ -129,8 +164,8 @@ class Database:
                 if (found := self._version()) < schema.VERSION:
                     upgrade(connection, found)
 
-    def _failure(self, error: DBAPIError) -> DatabaseFailed:
-        cause = str(error.orig).partition("\n")[0]
+    def _failure(self, error: object) -> DatabaseFailed:
+        cause = str(error).partition("\n")[0]
         if self.dialect == "sqlite":
             return DatabaseFailed(f"The database {self.name} does not work ({cause}). Check the disk.")
         cause = " ".join(cause.rpartition("failed: ")[2].split())
@@ -152,11 +187,17 @@ class Database:
             except DBAPIError as error:
                 # Closing undoes the transaction, whatever state the failure has left it in.
                 self.close()
-                raise self._failure(error) from None
+                raise self._failure(error.orig) from None
 
     def _execute(self, statement: Executable | str, values: Any = None) -> Sequence[Any] | int:
         """The rows of a query, or else the number of rows changed."""
         with self._lock:
+            if self._connection is not None and self.dialect == "sqlite" and statement in _frequent:
+                try:
+                    return _execute_on_driver(self._connection.connection.dbapi_connection, statement, values)
+                except sqlite3.Error as error:
+                    self.close()
+                    raise self._failure(error) from None
             # A server that was restarted shows only when the old connection is next used.
             retry = self.dialect != "sqlite" and self._connection is not None and not self._is_writing
             try:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Executable, Select, bindparam, case, func, literal_column, select
 
 from cogrig.sync.ranges import Ranges, Span
-from cogrig_host.store.database import Database
+from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import json_number, json_text, whole_part
 from cogrig_host.store.schema import messages, runs
 
@@ -18,7 +18,7 @@ _PAGE = 5000
 _seq, _t, _payload = messages.c.seq, messages.c.t, messages.c.payload
 _OF_RUN = messages.c.run == bindparam("key")
 _WITHIN = _OF_RUN, _seq >= bindparam("start"), _seq < bindparam("end")
-_EXTENT = select(func.count(), func.min(_seq), func.max(_seq)).where(*_WITHIN)
+_EXTENT = frequent(select(func.count(), func.min(_seq), func.max(_seq)).where(*_WITHIN))
 _COUNT = select(func.count()).where(_OF_RUN)
 _STORED = select(_seq, _t, runs.c.started, messages.c.uptime, _payload).join_from(
     messages, runs, runs.c.id == messages.c.run

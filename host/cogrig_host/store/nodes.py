@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from sqlalchemy import bindparam, select
 
-from cogrig_host.store.database import Database
+from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import json_text, matching
 from cogrig_host.store.schema import nodes
 
 _NAMED = nodes.c.node == bindparam("name")
-_STATUS, _UPDATE = select(nodes.c.status).where(_NAMED), nodes.update().where(_NAMED)
+_STATUS, _UPDATE = select(nodes.c.status).where(_NAMED), frequent(nodes.update().where(_NAMED))
 _WEARER = json_text(nodes.c.status, "wearer")
 
 

@@ -11,7 +11,7 @@ from msgspec.structs import asdict, replace
 from sqlalchemy import Executable, bindparam, select
 
 from cogrig.sync.ranges import Span
-from cogrig_host.store.database import Database
+from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import matching
 from cogrig_host.store.schema import nodes, runs
 
@@ -41,8 +41,8 @@ class Run(Struct, frozen=True):
 
 
 _RUNS = select(*(runs.c[name] for name in Run.__struct_fields__))
-_FIND = _RUNS.where(runs.c.node == bindparam("node"), runs.c.run == bindparam("run"))
-_UPDATE = runs.update().where(runs.c.id == bindparam("key"))
+_FIND = frequent(_RUNS.where(runs.c.node == bindparam("node"), runs.c.run == bindparam("run")))
+_UPDATE = frequent(runs.update().where(runs.c.id == bindparam("key")))
 
 
 @dataclass(frozen=True)
