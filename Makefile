@@ -1,22 +1,27 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint bench scorecard faults
+.PHONY: demo test test-full lint bench scorecard faults
 
-demo: .venv/has-host
+demo: $(VENV)/has-host
 	$(BIN)/cogrig-host demo
 
-test: .venv/has-test
+test: $(VENV)/has-test
 	@$(BIN)/python -m compileall -q edge host firmware_tools
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
+	$(PYTEST) -m 'not slow'
 
-lint: .venv/has-lint
+test-full: test
+	$(PYTEST) -m slow
+
+lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/has-bench scorecard
+bench: $(VENV)/has-bench scorecard
 	$(BIN)/python -m tests.benchmarks.speed
 	$(BIN)/python -m tests.benchmarks.rig
 	$(BIN)/python -m tests.benchmarks.endurance
@@ -30,16 +35,16 @@ bench: .venv/has-bench scorecard
 	$(BIN)/python -m tests.benchmarks.console
 	$(BIN)/python -m tests.benchmarks.verdicts
 
-scorecard: .venv/has-test
+scorecard: $(VENV)/has-test
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.scorecard
 
-faults: .venv/has-test
+faults: $(VENV)/has-test
 	$(BIN)/python -m tests.faults.run 200
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("cogrig needs Python 3.11 or later. Run make PYTHON=python3.11.")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/has-%: pyproject.toml constraints.txt | $(BIN)/pip
+$(VENV)/has-%: pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
 	@touch $@
