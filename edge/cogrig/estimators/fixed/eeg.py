@@ -1,4 +1,4 @@
-"""Band power and weight of each EEG channel over the last second, as `dsp.eeg` and `dsp.bursts` give them."""
+"""Band power and weight of each EEG channel over the last second, as `dsp.eeg` gives them."""
 
 from __future__ import annotations
 
