@@ -49,8 +49,7 @@ def export(
 ) -> None:
     """Write a MicroPython package, and the int8 models as .tflite files and as a C header."""
     from cogrig.calibration.bundle import load_calibration
-    from cogrig_firmware.export import USUAL_HEAP_KB, fitted_package
-    from cogrig_firmware.models import model_files
+    from cogrig_firmware.export import USUAL_HEAP_KB, fitted_package, model_files
     from cogrig_firmware.package import DESCRIPTION, PACKAGE, choose_target
 
     calibration = load_calibration(bundle)

@@ -1,11 +1,14 @@
-"""Band power from a window of samples."""
+"""Band power, coherence and the S-transform of a window of samples."""
 
 from __future__ import annotations
 
 from collections import deque
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.buffers import Window
@@ -75,3 +78,48 @@ class WelchBands:
         self._recent.appendleft(self._periodogram(self._window.samples))
         segments = list(self._recent)[::_HOP_TICKS]
         return sum(segments[1:], segments[0]) / len(segments)
+
+
+def coherence_and_gain(block: Floats, rate: float, bands: Floats) -> tuple[Floats, Floats]:
+    """From Welch cross-spectra (1 s Hann segments, half overlapping), summed over each band.
+
+    `block` is (channels, samples), and `bands` is (bands, 2) in Hz, without the upper edge. Both results are
+    (bands, pairs), with pairs (i, j) in the order of `np.triu_indices`. Gain is that of j relative to i.
+    """
+    length = round(rate)
+    segments = sliding_window_view(block, length, axis=1)[:, :: length - length // 2]
+    spectra = np.fft.rfft((segments - segments.mean(axis=2, keepdims=True)) * np.hanning(length + 1)[:-1])
+    hz = np.fft.rfftfreq(length, 1 / rate) + 1e-9
+    inside = [
+        spectra[:, :, (hz >= max(low, 0.5)) & (hz < high)].reshape(len(block), -1) for low, high in bands
+    ]
+    cross = np.array([each.conj() @ each.T for each in inside])
+    power = np.einsum("bii->bi", cross).real + 1e-30
+    i, j = np.triu_indices(len(block), 1)
+    shared = np.abs(cross[:, i, j])
+    return shared**2 / (power[:, i] * power[:, j]), shared / power[:, i]
+
+
+@lru_cache(maxsize=8)
+def _windows(n: int, bins: tuple[int, ...]) -> tuple[NDArray[np.intp], Floats]:
+    """For each voice, the Fourier bins that it draws on and their weights."""
+    shifts, centres = np.fft.fftfreq(n, 1 / n).round().astype(np.intp), np.array(bins, np.intp)[:, None]
+    return (shifts + centres) % n, np.exp(np.maximum(-2 * (np.pi * shifts / centres) ** 2, -100))
+
+
+def s_transform(x: Floats, bins: NDArray[np.intp]) -> NDArray[np.complex128]:
+    """The voices (bins, samples) at these Fourier bins, each above 0. A unit cosine gives 0.5.
+
+    After Stockwell, Mansinha and Lowe 1996.
+    """
+    places, gaussians = _windows(len(x), tuple(bins.tolist()))
+    return np.fft.ifft(np.fft.fft(x)[places] * gaussians)
+
+
+def mean_frequency(x: Floats, rate: float, low: float, high: float) -> tuple[float, float]:
+    """A band's power-weighted mean frequency in Hz, and the S-transform's mean power there in uV^2."""
+    hz = np.fft.rfftfreq(len(x), 1 / rate)
+    bins = np.flatnonzero((hz > low - 0.05) & (hz < high + 0.05))
+    power = 2 * (np.abs(s_transform(x, bins)) ** 2).mean(axis=1) + 1e-12
+    mean = float(hz[bins] @ power / power.sum())
+    return mean, float(np.interp(mean, hz[bins], power))

@@ -142,6 +142,6 @@ def _score(job: tuple[str, Sequence[Segment], Sequence[str]]) -> WearerResult:
 
 def evaluate_rest_load(dataset: Dataset, jobs: int | None = None) -> list[WearerResult]:
     """One result for each wearer and day."""
-    sittings = group(dataset.segments, lambda segment: f"{segment.wearer} {segment.day}".strip())
-    work = [(name, own, list(dataset.levels)) for name, own in sittings.items()]
-    return run_all("Scoring wearers", _score, work, jobs, list(sittings))
+    visits = group(dataset.segments, lambda segment: f"{segment.wearer} {segment.day}".strip())
+    work = [(name, own, list(dataset.levels)) for name, own in visits.items()]
+    return run_all("Scoring wearers", _score, work, jobs, list(visits))

@@ -79,7 +79,7 @@ def group(segments: Iterable[Segment], key: Callable[[Segment], str]) -> dict[st
 
 
 def resting(segments: Sequence[Segment], labels: Sequence[str]) -> list[Segment]:
-    """One sitting's `low` or `rest` segments; those of the lowest label if the labels include neither."""
+    """One visit's `low` or `rest` segments; those of the lowest label if the labels include neither."""
     names = [label for label in labels if label.lower() in REST_LABELS] or labels[:1]
     return [segment for segment in segments if segment.label in names]
 
@@ -97,17 +97,17 @@ def _first_rest(
 
 
 def first_minute(segments: Sequence[Segment], labels: Sequence[str]) -> tuple[Segment, ...]:
-    """Up to a minute of one sitting's rest."""
+    """Up to a minute of one visit's rest."""
     return tuple(_first_rest(segments, labels, BASELINE_S).values())
 
 
-def sitting_baselines(
+def visit_baselines(
     segments: Sequence[Segment], labels: Sequence[str]
 ) -> list[tuple[list[Segment], dict[Segment, Segment]]]:
-    """Each sitting's segments, and the rests that are its baseline, each with the part that serves.
+    """Each visit's segments, and the rests that are its baseline, each with the part that serves.
 
     The baseline is as few rests as make one, so that the others can test a calibration.
-    A sitting is a wearer's day. But where each of a day's files holds both rest and load, each is a sitting
+    A visit is a wearer's day. But where each of a day's files holds both rest and load, each is a visit
     with its own first rest, since the electrodes have settled or moved from one to the next.
     """
     found = []
@@ -134,7 +134,7 @@ def check_baseline(parts: Sequence[Segment], serves: Segment, labels: Sequence[s
 
 
 def baseline_of(segments: Sequence[Segment], labels: Sequence[str]) -> tuple[Segment, ...]:
-    """The first minute of one sitting's rest, which must be long enough."""
+    """The first minute of one visit's rest, which must be long enough."""
     parts = first_minute(segments, labels)
     check_baseline(parts, segments[0], labels)
     return parts

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from cogrig.dsp.coherence import coherence_and_gain
+from cogrig.dsp.spectra import coherence_and_gain
 
 RANDOM = np.random.default_rng(0)
 

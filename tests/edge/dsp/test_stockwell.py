@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cogrig.dsp.stockwell import mean_frequency, s_transform
+from cogrig.dsp.spectra import mean_frequency, s_transform
 
 T = np.arange(512) / 512
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from cogrig.core.errors import CogrigError
+from cogrig.estimators.drop.estimator import DropRule
 from cogrig.estimators.drop.indices import SITES, assign
-from cogrig.estimators.drop.rule import DropRule
 from cogrig.recordings.views import Selection
 from tests import outings, rigs
 

@@ -12,7 +12,7 @@ from cogrig_host.calibrating.verdicts import of_calibration
 from cogrig_host.training.confounds import confounded_with_time
 from cogrig_host.training.discriminant import belief, fit_discriminant, temperature
 from cogrig_host.training.manifest import read_manifest
-from cogrig_host.training.segments import Segment, sitting_baselines
+from cogrig_host.training.segments import Segment, visit_baselines
 from cogrig_host.training.train import train
 from tests import rigs
 
@@ -111,10 +111,10 @@ def test_labels_are_confounded_with_time_unless_a_wearer_came_back_to_one(segmen
 
 def test_runs_that_each_hold_rest_and_load_get_their_own_baselines():
     runs = [[stretch(file, label, 30 * i) for i, label in enumerate(["low", "high", "low"])] for file in "ab"]
-    found = sitting_baselines([*runs[0], *runs[1]], ["low", "high"])
-    assert [(sitting, list(parts)) for sitting, parts in found] == [(run, run[:1]) for run in runs]
+    found = visit_baselines([*runs[0], *runs[1]], ["low", "high"])
+    assert [(visit, list(parts)) for visit, parts in found] == [(run, run[:1]) for run in runs]
     apart = [stretch("a", "low", 0), stretch("b", "high", 0)]
-    assert [sitting for sitting, _ in sitting_baselines(apart, ["low", "high"])] == [apart]
+    assert [visit for visit, _ in visit_baselines(apart, ["low", "high"])] == [apart]
 
 
 def test_without_added_noise_the_discriminant_is_scikit_learns():
@@ -146,7 +146,7 @@ def test_luck_is_seldom_believed_and_a_steady_lead_always_is():
 
 
 def test_two_runs_of_a_raw_emotiv_calibrate_the_third(data, tmp_path):
-    """The manifest gives all runs one day, so each must be found to be a sitting of its own."""
+    """The manifest gives all runs one day, so each must be found to be a visit of its own."""
     stages = [line.split(",") for line in (data / "emotiv-nback/manifest.csv").read_text().splitlines()]
     stages = [
         (f, label, float(a), float(b))

@@ -10,12 +10,12 @@ import numpy as np
 from cogrig.core.errors import Unfit
 from cogrig.core.signals import Floats
 from cogrig.dsp.buffers import Window
-from cogrig.dsp.coherence import coherence_and_gain
 from cogrig.dsp.eeg.kurtosis import cleaning
 from cogrig.dsp.eeg.samples import EegSamples, calibrated_eeg, main_eeg
 from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass
 from cogrig.dsp.slices import Slices, finish
+from cogrig.dsp.spectra import coherence_and_gain
 from cogrig.dsp.vitals import Vitals
 
 BLOCK_S = 4.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,16 +12,30 @@ from cogrig.core.montage import nearest
 from cogrig.core.signals import Floats
 from cogrig.dsp.buffers import Window
 from cogrig.dsp.eeg.samples import EegSamples, main_eeg
-from cogrig.dsp.eeg.screening import screen
 from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass, mains_notch
-from cogrig.dsp.spectra import BandPower
-from cogrig.dsp.stockwell import mean_frequency
+from cogrig.dsp.spectra import BandPower, mean_frequency
 from cogrig.dsp.vitals import Vitals
 
 SITE = "Fp1"
 _EDGES = (4.0, 7.5, 12.5)
 _THETA_HZ, _ALPHA_HZ = (4, 7), (8, 12)
+
+_MOST_SKEW = 1.0
+_BLINK_LAG_S = 0.05
+"""Half a cycle of alpha. At this lag a brain rhythm opposes itself, and a blink still resembles itself."""
+_BLINK_LIKENESS = 0.5
+_BLINK_RANGE_UV = 150.0
+
+
+def screen(window: Floats, rate: float) -> str | None:
+    """`blink`, `noisy`, or None for a window (samples,) in uV that is fit to use."""
+    x = window - window.mean()
+    energy, lag = float(x @ x) + 1e-12, round(_BLINK_LAG_S * rate)
+    if x.max() - x.min() > _BLINK_RANGE_UV and x[lag:] @ x[:-lag] > _BLINK_LIKENESS * energy:
+        return "blink"
+    skewness = float((x * x) @ x) * math.sqrt(len(x)) / energy**1.5
+    return "noisy" if abs(skewness) > _MOST_SKEW else None
 
 
 class Rhythms(NamedTuple):

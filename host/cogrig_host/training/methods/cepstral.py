@@ -51,8 +51,8 @@ def measure(segment: Segment) -> Measured:
     return Measured(segment, found)
 
 
-def _rest(sitting: Sequence[Measured], labels: Sequence[str]) -> Floats:
-    by_segment = {each.segment: each for each in sitting}
+def _rest(visit: Sequence[Measured], labels: Sequence[str]) -> Floats:
+    by_segment = {each.segment: each for each in visit}
     segments = list(by_segment)
     parts = zip(resting(segments, labels), baseline_of(segments, labels), strict=False)
     cycles = [each for whole, part in parts for t, each in by_segment[whole].cycles if t <= part.duration]
@@ -62,17 +62,17 @@ def _rest(sitting: Sequence[Measured], labels: Sequence[str]) -> Floats:
 
 
 def _examples(measured: Sequence[Measured], labels: Sequence[str]) -> list[Floats]:
-    """For each label, (windows, features). A sitting without a usable rest is left out."""
-    sittings, found, failure = defaultdict(list), defaultdict(list), None
+    """For each label, (windows, features). A visit without a usable rest is left out."""
+    visits, found, failure = defaultdict(list), defaultdict(list), None
     for each in measured:
-        sittings[each.segment.wearer, each.segment.day].append(each)
-    for sitting in sittings.values():
+        visits[each.segment.wearer, each.segment.day].append(each)
+    for visit in visits.values():
         try:
-            rest = _rest(sitting, labels)
+            rest = _rest(visit, labels)
         except CogrigError as error:
             failure = error
             continue
-        for each in sitting:
+        for each in visit:
             times = np.array([t for t, _ in each.cycles])
             features = np.array([differential(cycle, rest) for _, cycle in each.cycles])
             for end in np.arange(_WINDOW_S, each.segment.duration, _STRIDE_S):

@@ -42,7 +42,7 @@ _SUPPORTING_GAPS, _LEAST_HIGH = (0.3, 1.0), -0.5
 """The starting model's log-odds: from the lowest label to the highest, and at the highest."""
 _STEADY_GAPS = (2.5, 4.0)
 _UNTESTED_BODY_SHARE = 0.25
-"""Heart and skin answer load alike in most wearers, and one sitting of them is mostly its drift."""
+"""Heart and skin answer load alike in most wearers, and one visit of them is mostly its drift."""
 
 
 class _Judgement(NamedTuple):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cogrig.dsp.eeg.screening import screen
+from cogrig.estimators.rest_load.windows import screen
 from tests.blinks import RATE, Blinks
 
 T = np.arange(512) / 512
