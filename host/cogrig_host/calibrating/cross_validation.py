@@ -16,7 +16,7 @@ from cogrig_host.training.manifest import Dataset
 from cogrig_host.training.methods import method_named
 from cogrig_host.training.parallel import run_all
 from cogrig_host.training.scores import Trace
-from cogrig_host.training.segments import Segment, sitting_baselines
+from cogrig_host.training.segments import Segment, visit_baselines
 from cogrig_host.training.splits import WARM_UP_S, Trial, held_out_groups
 
 
@@ -48,8 +48,8 @@ def _baselines(dataset: Dataset, name: str) -> dict[Segment, tuple[Segment, ...]
     # A rest that falls a hair short of the minute must not keep the next block from being tested.
     return {
         segment: tuple(p for p in parts.values() if p.duration >= 1 and name not in WITHOUT_BASELINE)
-        for sitting, parts in sitting_baselines(dataset.segments, list(dataset.levels))
-        for segment in sitting
+        for visit, parts in visit_baselines(dataset.segments, list(dataset.levels))
+        for segment in visit
     }
 
 
