@@ -19,7 +19,7 @@ from tests.fleet import sql
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
 
 
-def deliver(host, seq, kind="workload", run="r1", tail="", **fields):
+def deliver(host, seq, kind="workload", /, run="r1", tail="", **fields):
     """As the collector takes it. `tail` is JSON that Python would not write."""
     head = {
         "node": "rig",
