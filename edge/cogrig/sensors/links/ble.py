@@ -153,10 +153,11 @@ class Gatt(Link):
             await client.start_notify(characteristic, lambda _, data: self._arrived(characteristic, data))
 
     async def subscribe_replies(self, characteristic: str) -> None:
-        """Its notifications come from `reply`."""
+        """Its notifications come from `reply`, and also from `receive`."""
         replies = self._replies[characteristic] = asyncio.Queue(16)
 
         def keep(_: object, data: bytearray) -> None:
+            self._arrived(characteristic, data)
             with suppress(asyncio.QueueFull):
                 replies.put_nowait(bytes(data))
 
