@@ -12,6 +12,7 @@ import numpy as np
 from cogrig.core.signals import Floats, Kind
 
 AXES = ("Acc X", "Acc Y", "Acc Z")
+GYRO_AXES = ("Gyro X", "Gyro Y", "Gyro Z")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,14 @@ class Battery:
     """For a device that has only a warning flag."""
 
 
-Event = Samples | Battery
+@dataclass(frozen=True)
+class Idle:
+    """The device says why it sends no samples."""
+
+    explanation: str
+
+
+Event = Samples | Battery | Idle
 
 
 class Decoder(Protocol):

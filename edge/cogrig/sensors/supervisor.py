@@ -11,7 +11,7 @@ from typing import Any
 
 from cogrig.core.readings import Alert
 from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
-from cogrig.sensors.decoding import Battery, Samples
+from cogrig.sensors.decoding import Battery, Idle, Samples
 from cogrig.sensors.device import Device, L
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.link import LinkError
@@ -86,6 +86,7 @@ class Supervisor:
     async def _read(self) -> LinkError:
         device, decoder = self._device, self._device.decoder()
         due, keep_alive, heard = time.monotonic() + device.first_samples_s, time.monotonic(), False
+        idle = None
         try:
             async with asyncio.timeout_at(due) as silence:
                 while True:
@@ -94,8 +95,10 @@ class Supervisor:
                     for event in decoder.feed(arrival.data, arrival.characteristic):
                         if isinstance(event, Battery):
                             self._note_battery(event)
+                        elif isinstance(event, Idle):
+                            idle = event
                         elif self._take(event, arrival.t - self._began):
-                            heard = False
+                            heard, idle = False, None
                             if not 0 < due - (limit := time.monotonic() + device.silence_s) <= _SLACK_S:
                                 silence.reschedule(due := limit + _SLACK_S)
                     reach = [t for each in self._timelines.values() if (t := each.covered) is not None]
@@ -109,6 +112,8 @@ class Supervisor:
         except LinkError as problem:
             return problem
         except TimeoutError:
+            if idle:
+                return LinkError("silent", idle.explanation)
             if heard and not arrival.characteristic:
                 return LinkError("silent", f"What it sends is not {device.device}. Check the port and baud.")
             return LinkError("silent", f"It is connected, but sends no samples. {device.when_silent}")

@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from cogrig.core.signals import Stream
-from cogrig.sensors.decoding import Event, Samples
+from cogrig.sensors.decoding import Event, Idle, Samples
 from cogrig.sensors.device import SerialDevice
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.link import ByteLink
@@ -21,7 +21,12 @@ _SYNC, _LONGEST = b"\xaa\xaa", 169
 _POOR_SIGNAL, _RAW, _BANDS = 0x02, 0x80, 0x83
 _OFF_THE_SKIN = 200
 _BETWEEN_SUMMARIES = 512
-_DONGLE_BAUD, _CONNECT, _DISCONNECT, _CONNECT_ANY = 115_200, b"\xc0", b"\xc1", b"\xc2"
+DONGLE_BAUD, _CONNECT, _DISCONNECT, _CONNECT_ANY = 115_200, b"\xc0", b"\xc1", b"\xc2"
+_DONGLE_STATES = range(0xD1, 0xD5)
+"""Headset not found, headset disconnected, request denied, and standby or searching."""
+_NO_HEADSET = Idle(
+    "The dongle works, but hears no headset. Switch the headset on, and check its battery and `headset`."
+)
 
 
 def _rows(payload: bytes) -> Iterator[tuple[int, bytes]]:
@@ -85,6 +90,9 @@ class ThinkGearDecoder:
                 elif code == _BANDS:
                     flush()
                     self._count_run()
+                elif code in _DONGLE_STATES:
+                    flush()
+                    events.append(_NO_HEADSET)
         flush()
         return events
 
@@ -123,7 +131,7 @@ class ThinkGear(SerialDevice, frozen=True, kw_only=True, tag="thinkgear"):
 
     def link(self, radio: Radio) -> ByteLink:
         if self.dongle and self.port:
-            return SerialLink(self.port.strip(), self.baud or _DONGLE_BAUD)
+            return SerialLink(self.port.strip(), self.baud or DONGLE_BAUD)
         return super().link(radio)
 
     async def start(self, link: ByteLink) -> None:
