@@ -1,5 +1,6 @@
 """Stand-ins for what runs on each device: it takes commands, and sends in real time once it is started."""
 
+import itertools
 import struct
 import time
 from datetime import datetime
@@ -30,6 +31,14 @@ def eeg_uv(n, rate, channels=1):
 def ecg_uv(n, rate):
     """68 beats a minute."""
     return SimulatedWearer(1e9)._ecg(np.atleast_1d(n) / rate)[0]
+
+
+def light(n, rate):
+    """What an optical sensor gets back from the skin, at 62 beats a minute."""
+    t = np.asarray(n) / rate
+    phase = (t * 62 / 60 + 0.03 * np.sin(2 * np.pi * 0.23 * t)) % 1
+    blood = np.exp(-(((phase - 0.3) / 0.12) ** 2)) + 0.35 * np.exp(-(((phase - 0.6) / 0.15) ** 2))
+    return np.rint(300_000 - 2000 * blood + 3 * eeg_uv(n, 250)[0]).astype(int)
 
 
 class Firmware:
@@ -98,6 +107,18 @@ class Dongle(ThinkGear):
         self.halt() if data == b"\xc1" else self.begin()
 
 
+class LoneDongle(Firmware):
+    """It says that it is in standby, or searching once it is told to, until `headset` is set."""
+
+    packets_per_second, starts_itself = 512, True
+    headset = False
+
+    def packet(self, n):
+        if self.headset:
+            return ThinkGear.packet(self, n)
+        return wire.thinkgear(bytes([0xD4, 1, b"\xc2" in self.commands])) * (n % 50 == 0)
+
+
 class Cyton(Firmware):
     packets_per_second = 250
 
@@ -120,6 +141,46 @@ class Cyton(Firmware):
         """The last input has come off."""
         counts = (eeg_uv(n, 250, 8) + 20_000) / 0.0223517
         return wire.cyton(n, [*counts[:7], 2**23 - 1], (0, 0, 8000 * (n % 10 == 0)))
+
+
+class Ganglion(Firmware):
+    """It has acceleration only after `n`, and takes the first byte of each write."""
+
+    packets_per_second = 200 * 101 / 201
+    name, services = "Ganglion-3a1f", (sig("fe84"),)
+    characteristics = (wire.GANGLION_DATA, wire.GANGLION_COMMANDS, sig("2a28"))
+
+    def __init__(self, version=3):
+        self._version, self._width = version, 19
+        self.readable = {sig("2a28"): f"{version}.0.1".encode()}
+        super().__init__()
+
+    def answer(self, data):
+        self._width = 18 if data[:1] == b"n" else self._width
+        if data[:1] == b"b":
+            counts = np.rint(eeg_uv(np.arange(60 * 201), 200, 4).T / 0.00186992).astype(int)
+            self._packets = list(wire.ganglion_stream(counts, self._version, self._width))
+            self.begin()
+        elif data[:1] == b"s":
+            self.halt()
+        return [(wire.GANGLION_DATA, b"\xcfActivating channel ")] * (data in b"!@#$")
+
+    def packet(self, n):
+        return [(wire.GANGLION_DATA, self._packets[n % len(self._packets)])]
+
+
+class Unicorn(Firmware):
+    packets_per_second = 250
+
+    def answer(self, data):
+        for command, act in ((b"\x61\x7c\x87", self.begin), (b"\x63\x5c\xc5", self.halt)):
+            if data.endswith(command):
+                act()
+                return [("", bytes(3))]
+        return []
+
+    def packet(self, n):
+        return wire.unicorn(n + 1, (eeg_uv(n, 250, 8) + 3650) / 0.089407)
 
 
 class Bitalino(Firmware):
@@ -188,6 +249,18 @@ class Muse(Firmware):
         return items + [(muse_uuid("000b"), struct.pack(">HH16x", n, 80 * 512))] * (n % 20 == 0)
 
 
+class Muse2(Muse):
+    characteristics = (*Muse.characteristics, *map(muse_uuid, ("000f", "0010", "0011")))
+
+    def packet(self, n):
+        items = super().packet(n)
+        if n % 2 and b"\x04p50\n" in self.commands:
+            samples = wire.triples(light(np.arange(6) + n // 2 * 6, 64), "big")
+            for short, body in (("000f", bytes(18)), ("0010", samples), ("0011", bytes(18))):
+                items.append((muse_uuid(short), struct.pack(">H", n // 2) + body))
+        return items
+
+
 def athena_capture(path):
     rows = [line.split("\t") for line in path.read_text().splitlines()]
     return [(datetime.fromisoformat(t).timestamp(), uuid, bytes.fromhex(data)) for t, uuid, data in rows]
@@ -253,6 +326,100 @@ class PolarH10(Strap):
                     (wire.PMD_DATA, wire.pmd(measurement, frame * size / rate, measurement // 2, data))
                 )
         return items
+
+
+class PolarVerity(Strap):
+    """Firmware 1.1.5, which lists 135 Hz for its pulse and sends 55 unless it is in SDK mode."""
+
+    packets_per_second, starts_itself = 100, False
+    name = "Polar Sense B1C2D3E4"
+    characteristics = PolarH10.characteristics
+
+    def __init__(self):
+        self.running = {}
+        super().__init__()
+
+    def offered(self, measurement):
+        """The bytes of each setting's values."""
+        if measurement == 1:
+            rates = (28, 44, 55, 135, 176) if 9 in self.running else (135,)
+            return {0: [struct.pack("<H", each) for each in rates], 1: [b"\x16\0"], 4: [b"\4"]}
+        rates, ranges = ((26, 52, 104, 208, 416), (2, 4, 8, 16)) if 9 in self.running else ((52,), (8,))
+        rates, ranges = ([struct.pack("<H", each) for each in values] for values in (rates, ranges))
+        return {0: rates, 1: [b"\x10\0"], 2: ranges, 4: [b"\3"]} if measurement == 2 else {}
+
+    def true_rate(self, measurement, asked):
+        return 55 if measurement == 1 and 9 not in self.running else asked
+
+    def _start(self, measurement, settings):
+        choices = [
+            [bytes([key, 1]) + each for each in values] for key, values in self.offered(measurement).items()
+        ]
+        if measurement in self.running:
+            return 6
+        if settings not in map(b"".join, itertools.product(*choices)) or (
+            measurement == 3 and 9 in self.running
+        ):
+            return 5
+        self.running[measurement] = self.true_rate(measurement, int.from_bytes(settings[2:4], "little"))
+        self.begin()
+        return 0
+
+    def answer(self, data):
+        (code, measurement), status, rest = data[:2], 0, b""
+        if code == 1:
+            rest = b"".join(bytes([k, len(v)]) + b"".join(v) for k, v in self.offered(measurement).items())
+        elif measurement == 9 and self.running.keys() - {9}:
+            status = 12
+        elif code == 2:
+            status, rest = (
+                self._start(measurement, data[2:]),
+                struct.pack("<BBf", 5, 1, self.factor(measurement)),
+            )
+        else:
+            status = 6 * (self.running.pop(measurement, None) is None)
+        return [(wire.PMD_CONTROL, bytes([0xF0, code, measurement, status, 0]) + rest)]
+
+    def factor(self, measurement):
+        """Not the usual 1/4096, so that a decoder which ignores it is found out."""
+        return 1 / 2000 if measurement == 2 else 1
+
+    def frame(self, measurement, samples):
+        return 0x80, wire.pmd_compressed(samples, 3) if measurement == 1 else wire.pmd_compressed(
+            2 * samples, 2
+        )
+
+    def packet(self, n):
+        items = []
+        for measurement, size in ((1, 18), (2, 36)):
+            rate = self.running.get(measurement, 0)
+            if (end := (n + 1) * rate // (100 * size) * size) > n * rate // (100 * size) * size:
+                green = light(np.arange(end - size, end), rate)
+                optical = np.column_stack([green, green + 5, green - 5, 0 * green + 900])
+                samples = optical if measurement == 1 else np.tile([0, 0, 1000], (size, 1))
+                items.append(wire.pmd(measurement, end / rate, *self.frame(measurement, samples)))
+        if 3 in self.running and n % 480 == 479:
+            items.append(wire.pmd_intervals(*((ms, 6) for ms in (810, 780, 820, 790, 800, 800))))
+        return [(wire.PMD_DATA, each) for each in items]
+
+
+class PolarOh1(PolarVerity):
+    """It lists 130 Hz for its pulse and sends 135, in plain frames."""
+
+    name = "Polar OH1 C1D2E3F4"
+
+    def offered(self, measurement):
+        return {1: {0: [b"\x82\0"], 1: [b"\x16\0"]}, 2: {0: [b"\x32\0"], 1: [b"\x10\0"], 2: [b"\x08\0"]}}.get(
+            measurement, {}
+        )
+
+    def true_rate(self, measurement, asked):
+        return 135 if measurement == 1 else asked
+
+    def frame(self, measurement, samples):
+        if measurement == 1:
+            return 0, wire.triples(samples.ravel(), "little")
+        return 1, samples.astype("<i2").tobytes()
 
 
 class Bridge:

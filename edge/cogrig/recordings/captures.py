@@ -13,14 +13,15 @@ from typing import Any
 
 from cogrig.core.errors import CogrigError, suggestion
 from cogrig.core.files import is_text, read_blocks, read_head
-from cogrig.core.montage import OPENBCI_SITES
-from cogrig.core.signals import Chunk, Kind
+from cogrig.core.signals import Chunk, Kind, Stream
 from cogrig.recordings import ReadOptions, Recording
 from cogrig.recordings.decoded import DecodedRecording
-from cogrig.sensors.decoding import Samples
+from cogrig.sensors.decoding import Decoder, Samples
 from cogrig.sensors.device import BleDevice, Device, SerialDevice
 from cogrig.sensors.devices import DEVICES, device_name
-from cogrig.sensors.devices.cyton import Cyton
+from cogrig.sensors.devices.actiview import ActiView
+from cogrig.sensors.devices.polar import OpticalPolar
+from cogrig.sensors.devices.polar_pmd import PmdDecoder, captured_rates
 from cogrig.sensors.links.ble import standard
 from cogrig.sensors.links.link import Arrival
 from cogrig.sensors.timeline import timeline
@@ -30,7 +31,9 @@ _LINE = re.compile(
     r'\s*"?(.+?)"?[\s,;]+"?([0-9a-f]{4}|[0-9a-f-]{36})"?[\s,;]+"?((?:[0-9a-f]{2})+)"?[\s,;]*', re.IGNORECASE
 )
 _BY_ARRIVAL = ("heart_rate", "rr")
-_DECODERS = {name: shape for name, shape in DEVICES.items() if issubclass(shape, Device)}
+_DECODERS = {
+    name: shape for name, shape in DEVICES.items() if issubclass(shape, SerialDevice | BleDevice | ActiView)
+}
 
 
 def _bytes(path: Path) -> Iterator[Arrival]:
@@ -48,7 +51,7 @@ def _seconds(text: str) -> float:
     return datetime.fromisoformat(text.upper()).timestamp()
 
 
-def _notifications(path: Path, recording: DecodedRecording) -> Iterator[Arrival]:
+def _notifications(path: Path, notes: list[str]) -> Iterator[Arrival]:
     """Times count from the first."""
     if not is_text(read_head(path, 4096)):
         raise CogrigError(f"{path} is not text. Give a line for each notification: time, UUID and hex.")
@@ -66,7 +69,15 @@ def _notifications(path: Path, recording: DecodedRecording) -> Iterator[Arrival]
         first, uuid = t if first is None else first, match[2].lower()
         yield Arrival(t - first, bytes.fromhex(match[3]), standard(int(uuid, 16)) if len(uuid) == 4 else uuid)
     if unread:
-        recording.notes.append(f"{unread} line(s) are not a time, a UUID and hex, and are left out.")
+        notes.append(f"{unread} line(s) are not a time, a UUID and hex, and are left out.")
+
+
+def _decoding(device: Device[Any], path: Path) -> tuple[Decoder, tuple[Stream, ...]]:
+    if not isinstance(device, OpticalPolar):
+        return device.decoder(), device.streams
+    found = captured_rates(_notifications(path, []))
+    rates = {measurement: found.get(measurement, usual) for measurement, usual in device.usual_rates.items()}
+    return PmdDecoder(rates), device.streams_at(rates)
 
 
 @dataclass(frozen=True)
@@ -82,8 +93,9 @@ class Capture:
         if issubclass(shape, SerialDevice | BleDevice):
             keys["address"] = "none"
         given: dict[str, Any] = {"rate": options.rate, "sites": options.channels}
-        if issubclass(shape, Cyton) and not options.channels:
-            given["sites"] = sites = OPENBCI_SITES[: shape.inputs]
+        given["pulse"] = "PPG" in map(str.upper, options.channels)
+        if (sites := getattr(shape, "usual_sites", ())) and not options.channels:
+            given["sites"] = sites
             notes.append(f"The sites are taken as {', '.join(sites)}. Correct them with --channels.")
         if "channels" in shape.__struct_fields__:
             status = [name.lower() for name in options.channels[-1:]] == ["status"]
@@ -104,10 +116,13 @@ class Capture:
     def __call__(self, path: Path, options: ReadOptions) -> Recording:
         recording = DecodedRecording(path, f"{self.device} capture")
         device = self._describe(path, options, recording.notes)
-        decoder, lines = device.decoder(), {stream.kind: timeline(stream) for stream in device.streams}
+        decoder, streams = _decoding(device, path)
+        lines = {stream.kind: timeline(stream) for stream in streams}
         origins: dict[Kind, float] = {}
         worn = True
-        for arrival in _notifications(path, recording) if isinstance(device, BleDevice) else _bytes(path):
+        for arrival in (
+            _notifications(path, recording.notes) if isinstance(device, BleDevice) else _bytes(path)
+        ):
             for samples in decoder.feed(arrival.data, arrival.characteristic):
                 if not isinstance(samples, Samples):
                     continue
@@ -125,7 +140,7 @@ class Capture:
                     if samples.worn != worn:
                         worn = samples.worn
                         recording.annotate(chunk.t, "on the skin" if worn else "off the skin")
-        recording.streams = tuple(stream for stream in device.streams if stream in recording.streams)
+        recording.streams = tuple(stream for stream in streams if stream in recording.streams)
         if not recording.streams:
             raise CogrigError(f"{path} holds no samples from a {self.device}. Check the device after --as.")
         return recording
@@ -136,6 +151,10 @@ def capture_reader(device: str | None) -> Capture | None:
     if not device:
         return None
     if device_name(device) not in _DECODERS:
+        if issubclass(DEVICES.get(device_name(device), object), Device):
+            raise CogrigError(
+                f"A {device} has no raw captures. Leave out --as to read the table that it saved."
+            )
         raise CogrigError(
             f"There is no device {device!r}. {suggestion(device, _DECODERS)}Use: {', '.join(_DECODERS)}."
         )

@@ -8,19 +8,23 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import msgspec
 
-from cogrig.core.montage import OPENBCI_SITES
-from cogrig.sensors.decoding import Samples
-from cogrig.sensors.device import BleDevice, Sensor, SerialDevice
+from cogrig.sensors.decoding import Idle, Samples
+from cogrig.sensors.device import BleDevice, Device, Sensor
 from cogrig.sensors.devices import DEVICES
 from cogrig.sensors.devices.bitalino import Bitalino
 from cogrig.sensors.devices.bno08x import Bno08x
 from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
+from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.devices.nmea import Nmea
+from cogrig.sensors.devices.pieeg import PiEeg
 from cogrig.sensors.devices.pod import DESCRIPTION, Packets, Pod, read_description
-from cogrig.sensors.devices.thinkgear import ThinkGear
+from cogrig.sensors.devices.thinkgear import DONGLE_BAUD, ThinkGear
+from cogrig.sensors.devices.unicorn import Unicorn
 from cogrig.sensors.links.ble import UART_SERVICE, Radio
 from cogrig.sensors.links.link import LinkError
 from cogrig.sensors.links.serial import Port, port_faults, usb_ports
@@ -29,6 +33,12 @@ from cogrig.sensors.supervisor import streaming
 _CYTON_DONGLE = (0x0403, 0x6015)
 _ENOUGH_SAMPLES = 20
 _DESCRIBED_WITHIN_S = 1.5
+_MUSE_ADVICE = "Add pulse = true for a heart rate, unless it is a Muse 2016."
+_DONGLE_ADVICE = "Add headset, the four hex digits in its battery bay, or the dongle takes any headset."
+
+
+def _is_spi(port: str) -> bool:
+    return Path(port).name.startswith("spidev")
 
 
 @dataclass
@@ -46,20 +56,27 @@ class ScanResult:
     """In the set-up, which may hide sensors."""
 
 
-def _candidates(port: str, usb: tuple[int, int] | None) -> Iterator[SerialDevice]:
+def _candidates(port: str, usb: tuple[int, int] | None) -> Iterator[Device[Any]]:
     """Listening comes first. Commands go only where the device that takes them could be."""
+    if _is_spi(port):
+        yield PiEeg(port=port, sites=PiEeg.usual_sites)
+        return
     yield ThinkGear(port=port)
+    if usb:
+        yield ThinkGear(port=port, baud=DONGLE_BAUD)
     yield Bno08x(port=port)
     for baud in (None, 4800, 38_400, 115_200):
         yield Nmea(port=port, baud=baud)
     if usb == _CYTON_DONGLE or (usb is None and "rfcomm" not in port):
-        yield CytonDaisy(port=port, sites=OPENBCI_SITES)
-        yield Cyton(port=port, sites=OPENBCI_SITES[:8])
+        yield CytonDaisy(port=port, sites=CytonDaisy.usual_sites)
+        yield Cyton(port=port, sites=Cyton.usual_sites)
     if usb is None:
         yield Bitalino(port=port, sites=("EDA",))
+        # A BITalino would take the Unicorn's commands for its own.
+        yield Unicorn(port=port)
 
 
-async def _try(device: SerialDevice, found: FoundSensor) -> bool:
+async def _try(device: Device[Any], found: FoundSensor) -> Sensor | None:
     link, decoder = device.link(Radio()), device.decoder()
     rate = device.streams[0].rate or 1.0
     missing = min(rate, _ENOUGH_SAMPLES)
@@ -67,11 +84,14 @@ async def _try(device: SerialDevice, found: FoundSensor) -> bool:
         found.advice = link.advice
         # An RFCOMM port connects only now.
         with suppress(TimeoutError):
-            async with asyncio.timeout((3.0 if "rfcomm" in device.port else 0.5) + 2 * missing / rate):
+            async with asyncio.timeout((3.0 if "rfcomm" in found.where else 0.5) + 2 * missing / rate):
                 while missing > 0:
                     events = decoder.feed((await link.receive()).data)
+                    if any(isinstance(each, Idle) for each in events):
+                        found.advice = _DONGLE_ADVICE
+                        return ThinkGear(port=found.where, dongle=True)
                     missing -= sum(each.values.shape[1] for each in events if isinstance(each, Samples))
-    return missing <= 0
+    return device if missing <= 0 else None
 
 
 async def _pod(port: str) -> Pod | None:
@@ -88,23 +108,25 @@ async def _pod(port: str) -> Pod | None:
 
 
 async def _identify(found: FoundSensor, usb: tuple[int, int] | None) -> FoundSensor:
-    if usb != _CYTON_DONGLE and "rfcomm" not in found.where and (pod := await _pod(found.where)):
+    may_be_pod = usb != _CYTON_DONGLE and "rfcomm" not in found.where and not _is_spi(found.where)
+    if may_be_pod and (pod := await _pod(found.where)):
         found.sensor = pod
         return found
     for device in _candidates(found.where, usb):
         try:
-            if await _try(device, found):
-                found.sensor = device
+            if sensor := await _try(device, found):
+                found.sensor = sensor
                 break
         except LinkError as problem:
-            if problem.reason != "no_answer" or (usb == _CYTON_DONGLE and type(device) is Cyton):
+            expected = isinstance(device, PiEeg) or (usb == _CYTON_DONGLE and type(device) is Cyton)
+            if problem.reason != "no_answer" or expected:
                 found.advice = str(problem)
                 break
     return found
 
 
 async def _serial(ports: Sequence[str]) -> list[FoundSensor]:
-    """The Pi's own UARTs are opened only if they are named: one may be its console, or its Bluetooth."""
+    """The Pi's own UARTs and SPI are opened only if they are named: one may be its console, or a display."""
     chosen = [Port(path, "serial port", None) for path in dict.fromkeys(ports)] or usb_ports()
     return await asyncio.gather(*(_identify(FoundSensor(p.path, p.description), p.usb) for p in chosen))
 
@@ -115,8 +137,10 @@ async def _bluetooth(adapter: str, seconds: float) -> list[FoundSensor]:
     for advert in await Radio().listen(adapter, seconds):
         description = f"{advert.name or 'no name'}, {advert.rssi} dBm"
         if kind := next((each for each in kinds if each.recognises(advert.name, advert.services)), None):
+            guess: dict[str, Any] = {"sites": sites} if (sites := getattr(kind, "usual_sites", ())) else {}
+            sensor = kind(address=advert.address, adapter=adapter, **guess)
             found.append(
-                FoundSensor(advert.address, description, kind(address=advert.address, adapter=adapter))
+                FoundSensor(advert.address, description, sensor, _MUSE_ADVICE if kind is Muse else None)
             )
         elif UART_SERVICE in advert.services:
             advice = "This is a Nordic UART link. Give its address to the serial device behind it."

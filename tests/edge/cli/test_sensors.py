@@ -36,6 +36,18 @@ def test_scan_prints_a_config_that_works(bluez, plug, succeeds, launch, tmp_path
     assert until(process, lambda report: {each["state"] for each in report["sensors"]} == {"streaming"})
 
 
+@pytest.mark.slow
+def test_scan_knows_the_optical_polars_the_ganglion_the_unicorn_and_a_waiting_dongle(bluez, plug, succeeds):
+    for stand_in in (firmware.PolarVerity(), firmware.PolarOh1(), firmware.Ganglion(), firmware.Muse2()):
+        bluez.add(stand_in)
+    ports = plug(firmware.Unicorn(), "rfcomm0"), plug(firmware.LoneDongle())
+    text = succeeds("cogrig", "scan", "--duration", 1, *(f"--port={each.path}" for each in ports))
+    sensors = {each["device"]: each for each in tomllib.loads(text)["sensor"]}
+    assert list(sensors) == ["polar_verity", "polar_oh1", "ganglion", "muse", "unicorn", "thinkgear"]
+    assert (len(sensors["ganglion"]["sites"]), sensors["thinkgear"]["dongle"]) == (4, True)
+    assert ("# Add pulse = true" in text, ports[1].firmware.commands) == (True, [])
+
+
 def test_check_shows_rate_loss_battery_and_each_electrode(bluez, plug, launch, tmp_path):
     class Lossy(firmware.Cyton):
         def packet(self, n):

@@ -49,7 +49,7 @@ def test_sensors_load_in_any_letter_case(load):
 
 def test_the_example_rigs_and_the_documented_sensors_load(load):
     examples = [path.read_text() for path in sorted(ROOT.glob("examples/*.toml"))]
-    assert len(examples) == 3
+    assert len(examples) == 5
     for text in examples + re.findall(
         r"```toml\n(.*?)```", (ROOT / "docs/sensors.md").read_text(), re.DOTALL
     ):

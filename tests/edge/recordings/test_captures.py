@@ -73,6 +73,56 @@ def test_bitalino_and_actiview_are_described_by_the_options(capture):
     assert facts(recording) == [("eeg", 512, 64, 0)]
 
 
+def notifications(stand_in, *commands, seconds=20):
+    for command in commands:
+        stand_in.take(command)
+    rate = stand_in.packets_per_second
+    rows = ((n / rate, *each) for n in range(int(seconds * rate)) for each in stand_in.packet(n))
+    return "".join(f"{t:.3f} {uuid} {data.hex()}\n" for t, uuid, data in rows).encode()
+
+
+def test_a_unicorn_capture_has_the_caps_sites(capture):
+    recording = capture(b"".join(map(firmware.Unicorn().packet, range(100))), "unicorn")
+    assert facts(recording) == [(kind, 250, 100, 0) for kind in ("eeg", "acceleration", "gyro")]
+    assert recording.streams[0].channels == ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_ganglion_capture_is_read_without_being_told_the_firmware(capture, version):
+    recording = capture(notifications(firmware.Ganglion(version), b"n", b"b", seconds=2.015), "ganglion")
+    assert facts(recording) == [("eeg", 200, 402, 0), ("acceleration", 10, 20, 0)]
+    assert recording.read(0, 3)[0].samples == pytest.approx(firmware.eeg_uv(range(402), 200, 4), abs=0.5)
+    assert "Correct them with --channels" in recording.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("commands", "rates"),
+    [
+        (["0201 00018700 01011600 040104", "0202 00013400 01011000 02010800 040103"], [55, 52]),
+        (["0209", "0201 0001b000 01011600 040104", "0202 00011a00 01011000 02010800 040103"], [176, 26]),
+    ],
+)
+def test_a_verity_capture_has_the_rates_that_its_frames_show(capture, commands, rates):
+    data = notifications(firmware.PolarVerity(), *map(bytes.fromhex, commands))
+    recording = capture(data, "Polar Verity Sense")
+    assert [(s.rate, recording.gap_count(s)) for s in recording.streams] == [(rate, 0) for rate in rates]
+    assert rigs.readings(recording, kind="heart")[-2].bpm == pytest.approx(62, abs=3)
+
+
+def test_a_muse_capture_has_its_pulse_only_when_asked_and_a_strap_outranks_it(capture):
+    data = notifications(firmware.Muse2(), b"\x04p50\n")
+    assert "pulse" not in [s.kind for s in capture(data, "muse").streams]
+    muse, strap = (
+        capture(data, "muse", channels=("PPG",)),
+        capture(notifications(firmware.Strap()), "heart_rate"),
+    )
+    alone, both = (
+        rigs.readings(each, kind="heart")[-3] for each in (muse, MergedSource([(0, muse), (0, strap)]))
+    )
+    assert (alone.source, both.source) == ("pulse", "rr")
+    assert (alone.bpm, both.bpm) == pytest.approx((62, 75), abs=3)
+
+
 def test_gps_and_head_captures_give_their_readings(capture):
     gps = capture(wire.rmc(0) + wire.nmea("GNRMC,000001,V,,,,,,,,,,N") + wire.rmc(3, 30), "nmea")
     head = capture(b"".join(map(firmware.Bno08x().packet, range(250))), "bno08x")
@@ -108,6 +158,7 @@ def test_notifications_read_however_they_were_saved(capture, line, encoding):
         (b"x", "bitalino", "sites is needed.*--channels"),
         (b"x", "actiview", "rate is needed.*--rate"),
         (b"x", "thinkgeer", "Did you mean 'thinkgear'"),
+        (b"x", "pieeg", "no raw captures"),
         (b"x", "simulated", "no device 'simulated'"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

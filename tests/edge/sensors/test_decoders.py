@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from cogrig.sensors.decoding import Battery
+from cogrig.sensors.decoding import Battery, Idle
 from cogrig.sensors.devices.actiview import ActiView
 from cogrig.sensors.devices.bitalino import Bitalino
 from cogrig.sensors.devices.bno08x import Bno08x
@@ -16,6 +16,7 @@ from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.devices.nmea import Nmea
 from cogrig.sensors.devices.polar import PolarH10
 from cogrig.sensors.devices.thinkgear import ThinkGear
+from cogrig.sensors.devices.unicorn import Unicorn
 from tests.hardware import wire
 from tests.hardware.firmware import athena_capture
 from tests.hardware.wire import decoded, muse_uuid, sig
@@ -43,6 +44,37 @@ def test_the_real_thinkgear_capture_decodes_exactly(data):
     assert np.array_equal(np.round(values[0, worn] / 0.21973), counts[worn])
     assert numbers[-1] + 1 - len(numbers) == 512 - 262
     assert round((~worn).sum() / 512) == capture.count(H("AAAA2002C8")) == 9
+
+
+@pytest.mark.parametrize(
+    ("packet", "idle"),
+    [
+        ("03D401002A", True),
+        ("03D4010129", True),
+        ("02D1002E", True),
+        ("04D202A1B2D8", True),
+        ("04D002A1B2DA", False),
+    ],
+    ids=["standby", "searching", "not found", "disconnected", "connected"],
+)
+def test_a_dongle_says_when_it_has_no_headset(packet, idle):
+    assert [type(each) for each in THINKGEAR.decoder().feed(H("AAAA" + packet))] == [Idle] * idle
+
+
+def test_the_worked_example_of_gtecs_protocol_is_in_uv_g_and_degrees():
+    body = H("C0000F 009FAF 009FD4 00A040 009F43 009F9A 009FE3 009F85 009FBB 2EF6 E902 8DF2 F3FF EFFF 2300")
+    events = Unicorn(port="p").decoder().feed(body + H("B0000000 0D0A") + body + H("B1000000 0D0A"))
+    eeg, acceleration, gyro = (each.values[:, 0] for each in events[:3])
+    assert eeg == pytest.approx(
+        [3654.87, 3658.18, 3667.83, 3645.21, 3652.99, 3659.52, 3651.11, 3655.94], abs=0.01
+    )
+    assert [*acceleration, *gyro] == pytest.approx([-0.614, 0.182, -0.841, -0.397, -0.519, 1.068], abs=0.001)
+    assert (events[0].index, events[3]) == (176, Battery(100))
+
+
+def test_a_cyton_refuses_a_reference_for_an_input_that_it_does_not_have():
+    with pytest.raises(ValueError, match="against_reference has 'CZ'"):
+        Cyton(port="p", sites=["Cz", "ECG"], against_reference=["Cz"])
 
 
 def test_a_slower_thinkgear_does_not_pass_for_one_that_loses_samples():
@@ -239,7 +271,7 @@ def test_polar_sdk_vectors():
     ]
     assert decoded(POLAR, stream)[1].tolist() == [[-32766, 32770]]
     assert (
-        pytest.approx(np.array([[-9, -1, 999], [-8, -2, 997]]))
+        pytest.approx(np.array([[-9, -1, 999], [-8, -2, 997], [-48, 357, 4068]]))
         == decoded(POLAR, stream, "acceleration")[1].T * 1000
     )
 

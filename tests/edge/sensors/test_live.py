@@ -103,6 +103,41 @@ def test_a_bluetooth_rig_reaches_the_broker_one_connection_at_a_time(run, bluez)
     assert node.messages("alert") == []
 
 
+@pytest.mark.slow
+def test_a_ganglion_a_unicorn_and_a_verity_reach_the_broker(run, bluez, plug):
+    ganglion, verity = bluez.add(firmware.Ganglion()), bluez.add(firmware.PolarVerity())
+    verity.firmware.running[1] = 55
+    node = run(
+        {"device": "ganglion", "address": ganglion.address, "sites": ["Fp1", "", "Fp2"]},
+        {"device": "unicorn", "port": plug(firmware.Unicorn()).path},
+        {"device": "polar_verity", "address": verity.address},
+    )
+    eventually(lambda: node.good() >= {"Fp1", "Fp2", "Fz", "PO8", "PPG", "polar_verity acceleration/Acc X"})
+    heart = eventually(lambda: (each := node.latest("heart"))["bpm"] and each)
+    assert (heart["source"], heart["bpm"]) == ("pulse", pytest.approx(62, abs=4))
+    eventually(lambda: [s["battery"] for s in node.latest("status")["sensors"]] == [None, 80, 90])
+    assert verity.firmware.running == {9: 0, 1: 135, 2: 208}
+    node.stop()
+    assert (b"".join(ganglion.firmware.commands), verity.firmware.running) == (b"s!@#$nbs", {})
+
+
+@pytest.mark.slow
+def test_a_muse_gives_a_heart_rate_until_a_strap_comes(run, bluez):
+    muse, strap = bluez.add(firmware.Muse2()), bluez.add(firmware.Strap())
+    strap.firmware.silent = True
+    node = run(
+        {"device": "muse", "address": muse.address, "pulse": True},
+        {"device": "heart_rate", "address": strap.address},
+    )
+
+    def bpm_from(source):
+        return eventually(lambda: (heart := node.latest("heart")).get("source") == source and heart["bpm"])
+
+    assert bpm_from("pulse") == pytest.approx(62, abs=4)
+    strap.firmware.silent = False
+    assert bpm_from("rr") == pytest.approx(75, abs=2)
+
+
 def test_real_captures_played_in_real_time_reach_the_broker(run, bluez, plug, data):
     athena = bluez.add(firmware.AthenaCapture(data))
     node = run(

@@ -14,6 +14,7 @@ from cogrig.sensors.devices.bitalino import Bitalino
 from cogrig.sensors.devices.bno08x import Bno08x
 from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
 from cogrig.sensors.devices.thinkgear import ThinkGear
+from cogrig.sensors.devices.unicorn import Unicorn
 from cogrig.sensors.links import serial as serial_link
 from cogrig.sensors.rig import Rig
 from tests.hardware import firmware
@@ -54,8 +55,17 @@ def usb(monkeypatch, tmp_path):
         ),
         (Bitalino, {"sites": ["", "EDA", "", "ECG"]}, firmware.Bitalino, b"\x00\x07\xc3\x29\x00"),
         (ThinkGear, {"dongle": True, "headset": "A1b2"}, firmware.Dongle, b"\xc1\xc0\xa1\xb2\xc1"),
+        # After the input: power, gain, source, bias, SRB2 and SRB1.
+        (Cyton, {"sites": ["Cz", "ECG", "VEOG"]}, firmware.Cyton, b"svc45678x2060000Xx3060000Xbs"),
+        (
+            Cyton,
+            {"sites": ["Cz", "ECG", "VEOG"], "gain": 8, "against_reference": ["veog"]},
+            firmware.Cyton,
+            b"svc45678x1040110Xx2040000Xx3040110Xbs",
+        ),
+        (Unicorn, {}, firmware.Unicorn, bytes.fromhex("635CC5 617C87 635CC5")),
     ],
-    ids=["cyton", "daisy", "bitalino", "dongle"],
+    ids=["cyton", "daisy", "bitalino", "dongle", "cyton pairs", "cyton with one pair", "unicorn"],
 )
 def test_a_device_is_started_and_stopped_by_its_own_commands(plug, make, keys, stand_in, commands):
     pty = plug(stand_in())
@@ -71,6 +81,7 @@ def test_a_device_is_started_and_stopped_by_its_own_commands(plug, make, keys, s
         (Cyton, lambda: firmware.Cyton(heard=False), "no_answer", "Switch the board to PC"),
         (CytonDaisy, firmware.Cyton, "no_answer", "no Daisy"),
         (Cyton, firmware.Gps, "no_answer", "No Cyton answers"),
+        (Unicorn, firmware.Gps, "no_answer", "No Unicorn answers"),
     ],
 )
 def test_a_device_that_does_not_start_says_why(plug, make, stand_in, reason, detail):
@@ -83,6 +94,19 @@ def test_another_devices_bytes_are_not_samples(plug):
     with running(Bno08x(port=str(plug(firmware.ThinkGear()).path))) as rig:
         [alert] = eventually(lambda: rig.alerts)
     assert (alert.reason, "Check the port and baud" in alert.detail, rig.chunks) == ("silent", True, [])
+
+
+@pytest.mark.slow
+def test_a_dongle_without_its_headset_says_so_at_the_start_and_later(plug, monkeypatch):
+    monkeypatch.setattr(ThinkGear, "first_samples_s", 2.0)
+    pty = plug(firmware.LoneDongle())
+    with running(ThinkGear(port=str(pty.path), dongle=True)) as rig:
+        eventually(lambda: rig.alerts)
+        pty.firmware.headset = True
+        eventually(lambda: story(rig)[-1] == "resumed")
+        pty.firmware.headset = False
+        eventually(lambda: story(rig) == ["silent", "resumed", "silent"])
+    assert ["hears no headset" in alert.detail for alert in rig.alerts] == [True, False, True]
 
 
 def test_a_thinkgear_at_another_rate_is_refused_and_the_rate_is_named(plug):

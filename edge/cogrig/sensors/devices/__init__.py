@@ -6,13 +6,17 @@ from cogrig.sensors.device import Sensor
 from cogrig.sensors.devices.actiview import ActiView
 from cogrig.sensors.devices.bitalino import Bitalino
 from cogrig.sensors.devices.bno08x import Bno08x
+from cogrig.sensors.devices.brainflow_board import BrainFlowBoard
 from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
+from cogrig.sensors.devices.ganglion import Ganglion
 from cogrig.sensors.devices.heart_rate import HeartRate
 from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.devices.nmea import Nmea
+from cogrig.sensors.devices.pieeg import PiEeg
 from cogrig.sensors.devices.pod import Pod
-from cogrig.sensors.devices.polar import PolarH10
+from cogrig.sensors.devices.polar import PolarH10, PolarOh1, PolarVerity
 from cogrig.sensors.devices.thinkgear import ThinkGear
+from cogrig.sensors.devices.unicorn import Unicorn
 
 
 class Simulated(Sensor, frozen=True, tag="simulated"):
@@ -21,25 +25,32 @@ class Simulated(Sensor, frozen=True, tag="simulated"):
 
 DEVICES: dict[str, type[Sensor]] = {
     str(each.__struct_config__.tag): each
-    # `scan` takes the first that recognises an advertisement, and an H10 is also a heart-rate strap.
+    # `scan` takes the first that recognises an advertisement, and a Polar is also a heart-rate strap.
     for each in (
         ThinkGear,
         Cyton,
         CytonDaisy,
+        Ganglion,
+        PiEeg,
+        Unicorn,
         Bitalino,
         Nmea,
         Bno08x,
         Pod,
         Muse,
         PolarH10,
+        PolarVerity,
+        PolarOh1,
         HeartRate,
         ActiView,
+        BrainFlowBoard,
         Simulated,
     )
 }
+_OTHER_NAMES = {"muse_athena": "muse", "athena": "muse", "polar_verity_sense": "polar_verity"}
 
 
 def device_name(text: str) -> str:
     """However its case and dashes were typed. An Athena is a `muse`."""
     name = text.strip().lower().replace("-", "_").replace(" ", "_")
-    return "muse" if name in ("muse_athena", "athena") else name
+    return _OTHER_NAMES.get(name, name)

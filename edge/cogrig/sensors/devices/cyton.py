@@ -9,14 +9,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from cogrig.core.montage import OPENBCI_SITES
 from cogrig.core.signals import Kind, Stream
 from cogrig.sensors.decoding import AXES, Event, Framer, Samples, int24, runs
 from cogrig.sensors.device import SerialDevice
+from cogrig.sensors.devices.ads1299 import GAINS, check_gain, uv_per_count
 from cogrig.sensors.links.link import ByteLink, LinkError
 from cogrig.sensors.sites import wiring
 
 _PACKET, _PACKETS_PER_SECOND, _PACKETS_PER_MOTION = 33, 250, 10
-_GAINS = (1, 2, 4, 6, 8, 12, 24)
 _G_PER_COUNT = 0.000125
 _INPUT_KEYS, _OFF_KEYS = "12345678QWERTYUI", "12345678qwertyui"
 _END = b"$$$"
@@ -30,7 +31,7 @@ def _count(packet: bytes) -> int | None:
 class CytonDecoder:
     def __init__(self, inputs: Mapping[Kind, Mapping[str, int]], daisy: bool, gain: int) -> None:
         self._rows = {kind: list(each.values()) for kind, each in inputs.items()}
-        self._daisy, self._uv_per_count = daisy, 4.5e6 / gain / (2**23 - 1)
+        self._daisy, self._uv_per_count = daisy, uv_per_count(gain)
         self._framer = Framer(_PACKET, _count, 256, 2, self._plausible)
         self._upper: tuple[int, bytes] | None = None
         self._motion = [math.nan] * 3
@@ -81,19 +82,30 @@ class CytonDecoder:
 class Cyton(SerialDevice, frozen=True, kw_only=True, tag="cyton"):
     sites: tuple[str, ...] = ()
     gain: int = 24
+    against_reference: tuple[str, ...] = ()
 
     inputs: ClassVar[int] = 8
+    usual_sites: ClassVar[tuple[str, ...]] = OPENBCI_SITES[:8]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.inputs < len(self.sites) <= CytonDaisy.inputs:
             raise ValueError(f'sites has {len(self.sites)} names. With a Daisy, use device = "cyton_daisy"')
-        self._wiring()
-        if self.gain not in _GAINS:
-            raise ValueError(f"gain is {self.gain}. Use one of {', '.join(map(str, _GAINS))}")
+        self._paired_inputs()
+        check_gain(self.gain)
 
     def _wiring(self) -> dict[Kind, dict[str, int]]:
         return wiring(self.sites, self.inputs, ["eeg", "ecg", "eog"])
+
+    def _paired_inputs(self) -> set[int]:
+        """Those that measure between their own two pins."""
+        leads = {
+            name: i for kind, each in self._wiring().items() if kind != "eeg" for name, i in each.items()
+        }
+        single = {name.strip().upper() for name in self.against_reference}
+        if unknown := sorted(single - leads.keys()):
+            raise ValueError(f"against_reference has {unknown[0]!r}. Name only ECG or EOG inputs from sites")
+        return {i for name, i in leads.items() if name not in single}
 
     @property
     def streams(self) -> tuple[Stream, ...]:
@@ -124,11 +136,17 @@ class Cyton(SerialDevice, frozen=True, kw_only=True, tag="cyton"):
         await link.write(b"b")
 
     def _settings(self) -> str:
-        """An unused input is switched off, or it would feed its noise to the bias drive."""
+        """An unused input is switched off, or it would feed its noise to the bias drive.
+
+        A pair is taken off the bias drive too, and off SRB2, which would join one of its leads to the EEG's
+        reference.
+        """
         used = {i for inputs in self._wiring().values() for i in inputs.values()}
         commands = [_OFF_KEYS[i] for i in range(self.inputs) if i not in used]
-        if self.gain != _GAINS[-1]:
-            commands += [f"x{_INPUT_KEYS[i]}0{_GAINS.index(self.gain)}0110X" for i in sorted(used)]
+        paired = self._paired_inputs()
+        for i in sorted(paired if self.gain == GAINS[-1] else used):
+            bias_and_srb2 = "00" if i in paired else "11"
+            commands.append(f"x{_INPUT_KEYS[i]}0{GAINS.index(self.gain)}0{bias_and_srb2}0X")
         return "".join(commands)
 
     async def stop(self, link: ByteLink) -> None:
@@ -137,3 +155,4 @@ class Cyton(SerialDevice, frozen=True, kw_only=True, tag="cyton"):
 
 class CytonDaisy(Cyton, frozen=True, tag="cyton_daisy"):
     inputs: ClassVar[int] = 16
+    usual_sites: ClassVar[tuple[str, ...]] = OPENBCI_SITES

@@ -9,10 +9,11 @@ from typing import ClassVar
 import numpy as np
 
 from cogrig.core.signals import Floats, Kind, Stream
-from cogrig.sensors.decoding import AXES, Battery, Counter, Event, Samples, table
+from cogrig.sensors.decoding import AXES, GYRO_AXES, Battery, Counter, Event, Samples, table
 from cogrig.sensors.device import BleDevice
 from cogrig.sensors.devices.muse_athena import DEGREES_PER_COUNT, G_PER_COUNT, AthenaDecoder
 from cogrig.sensors.links.ble import Gatt, standard
+from cogrig.sensors.links.link import LinkError
 
 
 def _uuid(number: int) -> str:
@@ -22,6 +23,8 @@ def _uuid(number: int) -> str:
 SERVICE = standard(0xFE8D)
 CONTROL, GYRO, ACCELEROMETER, TELEMETRY = map(_uuid, (0x01, 0x09, 0x0A, 0x0B))
 ELECTRODES = tuple(map(_uuid, (3, 4, 5, 6)))
+PULSE = _uuid(0x10)
+"""Of the three light channels, the one that is lit on every model: infrared on a Muse 2, green on an S."""
 ATHENA = tuple(map(_uuid, (0x13, 0x14)))
 _SITES = ("TP9", "AF7", "AF8", "TP10")
 _UV_PER_COUNT = 0.48828125
@@ -58,9 +61,9 @@ class _Blocks:
 
 
 class MuseDecoder:
-    def __init__(self) -> None:
-        self._blocks, self._athena = _Blocks(), AthenaDecoder()
-        self._counters = {characteristic: Counter(_MODULUS) for characteristic in _MOTION}
+    def __init__(self, pulse: bool) -> None:
+        self._blocks, self._athena, self._pulse = _Blocks(), AthenaDecoder(pulse), pulse
+        self._counters = {characteristic: Counter(_MODULUS) for characteristic in (*_MOTION, PULSE)}
         self._reply = b""
         self._states_battery = False
 
@@ -79,6 +82,10 @@ class MuseDecoder:
             kind, scale = _MOTION[characteristic]
             index = 3 * self._counters[characteristic](count)
             return [Samples(kind, index, table(body, ">i2", 3) * scale, 3 * _MODULUS)]
+        if characteristic == PULSE and self._pulse:
+            # More blood returns less light.
+            wave = -(np.array([[2**16, 2**8, 1]]) @ table(body, "u1", 3))
+            return [Samples("pulse", 6 * self._counters[PULSE](count), wave, 6 * _MODULUS)]
         return [Battery(min(int.from_bytes(body[:2]) / 512, 100))] if characteristic == TELEMETRY else []
 
     def _control(self, data: bytes) -> list[Event]:
@@ -96,7 +103,10 @@ async def _send(link: Gatt, *commands: str, pause: float = 0.0) -> None:
         await asyncio.sleep(pause)
 
 
-class Muse(BleDevice, frozen=True, tag="muse"):
+class Muse(BleDevice, frozen=True, kw_only=True, tag="muse"):
+    pulse: bool = False
+    """Off unless it is asked for: a stored baseline fits only the streams that it was taken with."""
+
     when_silent: ClassVar[str] = "Switch it off and on."
 
     @property
@@ -104,23 +114,27 @@ class Muse(BleDevice, frozen=True, tag="muse"):
         return (
             self.stream("eeg", 256.0, _SITES),
             self.stream("acceleration", 52.0, AXES),
-            self.stream("gyro", 52.0, ("Gyro X", "Gyro Y", "Gyro Z")),
+            self.stream("gyro", 52.0, GYRO_AXES),
+            *[self.stream("pulse", 64.0, ["PPG"])] * self.pulse,
         )
 
     def decoder(self) -> MuseDecoder:
-        return MuseDecoder()
+        return MuseDecoder(self.pulse)
 
     async def start(self, link: Gatt) -> None:
         await link.subscribe(CONTROL)
         if link.offers(ATHENA[0]):
             for characteristic in filter(link.offers, ATHENA):
                 await link.subscribe(characteristic)
-            await _send(link, "v6", "s", "h", "p21", "s", pause=_ATHENA_PAUSE_S)
+            await _send(link, "v6", "s", "h", "p1035" if self.pulse else "p21", "s", pause=_ATHENA_PAUSE_S)
             await _send(link, "dc001", "dc001", "L1", "s", pause=_ATHENA_PAUSE_S / 4)
             return
-        for characteristic in (*ELECTRODES, *_MOTION, TELEMETRY):
+        if self.pulse and not link.offers(PULSE):
+            raise LinkError("no_answer", "This Muse has no pulse sensor. Remove pulse = true.")
+        for characteristic in (*ELECTRODES, *_MOTION, TELEMETRY, *[PULSE] * self.pulse):
             await link.subscribe(characteristic)
-        await _send(link, "h", "p21", "s", "d")
+        # The first preset lights a Muse 2's sensor, and the second an S's.
+        await _send(link, "h", *(("p50", "p61") if self.pulse else ("p21",)), "s", "d")
 
     async def keep_alive(self, link: Gatt) -> None:
         await _send(link, *(("k", "s") if link.offers(ATHENA[0]) else ("k",)))

@@ -12,10 +12,12 @@ from cogrig.sensors.decoding import Battery, Counter, Event, Samples, runs, tabl
 G_PER_COUNT, DEGREES_PER_COUNT = 1 / 16_384, 0.0074768
 _UV_PER_COUNT = 1450 / 16_383
 _EEG_CHANNELS = {0x11: 4, 0x12: 8}
+_OPTICS = {0x34: (4, 3, 0), 0x35: (8, 2, 4), 0x36: (16, 1, 4)}
+"""Channels, samples in a block, and the first of the four infrared channels of the inner sensors."""
 _MOTION, _BATTERIES = 0x47, (0x88, 0x98)
 _SIZES = {0x11: 28, 0x12: 28, _MOTION: 36, 0x34: 30, 0x35: 40, 0x36: 40, 0x53: 24, 0x98: 20}
 _PACKET_HEADER, _BLOCK_HEADER = 9, 5
-_BIT_VALUES = 2.0 ** np.arange(14)
+_BIT_VALUES = 2.0 ** np.arange(20)
 
 
 def _blocks(data: bytes) -> Iterator[tuple[int, int, bytes]]:
@@ -30,8 +32,10 @@ def _blocks(data: bytes) -> Iterator[tuple[int, int, bytes]]:
 
 
 class AthenaDecoder:
-    def __init__(self) -> None:
-        self._counters = {tag: Counter(256) for tag in (*_EEG_CHANNELS, _MOTION)}
+    def __init__(self, pulse: bool) -> None:
+        self._readers = dict.fromkeys(_EEG_CHANNELS, self._eeg) | {_MOTION: self._motion}
+        self._readers |= dict.fromkeys(_OPTICS if pulse else (), self._pulse)
+        self._counters = {tag: Counter(256) for tag in self._readers}
 
     def feed(self, data: bytes) -> list[Event]:
         events: list[Event] = []
@@ -44,7 +48,7 @@ class AthenaDecoder:
                 events.append(Battery(min(raw / 256, 100)))
         for tag, blocks in numbered.items():
             for number, run in runs(blocks):
-                events += self._motion(number, run) if tag == _MOTION else self._eeg(number, run, tag)
+                events += self._readers[tag](number, run, tag)
         return events
 
     @staticmethod
@@ -52,11 +56,19 @@ class AthenaDecoder:
         """With eight channels, the last four are auxiliary inputs."""
         per_block = 16 // _EEG_CHANNELS[tag]
         bits = np.unpackbits(np.frombuffer(run, np.uint8), bitorder="little")
-        counts = bits.reshape(-1, _EEG_CHANNELS[tag], 14)[:, :4] @ _BIT_VALUES
+        counts = bits.reshape(-1, _EEG_CHANNELS[tag], 14)[:, :4] @ _BIT_VALUES[:14]
         return [Samples("eeg", number * per_block, (counts.T - 8192) * _UV_PER_COUNT, 256 * per_block)]
 
     @staticmethod
-    def _motion(number: int, run: bytes) -> list[Event]:
+    def _pulse(number: int, run: bytes, tag: int) -> list[Event]:
+        """More blood returns less light."""
+        channels, per_block, first = _OPTICS[tag]
+        bits = np.unpackbits(np.frombuffer(run, np.uint8), bitorder="little")
+        light = bits.reshape(-1, channels, 20)[:, first : first + 4] @ _BIT_VALUES
+        return [Samples("pulse", number * per_block, -light.mean(axis=1)[None], 256 * per_block)]
+
+    @staticmethod
+    def _motion(number: int, run: bytes, tag: int) -> list[Event]:
         values = table(run, "<i2", 6)
         return [
             Samples("acceleration", 3 * number, values[:3] * G_PER_COUNT, 3 * 256),

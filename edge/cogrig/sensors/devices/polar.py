@@ -1,119 +1,115 @@
-"""Polar H10: raw ECG and acceleration through its measurement service, PMD."""
+"""Polar's H10 chest strap, and its optical OH1 and Verity Sense."""
 
 from __future__ import annotations
 
-import math
-from contextlib import suppress
 from typing import ClassVar
 
-from cogrig.core.signals import Floats, Kind, Stream
-from cogrig.sensors.decoding import AXES, Event, Samples, int24, table
+from cogrig.core.signals import Stream
+from cogrig.sensors.decoding import AXES
 from cogrig.sensors.device import BleDevice
-from cogrig.sensors.devices.heart_rate import BATTERY_LEVEL, battery_level
+from cogrig.sensors.devices import polar_pmd as pmd
+from cogrig.sensors.devices.heart_rate import BATTERY_LEVEL
+from cogrig.sensors.devices.polar_pmd import ACC, ECG, PPG, PPI, RANGE, RATE, RESOLUTION, SDK_MODE, Rates
 from cogrig.sensors.links.ble import Gatt
-from cogrig.sensors.links.link import LinkError
 
-CONTROL, DATA = (f"fb005c8{i}-02e7-f387-1cad-8acd2d8df0c8" for i in (1, 2))
-_ECG, _ACC = 0, 2
-_KINDS: dict[int, Kind] = {_ECG: "ecg", _ACC: "acceleration"}
-# A frame is sent when it is full, so a slower accelerometer would hold the readings up.
-_RATES = {_ECG: 130.0, _ACC: 200.0}
-_STARTS = (bytes.fromhex("0200 00018200 01010e00"), bytes.fromhex("0202 0001c800 01011000 02010800"))
-_STOP, _RESPONSE = 0x03, 0xF0
-_DONE, _ALREADY = 0, 6
-_REFUSALS = {
-    3: 'It does not offer this measurement. Use device = "heart_rate".',
-    10: "The adapter's MTU is below 232. Use another adapter.",
-    13: "It is on its charger.",
-}
-_LONGEST_GAP_S = 600.0
+_CHANNELS = {ECG: ("ECG",), PPG: ("PPG",), ACC: AXES, PPI: ("PPI",)}
+_RANGE_G = 8
 
 
-def _values(measurement: int, frame_type: int, data: bytes) -> Floats | None:
-    """None for a frame that an H10 does not send, such as a compressed one."""
-    if (measurement, frame_type) == (_ECG, 0) and len(data) % 3 == 0:
-        return int24(data, 1)
-    if measurement == _ACC and frame_type <= 2 and len(data) % (3 * frame_type + 3) == 0:
-        return (int24(data, 3) if frame_type == 2 else table(data, f"<i{frame_type + 1}", 3)) / 1000
-    return None
+class PolarDevice(BleDevice, frozen=True):
+    """A frame is sent when it is full, so a slow rate would hold the readings up."""
 
-
-class _Numbering:
-    """Counts samples, and the lost ones, by the time of each frame's last."""
-
-    def __init__(self, rate: float) -> None:
-        self._nominal = self._rate = rate
-        self._time = -math.inf
-        self._next = 0
-
-    def __call__(self, time: float, count: int) -> int | None:
-        """None for a frame that is repeated."""
-        elapsed, self._time = time - self._time, time
-        if elapsed == 0:
-            return None
-        if 0 < elapsed < _LONGEST_GAP_S:
-            if abs(count / elapsed / self._nominal - 1) < 0.05:
-                self._rate = count / elapsed
-            else:
-                self._next += max(round(elapsed * self._rate) - count, 0)
-        self._next += count
-        return self._next - count
-
-
-class PmdDecoder:
-    def __init__(self) -> None:
-        self._numberings = {measurement: _Numbering(rate) for measurement, rate in _RATES.items()}
-
-    def feed(self, data: bytes, characteristic: str = DATA) -> list[Event]:
-        if characteristic == BATTERY_LEVEL:
-            return battery_level(data)
-        if characteristic != DATA or len(data) <= 10:
-            return []
-        measurement = data[0] & 0x3F
-        if (values := _values(measurement, data[9], data[10:])) is None:
-            return []
-        index = self._numberings[measurement](int.from_bytes(data[1:9], "little") / 1e9, values.shape[1])
-        return [] if index is None else [Samples(_KINDS[measurement], index, values, math.inf)]
-
-
-class PolarH10(BleDevice, frozen=True, tag="polar_h10"):
     first_samples_s: ClassVar[float] = 30.0
-    when_silent: ClassVar[str] = "Wet its electrodes, and wear it."
+
+    @property
+    def rates(self) -> Rates:
+        raise NotImplementedError
+
+    def streams_at(self, rates: Rates) -> tuple[Stream, ...]:
+        return tuple(self.stream(pmd.KINDS[each], rate, _CHANNELS[each]) for each, rate in rates.items())
 
     @property
     def streams(self) -> tuple[Stream, ...]:
-        return self.stream("ecg", _RATES[_ECG], ["ECG"]), self.stream("acceleration", _RATES[_ACC], AXES)
+        return self.streams_at(self.rates)
 
-    def decoder(self) -> PmdDecoder:
-        return PmdDecoder()
-
-    @staticmethod
-    async def _request(link: Gatt, command: bytes) -> int:
-        await link.write(CONTROL, command, response=True)
-        reply = await link.reply(CONTROL, bytes([_RESPONSE]) + command[:2])
-        return reply[3] if len(reply) > 3 else -1
-
-    async def start(self, link: Gatt) -> None:
-        await link.subscribe_replies(CONTROL)
-        await link.subscribe(DATA)
-        for command in _STARTS:
-            if (status := await self._request(link, command)) == _ALREADY:
-                # Whoever left it running may have chosen another rate.
-                await self._request(link, bytes([_STOP, command[1]]))
-                status = await self._request(link, command)
-            if status != _DONE:
-                remedy = _REFUSALS.get(status, "Take it off its strap for a minute.")
-                raise LinkError("no_answer", f"The strap refuses {_KINDS[command[1]]} ({status}). {remedy}")
+    def decoder(self) -> pmd.PmdDecoder:
+        return pmd.PmdDecoder(self.rates)
 
     async def keep_alive(self, link: Gatt) -> None:
         await link.poll(BATTERY_LEVEL)
 
     async def stop(self, link: Gatt) -> None:
-        """A stream left running keeps the strap awake until its battery is empty."""
-        for measurement in _KINDS:
-            with suppress(LinkError):
-                await self._request(link, bytes([_STOP, measurement]))
+        await pmd.stop_measuring(link, self.rates)
+
+
+class PolarH10(PolarDevice, frozen=True, tag="polar_h10"):
+    when_silent: ClassVar[str] = "Wet its electrodes, and wear it."
+
+    @property
+    def rates(self) -> dict[int, float]:
+        return {ECG: 130.0, ACC: 200.0}
+
+    async def start(self, link: Gatt) -> None:
+        await pmd.subscribe(link)
+        for measurement, others in ((ECG, {RESOLUTION: 14}), (ACC, {RESOLUTION: 16, RANGE: _RANGE_G})):
+            settings = {RATE: self.rates[measurement], **others}
+            await pmd.start_measuring(link, measurement, settings, "Take it off its strap for a minute.")
 
     @staticmethod
     def recognises(name: str, services: list[str]) -> bool:
         return name.startswith("Polar H10")
+
+
+class OpticalPolar(PolarDevice, frozen=True, kw_only=True):
+    intervals: bool = False
+
+    usual_rates: ClassVar[Rates]
+    """As other programs run it."""
+    when_silent: ClassVar[str] = "Switch it off and on, and leave it in heart-rate mode."
+
+    async def _set_mode(self, link: Gatt) -> None:
+        pass
+
+    async def start(self, link: Gatt) -> None:
+        await pmd.subscribe(link)
+        await self._set_mode(link)
+        for measurement, rate in self.rates.items():
+            settings = (
+                await pmd.choose_settings(link, measurement, {RATE: rate, RANGE: _RANGE_G}) if rate else {}
+            )
+            await pmd.start_measuring(link, measurement, settings, self.when_silent)
+
+
+class PolarOh1(OpticalPolar, frozen=True, tag="polar_oh1"):
+    usual_rates: ClassVar[Rates] = {PPG: 135.0, ACC: 50.0, PPI: None}
+
+    @property
+    def rates(self) -> Rates:
+        return {each: rate for each, rate in self.usual_rates.items() if rate or self.intervals}
+
+    @staticmethod
+    def recognises(name: str, services: list[str]) -> bool:
+        return name.startswith("Polar OH1")
+
+
+class PolarVerity(OpticalPolar, frozen=True, tag="polar_verity"):
+    """Only its SDK mode sends acceleration often enough for live readings, and that mode has no intervals."""
+
+    usual_rates: ClassVar[Rates] = {PPG: 55.0, ACC: 52.0, PPI: None}
+
+    @property
+    def rates(self) -> Rates:
+        return {PPG: 55.0, PPI: None} if self.intervals else {PPG: 135.0, ACC: 208.0}
+
+    async def _set_mode(self, link: Gatt) -> None:
+        # The mode cannot change while anything is being measured.
+        await pmd.stop_measuring(link, (*self.usual_rates, SDK_MODE))
+        if not self.intervals:
+            await pmd.start_measuring(link, SDK_MODE, {}, self.when_silent)
+
+    async def stop(self, link: Gatt) -> None:
+        await pmd.stop_measuring(link, (*self.rates, SDK_MODE))
+
+    @staticmethod
+    def recognises(name: str, services: list[str]) -> bool:
+        return name.startswith(("Polar Sense", "Polar Verity"))
