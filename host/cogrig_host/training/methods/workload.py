@@ -42,7 +42,7 @@ _SUPPORTING_GAPS, _LEAST_HIGH = (0.3, 1.0), -0.5
 """The starting model's log-odds: from the lowest label to the highest, and at the highest."""
 _STEADY_GAPS = (2.5, 4.0)
 _UNTESTED_BODY_SHARE = 0.25
-"""Heart and skin answer load alike in most wearers, and one sitting of them is mostly its drift."""
+"""Heart and skin answer load alike in most wearers, and one visit of them is mostly its drift."""
 
 
 class _Judgement(NamedTuple):
@@ -151,7 +151,10 @@ def _judge(
     if any(each.centre is None for each in layers):
         return _Judgement(steadiness, min(most, 1.0))
     weights: dict[str, Floats] = {each.rule.signal: layer.weights for each, layer in layers.items()}
-    beyond_drift = drift.belief(weights, {each.rule.signal: m for each, m in means.items()}, channels)
+    seconds = [sum(b.segment.duration for b in blocks if b.target == target) for target in range(labels)]
+    beyond_drift = drift.belief(
+        weights, {each.rule.signal: m for each, m in means.items()}, channels, seconds
+    )
     return _Judgement(min(beyond_drift, steadiness), most, 1.0 if channels else _UNTESTED_BODY_SHARE)
 
 
