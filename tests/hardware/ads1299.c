@@ -51,6 +51,8 @@ static void transfer(const uint8_t *out, uint8_t *in, int length) {
     if (length == 27 && continuous) {
         in[0] = 0xc0;
         pread(samples, in + 3, 24, (count - 1) * 24L % lseek(samples, 0, SEEK_END));
+        /* Now and then a read is held up until the next conversion overwrites it. */
+        if (count % 50 == 0) usleep(4000), memset(in + 6, 0x55, 21);
     } else if (length == 3 && !continuous) {
         if (code >> 5 == 2) registers[code & 31] = (code & 31) == 3 ? value & 0xfe : value;
         if (code >> 5 == 1) in[2] = registers[code & 31];

@@ -1,11 +1,14 @@
 """`cogrig scan` and `cogrig check`."""
 
+import asyncio
 import json
 import os
 import tomllib
 
 import pytest
 
+from cogrig.sensors import scan
+from cogrig.sensors.links import link
 from tests.hardware import firmware
 from tests.hardware.running import CYTON_SITES, write_config
 from tests.mqtt import eventually
@@ -37,15 +40,26 @@ def test_scan_prints_a_config_that_works(bluez, plug, succeeds, launch, tmp_path
 
 
 @pytest.mark.slow
-def test_scan_knows_the_optical_polars_the_ganglion_the_unicorn_and_a_waiting_dongle(bluez, plug, succeeds):
+def test_scan_knows_the_optical_polars_the_ganglion_and_a_waiting_dongle(bluez, plug, succeeds):
     for stand_in in (firmware.PolarVerity(), firmware.PolarOh1(), firmware.Ganglion(), firmware.Muse2()):
         bluez.add(stand_in)
-    ports = plug(firmware.Unicorn(), "rfcomm0"), plug(firmware.LoneDongle())
-    text = succeeds("cogrig", "scan", "--duration", 1, *(f"--port={each.path}" for each in ports))
+    dongle = plug(firmware.LoneDongle())
+    text = succeeds("cogrig", "scan", "--duration", 1, "--port", dongle.path)
     sensors = {each["device"]: each for each in tomllib.loads(text)["sensor"]}
-    assert list(sensors) == ["polar_verity", "polar_oh1", "ganglion", "muse", "unicorn", "thinkgear"]
+    assert list(sensors) == ["polar_verity", "polar_oh1", "ganglion", "muse", "thinkgear"]
     assert (len(sensors["ganglion"]["sites"]), sensors["thinkgear"]["dongle"]) == (4, True)
-    assert ("# Add pulse = true" in text, ports[1].firmware.commands) == (True, [])
+    assert ("# Add pulse = true" in text, dongle.firmware.commands) == (True, [])
+
+
+@pytest.mark.slow
+def test_scan_tries_a_unicorns_commands_only_after_a_bitalinos(bluez, plug, monkeypatch):
+    """Listening for a GPS and waiting for answers would take half a minute, so those are cut short."""
+    candidates, unicorn = scan._candidates, plug(firmware.Unicorn())
+    monkeypatch.setattr(scan, "_candidates", lambda *port: list(candidates(*port))[-2:])
+    monkeypatch.setattr(link, "REPLY_S", 1.5)
+    [found] = asyncio.run(scan.scan([str(unicorn.path)], "", 0.1)).found
+    assert found.sensor.device == "unicorn"
+    assert b"".join(unicorn.firmware.commands).startswith(b"\x00\x07")
 
 
 def test_check_shows_rate_loss_battery_and_each_electrode(bluez, plug, launch, tmp_path):

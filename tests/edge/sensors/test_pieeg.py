@@ -45,9 +45,9 @@ def test_the_data_sheets_codes_span_the_reference_over_the_gain_and_a_bad_status
     )
 
 
-def test_the_board_is_set_up_read_and_stopped(board):
+def test_the_board_is_set_up_read_and_stopped_and_late_reads_count_as_lost(board):
     with running(PiEeg(port=str(board / "spidev0.0"), sites=["Cz", "", "Pz", "ECG"], gain=12)) as rig:
-        eventually(lambda: rig.status()[0]["samples"] > 250)
+        eventually(lambda: rig.status()[0]["samples"] > 250 and rig.status()[0]["lost_samples"])
     registers = (board / "registers").read_bytes()
     assert (registers[1:13].hex(" "), registers[0x15]) == ("96 d4 fe 00 50 81 50 50 81 81 81 81", 0x20)
     eeg = [np.rint(chunk.samples / 0.0447035) for chunk in rig.chunks if chunk.stream == "pieeg eeg"]

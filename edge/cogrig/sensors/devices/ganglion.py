@@ -77,7 +77,7 @@ class GanglionDecoder:
             return None
         fields, span = _fields(packet, self._width), 2**self._width
         if not self._differences:
-            counts = (fields - span * (fields >= span / 2)) * (2**24 / span)
+            counts: Floats = (fields - span * (fields >= span / 2)) * (2**24 / span)
             half_filled = self._place == 0 and (self._cycle == _CYCLE or not self._cycles)
             return counts[:, 1:] if half_filled else counts
         if self._place == 0:

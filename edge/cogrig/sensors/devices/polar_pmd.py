@@ -85,7 +85,8 @@ def _values(frame: bytes, factor: float | None = None) -> Floats | None:
         return read(data, 1, 3)
     if (measurement, form) == (PPG, 0) and (light := read(data, 4, 3)) is not None:
         # Three green channels, and the ambient light. More blood returns less light.
-        return light[3:] - light[:3].mean(axis=0)
+        wave: Floats = light[3:] - light[:3].mean(axis=0)
+        return wave
     if measurement != ACC or form > (1 if compressed else 2):
         return None
     if (counts := read(data, 3, 2 if compressed else form + 1)) is None:
