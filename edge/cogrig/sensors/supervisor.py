@@ -84,9 +84,9 @@ class Supervisor:
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
     async def _read(self) -> LinkError:
+        idle: Idle | None = None
         device, decoder = self._device, self._device.decoder()
         due, keep_alive, heard = time.monotonic() + device.first_samples_s, time.monotonic(), False
-        idle = None
         try:
             async with asyncio.timeout_at(due) as silence:
                 while True:
