@@ -18,9 +18,9 @@ def write_config(folder, *sensors):
 
 
 @contextmanager
-def running(*devices):
+def running(*devices, **options):
     """The rig gains `chunks` and `alerts`, lists that grow."""
-    rig, stop = Rig(devices), threading.Event()
+    rig, stop = Rig(devices, **options), threading.Event()
     rig.chunks, rig.alerts = [], []
 
     def drain():

@@ -9,9 +9,12 @@ from typing import ClassVar, Generic, TypeVar
 import msgspec
 
 from cogrig.core.signals import Kind, Stream
+from cogrig.core.system import is_bluetooth_address
 from cogrig.sensors.decoding import Decoder
 from cogrig.sensors.links.ble import Gatt, Radio, Uart
 from cogrig.sensors.links.link import ByteLink, Link
+from cogrig.sensors.links.pairing import USUAL_PIN
+from cogrig.sensors.links.rfcomm import RfcommLink
 from cogrig.sensors.links.serial import SerialLink
 
 L = TypeVar("L", bound=Link)
@@ -54,7 +57,7 @@ class Device(Sensor, Generic[L], frozen=True):
         pass
 
     async def keep_alive(self, link: L) -> None:
-        """Called every few seconds."""
+        """Called every few seconds, while the link goes on being read."""
 
     async def stop(self, link: L) -> None:
         pass
@@ -69,24 +72,46 @@ def _check_adapter(adapter: str) -> None:
 
 
 class SerialDevice(Device[ByteLink], frozen=True, kw_only=True):
-    """On a serial `port`, or behind a Nordic UART bridge at a Bluetooth `address`."""
+    """On a serial `port`, at a Bluetooth Classic address (`rfcomm`), or behind Nordic UART (`address`)."""
 
     port: str = ""
     baud: int | None = None
     address: str = ""
     adapter: str = ""
+    rfcomm: str = ""
+    rfcomm_channel: int = 1
+    pin: str = ""
 
     usual_baud: ClassVar[int] = 115_200
+    usual_pin: ClassVar[str] = USUAL_PIN
 
     def __post_init__(self) -> None:
-        if bool(self.port.strip()) == bool(self.address.strip()) or "\0" in self.port:
-            raise ValueError("it needs either port, or address for Nordic UART. `cogrig scan` prints them")
+        if (
+            sum(bool(each.strip()) for each in (self.port, self.address, self.rfcomm)) != 1
+            or "\0" in self.port
+        ):
+            raise ValueError(
+                "it needs either port, or address for Nordic UART, or rfcomm for Bluetooth Classic. "
+                "`cogrig scan` prints the first two"
+            )
+        if self.rfcomm and not is_bluetooth_address(self.rfcomm):
+            raise ValueError(f'rfcomm is {self.rfcomm!r}. Use an address such as "20:16:04:12:01:23"')
+        if not 1 <= self.rfcomm_channel <= 30:
+            raise ValueError(f"rfcomm_channel is {self.rfcomm_channel}. Use 1 to 30; most devices have 1")
+        if not re.fullmatch(r"[0-9A-Za-z]{0,16}", self.pin):
+            raise ValueError(
+                f'pin needs up to 16 digits or letters. This device usually has "{self.usual_pin}"'
+            )
         if self.baud is not None and not 300 <= self.baud <= 4_000_000:
             raise ValueError(f"baud is {self.baud}. This device usually has {self.usual_baud}")
         _check_adapter(self.adapter)
 
     def link(self, radio: Radio) -> ByteLink:
-        if self.address:
+        if self.rfcomm:
+            return RfcommLink(
+                radio, self.rfcomm, self.rfcomm_channel, self.pin or self.usual_pin, self.adapter
+            )
+        if self.address.strip():
             return Uart(Gatt(radio, self.address, self.adapter))
         return SerialLink(self.port.strip(), self.baud or self.usual_baud)
 

@@ -18,6 +18,7 @@ from cogrig.core.readings import Alert
 from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.links.ble import Radio
+from cogrig.sensors.links.earpiece import Earpiece
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sensors.supervisor import Supervisor
 
@@ -45,7 +46,9 @@ class Step(NamedTuple):
 class Rig:
     duration = math.inf
 
-    def __init__(self, devices: Sequence[Device[Any]]) -> None:
+    def __init__(self, devices: Sequence[Device[Any]], earpiece: str = "") -> None:
+        """`earpiece` is the address of a Bluetooth one, which takes its turns at the sensors' radio."""
+        self._earpiece = earpiece
         self.streams = tuple(stream for device in devices for stream in device.streams)
         self._supervisors = [Supervisor(device, self._keep, self._progressed) for device in devices]
         self._chunks: deque[Chunk] = deque()
@@ -116,6 +119,8 @@ class Rig:
         async def acquire() -> None:
             radio = Radio()
             tasks = {asyncio.create_task(each.run(radio, began)) for each in self._supervisors}
+            if self._earpiece:
+                tasks.add(asyncio.create_task(Earpiece(radio, self._earpiece).run()))
             await ending.wait()
             while tasks:
                 for task in tasks:
@@ -136,7 +141,7 @@ class Rig:
             thread.join()
 
 
-def open_rig(sensors: Sequence[Sensor]) -> Rig | SimulatedWearer:
+def open_rig(sensors: Sequence[Sensor], earpiece: str = "") -> Rig | SimulatedWearer:
     """The config sees to it that the simulated wearer stands alone."""
     devices = [each for each in sensors if isinstance(each, Device)]
-    return Rig(devices) if devices else SimulatedWearer()
+    return Rig(devices, earpiece) if devices else SimulatedWearer()

@@ -86,6 +86,7 @@ class Supervisor:
     async def _read(self) -> LinkError:
         device, decoder = self._device, self._device.decoder()
         due, keep_alive, heard = time.monotonic() + device.first_samples_s, time.monotonic(), False
+        keeping: asyncio.Task[None] | None = None
         try:
             async with asyncio.timeout_at(due) as silence:
                 while True:
@@ -101,9 +102,13 @@ class Supervisor:
                     reach = [t for each in self._timelines.values() if (t := each.covered) is not None]
                     self.covered = min(reach, default=None)
                     self._progressed()
-                    if arrival.t >= keep_alive:
+                    if keeping and keeping.done():
+                        finished, keeping = keeping, None
+                        finished.result()
+                    if arrival.t >= keep_alive and not keeping:
+                        # It has a task of its own, since a battery read can take seconds.
                         keep_alive = arrival.t + KEEP_ALIVE_S
-                        await device.keep_alive(self._link)
+                        keeping = asyncio.create_task(device.keep_alive(self._link))
                     if self._link.holds_bytes:
                         await asyncio.sleep(self._pause(time.monotonic()))
         except LinkError as problem:
@@ -117,6 +122,9 @@ class Supervisor:
             self._progressed()
             for each in self._timelines.values():
                 each.restart()
+            if keeping:
+                keeping.cancel()
+                await asyncio.gather(keeping, return_exceptions=True)
 
     def _pause(self, now: float) -> float:
         """Until the next tick is due. Waking for every packet would cost far more than decoding it."""

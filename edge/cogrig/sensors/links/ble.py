@@ -5,11 +5,13 @@ from __future__ import annotations
 import asyncio
 import time
 from collections import deque
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
-from cogrig.sensors.links.link import REPLY_S, Arrival, ByteLink, Link, LinkError, Reason
+from cogrig.sensors.links.bluez import CALL_S, calling
+from cogrig.sensors.links.link import REPLY_S, Arrival, ByteLink, Link, LinkError
+from cogrig.sensors.links.pairing import PAIRING_S, PairingAgent
 
 if TYPE_CHECKING:
     from bleak import BleakClient
@@ -17,45 +19,16 @@ if TYPE_CHECKING:
     from bleak.backends.device import BLEDevice
 
 UART_SERVICE, _UART_WRITE, _UART_NOTIFY = (f"6e40000{i}-b5a3-f393-e0a9-e50e24dcca9e" for i in (1, 2, 3))
-_SEARCH_S, _CONNECT_S, _CALL_S = 4.0, 20.0, 10.0
+_SEARCH_S, _CONNECT_S = 4.0, 20.0
 _MOST_WAITING = 10_000
 _SHORTEST_WRITE = 20
-
-_DENIED = "Bluetooth may not be used. Run `sudo usermod -aG bluetooth $USER`, and log in again."
-_OFF = "The Bluetooth adapter is off. Run `rfkill unblock bluetooth` and `bluetoothctl power on`."
-_NO_BLUEZ = "BlueZ is not running. Install bluez, and run `sudo systemctl start bluetooth`."
-_NO_ADAPTER = "There is no such Bluetooth LE adapter. Plug one in; `bluetoothctl list` shows them."
-_SET_UP_FAULTS: tuple[tuple[tuple[str, ...], Reason, str], ...] = (
-    (("DENIED", "AccessDenied", "PermissionError"), "no_permission", _DENIED),
-    (("POWERED_OFF", "NotReady"), "no_adapter", _OFF),
-    (
-        ("ServiceUnknown", "NameHasNoOwner", "Spawn.", "FileNotFound", "ConnectionRefused"),
-        "no_adapter",
-        _NO_BLUEZ,
-    ),
-    (("NO_BLUETOOTH", "NO_BLE_CENTRAL_ROLE", "adapter '", "Adapter '"), "no_adapter", _NO_ADAPTER),
-)
+_WANTS_PAIRING = ("Not paired", "Insufficient Auth", "Insufficient Encr")
+"""BlueZ's and bleak's words for the errors with which a device asks for an encrypted link."""
 
 
 def standard(short: int) -> str:
     """The UUID of a 16-bit Bluetooth SIG number."""
     return f"0000{short:04x}-0000-1000-8000-00805f9b34fb"
-
-
-@asynccontextmanager
-async def _calling(what: str, seconds: float) -> AsyncIterator[None]:
-    """BlueZ can hang, and bleak passes on errors of D-Bus, the OS and its own assertions."""
-    try:
-        async with asyncio.timeout(seconds):
-            yield
-    except LinkError:
-        raise
-    except Exception as error:  # noqa: BLE001
-        for marks, reason, message in _SET_UP_FAULTS:
-            if any(mark in repr(error) for mark in marks):
-                raise LinkError(reason, message) from None
-        cause = str(error) or type(error).__name__
-        raise LinkError("disconnected", f"{what} failed ({cause}). Check its range and battery.") from None
 
 
 class Advert(NamedTuple):
@@ -74,12 +47,13 @@ class Radio:
 
     def __init__(self) -> None:
         self.turn = asyncio.Lock()
+        self.agent = PairingAgent()
 
     async def listen(self, adapter: str, seconds: float) -> list[Advert]:
         """The nearest first."""
         from bleak import BleakScanner
 
-        async with self.turn, _calling("The Bluetooth scan", seconds + _CALL_S):
+        async with self.turn, calling("The Bluetooth scan", seconds + CALL_S, adapter):
             heard = await BleakScanner.discover(seconds, return_adv=True, bluez=_on(adapter))
         adverts = [
             Advert(device.address, advert.local_name or device.name or "", advert.service_uuids, advert.rssi)
@@ -119,8 +93,11 @@ class Gatt(Link):
         from bleak import BleakClient
 
         self._waiting.clear()
-        async with self._radio.turn, _calling(f"Connecting to {self._address}", _SEARCH_S + _CONNECT_S):
-            self._client = BleakClient(await self._find(), lambda _: self._news.set(), timeout=_CONNECT_S)
+        what = f"Connecting to {self._address}"
+        async with self._radio.turn, calling(what, _SEARCH_S + _CONNECT_S, self._adapter):
+            device = await self._find()
+            await self._radio.agent.accept(self, device.details["path"])
+            self._client = BleakClient(device, lambda _: self._news.set(), timeout=_CONNECT_S)
             await self._client.connect()
 
     @property
@@ -132,16 +109,34 @@ class Gatt(Link):
     def offers(self, characteristic: str) -> bool:
         return self._connected.services.get_characteristic(characteristic) is not None
 
-    @asynccontextmanager
-    async def _using(self, characteristic: str) -> AsyncIterator[BleakClient]:
+    async def _use(self, characteristic: str, action: Callable[[BleakClient], Awaitable[None]]) -> None:
+        """If the device refuses until it is paired, pair and do it again."""
         if not self.offers(characteristic):
             raise LinkError(
                 "no_answer",
                 f"{self._address} lacks the characteristic {characteristic}. Check that it is this kind of "
                 "device, and connect it once to its maker's app.",
             )
-        async with _calling(f"A command to {self._address}", _CALL_S):
-            yield self._connected
+        if await self._permits(action):
+            return
+        is_new = await self._radio.agent.pair(self, self._address)
+        if not await self._permits(action):
+            if not is_new:
+                await self._radio.agent.forget(self)
+            raise LinkError(
+                "no_answer", f"{self._address} does not accept the pairing. Switch it off and on."
+            )
+
+    async def _permits(self, action: Callable[[BleakClient], Awaitable[None]]) -> bool:
+        # BlueZ may pair by itself before it answers.
+        async with calling(f"A command to {self._address}", PAIRING_S):
+            try:
+                await action(self._connected)
+            except Exception as error:
+                if any(mark in str(error) for mark in _WANTS_PAIRING):
+                    return False
+                raise
+        return True
 
     def _arrived(self, characteristic: str, data: bytes | bytearray) -> None:
         self._waiting.append(Arrival(time.monotonic(), bytes(data), characteristic))
@@ -149,8 +144,11 @@ class Gatt(Link):
 
     async def subscribe(self, characteristic: str) -> None:
         """Its notifications come from `receive`."""
-        async with self._using(characteristic) as client:
-            await client.start_notify(characteristic, lambda _, data: self._arrived(characteristic, data))
+
+        def keep(_: object, data: bytearray) -> None:
+            self._arrived(characteristic, data)
+
+        await self._use(characteristic, lambda client: client.start_notify(characteristic, keep))
 
     async def subscribe_replies(self, characteristic: str) -> None:
         """Its notifications come from `reply`."""
@@ -160,8 +158,7 @@ class Gatt(Link):
             with suppress(asyncio.QueueFull):
                 replies.put_nowait(bytes(data))
 
-        async with self._using(characteristic) as client:
-            await client.start_notify(characteristic, keep)
+        await self._use(characteristic, lambda client: client.start_notify(characteristic, keep))
 
     async def reply(self, characteristic: str, start: bytes) -> bytes:
         """The next one that starts so."""
@@ -176,16 +173,15 @@ class Gatt(Link):
     async def poll(self, characteristic: str) -> None:
         """If the device offers it, its value comes from `receive`."""
         if self.offers(characteristic):
-            # Some devices refuse a read until they are paired. A lost link shows in `receive`.
+            # A pairing that fails can end the link, so a refused read starts none. A loss shows in `receive`.
             with suppress(LinkError):
-                async with self._using(characteristic) as client:
-                    self._arrived(characteristic, await client.read_gatt_char(characteristic))
+                async with calling("Reading", CALL_S):
+                    self._arrived(characteristic, await self._connected.read_gatt_char(characteristic))
 
     async def write(self, characteristic: str, data: bytes, response: bool = False) -> None:
-        async with self._using(characteristic) as client:
-            found = client.services.get_characteristic(characteristic)
-            unanswered = found is not None and "write-without-response" in found.properties
-            await client.write_gatt_char(characteristic, data, response or not unanswered)
+        found = self._connected.services.get_characteristic(characteristic)
+        answered = response or found is None or "write-without-response" not in found.properties
+        await self._use(characteristic, lambda client: client.write_gatt_char(characteristic, data, answered))
 
     async def receive(self) -> Arrival:
         while not self._waiting and self._connected:
@@ -198,8 +194,9 @@ class Gatt(Link):
             self._client = None
             # This also frees the D-Bus connection of a client that the device has already left.
             with suppress(LinkError):
-                async with _calling("Disconnecting", _CALL_S):
+                async with calling("Disconnecting", CALL_S):
                     await client.disconnect()
+        await self._radio.agent.release(self)
 
 
 class Uart(ByteLink):
@@ -209,7 +206,11 @@ class Uart(ByteLink):
         self._gatt = gatt
 
     async def open(self) -> None:
-        await self._gatt.open()
+        try:
+            await self._gatt.open()
+        except LinkError as problem:
+            hint = " If it is Bluetooth Classic, write rfcomm in place of address."
+            raise LinkError(problem.reason, f"{problem}{hint * (problem.reason == 'not_found')}") from None
         await self._gatt.subscribe(_UART_NOTIFY)
 
     async def receive(self) -> Arrival:

@@ -40,6 +40,16 @@ class Arrival(NamedTuple):
     characteristic: str = ""
 
 
+async def ready(descriptor: int, to_write: bool = False) -> None:
+    """Wait until it can be read, or written."""
+    loop, event = asyncio.get_running_loop(), asyncio.Event()
+    (loop.add_writer if to_write else loop.add_reader)(descriptor, event.set)
+    try:
+        await event.wait()
+    finally:
+        (loop.remove_writer if to_write else loop.remove_reader)(descriptor)
+
+
 class Link:
     advice: str | None = None
     """A set-up fault that does not stop the samples."""

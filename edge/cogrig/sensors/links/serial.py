@@ -14,7 +14,7 @@ from typing import NamedTuple
 import serial
 from serial.tools import list_ports
 
-from cogrig.sensors.links.link import Arrival, ByteLink, LinkError
+from cogrig.sensors.links.link import Arrival, ByteLink, LinkError, ready
 
 USB_SERIAL, BY_ID = Path("/sys/bus/usb-serial/devices"), Path("/dev/serial/by-id")
 
@@ -47,10 +47,19 @@ def _explain(port: str, error: Exception) -> LinkError:
     if code == errno.ENOENT:
         remedy = "Plug it in, or see `cogrig scan`."
         if "rfcomm" in port:
-            remedy = f"Pair the device, then run `sudo rfcomm bind {port} ADDRESS`."
+            remedy = f'Write rfcomm = "ADDRESS" in place of port, or run `sudo rfcomm bind {port} ADDRESS`.'
+        elif Path(port).name == "serial0":
+            remedy = "Run systemd/install.sh, which enables the Pi's UART, and reboot."
         return LinkError("not_found", f"{port} does not exist. {remedy}")
     cause = os.strerror(code) if code else "it does not take these serial settings"
     return LinkError("not_found", f"{port} cannot be opened: {cause}. Check the port and the device.")
+
+
+def _only_match(pattern: str) -> str:
+    ports = glob.glob(pattern)  # noqa: PTH207 (Path.glob takes no absolute pattern)
+    if len(ports) > 1:
+        raise LinkError("not_found", f"{pattern} matches {len(ports)} ports. Name one of them.")
+    return ports[0] if ports else pattern
 
 
 class Port(NamedTuple):
@@ -70,12 +79,21 @@ def usb_ports() -> list[Port]:
     ]
 
 
+def port_fault(pattern: str) -> str | None:
+    """Why a sensor's `port` could not be opened, told without opening it."""
+    try:
+        port = _only_match(pattern)
+        Path(port).stat()
+    except LinkError as problem:
+        return str(problem)
+    except OSError as error:
+        return str(_explain(port, error))
+    return None if os.access(port, os.R_OK | os.W_OK) else str(_no_permission(port))
+
+
 def port_faults() -> list[str]:
     """What can be told without opening a port."""
-    faults = [
-        latency_advice(path) if os.access(path, os.R_OK | os.W_OK) else str(_no_permission(path))
-        for path, _, _ in usb_ports()
-    ]
+    faults = [port_fault(path) or latency_advice(path) for path, _, _ in usb_ports()]
     return list(filter(None, faults))
 
 
@@ -102,10 +120,7 @@ class SerialLink(ByteLink):
                 return ports[0]
             if not ports and os.path.realpath(self._pattern) in identities:
                 raise LinkError("not_found", f"{self._pattern} is now another USB device. Plug this one in.")
-        ports = glob.glob(self._pattern)  # noqa: PTH207 (Path.glob takes no absolute pattern)
-        if len(ports) > 1:
-            raise LinkError("not_found", f"{self._pattern} matches {len(ports)} ports. Name one of them.")
-        return ports[0] if ports else self._pattern
+        return _only_match(self._pattern)
 
     def _open(self) -> serial.Serial:
         identities = _usb_identities()
@@ -138,12 +153,7 @@ class SerialLink(ByteLink):
 
     async def receive(self) -> Arrival:
         while not (data := self._read()):
-            loop, readable, descriptor = asyncio.get_running_loop(), asyncio.Event(), self._serial.fileno()
-            loop.add_reader(descriptor, readable.set)
-            try:
-                await readable.wait()
-            finally:
-                loop.remove_reader(descriptor)
+            await ready(self._serial.fileno())
         return Arrival(time.monotonic(), data)
 
     async def write(self, data: bytes) -> None:
