@@ -17,7 +17,7 @@ from cogrig.engine.alerts import OverloadRule
 from cogrig.engine.budgets import ESSENTIAL, METHODS, BudgetRule
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.devices import DEVICES, device_name
-from cogrig.wearer.settings import CueSettings, MessageRule
+from cogrig.wearer.settings import CueSettings, MessageRule, PowerSettings
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "overload": OverloadRule,
     "cues": CueSettings,
     "messages": MessageRule,
+    "power": PowerSettings,
 }
 
 S = TypeVar("S", bound=msgspec.Struct)
@@ -55,6 +56,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     overload: OverloadRule = OverloadRule()
     cues: CueSettings = CueSettings()
     messages: MessageRule = MessageRule()
+    power: PowerSettings = PowerSettings()
     budgets: dict[str, BudgetRule] = {}
     senders: dict[str, str] = {}
     sensor: tuple[Sensor, ...] = ()
@@ -130,18 +132,26 @@ def _budgets(given: object, folder: Path) -> dict[str, BudgetRule]:
     return rules
 
 
+def bluetooth_address(sensor: Sensor) -> str:
+    """Or its advertised name. Empty for a sensor on another link."""
+    return str(getattr(sensor, "address", "") or getattr(sensor, "rfcomm", ""))
+
+
 def _check_rig(sensors: tuple[Sensor, ...]) -> None:
     devices = [each for each in sensors if isinstance(each, Device)]
     if len(devices) < len(sensors) > 1:
         raise CogrigError('"simulated" stands for a whole rig. Remove it, or the other sensors.')
-    places = [str(getattr(each, "address", "")).upper() or getattr(each, "port", "") for each in devices]
+    places = [bluetooth_address(each).upper() or getattr(each, "port", "") for each in devices]
     sites = [name for each in devices for s in each.streams if s.kind == "eeg" for name in s.channels]
     for values, message in (
         (
             [each.label for each in sensors],
             'two sensors are called {}. Give each its own, as in name = "left".',
         ),
-        ([place for place in places if isinstance(place, str)], "two sensors are at {}. Correct one."),
+        (
+            [place for place in places if place and isinstance(place, str)],
+            "two sensors are at {}. Correct one.",
+        ),
         (sites, "two sensors have the site {}. Correct one."),
     ):
         if twice := [value for value, count in Counter(values).items() if count > 1]:

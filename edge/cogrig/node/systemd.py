@@ -1,4 +1,4 @@
-"""Tells systemd that a service is ready, and that it is still doing its work."""
+"""Tells systemd that a service is ready, that it is still doing its work, and when to power off."""
 
 from __future__ import annotations
 
@@ -6,7 +6,18 @@ import math
 import os
 import socket
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
+
+
+def power_switch() -> Callable[[], None] | None:
+    """What asks for a clean power-off. Only the service has one, so a laptop is never switched off.
+
+    The service has no privileges. It makes a file, for which `cogrig-poweroff.path` waits.
+    """
+    request = os.environ.get("COGRIG_POWER_OFF_FILE")
+    return Path(request).touch if request else None
 
 
 class Service:

@@ -89,8 +89,13 @@ class CuePolicy:
         elif isinstance(reading, Alert):
             sensor = reading.sensor if isinstance(reading.sensor, str) else ""
             channels = list(reading.channels) if isinstance(reading.channels, dict) else []
+            battery = f"{'Rig' if sensor == 'node' else sensor} battery low."
+            if (reading.kind, reading.reason) == ("battery_low", "empty"):
+                # There is no time to wait for the limit on repeats.
+                battery = "Rig battery empty. Switching off."
+                self._said.pop("battery", None)
             known = {
-                "battery_low": ("battery", f"{'Rig' if sensor == 'node' else sensor} battery low.", 0.0),
+                "battery_low": ("battery", battery, 0.0),
                 "sensor_lost": ("sensor", f"No signal from {sensor}.", _SETTLE_S),
                 "poor_signal": ("electrode", _electrodes(channels, reading.reason), 0.0),
                 "performance_drop": ("break", "Take a break.", 0.0),

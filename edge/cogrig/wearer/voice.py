@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 import subprocess
 import threading
 from dataclasses import dataclass, field
+from pathlib import Path
+
+from cogrig.core.system import is_bluetooth_address, read_attribute
 
 _COMMAND = ("espeak-ng", "--stdin", "-b", "1", "-s", "160")
 _LONGEST_S = 90.0
@@ -14,6 +18,25 @@ _LONGEST_S = 90.0
 def speakable(text: str) -> str:
     """espeak-ng takes control characters as commands, and what stands in double brackets as phonemes."""
     return re.sub(r"[\[\]]", " ", "".join(c if c.isprintable() else " " for c in text))
+
+
+def _usb_card(root: Path) -> str | None:
+    """A microphone or a webcam is a USB card too, but has no playback."""
+    for card in sorted(root.glob("proc/asound/card[0-9]*")):
+        if (card / "usbid").exists() and any(card.glob("pcm*p")):
+            return f"plughw:CARD={read_attribute(card / 'id')}"
+    return None
+
+
+def output_device(setting: str, root: Path = Path("/")) -> str | None:
+    """ALSA's name for an `audio_device`: empty for the default, and None for a USB card that is absent."""
+    if is_bluetooth_address(setting):
+        return f"bluealsa:DEV={setting.upper()},PROFILE=a2dp"
+    if setting.lower() == "usb":
+        return _usb_card(root)
+    # Where nobody has chosen a default, it is a Pi's HDMI or its jack, even with a USB earpiece plugged in.
+    is_chosen = os.environ.keys() & {"XDG_RUNTIME_DIR", "PULSE_SERVER"} or (root / "etc/asound.conf").exists()
+    return setting if setting or is_chosen else _usb_card(root) or ""
 
 
 @dataclass
@@ -26,15 +49,15 @@ class Utterance:
     def cut(self) -> None:
         self._cut.set()
 
-    def start(self, text: str) -> None:
-        threading.Thread(target=self._speak, args=(text,), name="voice").start()
-
-    def _speak(self, text: str) -> None:
+    def say(self, text: str, device: str | None) -> None:
         """The text goes in on standard input, so it meets neither a shell nor an option parser."""
-        pipe = subprocess.PIPE
+        pipe, command = subprocess.PIPE, [*_COMMAND, *(["-d", device] if device else [])]
         try:
-            with subprocess.Popen(_COMMAND, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe) as process:
-                self.problem = self._follow(process, speakable(text).encode())
+            if device is None:
+                self.problem = "no USB sound card is plugged in"
+            else:
+                with subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe) as process:
+                    self.problem = self._follow(process, speakable(text).encode())
         except OSError as error:
             self.problem = f"espeak-ng does not start ({error.strerror})"
         self.heard = self.problem is None
@@ -54,8 +77,8 @@ class Utterance:
         return "it was cut short"
 
 
-def speak(text: str) -> Utterance:
-    """Never waits."""
+def speak(text: str, audio_device: str = "") -> Utterance:
+    """Never waits. The device is looked up each time, so an earpiece may be plugged in later."""
     utterance = Utterance()
-    utterance.start(text)
+    threading.Thread(target=lambda: utterance.say(text, output_device(audio_device)), name="voice").start()
     return utterance

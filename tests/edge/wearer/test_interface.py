@@ -16,13 +16,14 @@ from cogrig.core.readings import Alert, Baseline, Workload
 from cogrig.wearer import gpio, interface, voice
 from cogrig.wearer.mailbox import Mailbox
 from cogrig.wearer.settings import CueSettings, MessageRule
+from tests.hardware.sysfs import write
 from tests.mqtt import eventually
 
 PINS = {"buzzer_pin": 18, "led_pin": 27, "button_pin": 17}
 
 
-def spoken(text):
-    utterance = voice.speak(text)
+def spoken(text, *device):
+    utterance = voice.speak(text, *device)
     eventually(lambda: utterance.heard is not None)
     return utterance
 
@@ -60,6 +61,38 @@ def test_espeaks_own_commands_are_not_obeyed(sound_card):
     assert np.abs(sound_card()).max() > 5000
 
 
+@pytest.mark.parametrize(
+    ("setting", "pcm", "arguments"),
+    [("plughw:CARD=Ear", "plughw", ["CARD"]), ("00:1b:66:0a:0b:0c", "bluealsa", ["DEV", "PROFILE"])],
+)
+def test_the_voice_plays_on_the_device_that_is_set(sound_card, tmp_path, setting, pcm, arguments):
+    # The stand-in device writes to a file that is named after the arguments that it is given.
+    declared = " ".join(f"@args.{i} {name} @args.{name}.type string" for i, name in enumerate(arguments))
+    path = f'{{ @func concat strings [ "{tmp_path}/heard" {" ".join(f"${name}" for name in arguments)} ] }}'
+    (tmp_path / "alsa.conf").write_text(
+        f"pcm.{pcm} {{ {declared} type file; slave.pcm.type null; file {path} format raw; truncate false }}"
+    )
+    assert (spoken("Ready.").heard, spoken("Ready.", setting).heard) == (False, True)
+    assert np.abs(sound_card()).max() > 5000
+    assert (tmp_path / {"plughw": "heardEar", "bluealsa": "heard00:1B:66:0A:0B:0Ca2dp"}[pcm]).exists()
+
+
+def test_a_usb_earpiece_is_found_unless_a_default_has_been_chosen(tmp_path, monkeypatch):
+    cards = {"card0/id": "vc4hdmi", "card0/pcm0p/info": "", "card1/id": "Webcam", "card1/usbid": "046d:0825"}
+    write(tmp_path / "proc/asound", cards | {"card1/pcm0c/info": ""})
+    for name in ("PULSE_SERVER", "XDG_RUNTIME_DIR"):
+        monkeypatch.delenv(name, raising=False)
+
+    def devices():
+        return [voice.output_device(setting, tmp_path) for setting in ("", "usb")]
+
+    assert devices() == ["", None]
+    write(tmp_path / "proc/asound/card2", {"id": "Ear\n", "usbid": "0d8c:0014", "pcm0p/info": ""})
+    assert devices() == ["plughw:CARD=Ear"] * 2
+    write(tmp_path, {"etc/asound.conf": ""})
+    assert devices() == ["", "plughw:CARD=Ear"]
+
+
 def test_no_sound_card_or_no_espeak_is_noticed(program, monkeypatch):
     program("espeak-ng")
     assert (spoken("Ready.").heard, spoken("Ready.").problem) == (False, "espeak-ng finds no audio output")
@@ -76,7 +109,7 @@ class Wearer:
         for module in (interface, gpio):
             monkeypatch.setattr(module, "time", clock)
         monkeypatch.setattr(
-            interface, "speak", lambda _: voice.Utterance(audible, None if audible else "no card")
+            interface, "speak", lambda *_: voice.Utterance(audible, None if audible else "no card")
         )
         setting = interface.InterfaceSettings(CueSettings(**settings), MessageRule(), True, False)
         made = interface.WearerInterface(setting, Mailbox(folder / "messages.json", wearer), self._retake)
