@@ -79,7 +79,7 @@ def run(
             "There is no input to read. Pass --replay FILE, or a --config with what `cogrig scan` prints."
         )
     options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
-    source = open_together(files, options) if files else open_rig(config.sensor)
+    source = open_together(files, options) if files else open_rig(config.sensor, config.cues.earpiece)
     origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
     if origin == "sensors" and speed != 1:
         raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")

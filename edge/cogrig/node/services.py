@@ -61,7 +61,7 @@ class Services:
         mailbox = Mailbox(folder.messages, config.wearer)
         self._wearer = wearer = WearerInterface(settings, mailbox, pipeline.retake_baseline)
         stack.callback(wearer.close)
-        status = StatusSource(pipeline, scheduler, rig, storage.quota, wearer, report)
+        status = StatusSource(pipeline, scheduler, rig, storage.quota, wearer, report, config.power)
         senders = Senders(config.senders, storage.writer.run.id)
         self._connections = broker and self._connect(broker, status, senders)
         uplink = self._connections.uplink if self._connections else None

@@ -13,10 +13,12 @@ from cogrig.engine.scheduler import TickScheduler
 from cogrig.node.health import Health
 from cogrig.node.pipeline import Pipeline
 from cogrig.node.quota import Quota
+from cogrig.node.systemd import power_switch
 from cogrig.sensors.rig import Rig
 from cogrig.sync.status import Status, StreamStatus
 from cogrig.wearer.interface import WearerInterface
 from cogrig.wearer.power import Power
+from cogrig.wearer.settings import PowerSettings
 
 
 @dataclass
@@ -27,10 +29,11 @@ class StatusSource:
     quota: Quota
     wearer: WearerInterface
     report: Callable[[Reading], None]
+    power: PowerSettings
     health: Health = field(default_factory=Health)
 
     def __post_init__(self) -> None:
-        self._power = Power() if self.rig else None
+        self._power = Power(settings=self.power, switch_off=power_switch()) if self.rig else None
 
     def check_power(self) -> None:
         if self._power and (alert := self._power.look(0.0)):

@@ -153,7 +153,9 @@ class WearerInterface:
         self._out.append(cue)
         self._panel.beep(cue.kind)
         self._utterance = (
-            speak(cue.text) if self._setting.cues.voice else Utterance(False, self._voice_problem)
+            speak(cue.text, self._setting.cues.audio_device)
+            if self._setting.cues.voice
+            else Utterance(False, self._voice_problem)
         )
 
     def _finish(self, utterance: Utterance) -> None:

@@ -79,6 +79,7 @@ class Bitalino(SerialDevice, frozen=True, kw_only=True, tag="bitalino"):
     rate: float = 1000.0
 
     inputs: ClassVar[int] = 6
+    usual_pin: ClassVar[str] = "1234"
 
     def __post_init__(self) -> None:
         super().__post_init__()
