@@ -14,12 +14,33 @@ here=$(cd "$(dirname "$0")" && pwd)
 root=${DESTDIR:-}
 config=${2:-}
 case "${1:-} $#" in
-  "node 1" | "node 2") unit=cogrig extra="" packages=(python3-venv bluez espeak-ng python3-gpiozero python3-lgpio) ;;
+  "node 1" | "node 2") unit=cogrig extra="" packages=(python3-venv bluez rfkill espeak-ng python3-gpiozero python3-lgpio) ;;
   "host 1") unit=cogrig-host extra="[host]" packages=(python3-venv) ;;
   *) fail "Say what to install: node [RIG.toml], or host." ;;
 esac
 [ -z "$config" ] || [ -f "$config" ] || fail "$config does not exist. Give the file from cogrig-host enroll."
 [ -n "$root" ] || [ "$(id -u)" = 0 ] || fail "It needs root. Run it with sudo."
+
+# The kernel's name for the machine picks the packages, and Python's word size picks their wheels.
+machine=$(uname -m)
+python=$("${PYTHON:-python3}" -c 'import struct, sys; print(8 * struct.calcsize("P"), *sys.version_info[:2])') ||
+  fail "Python does not start. Run: sudo apt install python3"
+read -r bits major minor <<<"$python"
+use64="Write the 64-bit Raspberry Pi OS to the card; a Pi 3, a Zero 2 W and all later ones run it."
+[ "$major" = 3 ] && [ "$minor" -ge 11 ] || fail "Python is $major.$minor, and cogrig needs 3.11. $use64"
+case "$bits $machine $minor" in
+  "64 "*) ;;
+  "32 armv7l 11") packages+=(libopenblas0) ;;
+  "32 aarch64 11" | "32 armv8l 11")
+    fail "This is a 32-bit system on a 64-bit kernel, so pip would ask for wheels that do not exist. $use64" \
+      "Or, before the Pi 5, put arm_64bit=0 in /boot/firmware/config.txt and reboot." ;;
+  *) fail "There is no TensorFlow Lite for 32-bit Python $major.$minor on $machine. $use64" ;;
+esac
+
+# BlueALSA carries sound to a Bluetooth earpiece. It would take a desktop's headsets from its sound server.
+if [ "$unit" = cogrig ] && [ ! -e "$root/usr/bin/pipewire" ] && [ ! -e "$root/usr/bin/pulseaudio" ]; then
+  packages+=(bluez-alsa-utils libasound2-plugin-bluez)
+fi
 
 if [ -z "$root" ] && [ "$(dpkg-query -W -f '${db:Status-Status}\n' "${packages[@]}" 2>&1 | sort -u)" != installed ]; then
   apt-get update -qq
@@ -30,7 +51,7 @@ fi
 [ -x "$root/opt/cogrig/bin/pip" ] || "${PYTHON:-python3}" -m venv --system-site-packages "$root/opt/cogrig"
 pins=(-c "$here/../constraints.txt")
 # 32-bit ARM needs an older numpy than the pinned one.
-[ "$(uname -m)" != armv7l ] || pins=()
+[ "$machine" != armv7l ] || pins=()
 "$root/opt/cogrig/bin/pip" install --quiet --disable-pip-version-check "${pins[@]}" "$here/..$extra"
 
 install -d "$root/etc/cogrig" "$root/usr/local/bin"
@@ -42,6 +63,7 @@ systemd-sysusers --root="${root:-/}"
 rig=$root/etc/cogrig/rig.toml
 if [ "$unit" = cogrig ]; then
   install -D -m 644 "$here/70-cogrig.rules" "$root/etc/udev/rules.d/70-cogrig.rules"
+  install -m 644 "$here"/cogrig-{unblock.service,poweroff.path,poweroff.service} "$root/etc/systemd/system"
   if [ -n "$config" ] && ! cmp -s "$config" "$rig"; then
     # One that it replaces may hold the only copy of the sensors.
     install -m 600 --backup=numbered "$config" "$rig"
@@ -49,6 +71,7 @@ if [ "$unit" = cogrig ]; then
   [ -f "$rig" ] || install -m 600 /dev/null "$rig"
   chmod 600 "$rig"
   [ "$(id -u)" != 0 ] || chown "$(awk -F: '$1 == "cogrig" { print $3 ":" $4 }' "$root/etc/passwd")" "$rig"
+  "$here/enable-interfaces.sh" "$root/boot/firmware" "$rig"
 fi
 
 systemctl --quiet --root="${root:-/}" enable "$unit.service"
@@ -56,7 +79,7 @@ if [ -z "$root" ] && [ -d /run/systemd/system ]; then
   systemctl daemon-reload
   if [ "$unit" = cogrig ]; then
     udevadm control --reload
-    udevadm trigger --subsystem-match=tty --subsystem-match=usb-serial --subsystem-match=gpio
+    udevadm trigger --subsystem-match={tty,usb-serial,gpio,i2c-dev,spidev}
   fi
 fi
 if [ "$unit" = cogrig ] && ! grep -qiE '^\s*(\[+\s*sensor|sensor\s*=)' "$rig"; then
