@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import importlib.util
+import logging
+import re
 import subprocess
 import sys
 import tempfile
@@ -13,7 +15,11 @@ from cogrig.core.errors import CogrigError
 from cogrig.core.files import write_whole
 from cogrig_firmware.package import PACKAGE
 
+log = logging.getLogger(__name__)
+
 _PATIENCE_S = 180
+_ASK_VERSION = "import sys; print('port', sys.platform, *sys.implementation.version[:2])"
+_HARD_TIMER_SINCE = (1, 26)
 
 
 def copy_to_board(files: Mapping[str, bytes], port: str) -> None:
@@ -25,7 +31,7 @@ def copy_to_board(files: Mapping[str, bytes], port: str) -> None:
     tops = list(dict.fromkeys(name.partition("/")[0] for name in files))
     check = ["exec", "import ulab", "+"] if PACKAGE in tops else []
     device = port if port == "auto" else f"port:{Path(port).absolute() if Path(port).exists() else port}"
-    steps = ["connect", device, "+", *check, "cp", "-r", *tops, ":", "+", "reset"]
+    steps = ["connect", device, "+", "exec", _ASK_VERSION, "+", *check, "cp", "-r", *tops, ":", "+", "reset"]
     command = [sys.executable, "-m", "mpremote", *steps]
     with tempfile.TemporaryDirectory() as scratch:
         for name, content in files.items():
@@ -47,4 +53,11 @@ def copy_to_board(files: Mapping[str, bytes], port: str) -> None:
         raise CogrigError(
             f"mpremote could not copy to the board ({said[-1][:200]}). Plug in one that runs MicroPython, "
             "name its --port, and stop whatever else has that open."
+        )
+    pico = re.search(r"port rp2 (\d+) (\d+)", done.stdout)
+    if pico and (int(pico[1]), int(pico[2])) < _HARD_TIMER_SINCE:
+        log.warning(
+            "This Pico has MicroPython %s.%s, whose timer waits for Python, so samples can be late or lost. "
+            "Flash 1.26 or later, and deploy again.",
+            *pico.groups(),
         )

@@ -53,6 +53,14 @@ def test_a_board_without_ulab_is_refused_an_export(board, export, tmp_path):
         copy_to_board(build_pod(export, (), None, "pico", "usb", ()).files, str(tmp_path / "tty"))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("minor", "warns"), [("25", True), ("26", False)])
+def test_a_pico_without_the_hard_timer_is_told_to_upgrade(board, tmp_path, caplog, minor, warns):
+    board("", minor)
+    copy_to_board(build_pod(None, ["EDA"], None, "pico", "usb", ()).files, str(tmp_path / "tty"))
+    assert ("has MicroPython 1.25" in caplog.text, "Flash 1.26" in caplog.text) == (warns, warns)
+
+
 def test_a_missing_board_is_one_line(refuses, tmp_path):
     assert "name its --port" in refuses(
         "cogrig-firmware", "deploy", "--sites=EDA", "--port", tmp_path / "tty"

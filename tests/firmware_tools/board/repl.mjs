@@ -1,4 +1,4 @@
-// node repl.mjs RUNTIME FOLDER [MODULE THAT IT LACKS]
+// node repl.mjs RUNTIME FOLDER [MODULE THAT IT LACKS [MINOR VERSION, FOR A PICO]]
 //
 // MicroPython's REPL on standard input and output, as a board has it on its serial port.
 // machine.reset() saves the board's files into FOLDER, and ends it.
@@ -6,7 +6,7 @@ import fs from "node:fs";
 import path from "node:path";
 import { pathToFileURL } from "node:url";
 
-const [runtime, folder, lacking] = process.argv.slice(2);
+const [runtime, folder, lacking, minor] = process.argv.slice(2);
 const { loadMicroPython } = await import(pathToFileURL(path.join(runtime, "micropython.mjs")));
 let printed = "";
 const send = (bytes) => (printed += Buffer.from(bytes).toString("latin1"));
@@ -47,6 +47,15 @@ def refuse(name, *rest, usual=builtins.__import__):
         raise ImportError("no module named '${lacking}'")
     return usual(name, *rest)
 builtins.__import__ = refuse`);
+}
+if (minor) {
+  board.runPython(`
+import builtins
+class Pico:
+    platform = "rp2"
+    class implementation:
+        version = (1, ${minor}, 0, "")
+builtins.__import__ = lambda name, *rest, usual=builtins.__import__: Pico if name == "sys" else usual(name, *rest)`);
 }
 board.replInit();
 const buffer = Buffer.alloc(4096);
