@@ -29,7 +29,7 @@ def beat_times(ecg, rate):
 def command(files, pins, folder, **bench):
     """`pins` has the counts on each. The options are those of `board/bench.py`."""
     usual = {"board": "pico", "samples": len(next(iter(pins.values()))), "real_time": False, "stalls": []}
-    usual |= {"mtu": 23, "refused": [], "leaves_after": None}
+    usual |= {"mtu": 23, "refused": [], "leaves_after": None, "jam": [0, 0], "hard_timer": True, "busy": []}
     stand_ins = {path.name: path.read_bytes() for path in STAND_INS.glob("*.py")}
     signals = {f"pin{pin}.bin": np.asarray(values).astype("<u2").tobytes() for pin, values in pins.items()}
     board = files | stand_ins | signals | {"bench.json": json.dumps(usual | bench).encode()}

@@ -46,7 +46,21 @@ def test_every_count_of_the_adc_reaches_the_node_under_its_own_number(board, pin
         numbers, (values,) = decoded(Pod(port="p", sites=sites, rate=rate), [data], kind)
         assert len(numbers) > len(RAMP) - rate / 10
         assert numbers == list(range(len(numbers)))
-        assert values == pytest.approx(expected[: len(numbers)], abs=1e-6)
+        # An ESP32 gives whole millivolts, which are 19.9 counts.
+        assert values == pytest.approx(expected[: len(numbers)], abs=1e-6 if board == "pico" else 10.5)
+
+
+@pytest.mark.parametrize(("board", "pin"), [("esp32", 36), ("pico", 26)])
+def test_samples_that_a_scheduled_timer_drops_are_a_gap_of_their_own_length(board, pin, tmp_path):
+    built, busy = files(["EDA"], 128, board, scales=[f"EDA={AS_COUNTS}"]), [[203, 30], [500, 3], [901, 400]]
+    data = pods.sent(built, {pin: RAMP}, tmp_path, board=board, hard_timer=False, busy=busy)
+    numbers, (values,) = decoded(Pod(port="p", sites=("EDA",), rate=128), [data])
+    assert numbers[:850] == [*range(203), *range(233, 880)]
+    assert numbers[-190:] == list(range(numbers[-1] - 189, numbers[-1] + 1))
+    assert not set(numbers) & set(range(901, 1301))
+    # The three callbacks that only waited are late, and read what came after them.
+    taken_at = [503 if 500 <= n < 503 else n for n in numbers]
+    assert values == pytest.approx(RAMP[taken_at], abs=10.5)
 
 
 def test_a_stall_that_overruns_the_ring_is_a_gap_and_a_shorter_one_is_nothing(tmp_path):
@@ -151,6 +165,19 @@ def test_over_bluetooth_a_full_queue_or_a_new_central_costs_only_that_packet(tmp
     assert 20 < max(map(len, notified[:59])) <= 182
     assert max(map(len, notified[59:])) == 20
     assert len(adverts) == 2
+
+
+@pytest.mark.parametrize(("jam", "adverts"), [([1000, 6000], 1), ([1000, 13_000], 2)])
+def test_a_pico_w_on_a_stalled_link_queues_little_and_then_goes_on(tmp_path, jam, adverts):
+    built = files(["EDA"], 1000, link="ble", scales=[f"EDA={AS_COUNTS}"])
+    said = list(map(json.loads, pods.sent(built, {26: RAMP}, tmp_path, jam=jam, samples=16_000).splitlines()))
+    notified = [bytes.fromhex(words[0]) for kind, *words in said if kind == "notify"]
+    numbers, (values,) = decoded(Pod(address="a", sites=("EDA",), rate=1000), notified)
+    # Without a bound, the 5 s would queue over 10,000 bytes.
+    assert 2000 < max(words[0] for kind, *words in said if kind == "queued") < 4600
+    assert sum(kind == "advert" for kind, *_ in said) == adverts
+    assert {*range(900), *range(jam[1] + 200, 16_000)} <= set(numbers)
+    assert values == pytest.approx(RAMP[np.array(numbers) % len(RAMP)], abs=1e-6)
 
 
 def test_the_node_finds_it_by_name_and_reads_it_over_nordic_uart(bluez, tmp_path):

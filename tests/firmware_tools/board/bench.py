@@ -14,6 +14,11 @@ REFUSED = _given["refused"]
 """The notifications for which the radio has no room."""
 LEAVES_AFTER = _given["leaves_after"]
 """The notification after which the central goes. The next one keeps the least MTU."""
+JAM = _given["jam"]
+"""From and to which sample number the radio sends nothing, and queues as a Pico W does."""
+HARD_TIMER = _given["hard_timer"] and BOARD == "pico"
+BUSY = dict(_given["busy"])
+"""By sample number: for how many samples Python runs no scheduled callback."""
 _began = time.ticks_ms()
 
 

@@ -4,6 +4,7 @@ import binascii
 import json
 
 import bench
+import machine
 
 _HANDLE, _CENTRAL = 9, 64
 
@@ -20,7 +21,7 @@ class BLE:
     _notified = 0
 
     def active(self, on):
-        self._on = on
+        self._on, self._queue = on, []
 
     def config(self, mtu):
         self._wanted = mtu
@@ -40,9 +41,26 @@ class BLE:
         if bench.MTU > 23 and not self._notified:
             self._handler(21, (_CENTRAL, min(bench.MTU, self._wanted)))
 
+    def gap_disconnect(self, central):
+        _say("queued", sum(map(len, self._queue)))
+        self._queue.clear()
+        self._handler(2, (central, 0, b""))
+
     def gatts_notify(self, central, handle, data):
-        assert (central, handle) == (_CENTRAL, _HANDLE)
+        assert central == _CENTRAL
+        assert handle == _HANDLE
+        if bench.JAM[0] <= machine.Timer.fired < bench.JAM[1]:
+            self._queue.append(bytearray(data))
+            return
+        if self._queue:
+            _say("queued", sum(map(len, self._queue)))
+        while self._queue:
+            _say("notify", bytes(self._queue.pop(0)))
         self._notified += 1
+        if len(data) == 1 and data[0] == 0:
+            # A notification that goes straight out allocates nothing.
+            print('["notify", "00"]')
+            return
         if self._notified in bench.REFUSED:
             raise OSError(12)
         _say("notify", data)

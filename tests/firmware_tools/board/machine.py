@@ -6,6 +6,29 @@ import sys
 import bench
 import micropython
 
+_TICKS, _SCHEDULER_DEPTH = 2**30, 8
+
+
+class Clock:
+    """Stands in for `time`. It passes with the timer, and wraps a second after the start."""
+
+    @staticmethod
+    def ticks_us():
+        return Clock.ticks_add(
+            -1_000_000, (Timer.running and Timer.periods * 1_000_000 // Timer.running.freq) or 0
+        )
+
+    @staticmethod
+    def ticks_add(ticks, delta):
+        return (ticks + delta) % _TICKS
+
+    @staticmethod
+    def ticks_diff(later, earlier):
+        return (later - earlier + _TICKS // 2) % _TICKS - _TICKS // 2
+
+
+sys.modules["time"] = Clock
+
 
 def Pin(number):
     return number
@@ -27,13 +50,21 @@ class ADC:
         def atten(self, attenuation):
             self._in_range = attenuation == self.ATTN_11DB
 
-    def read_u16(self):
+        def read_uv(self):
+            """In whole millivolts."""
+            return round(self._count() * 3300 / 2**16) * 1000
+
+    def _count(self):
         return self._counts[Timer.fired % len(self._counts)] if self._in_range else 0xFFFF
+
+    def read_u16(self):
+        """An ESP32's counts are on no fixed scale. This one's are full at 3.1 V."""
+        return self._count() if bench.BOARD == "pico" else min(self._count() * 33 // 31, 0xFFFF)
 
 
 class Timer:
     PERIODIC = 1
-    fired, running = 0, None
+    fired, periods, running = 0, 0, None
 
     def __init__(self, number):
         if number != {"pico": -1, "esp32": 0}[bench.BOARD]:
@@ -42,6 +73,8 @@ class Timer:
     def init(self, *, freq, mode, callback, hard=False):
         if hard and bench.BOARD == "esp32":
             raise ValueError("hard timers are not implemented")
+        if hard and not bench.HARD_TIMER:
+            raise TypeError("extra keyword arguments given")
         assert mode == self.PERIODIC
         self.freq, self.callback, Timer.running = freq, callback, self
 
@@ -55,6 +88,14 @@ def idle():
     if Timer.fired >= bench.SAMPLES:
         raise KeyboardInterrupt
     for _ in range(bench.STALLS.pop(Timer.fired, 0) or bench.pace(Timer.fired, timer.freq)):
+        if not bench.HARD_TIMER:
+            waited = bench.BUSY.pop(Timer.fired, 0)
+            Timer.fired += waited
+            Timer.periods = Timer.fired + 1
+            for _ in range(min(waited + 1, _SCHEDULER_DEPTH)):
+                timer.callback(timer)
+            Timer.fired += 1
+            continue
         # As in an interrupt, to allocate is an error.
         micropython.heap_lock()
         try:

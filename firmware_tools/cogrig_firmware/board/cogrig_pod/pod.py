@@ -5,7 +5,7 @@ import sys
 import machine
 
 from . import packets, settings
-from .sampler import Reader, Sampler
+from .sampler import COUNTER_MASK, Reader, Sampler
 
 
 class Pod:
@@ -29,7 +29,10 @@ class Pod:
         if block := reader.take():
             if reader.tick == 0:
                 self._write(self._pack(packets.DESCRIPTION, reader.first, settings.DESCRIPTION))
-            self._write(self._pack(packets.SAMPLES, reader.first, block))
+            size = self.sampler.frame_bytes
+            for start, end in reader.runs:
+                counter = (reader.first + start) & COUNTER_MASK
+                self._write(self._pack(packets.SAMPLES, counter, block[start * size : end * size]))
         elif readings and (block := readings.reader.take()) and (reading := readings.take(block)):
             self._write(self._pack(packets.READING, readings.reader.first, reading))
         return bool(block)

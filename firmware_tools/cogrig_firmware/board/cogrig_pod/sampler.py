@@ -1,17 +1,24 @@
 """Samples the ADC from a timer into a ring, which others read at their own pace."""
 
+from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
+
 import machine
 
 from . import settings
 
 TICKS_PER_SECOND = 10
-_COUNTER_MASK = 0xFFFFFF
+COUNTER_MASK = 0xFFFFFF
+_IS_ESP32 = settings.BOARD == "esp32"
+_FULL_SCALE_MV = 3300
+_PERIOD_US, _PERIOD_REST = divmod(1_000_000, settings.RATE)
+_QUEUED_CALLS = 8
+"""MicroPython keeps so many scheduled callbacks, and drops the rest without a word."""
 
 
 class Sampler:
     def __init__(self) -> None:
         self._adcs = tuple(machine.ADC(machine.Pin(pin)) for pin in settings.PINS)
-        for adc in self._adcs if settings.BOARD == "esp32" else ():
+        for adc in self._adcs if _IS_ESP32 else ():
             adc.atten(machine.ADC.ATTN_11DB)
         self.frame_bytes = 2 * len(self._adcs)
         # A power of two, so that the ring and the counter wrap together.
@@ -19,29 +26,52 @@ class Sampler:
         while self.frames < 2 * settings.RATE:
             self.frames *= 2
         self.ring = memoryview(bytearray(self.frames * self.frame_bytes))
-        self.count = 0
-        self._timer = machine.Timer(0 if settings.BOARD == "esp32" else -1)
+        self.missed = bytearray(self.frames)
+        """1 for each frame of the ring in whose time no sample was taken."""
+        self.count = self._due = self._due_rest = 0
+        self._timer = machine.Timer(0 if _IS_ESP32 else -1)
 
     def start(self) -> None:
-        options = {"freq": settings.RATE, "mode": machine.Timer.PERIODIC, "callback": self._sample}
+        options = {"freq": settings.RATE, "mode": machine.Timer.PERIODIC}
         try:
-            self._timer.init(hard=True, **options)
+            self._timer.init(hard=True, callback=self._sample, **options)
         except (TypeError, ValueError):
-            # This port can only schedule a callback, which then waits for an FFT or a collection to end.
-            self._timer.init(**options)
+            # An ESP32, or a Pico before MicroPython 1.26, can only schedule a callback, which then waits for
+            # an FFT or a collection to end.
+            self._due = ticks_add(ticks_us(), _PERIOD_US)
+            self._timer.init(callback=self._sample_by_clock, **options)
 
     def stop(self) -> None:
         self._timer.deinit()
+
+    def _sample_by_clock(self, timer: object) -> None:
+        """Numbers the samples by the clock, so that dropped callbacks are counted."""
+        late = ticks_diff(ticks_us(), self._due)
+        if late < -_PERIOD_US // 2:
+            return
+        missed = late // _PERIOD_US if late >= _QUEUED_CALLS * _PERIOD_US else 0
+        for i in range(min(missed, self.frames)):
+            self.missed[(self.count + i) & (self.frames - 1)] = 1
+        self.count = (self.count + missed) & COUNTER_MASK
+        self.missed[self.count & (self.frames - 1)] = 0
+        self._sample(timer)
+        rest = self._due_rest + (missed + 1) * _PERIOD_REST
+        self._due = ticks_add(self._due, (missed + 1) * _PERIOD_US + rest // settings.RATE)
+        self._due_rest = rest % settings.RATE
 
     def _sample(self, _timer: object) -> None:
         # This is an interrupt, so it must not allocate.
         ring, at = self.ring, (self.count & (self.frames - 1)) * self.frame_bytes
         for adc in self._adcs:
-            value = adc.read_u16()
+            if _IS_ESP32:
+                # Its raw counts have no fixed scale. These volts use the chip's own factory calibration.
+                value = min((adc.read_uv() // 1000 * 0x10000 + _FULL_SCALE_MV // 2) // _FULL_SCALE_MV, 0xFFFF)
+            else:
+                value = adc.read_u16()
             ring[at] = value & 0xFF
             ring[at + 1] = value >> 8
             at += 2
-        self.count = (self.count + 1) & _COUNTER_MASK
+        self.count = (self.count + 1) & COUNTER_MASK
 
 
 class Reader:
@@ -53,20 +83,33 @@ class Reader:
         self._next, self.tick = sampler.count, -1
         """`tick` is the latest block's place in its second."""
         self.first, self.skipped = 0, False
-        """The number of its first sample, and whether samples were lost before it."""
+        """The number of its first sample, and whether samples were lost before it or within it."""
+        self.runs: list[tuple[int, int]] = []
+        """The start and end of each stretch of it that was sampled. The rest of the block is stale."""
 
     def take(self) -> memoryview | None:
         """Little-endian counts, input varying fastest; None if they are not all there yet."""
         sampler, rate, tick = self._sampler, settings.RATE, (self.tick + 1) % TICKS_PER_SECOND
         size = -tick * rate // TICKS_PER_SECOND - -(tick + 1) * rate // TICKS_PER_SECOND
-        if (sampler.count - self._next) & _COUNTER_MASK < size:
+        if (sampler.count - self._next) & COUNTER_MASK < size:
             return None
         self.skipped = False
-        while (sampler.count - self._next) & _COUNTER_MASK > sampler.frames - rate // 4:
-            self._next, self.skipped = (self._next + rate) & _COUNTER_MASK, True
+        while (sampler.count - self._next) & COUNTER_MASK > sampler.frames - rate // 4:
+            self._next, self.skipped = (self._next + rate) & COUNTER_MASK, True
         start, length = (self._next & (sampler.frames - 1)) * sampler.frame_bytes, size * sampler.frame_bytes
         head = min(length, len(sampler.ring) - start)
         self._block[:head] = sampler.ring[start : start + head]
         self._block[head:length] = sampler.ring[: length - head]
-        self.tick, self.first, self._next = tick, self._next, (self._next + size) & _COUNTER_MASK
+        self._find_runs(size)
+        self.tick, self.first, self._next = tick, self._next, (self._next + size) & COUNTER_MASK
         return self._block[:length]
+
+    def _find_runs(self, size: int) -> None:
+        missed, mask, start, self.runs = self._sampler.missed, self._sampler.frames - 1, 0, []
+        for i in range(size + 1):
+            if i == size or missed[(self._next + i) & mask]:
+                if start < i:
+                    self.runs.append((start, i))
+                start = i + 1
+        if self.runs != [(0, size)]:
+            self.skipped = True
