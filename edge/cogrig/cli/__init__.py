@@ -1,6 +1,6 @@
 """The `cogrig` command. Commands import what they need when they run, so that `--help` is quick."""
 
-from cogrig.cli import bench, recordings, run, sensors
+from cogrig.cli import bench, doctor, recordings, run, sensors
 from cogrig.cli.terminal import new_app, run_app
 
 app = new_app("Live mental workload readings from body-worn sensors.")
@@ -10,6 +10,7 @@ for command in (
     recordings.inspect,
     sensors.scan,
     sensors.check,
+    doctor.doctor,
     run.forget,
     bench.bench,
 ):
