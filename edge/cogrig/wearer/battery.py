@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import errno
-import fcntl
 import os
 import struct
 from collections.abc import Callable
@@ -71,9 +70,16 @@ HATS: dict[str, tuple[int, Callable[[Registers], tuple[float, Charge]]]] = {
 """Each one's I2C address, and what gives the volts of a cell and the charge."""
 
 
+def _ioctl(bus: int, request: int, argument: int | bytes) -> None:
+    # The config imports this module, and a replay also runs where there is no fcntl.
+    import fcntl
+
+    fcntl.ioctl(bus, request, argument)
+
+
 def _read_register(bus: int, register: int, length: int) -> int:
     data = ctypes.create_string_buffer(_SMBUS_BUFFER)
-    fcntl.ioctl(
+    _ioctl(
         bus, _I2C_SMBUS, struct.pack("BBIP", _READ, register, _SMBUS_SIZES[length], ctypes.addressof(data))
     )
     return int.from_bytes(data.raw[:length], "big")
@@ -85,7 +91,7 @@ def hat_charge(hat: str, bus: Path) -> Charge:
     try:
         descriptor = os.open(bus, os.O_RDWR)
         try:
-            fcntl.ioctl(descriptor, _I2C_SLAVE, address)
+            _ioctl(descriptor, _I2C_SLAVE, address)
             volts, charge = decode(partial(_read_register, descriptor))
         finally:
             os.close(descriptor)

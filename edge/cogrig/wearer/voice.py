@@ -13,6 +13,8 @@ from cogrig.core.system import is_bluetooth_address, read_attribute
 
 _COMMAND = ("espeak-ng", "--stdin", "-b", "1", "-s", "160")
 _LONGEST_S = 90.0
+_DEVICE_IN_USE = threading.Lock()
+"""An earpiece serves one program, so an urgent message waits until the speech that it cuts has ended."""
 
 
 def speakable(text: str) -> str:
@@ -56,8 +58,12 @@ class Utterance:
             if device is None:
                 self.problem = "no USB sound card is plugged in"
             else:
-                with subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe) as process:
-                    self.problem = self._follow(process, speakable(text).encode())
+                with (
+                    _DEVICE_IN_USE,
+                    subprocess.Popen(command, stdin=pipe, stdout=subprocess.DEVNULL, stderr=pipe) as process,
+                ):
+                    # Without the zero, espeak-ng 1.51 can read on past the text, and speak its own memory.
+                    self.problem = self._follow(process, speakable(text).encode() + b"\0")
         except OSError as error:
             self.problem = f"espeak-ng does not start ({error.strerror})"
         self.heard = self.problem is None

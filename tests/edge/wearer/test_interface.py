@@ -77,6 +77,20 @@ def test_the_voice_plays_on_the_device_that_is_set(sound_card, tmp_path, setting
     assert (tmp_path / {"plughw": "heardEar", "bluealsa": "heard00:1B:66:0A:0B:0Ca2dp"}[pcm]).exists()
 
 
+def test_speech_that_cuts_in_waits_for_a_device_that_serves_one_program(program, tmp_path, monkeypatch):
+    # It stands in for espeak-ng on such a device, and speaks for as many seconds as its text says.
+    script = f'#!/bin/sh\nexec 9>"{tmp_path}/card"\n{program("flock")} -n 9 || exit 1\n'
+    write(
+        tmp_path, {"espeak-ng": f'{script}read -r s; : >"{tmp_path}/began"; exec {program("sleep")} "$s"\n'}
+    )
+    (tmp_path / "espeak-ng").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    first = voice.speak("60")
+    eventually((tmp_path / "began").exists)
+    first.cut()
+    assert (spoken("0").heard, eventually(lambda: first.problem)) == (True, "it was cut short")
+
+
 def test_a_usb_earpiece_is_found_unless_a_default_has_been_chosen(tmp_path, monkeypatch):
     cards = {"card0/id": "vc4hdmi", "card0/pcm0p/info": "", "card1/id": "Webcam", "card1/usbid": "046d:0825"}
     write(tmp_path / "proc/asound", cards | {"card1/pcm0c/info": ""})

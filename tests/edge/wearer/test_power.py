@@ -4,7 +4,6 @@ import ctypes
 import errno
 import os
 import random
-from types import SimpleNamespace
 
 import pytest
 
@@ -45,7 +44,7 @@ def chips(tmp_path, monkeypatch):
         ctypes.memmove(asked.data, data, len(data))
 
     (tmp_path / "i2c-1").touch()
-    monkeypatch.setattr(battery, "fcntl", SimpleNamespace(ioctl=ioctl))
+    monkeypatch.setattr("fcntl.ioctl", ioctl)
     return chips
 
 
