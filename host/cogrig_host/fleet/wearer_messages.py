@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import secrets
 from typing import Any, get_args
 
@@ -14,7 +13,7 @@ from cogrig_host.store.folder import HOST_USER, HostFolder
 
 
 def say(
-    home: HostFolder, node: str, text: str, priority: str = "normal", expires_s: float = DEFAULT_EXPIRY_S
+    host: HostFolder, node: str, text: str, priority: str = "normal", expires_s: float = DEFAULT_EXPIRY_S
 ) -> tuple[int, str]:
     """The command's id and the message's. The expiry counts from now, also while the node is offline."""
     text = " ".join(text.encode(errors="replace").decode().split())
@@ -25,18 +24,10 @@ def say(
     if not 0 < expires_s <= LONGEST_EXPIRY_S:
         raise CogrigError(f"The expiry is {expires_s:g} s. Give more than 0, and up to {LONGEST_EXPIRY_S}.")
     name = secrets.token_hex(6)
-    worn = home.database.rows("SELECT json_extract(status, '$.wearer') FROM nodes WHERE node = ?", node)
-    return commands.give(
-        home, node, Say(name, text, chosen, expires_s), wearer=worn[0][0] if worn else None
-    ), name
+    order = Say(name, text, chosen, expires_s)
+    return commands.give(host, node, order, wearer=host.store.nodes.wearer(node)), name
 
 
-def receipts(home: HostFolder, node: str, name: str) -> list[dict[str, Any]]:
+def receipts(host: HostFolder, node: str, name: str) -> list[dict[str, Any]]:
     """Oldest first."""
-    rows = home.database.rows(
-        "SELECT payload FROM runs JOIN messages INDEXED BY receipts ON messages.run = id "
-        "WHERE node = ? AND type = 'receipt' AND json_extract(payload, '$.id') = ? "
-        "AND json_extract(payload, '$.sender') = ? ORDER BY number, seq",
-        *(node, name, HOST_USER),
-    )
-    return [json.loads(payload) for (payload,) in rows]
+    return [each.fields for each in host.store.messages.receipts(node, HOST_USER, name)]
