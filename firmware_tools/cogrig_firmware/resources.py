@@ -14,6 +14,8 @@ from cogrig_firmware.package import Target, board_plan
 
 # Bytes of code, objects and array headers, as measured under 32-bit MicroPython 1.29.
 _FIXED, _PER_CHANNEL = 55_000, 2_000
+_SCALP_STEP = 32_000
+"""The short-lived arrays with which the shipped EEG model's input is made."""
 _TABLES = 16
 """Arrays of a value for each channel and band: those that are kept, and the most that pass at once."""
 
@@ -41,6 +43,7 @@ def needs(calibration: Calibration, target: Target, float_size: int = 4) -> Need
     each = target.window * 1.1 + 2 * rules.BURST_MEMORY_S + _TABLES * BANDS
     floats = bool(channels) * shared + channels * each + smoothed
     heap = _FIXED + float_size * floats + channels * (_PER_CHANNEL + 2 * target.window) + sum(weights)
+    heap += _SCALP_STEP * any(each["inputs"] == "scalp" for each in experts)
     ffts = channels * (TICKS_PER_SECOND + (target.rate > rules.HUM_ABOVE_HZ))
     spectrum = target.window + 2 * size * math.log2(size) + 2 * size + shares
     filters = channels * target.rate * 5 * len(target.sections)

@@ -47,7 +47,7 @@ def test_only_the_constants_are_generated_and_the_needs_are_printed(exported):
     assert b"CHANNELS = ('Fp1', 'Fp2', 'O1', 'O2')" in modules.pop("constants.py")
     paths = [*source.glob("*.py"), *(ROOT / "edge/cogrig/portable").glob("[!_]*.py")]
     assert modules == {path.name: path.read_bytes() for path in paths}
-    assert re.search(r"Memory: about \d\d KB.*\nOperations: about [\d,]+ .* 44 FFTs of 256 points", said)
+    assert re.search(r"Memory: about \d+ KB.*\nOperations: about [\d,]+ .* 44 FFTs of 256 points", said)
     assert "does not run the model for skin" in said
 
 

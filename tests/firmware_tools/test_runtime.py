@@ -50,8 +50,8 @@ def test_it_refuses_artificial_signals_when_the_node_does(player):
     assert played[-1].state is None
 
 
-@pytest.mark.parametrize(("rate", "most"), [(256, 100_000), (500, 120_000)])
-def test_four_channels_and_the_heart_need_about_100_kb_and_no_more_than_export_says(rate, most):
+@pytest.mark.parametrize(("rate", "most"), [(256, 130_000), (500, 150_000)])
+def test_four_channels_and_the_heart_fit_a_pico_and_need_no_more_than_export_says(rate, most):
     task, rest = ports.plain(10, rate, np.ones_like, seed=1), ports.plain(20, rate)
     trial = prepare(shipped_calibration(), task, [rest], None)
     played = board(trial)

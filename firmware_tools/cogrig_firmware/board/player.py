@@ -9,8 +9,8 @@ import json
 from gc import mem_alloc  # type: ignore[attr-defined]
 
 REST, TICK, RESTART, LOAD = range(4)
-_METERED = 50
-"""Asking for the heap's size is slow. A tick that ends a second does most, and every fifth is measured."""
+_METERED = 40
+"""Asking for the heap's size is slow. A tick that ends a second does most, and every fourth is measured."""
 
 
 class Meter:
