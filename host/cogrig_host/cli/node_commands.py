@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from contextlib import nullcontext
 from pathlib import Path
@@ -9,12 +10,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cogrig.cli.terminal import check_name, finite, printable
+from cogrig.cli.terminal import DryRun, Yes, check_name, confirm, finite, printable
 from cogrig.core.errors import CogrigError
 from cogrig_host.cli.options import DataDir, NodeId, Wait, WearerName, open_home
 
 if TYPE_CHECKING:
     from cogrig_host.fleet.commands import Result
+    from cogrig_host.fleet.forget import Held
     from cogrig_host.store.folder import HostFolder
 
 WAIT_S = 10.0
@@ -76,6 +78,12 @@ def say(
     expires: Annotated[
         float, typer.Option(metavar="SECONDS", callback=finite, help="After this it is not spoken.")
     ] = 900,
+    wearer: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", callback=check_name, help="Whom it is for. Default: the rig's last wearer."
+        ),
+    ] = None,
     wait: Wait = WAIT_S,
     data_dir: DataDir = None,
 ) -> None:
@@ -85,7 +93,7 @@ def say(
         from cogrig_host.fleet.server import served
 
         node, told, state = host.node(node), 0, None
-        command, name = wearer_messages.say(host, node, text, priority, expires)
+        command, name = wearer_messages.say(host, node, text, priority, expires, wearer)
         deadline = time.monotonic() + wait
         with served(host) if wait else nullcontext():
             while state in (None, "held") and time.monotonic() < deadline:
@@ -102,19 +110,61 @@ def say(
             print(f"{node} {_QUEUED}" if is_queued else f"{node} has message {name}.")
 
 
+def retire(name: Annotated[str, typer.Argument(metavar="NAME")], data_dir: DataDir = None) -> None:
+    """Take a rig out of the fleet: revoke it, cancel its commands and hide it. Its data stays."""
+    with open_home(data_dir) as host:
+        from cogrig_host.broker.access import last_access
+        from cogrig_host.fleet.retire import retire
+
+        had_to_forget = "queued" in host.store.commands.forget_states(host.node(name))
+        print(f"{name} is retired, and {retire(host, name)} commands were cancelled. Its data stays.")
+        if had_to_forget:
+            print("It had an order to forget. Run `cogrig forget` on it, or wipe its card.", file=sys.stderr)
+        if last_access(host).url:
+            print("Remove its account from your broker too.", file=sys.stderr)
+
+
+def _deletions(found: Held, verb: str) -> list[str]:
+    names = f"{', '.join(found.nodes[:20])}{', ...' * (len(found.nodes) > 20)}"
+    return [
+        f"{verb} {found.runs} runs from the host: {found.messages} messages and "
+        f"{found.raw_bytes / 1e6:.1f} MB of raw signal, with {found.guided_calibrations} guided calibrations "
+        f"and {found.commands} commands.",
+        *(f"{verb} the same from {path}." for path in found.copies),
+        *(f"{verb} all that was set aside with {path}, which is damaged." for path in found.damaged),
+        *([f"{verb} the same from {len(found.nodes)} rigs: {names}."] if found.nodes else []),
+    ]
+
+
 def forget(
-    wearer: WearerName = None, node: NodeId = None, wait: Wait = WAIT_S, data_dir: DataDir = None
+    wearer: WearerName = None,
+    node: NodeId = None,
+    dry_run: DryRun = False,
+    yes: Yes = False,
+    unseen: Annotated[
+        bool, typer.Option("--unseen", help="Order the rigs even if the host has never heard of the wearer.")
+    ] = False,
+    wait: Wait = WAIT_S,
+    data_dir: DataDir = None,
 ) -> None:
     """Delete a wearer's data, or all of a node's, from the host and from the nodes. It cannot be undone."""
     if wearer is None and node is None:
         raise CogrigError("Say whose data to delete: pass --wearer NAME, --node ID, or both.")
     with open_home(data_dir) as host:
-        from cogrig_host.fleet.forget import forget
+        from cogrig_host.fleet.forget import forget, held
+        from cogrig_host.fleet.retire import clear_retained_statuses
         from cogrig_host.fleet.server import await_results
 
-        done = forget(host, wearer, node and host.node(node))
+        found = held(host, wearer, node := node and host.node(node), unseen)
+        for line in _deletions(found, "Would delete" if dry_run else "This deletes"):
+            print(printable(line), file=sys.stdout if dry_run else sys.stderr)
+        if dry_run:
+            return
+        confirm("It cannot be undone. Delete them?", yes)
+        done = forget(host, wearer, node)
         size = f"{done.messages} messages and {done.raw_bytes / 1e6:.1f} MB of raw signal"
         print(f"Deleted {done.runs} runs from the host: {size}.", flush=True)
+        clear_retained_statuses(host, done.statuses)
         results = await_results(host, list(done.commands.values()), wait)
     for name, result in zip(done.commands, results, strict=True):
         if result.state == "refused":

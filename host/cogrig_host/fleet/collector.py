@@ -13,10 +13,10 @@ import msgspec
 from cogrig.core.errors import CogrigError
 from cogrig.sync import signing
 from cogrig.sync.link import Connection
-from cogrig.sync.protocol import MAX_PACKET, Answer, Offer, pack, unpack
+from cogrig.sync.protocol import MAX_PACKET, REVISION, Answer, Offer, pack, unpack
 from cogrig.sync.status import Status
 from cogrig.sync.topics import check_node_id, from_host, to_host, topic
-from cogrig_host.fleet import commands, intake
+from cogrig_host.fleet import card_copies, commands, intake
 from cogrig_host.fleet import forget as forgetting
 from cogrig_host.fleet.raw_transfer import take_piece
 from cogrig_host.store.folder import HostFolder
@@ -54,6 +54,7 @@ class Collector:
         self._store, self._key = host.store, host.key
         self._public = signing.public_text(self._key)
         self._peers: dict[str, _Peer] = {}
+        self._copies, self._since = card_copies.CopyDetector(self._store), time.time()
         self._batch = _Batch()
         self._warned: dict[object, float] = {}
         self.subscribed = False
@@ -102,7 +103,6 @@ class Collector:
             peer = self._peers[node] = _Peer(offer, now, now - offer.uptime)
         peer.offer, peer.heard = msgspec.structs.replace(offer, resent=[]), now
         peer.began = min(peer.began, now - offer.uptime)
-        self._batch.messages += [intake.parse_message(node, bytes(each)) for each in offer.resent]
         self._batch.offers.append((node, offer, body))
 
     def _commit(self) -> list[tuple[str, bytes]]:
@@ -125,6 +125,9 @@ class Collector:
         return batch.replies
 
     def _note_status(self, node: str, status: Status, text: str, heard: float | None) -> None:
+        notes = self._store.notes.of(node) if heard is None or not status.online else None
+        if notes and (notes.retired or (heard is None and notes.cleared_run == status.run)):
+            return
         if status.time is msgspec.UNSET and (old := self._store.nodes.status(node)):
             # A last will says little, and the operator still wants to see what the node had.
             text = msgspec.json.encode(msgspec.json.decode(old) | msgspec.json.decode(text)).decode()
@@ -133,19 +136,23 @@ class Collector:
     def _command(self, batch: _Batch, node: str) -> None:
         peer, now = self._peers[node], time.monotonic()
         if now - peer.heard > _RECENT_S or not (
-            due := commands.advance(self._store, node, peer.offer, self._public)
+            due := commands.advance(self._store, node, peer.offer, self._public, self._since)
         ):
             return
         if due != peer.sent or peer.heard - peer.sent_at > _RESEND_S:
             peer.sent, peer.sent_at = due, now
-            batch.replies.append((node, commands.packet(self._store, due[0])))
+            batch.replies.append((node, commands.packet(self._store, due[0], self._key)))
 
     def _answer(self, batch: _Batch, node: str, offer: Offer, body: bytes) -> None:
+        self._copies.check(node, offer)
+        commands.catch_up(self._store, node, offer)
+        intake.add_messages(self._store, card_copies.resent_messages(self._store, node, offer))
         have, missing = {}, {}
         for holding in offer.holdings:
-            run = intake.note_holding(self._store, node, offer.store, holding)
+            owner = card_copies.owner(self._store, node, offer.store, holding.run, holding.node)
+            run = intake.note_holding(self._store, owner, offer, holding)
             if forgetting.follow_node(self._store, run, holding):
-                run, batch.erased = self._store.runs.ensure(node, holding.run), True
+                run, batch.erased = self._store.runs.ensure(owner, holding.run), True
             have[holding.run], missing[holding.run] = intake.compare(self._store, run, holding)
         if (peer := self._peers[node]).offer.run == offer.run and (
             live := self._store.runs.find(node, offer.run)
@@ -164,5 +171,6 @@ class Collector:
                 missing={run: spans for run, spans in missing.items() if spans},
                 kept=kept,
                 wanted=wanted,
+                revision=REVISION,
             )
             batch.replies.append((node, pack(answer)))

@@ -85,6 +85,7 @@ def serving(home: HostFolder, access: Access) -> Iterator[Server]:
             raise CogrigError(
                 f"Another cogrig-host serves {home.folder}. Stop it, or choose another --data-dir."
             )
+        home.store.raw.adopt_files()
         server = Server(home, access, stack)
         remember_access(home, server.access)
         yield server

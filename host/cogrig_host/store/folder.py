@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import cached_property
 from pathlib import Path
 
@@ -22,11 +22,13 @@ from cogrig_host.store.commands import Commands
 from cogrig_host.store.database import Database, DatabaseFailed
 from cogrig_host.store.guided_calibrations import GuidedCalibrations
 from cogrig_host.store.messages import Messages
+from cogrig_host.store.node_notes import NodeNotes
 from cogrig_host.store.nodes import Nodes
 from cogrig_host.store.raw_segments import RawSegments
 from cogrig_host.store.runs import Runs
+from cogrig_host.store.wearers import Wearers
 
-__all__ = ["HOST_USER", "Account", "HostFolder", "Role", "Store", "default_folder"]
+__all__ = ["HOST_USER", "Account", "HostFolder", "Role", "Store", "default_folder", "sole_server"]
 
 HOST_USER = HOST_NAME
 
@@ -40,10 +42,24 @@ class Store:
         self.runs, self.messages = Runs(database), Messages(database)
         self.raw = RawSegments(database, self.runs, folder / "raw")
         self.commands, self.guided = Commands(database), GuidedCalibrations(database)
+        self.notes, self.wearers = NodeNotes(database), Wearers(database)
 
 
 def default_folder() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "cogrig-host"
+
+
+@contextmanager
+def sole_server(folder: Path, patience: float) -> Iterator[bool]:
+    """Whether this process has become the one that serves. The system frees the lock if it dies."""
+    with closing(sqlite3.connect(folder / "serving.lock", timeout=patience)) as lock:
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+            held = True
+        except sqlite3.OperationalError:
+            held = False
+        yield held
 
 
 def _adopt(folder: Path, text: str) -> Database:
@@ -141,6 +157,8 @@ class HostFolder:
     def node(self, name: str | None) -> str:
         """That node, if it is known; without a name, the only one."""
         known = self.store.nodes.names()
+        if name is None:
+            known = [each for each in known if not self.store.notes.of(each).retired] or known
         if name in known or (name is None and len(known) == 1):
             return name or known[0]
         if not known:
@@ -148,17 +166,8 @@ class HostFolder:
         cause = f"There is no node {name!r}. {suggestion(name, known)}" if name else "Pass --node. "
         raise CogrigError(f"{cause}Use one of: {', '.join(known[:20])}{', ...' * (len(known) > 20)}.")
 
-    @contextmanager
-    def sole_server(self, patience: float) -> Iterator[bool]:
-        """Whether this process has become the one that serves. The system frees the lock if it dies."""
-        with closing(sqlite3.connect(self.folder / "serving.lock", timeout=patience)) as lock:
-            try:
-                lock.execute("PRAGMA journal_mode = OFF")
-                lock.execute("BEGIN EXCLUSIVE")
-                held = True
-            except sqlite3.OperationalError:
-                held = False
-            yield held
+    def sole_server(self, patience: float) -> AbstractContextManager[bool]:
+        return sole_server(self.folder, patience)
 
     def is_served(self) -> bool:
         with self.sole_server(0.05) as free:

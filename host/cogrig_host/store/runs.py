@@ -8,7 +8,7 @@ from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import asdict, replace
-from sqlalchemy import Executable, bindparam, select
+from sqlalchemy import Executable, bindparam, literal_column, select
 
 from cogrig.sync.ranges import Span
 from cogrig_host.store.database import Database, frequent
@@ -36,8 +36,12 @@ class Run(Struct, frozen=True):
     raw_bytes: int
     raw_next: int
     """The index of the next raw segment."""
+    device: str | None
+    """Which copy of the outbox first offered it."""
     gone: list[Span]
-    """Messages that the node has pruned."""
+    """Messages that the node has given up."""
+    lost: list[Span]
+    """Those of them that damage to its outbox cost."""
 
 
 _RUNS = select(*(runs.c[name] for name in Run.__struct_fields__))
@@ -51,8 +55,8 @@ class Runs:
 
     def _read(self, query: Executable, **values: object) -> list[Run]:
         found = []
-        for *fields, gone in self._database.rows(query, **values):
-            fields.append([tuple(span) for span in json.loads(gone)])
+        for *fields, gone, lost in self._database.rows(query, **values):
+            fields += ([tuple(span) for span in json.loads(spans)] for spans in (gone, lost))
             found.append(Run(*fields))
         return found
 
@@ -71,8 +75,7 @@ class Runs:
         """Writes those fields that differ from `run`, which the same transaction must have read."""
         before, after = asdict(run), replace(run, **fields)
         if changed := {name: value for name, value in fields.items() if value != before[name]}:
-            if "gone" in changed:
-                changed["gone"] = json.dumps(after.gone)
+            changed |= {name: json.dumps(changed[name]) for name in ("gone", "lost") if name in changed}
             self._database.change(_UPDATE, key=run.id, **changed)
         return after
 
@@ -80,6 +83,21 @@ class Runs:
         """By node and outbox, and in the order of their starts within one."""
         order = runs.c.node, runs.c.store.nulls_first(), runs.c.number.nulls_first(), runs.c.id
         return self._read(_RUNS.where(matching(runs, node=node, wearer=wearer)).order_by(*order))
+
+    def named(self, run: str) -> list[Run]:
+        """Under any node."""
+        return self._read(_RUNS.where(runs.c.run == run))
+
+    def numbered(self, outbox: str, number: int) -> list[Run]:
+        return self._read(_RUNS.where(runs.c.store == outbox, runs.c.number == number))
+
+    def nodes_of_outbox(self, outbox: str) -> list[str]:
+        query = select(runs.c.node).where(runs.c.store == outbox).distinct()
+        return self._database.column(query.order_by(runs.c.node))
+
+    def damaged(self) -> list[Run]:
+        """Those with `lost` messages."""
+        return self._read(_RUNS.where(runs.c.lost != literal_column("'[]'")))
 
     def recent(self, node: str, first: str | None, most: int) -> list[Run]:
         """Those with messages: the run `first`, and then the newest."""

@@ -88,3 +88,14 @@ def test_the_documented_sender_reaches_the_wearer(fleet, succeeds, tmp_path):
     code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/integrators.md").read_text(), re.DOTALL)[1]
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert eventually(lambda: [cue for cue in node.said("cue") if cue.kind == "message"])[0].text[9:] in code
+
+
+def test_a_message_for_one_wearer_is_not_spoken_to_the_next(fleet):
+    fleet.serve().outing(fleet.config(wearer="ann"), seconds=2)
+    names = [
+        wearer_messages.say(fleet.home, "rig", f"For {n}.", "urgent", wearer=n)[1] for n in (None, "bob")
+    ]
+    node = fleet.start(fleet.config(wearer="bob"))
+    told = [eventually(lambda name=name: wearer_messages.receipts(fleet.home, "rig", name)) for name in names]
+    assert (told[0][0]["state"], told[0][0]["reason"]) == ("expired", "other_wearer")
+    assert [cue.text for cue in node.said("cue") if cue.kind == "message"] == ["Urgent: For bob."]

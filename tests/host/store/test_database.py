@@ -23,7 +23,8 @@ TABLES = ("settings", "accounts", "nodes", "runs", "messages", "commands", "sitt
 
 
 def content(read):
-    return {table: read(f"SELECT * FROM {table} ORDER BY 1, 2") for table in TABLES}
+    """Of the released columns. `runs` had 15."""
+    return {table: [row[:15] for row in read(f"SELECT * FROM {table} ORDER BY 1, 2")] for table in TABLES}
 
 
 @pytest.fixture
@@ -58,7 +59,7 @@ def test_the_migrations_make_the_tables_that_the_queries_assume(host):
         assert {column["name"] for column in made.get_columns(name)} == set(table.c.keys())
     assert (
         set(made.get_table_names())
-        == {*TABLES, schema.VERSION_TABLE}
+        == {*TABLES, "node_notes", schema.VERSION_TABLE}
         == {*schema.metadata.tables, "cogrig_version"}
     )
 
