@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import socket
 import ssl
 from dataclasses import dataclass, field
+from functools import cached_property
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client
@@ -48,17 +50,27 @@ class Broker:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
+    @cached_property
+    def _context(self) -> ssl.SSLContext:
+        """Made once, since reading the system's certificates takes longer than a handshake."""
+        context = ssl.create_default_context()
+        context.sslsocket_class = _TlsSocket
+        if self.authority:
+            context.load_verify_locations(cadata=self.authority)
+        return context
+
+    def open_socket(self, timeout: float) -> socket.socket:
+        """Connected, and past the TLS handshake if there is one."""
+        link = socket.create_connection((self.host, self.port), timeout)
+        return self._context.wrap_socket(link, server_hostname=self.host) if self.tls else link
+
     def client(self, client_id: str) -> Client:
         """Not yet connected."""
         client = Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
         if self.user:
             client.username_pw_set(self.user, self.password)
         if self.tls:
-            context = ssl.create_default_context()
-            context.sslsocket_class = _TlsSocket
-            if self.authority:
-                context.load_verify_locations(cadata=self.authority)
-            client.tls_set_context(context)
+            client.tls_set_context(self._context)
         return client
 
 

@@ -9,10 +9,12 @@ from __future__ import annotations
 import logging
 import select
 import socket
+import ssl
+import struct
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -26,6 +28,16 @@ log = logging.getLogger(__name__)
 _ANSWER_S = 5.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
 _MOST_READS = 500
+_BAD_LOGIN = (134, 135)
+"""MQTT's reason codes for a wrong user or password, and for not being authorized."""
+
+
+class LoginError(PermissionError):
+    """The broker refuses the user and password, or hangs up as the embedded one then does."""
+
+
+class _UnansweredError(ConnectionError):
+    """The broker hung up before it had answered CONNECT."""
 
 
 class BatchSize:
@@ -44,8 +56,8 @@ class BatchSize:
 
 
 class Connection:
-    def __init__(self, client: Client, bell: socket.socket) -> None:
-        self.client, self._bell = client, bell
+    def __init__(self, client: Client, wakeup: socket.socket | None = None) -> None:
+        self.client, self._wakeups = client, [wakeup] if wakeup else []
         self.answer: ReasonCode | None = None
         self.granted: list[ReasonCode] = []
         self._received: list[MQTTMessage] = []
@@ -66,7 +78,9 @@ class Connection:
         if link := self.client.socket():
             return link
         if self.answer is None:
-            raise ConnectionError("the broker hung up; check the user, the password and mqtt or mqtts")
+            raise _UnansweredError
+        if self.answer.value in _BAD_LOGIN:
+            raise LoginError(str(self.answer))
         raise PermissionError(str(self.answer)) if self.answer.is_failure else ConnectionError("it closed")
 
     def exchange(self, timeout: float) -> None:
@@ -76,10 +90,11 @@ class Connection:
             # TLS may hold bytes that select cannot see.
             held = hasattr(link, "pending") and link.pending()
             writing = [link] if self.client.want_write() else []
-            readable, writable, _ = select.select([link, self._bell], writing, [], 0 if held else timeout)
+            readable, writable, _ = select.select([link, *self._wakeups], writing, [], 0 if held else timeout)
             timeout = 0.0
-            if self._bell in readable:
-                self._bell.recv(4096)
+            for wakeup in self._wakeups:
+                if wakeup in readable:
+                    wakeup.recv(4096)
             if writable:
                 self.client.loop_write()
             if not (held or link in readable):
@@ -106,6 +121,55 @@ class Connection:
             self.exchange(0.1)
 
 
+def _explain_hang_up(broker: Broker) -> OSError:
+    """The embedded broker hangs up without a word both on a wrong password and when it has failed.
+
+    So ask for a lasting session without a client id, which MQTT 3.1.1 makes a broker refuse in so many words.
+    The embedded one does that even when it has failed, but only if the password is right.
+    """
+    texts = [text.encode() for text in (broker.user, broker.password) if text] if broker.user else []
+    body = b"\x00\x04MQTT\x04" + struct.pack(">BHH", (0x00, 0x80, 0xC0)[len(texts)], 10, 0)
+    body += b"".join(struct.pack(">H", len(text)) + text for text in texts)
+    length, rest = b"", len(body)
+    while rest:
+        rest, low = divmod(rest, 128)
+        length += bytes([low | 128 * bool(rest)])
+    with broker.open_socket(_ANSWER_S) as link, suppress(ConnectionError, ssl.SSLError):
+        link.sendall(b"\x10" + length + body)
+        if link.recv(1) == b"\x20":
+            return ConnectionError("the broker hung up, through no fault of this login")
+    check = "the user and the password" if broker.tls else "the user, the password and mqtt or mqtts"
+    return LoginError(f"the broker hung up; if that lasts, check {check}")
+
+
+@contextmanager
+def connect(
+    broker: Broker,
+    client_id: str,
+    keepalive_s: int = 10,
+    will: tuple[str, bytes] | None = None,
+    wakeup: socket.socket | None = None,
+) -> Iterator[Connection]:
+    """One connection, or OSError. `will` is retained, and a byte on `wakeup` ends a wait in `exchange`."""
+    client = broker.client(client_id)
+    connection = Connection(client, wakeup)
+    try:
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        client.connect(broker.host, broker.port, keepalive_s)
+        if isinstance(link := client.socket(), socket.socket):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        try:
+            connection.wait_for(client.is_connected)
+        except _UnansweredError:
+            raise _explain_hang_up(broker) from None
+        yield connection
+        client.disconnect()
+    finally:
+        if link := client.socket():
+            link.close()
+
+
 class Link:
     def __init__(
         self,
@@ -123,8 +187,8 @@ class Link:
         """
         self._broker, self._client_id, self._serve = broker, client_id, serve
         self._keepalive_s, self._will, self._meanwhile = keepalive_s, will, meanwhile
-        self._bell, self._clapper = socket.socketpair()
-        self._clapper.setblocking(False)
+        self._wakeup, self._waker = socket.socketpair()
+        self._waker.setblocking(False)
         self.ended = threading.Event()
         self.connected = False
         self.problem: str | None = None
@@ -136,7 +200,7 @@ class Link:
 
     def wake(self) -> None:
         with suppress(OSError):
-            self._clapper.send(b"!")
+            self._waker.send(b"!")
 
     def end(self, grace: float = 1.0) -> None:
         """`serve` should return once `ended` is set."""
@@ -147,7 +211,7 @@ class Link:
 
     def _keep_connected(self) -> None:
         retry_s = _FIRST_RETRY_S
-        with self._bell, self._clapper:
+        with self._wakeup, self._waker:
             while not self.ended.is_set():
                 began = time.monotonic()
                 try:
@@ -168,21 +232,11 @@ class Link:
         self.problem = problem
 
     def _connect_and_serve(self) -> None:
-        client = self._broker.client(self._client_id)
-        connection = Connection(client, self._bell)
-        try:
-            if self._will:
-                client.will_set(*self._will, qos=1, retain=True)
-            client.connect(self._broker.host, self._broker.port, self._keepalive_s)
-            if isinstance(link := client.socket(), socket.socket):
-                link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            connection.wait_for(client.is_connected)
+        with connect(self._broker, self._client_id, self._keepalive_s, self._will, self._wakeup) as connection:
             if self.problem and self._meanwhile:
                 log.info("Connected to %s.", self._broker)
             self.problem, self.connected = None, True
-            self._serve(connection)
-            client.disconnect()
-        finally:
-            self.connected = False
-            if link := client.socket():
-                link.close()
+            try:
+                self._serve(connection)
+            finally:
+                self.connected = False

@@ -6,6 +6,7 @@ import ipaddress
 import re
 import socket
 from dataclasses import replace
+from typing import NamedTuple
 
 import msgspec
 
@@ -18,7 +19,7 @@ LOOPBACK = "127.0.0.1"
 
 
 class Access(msgspec.Struct, frozen=True):
-    """With `url`, another broker; otherwise the embedded one."""
+    """With `url`, another broker; otherwise the host's own."""
 
     url: str | None = None
     authority: str | None = None
@@ -26,18 +27,39 @@ class Access(msgspec.Struct, frozen=True):
     listen: str = LOOPBACK
     port: int = 1883
     secure: bool = False
+    embedded: bool = False
+    """Whether the embedded broker was asked for, even where Mosquitto is installed."""
+
+    @property
+    def wants_mosquitto(self) -> bool:
+        return not self.embedded and (self.secure or not ipaddress.ip_address(self.listen).is_loopback)
 
     def __repr__(self) -> str:
         return "Access(...)"
 
 
+class Credentials(NamedTuple):
+    """What a broker with TLS and passwords is given."""
+
+    accounts: list[Account]
+    issued: Issued
+
+    def tls_files(self) -> dict[str, bytes]:
+        return {"broker.pem": self.issued.certificate, "broker.key": self.issued.key}
+
+
 def choose_access(
-    url: str | None, authority: str | None, listen: str | None, port: int | None, secure: bool | None
+    url: str | None,
+    authority: str | None,
+    listen: str | None,
+    port: int | None,
+    secure: bool | None,
+    embedded: bool = False,
 ) -> Access:
-    """Off loopback, the embedded broker has TLS and passwords unless it is told not to."""
+    """Off loopback, the host's own broker has TLS and passwords unless it is told not to."""
     if url:
-        if (listen, port, secure) != (None, None, None):
-            raise CogrigError("--broker names another broker, so leave out the embedded one's options.")
+        if embedded or (listen, port, secure) != (None, None, None):
+            raise CogrigError("--broker names another broker, so leave out the options of the host's own.")
         parse_broker(url, authority)
         return Access(url, authority)
     try:
@@ -45,7 +67,8 @@ def choose_access(
     except ValueError:
         raise CogrigError(f"{listen!r} is not an IP address. Use 0.0.0.0 for every interface.") from None
     secure = not address.is_loopback if secure is None else secure
-    return Access(None, None, str(address), (8883 if secure else 1883) if port is None else port, secure)
+    port = (8883 if secure else 1883) if port is None else port
+    return Access(None, None, str(address), port, secure, embedded)
 
 
 def last_access(home: HostFolder) -> Access:

@@ -46,14 +46,14 @@ def serve(
     broker: Annotated[
         str | None,
         typer.Option(
-            metavar="URL", envvar="COGRIG_BROKER", help="Another broker, in place of the embedded one."
+            metavar="URL", envvar="COGRIG_BROKER", help="Another broker, in place of the host's own."
         ),
     ] = None,
     authority: AuthorityFile = None,
     listen: Annotated[
         str | None,
         typer.Option(
-            metavar="IP", help="The embedded broker's address. Default: 127.0.0.1. For Pis, 0.0.0.0."
+            metavar="IP", help="The broker's address. Default: 127.0.0.1. For Pis, 0.0.0.0."
         ),
     ] = None,
     broker_port: Annotated[
@@ -63,6 +63,9 @@ def serve(
     secure: Annotated[
         bool | None, typer.Option("--secure/--insecure", help="TLS and passwords. Default: on, off loopback.")
     ] = None,
+    embedded: Annotated[
+        bool, typer.Option("--embedded", help="Use the embedded broker even where Mosquitto is installed.")
+    ] = False,
     data_dir: DataDir = None,
 ) -> None:
     """Collect messages and raw signal from the nodes, bring them their commands, and serve the console."""
@@ -71,7 +74,7 @@ def serve(
         from cogrig_host.console.server import beside_serve
         from cogrig_host.fleet.server import serve
 
-        access = choose_access(broker, _authority(authority, broker), listen, broker_port, secure)
+        access = choose_access(broker, _authority(authority, broker), listen, broker_port, secure, embedded)
         if secure is False:
             log.warning("Whoever can reach this broker can read the wearers' data and forge results.")
         with stop_on_signal() as stop:
@@ -110,7 +113,8 @@ def enroll(
         from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
         from cogrig.sync.signing import public_text
-        from cogrig_host.fleet.enroll import enroll_integrator, enroll_node, is_local
+        from cogrig_host.broker.limits import embedded_limits
+        from cogrig_host.fleet.enroll import await_broker, enroll_integrator, enroll_node, find_account, is_local
 
         trusted, key = _authority(authority, broker), Ed25519PrivateKey.generate() if may_say else None
         text, reached = (
@@ -118,7 +122,9 @@ def enroll(
             if integrator
             else enroll_node(home, name, broker, trusted, wearer)
         )
-    write_whole(output, text.encode(), private=True)
+        write_whole(output, text.encode(), private=True)
+        await_broker(home, find_account(home, name), admitted=True)
+        limits = embedded_limits(home)
     print(printable(f"Wrote {output}, with {name}'s password for {reached}."))
     if key:
         print("Add this to the rig.toml of each rig whose wearer it may reach:")
@@ -127,15 +133,24 @@ def enroll(
         log.warning(
             "Only this machine reaches that. For a Pi, first run `cogrig-host serve --listen 0.0.0.0`."
         )
+    if limits:
+        log.warning("%s", limits)
 
 
 def revoke(name: Annotated[str, typer.Argument(metavar="NAME")], data_dir: DataDir = None) -> None:
     """Take a node's or an integrator's password away."""
     with open_home(data_dir) as home:
-        from cogrig_host.fleet.enroll import revoke
+        from cogrig_host.broker.access import last_access
+        from cogrig_host.fleet.enroll import await_broker, find_account, revoke
 
+        account, access = find_account(home, name), last_access(home)
         revoke(home, name)
-    print(printable(f"{name} is no longer enrolled. With Mosquitto, write and load its files again."))
+        await_broker(home, account, admitted=False)
+    print(printable(f"{name} is no longer enrolled."))
+    if access.url:
+        log.warning("Remove it from your broker too. For Mosquitto, write and load its files again.")
+    elif not access.secure:
+        log.warning("The broker last ran without passwords, so it lets anyone in. Serve with --secure.")
 
 
 def mosquitto(
@@ -145,7 +160,7 @@ def mosquitto(
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Write Mosquitto's config, ACL, passwords and certificate for all who are enrolled."""
+    """Write the config, ACL, passwords and certificate for a Mosquitto that you run yourself."""
     with open_home(data_dir) as home:
         from cogrig_host.broker.mosquitto import write_files
 

@@ -22,8 +22,7 @@ from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sync.broker import Broker
 from cogrig.sync.signing import public_text
 from cogrig.sync.topics import to_wearer, topic
-from cogrig_host.broker.access import Access
-from cogrig_host.broker.embedded import embedded_broker
+from cogrig_host.broker.access import Access, address
 from cogrig_host.console.listen_address import ListenAddress, open_listen_address
 from cogrig_host.console.server import console
 from cogrig_host.demo.integrator import DemoIntegrator
@@ -39,9 +38,9 @@ _FIRST_REST_S = 8.0
 
 @contextmanager
 def _host(home: HostFolder, listen_address: ListenAddress, broker_port: int) -> Iterator[Broker]:
-    with embedded_broker(broker_port) as broker:
-        access = Access(str(broker))
-        with serving(home, access), console(home, access, listen_address, http_or_mqtt(broker)):
+    with serving(home, Access(port=broker_port)) as server:
+        broker = address(server.access, from_outside=False)
+        with console(home, server.access, listen_address, http_or_mqtt(broker)):
             yield broker
 
 

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import json
+import logging
+import secrets
+import time
 from dataclasses import replace
 from urllib.parse import quote
 
@@ -11,11 +14,16 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from cogrig.core.errors import CogrigError
 from cogrig.node.config import VERSION
 from cogrig.sync.broker import Broker, parse_broker
+from cogrig.sync.link import LoginError, connect
 from cogrig.sync.signing import public_text
 from cogrig.sync.topics import check_node_id
 from cogrig_host.broker.access import LOOPBACK, address, last_access, with_login
 from cogrig_host.broker.certificates import private_pem
-from cogrig_host.store.folder import HOST_USER, HostFolder, Role
+from cogrig_host.store.folder import HOST_USER, Account, HostFolder, Role
+
+log = logging.getLogger(__name__)
+
+_APPLY_S = 30.0
 
 
 def is_local(broker: Broker) -> bool:
@@ -88,6 +96,32 @@ def enroll_integrator(
         "key": private_pem(key).decode() if key else None,
     }
     return json.dumps(fields, indent=2) + "\n", broker
+
+
+def find_account(home: HostFolder, name: str) -> Account | None:
+    return next((account for account in home.accounts() if account.name == name), None)
+
+
+def await_broker(home: HostFolder, account: Account | None, admitted: bool) -> None:
+    """If `serve` runs a broker with passwords, wait until that lets the account in, or no longer does."""
+    access = last_access(home)
+    if not (account and access.secure and home.is_served()):
+        return
+    login = with_login(home, address(access, from_outside=False), account)
+    deadline = time.monotonic() + _APPLY_S
+    while time.monotonic() < deadline:
+        try:
+            with connect(login, f"cogrig-login-{secrets.token_hex(8)}"):
+                if admitted:
+                    return
+        except LoginError:
+            if not admitted:
+                return
+        except OSError:
+            if not home.is_served():
+                return
+        time.sleep(0.05)
+    log.warning("The broker has not taken up the change yet. See what `cogrig-host serve` says.")
 
 
 def revoke(home: HostFolder, name: str) -> None:

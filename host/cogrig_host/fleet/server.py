@@ -1,4 +1,4 @@
-"""Runs the collector, with the embedded broker unless another is named."""
+"""Runs the collector, with a broker of its own unless another is named."""
 
 from __future__ import annotations
 
@@ -9,32 +9,30 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 
-from msgspec.structs import replace
-
 from cogrig.core.errors import CogrigError
 from cogrig.node.systemd import Service
 from cogrig.sync.link import Link
-from cogrig_host.broker.access import Access, address, certificate, last_access, own_broker, remember_access
-from cogrig_host.broker.embedded import EmbeddedBroker, Guard
+from cogrig_host.broker.access import Access, address, last_access, own_broker, remember_access
+from cogrig_host.broker.limits import embedded_limits, remember_kind
+from cogrig_host.broker.supervisor import BrokerState, Supervisor
 from cogrig_host.fleet import commands
 from cogrig_host.fleet.collector import Collector
-from cogrig_host.store.folder import HOST_USER, Account, HostFolder
+from cogrig_host.store.folder import HOST_USER, HostFolder
 
 log = logging.getLogger(__name__)
 
-_TEND_S = 0.25
+_TURN_S = 0.25
 _STUCK_S = 30.0
 
 
 class Server:
     def __init__(self, home: HostFolder, access: Access, stack: ExitStack) -> None:
-        self._home, self.access = home, access
-        self._embedded: EmbeddedBroker | None = None
-        self._accounts: list[Account] = []
         home.account(HOST_USER, "host")
+        self.supervisor: Supervisor | None = None
         if access.url is None:
-            self._start_broker()
-            stack.callback(lambda: self._embedded.close() if self._embedded else None)
+            own_home = stack.enter_context(closing(HostFolder(home.folder)))
+            self.supervisor = stack.enter_context(closing(Supervisor(own_home, access)))
+        self.access = self.supervisor.access if self.supervisor else access
         # The collector's thread has a connection to the database of its own.
         self._collector = collector = Collector(stack.enter_context(closing(HostFolder(home.folder))))
         self._link: Link = Link(
@@ -46,36 +44,22 @@ class Server:
         self._link.start()
         stack.callback(self._link.end, 15.0)
 
-    def _start_broker(self) -> None:
-        access, guard = self.access, None
-        self._accounts = self._home.accounts()
-        if access.secure:
-            passwords = {account.name: account.password for account in self._accounts}
-            guard = Guard(*certificate(self._home, access.listen), passwords)
-        self._embedded = EmbeddedBroker(access.listen, access.port, self._home.folder / "broker", guard)
-        self.access = replace(access, port=self._embedded.port)
+    @property
+    def broker_state(self) -> BrokerState:
+        """Another's broker is not probed, and counts as answering while the collector is connected to it."""
+        if self.supervisor:
+            return self.supervisor.state
+        return BrokerState("external", self._link.connected, problem=self._link.problem)
 
     @property
     def is_collecting(self) -> bool:
-        return self._link.connected and self._collector.subscribed
+        ready = self.supervisor is None or self.supervisor.keeps_statuses
+        return ready and self._link.connected and self._collector.subscribed
 
     @property
     def is_stuck(self) -> bool:
         """A broker that is out of reach is no fault of this process."""
         return self.is_collecting and time.monotonic() - self._collector.turned > _STUCK_S
-
-    def maintain(self) -> None:
-        """The embedded broker reads its passwords only as it starts, so a change of accounts restarts it."""
-        if self._embedded and (
-            not self._embedded.is_running or (self.access.secure and self._home.accounts() != self._accounts)
-        ):
-            why = "The accounts have changed, so the broker" if self._embedded.is_running else "The broker"
-            log.info("%s is started again.", why)
-            self._embedded.close()
-            try:
-                self._start_broker()
-            except CogrigError as error:
-                log.warning("%s", error)
 
 
 @contextmanager
@@ -86,6 +70,7 @@ def serving(home: HostFolder, access: Access) -> Iterator[Server]:
                 f"Another cogrig-host serves {home.folder}. Stop it, or choose another --data-dir."
             )
         server = Server(home, access, stack)
+        remember_kind(home, server.broker_state.kind)
         remember_access(home, server.access)
         yield server
 
@@ -101,14 +86,15 @@ def serve(
     service = Service()
     with serving(home, access) as server, beside(server.access) as line:
         service.ready()
+        if limits := embedded_limits(home):
+            log.warning("%s", limits)
         told = False
-        while not stop.wait(_TEND_S if told else 0.02):
+        while not stop.wait(_TURN_S if told else 0.02):
             if server.is_collecting and not told:
                 tell(f"Collecting from {address(server.access, from_outside=True)} into {home.folder}.")
                 if line:
                     tell(line)
                 told = True
-            server.maintain()
             if not server.is_stuck:
                 service.alive()
         service.stopping()

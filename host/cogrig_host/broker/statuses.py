@@ -1,0 +1,84 @@
+"""Puts the rigs' retained statuses right after the broker has restarted.
+
+The embedded broker then has none, and a Mosquitto that was killed has those that it last saved. Neither
+sends the last will of a rig that was connected and does not come back.
+"""
+
+from __future__ import annotations
+
+import secrets
+import threading
+import time
+from collections import defaultdict, deque
+from collections.abc import Callable
+from contextlib import suppress
+
+import msgspec
+
+from cogrig.core.readings import to_json
+from cogrig.sync.broker import Broker
+from cogrig.sync.link import Connection, connect
+from cogrig.sync.status import Status
+from cogrig.sync.topics import topic
+
+_RETAINED_S = 0.3
+"""After this long without a retained status, the broker has sent all that it has."""
+RETURN_S = 30.0
+"""How long a rig has to connect again. One that is connected renews its status every 10 s."""
+
+
+def _last_will(payload: bytes) -> bytes | None:
+    """That of the rig whose status this is, if it says that the rig is online."""
+    with suppress(ValueError, RecursionError):
+        if (was := msgspec.json.decode(payload, type=Status)).online:
+            return to_json(
+                Status(online=False, reason="connection_lost", node=was.node, run=was.run, input=was.input)
+            )
+    return None
+
+
+class StatusKeeper:
+    def __init__(self, login_of: Callable[[str], Broker | None] | None) -> None:
+        """Where only a rig may publish its status, `login_of` gives its login, if it still has one."""
+        self._login_of = login_of
+        self._latest: dict[str, bytes] = {}
+        self._seen: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=64))
+        self.subscribed = False
+
+    def serve(self, connection: Connection, ended: threading.Event) -> None:
+        connection.subscribe(topic("+", "status"))
+        self.subscribed = True
+        began = last_retained = time.monotonic()
+        lost, unheard = set(self._latest), set(self._latest)
+        while not ended.is_set():
+            now = time.monotonic()
+            restoring = lost if now - last_retained > _RETAINED_S else None
+            overdue = unheard if now - began > RETURN_S else None
+            connection.exchange(0.0 if restoring or overdue else 0.1 if lost else 1.0)
+            connection.acknowledged()
+            for message in connection.received():
+                node, payload = message.topic.split("/")[2], bytes(message.payload)
+                changed = payload != self._latest.get(node)
+                if message.retain:
+                    last_retained = time.monotonic()
+                    unheard.add(node)
+                    if changed and hash(payload) in self._seen[node]:
+                        continue
+                elif changed:
+                    unheard.discard(node)
+                lost.discard(node)
+                self._latest[node] = payload
+                self._seen[node].append(hash(payload))
+            # One at a time, so that a rig's own newer status is seen first.
+            if restoring:
+                self._publish(connection, node := restoring.pop(), self._latest[node])
+            elif overdue and (will := _last_will(self._latest[node := overdue.pop()])):
+                self._publish(connection, node, will)
+
+    def _publish(self, connection: Connection, node: str, payload: bytes) -> None:
+        if self._login_of is None:
+            connection.client.publish(topic(node, "status"), payload, qos=1, retain=True)
+        elif login := self._login_of(node):
+            with connect(login, f"cogrig-status-{secrets.token_hex(8)}") as own:
+                sent = own.client.publish(topic(node, "status"), payload, qos=1, retain=True).mid
+                own.wait_for(lambda: sent in own.acknowledged())
