@@ -13,7 +13,7 @@ from tests import rigs
 from tests.fleet import Fleet
 from tests.hardware.bluez import Bluez
 from tests.hardware.ports import Pty
-from tests.mqtt import Mosquitto
+from tests.mqtt import running_mosquitto
 from tests.shared_data import DATA
 
 settings.register_profile(
@@ -58,10 +58,8 @@ def program():
 
 @pytest.fixture
 def mosquitto(program, tmp_path):
-    server = Mosquitto(program("mosquitto"), tmp_path / "mosquitto.conf")
-    server.start()
-    yield server
-    server.close()
+    with running_mosquitto(tmp_path, program("mosquitto")) as server:
+        yield server
 
 
 @pytest.fixture

@@ -7,10 +7,13 @@ import ssl
 import subprocess
 import threading
 import time
+from contextlib import closing, contextmanager
 from signal import SIGTERM
 
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+
+from cogrig_host.broker.mosquitto import find_program
 
 
 def free_port():
@@ -34,17 +37,19 @@ def listening(port):
 class Subscriber:
     """With a `session`, the broker keeps its messages while it is away."""
 
-    def __init__(self, port, session="", login=None, topic="cogrig/#", authority=None):
-        self.received = []
+    def __init__(self, port, session="", login=None, topic="cogrig/#", authority=None, mqtt5=False):
+        self.received, self.drops = [], 0
         granted = []
-        self._client = client = Client(CallbackAPIVersion.VERSION2, session, clean_session=not session)
+        version = {"protocol": MQTTProtocolVersion.MQTTv5} if mqtt5 else {"clean_session": not session}
+        self._client = client = Client(CallbackAPIVersion.VERSION2, session, **version)
+        client.on_disconnect = lambda *_: setattr(self, "drops", self.drops + 1)
         client.on_message = lambda _client, _data, message: self.received.append(message)
         client.on_subscribe = lambda *_: granted.append(True)
         if login:
             client.username_pw_set(*login)
         if authority:
             client.tls_set_context(ssl.create_default_context(cadata=authority))
-        client.on_connect = lambda *_: client.subscribe(topic, qos=1)
+        client.on_connect = lambda *_: client.subscribe(topic, qos=1 if isinstance(topic, str) else 0)
         client.reconnect_delay_set(0.1, 0.2)
         client.connect("127.0.0.1", port)
         client.loop_start()
@@ -79,6 +84,7 @@ class Mosquitto:
             f"listener {self.port} 127.0.0.1\n{settings}\n"
         )
         self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        self.pid = self._process.pid
         eventually(lambda: listening(self.port))
 
     def stop(self, signal=SIGTERM):
@@ -93,6 +99,18 @@ class Mosquitto:
         for subscriber in self._subscribers:
             subscriber.close()
         self.stop()
+
+
+@contextmanager
+def running_mosquitto(folder, program=None, nodelay=False):
+    """Open to all. A test passes `program("mosquitto")`, so that it skips where there is none."""
+    program = program or find_program()
+    assert program, "Mosquitto 2 is not installed"
+    folder.mkdir(exist_ok=True)
+    server = Mosquitto(program, folder / "mosquitto.conf")
+    server.start("allow_anonymous true" + "\nset_tcp_nodelay true" * nodelay)
+    with closing(server):
+        yield server
 
 
 class Proxy:

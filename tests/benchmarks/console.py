@@ -23,7 +23,7 @@ from tests.hardware import firmware, wire
 from tests.hardware.ports import Pty
 from tests.hardware.running import CYTON_SITES, write_config
 from tests.host.console.stage import ObligingWearer, Site, chromium, start_rig
-from tests.mqtt import Mosquitto, eventually
+from tests.mqtt import running_mosquitto, eventually
 
 RIGS, WATCHED_S, MATCHES = 200, 20, 30
 FRAMES = """async (seconds) => {
@@ -149,11 +149,7 @@ def serial_sensor(fleet, page, site):
 
 
 def broker(stack, folder):
-    folder.mkdir()
-    mosquitto = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", folder / "mosquitto.conf")
-    mosquitto.start("allow_anonymous true\nset_tcp_nodelay true")
-    stack.callback(mosquitto.close)
-    return mosquitto
+    return stack.enter_context(running_mosquitto(folder, nodelay=True))
 
 
 if __name__ == "__main__":

@@ -63,14 +63,12 @@ def live_a_day(folder, hours):
 def day(folder, hours, quota_mb):
     """No host confirms anything, so the quota is what keeps the outbox and the recording in bounds."""
     from tests.hardware.full_rig import calibrate, real_signals
-    from tests.mqtt import Mosquitto
+    from tests.mqtt import running_mosquitto
 
     sites, samples = real_signals()
     np.save(folder / "samples.npy", samples)
     (folder / "sites").write_text(" ".join(sites))
-    server = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", folder / "mosquitto.conf")
-    server.start()
-    with closing(server):
+    with running_mosquitto(folder) as server:
         settings = f'version = 1\nbroker = "{server.url}"\ndata_dir = "data-{hours}"\nquota_mb = {quota_mb}\n'
         (folder / "rig.toml").write_text(settings + calibrate(folder))
         subprocess.run([sys.executable, "-m", __spec__.name, "node", folder, str(hours)], check=True)

@@ -16,7 +16,7 @@ import numpy as np
 
 from cogrig.recordings import open_recording
 from tests.hardware.full_rig import RATE, FullRig, calibrate
-from tests.mqtt import Mosquitto, eventually
+from tests.mqtt import running_mosquitto, eventually
 
 BASELINE_S, SETTLE_S = 75, 10
 SHARE, BURST_S = 0.1, 0.002
@@ -116,7 +116,5 @@ def measure(folder, mosquitto, seconds):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        server = Mosquitto(shutil.which("mosquitto") or "/usr/sbin/mosquitto", Path(name, "mosquitto.conf"))
-        server.start("allow_anonymous true\nset_tcp_nodelay true")
-        with closing(server):
+        with running_mosquitto(Path(name), nodelay=True) as server:
             measure(Path(name), server, int(sys.argv[1]) if sys.argv[1:] else 120)

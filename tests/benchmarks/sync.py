@@ -27,7 +27,7 @@ from cogrig.sync.uplink import Uplink
 from cogrig_host.fleet.enroll import enroll_node
 from cogrig_host.store.folder import HostFolder
 from tests import rigs
-from tests.mqtt import Mosquitto, Proxy, Subscriber, eventually, free_port
+from tests.mqtt import running_mosquitto, Proxy, Subscriber, eventually, free_port
 
 NODES, GROUPS, FLEET_S = 200, 4, 30
 OUTING = [r for r in Node(Config(), rigs.working(60), [rigs.resting()]).replay() if is_published(r)]
@@ -56,9 +56,7 @@ class Bench:
             self.port = free_port()
             self._options = ("--broker-port", self.port)
         else:
-            program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-            broker = stack.enter_context(closing(Mosquitto(program, self.folder / "mosquitto.conf")))
-            broker.start()
+            broker = stack.enter_context(running_mosquitto(self.folder))
             self.port, self._options = broker.port, ("--broker", broker.url)
         self.url = f"mqtt://127.0.0.1:{self.port}"
 

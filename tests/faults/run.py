@@ -28,7 +28,7 @@ from cogrig_host.fleet import commands, overview
 from cogrig_host.fleet.enroll import enroll_node
 from cogrig_host.store.folder import HostFolder
 from tests.fleet import changed
-from tests.mqtt import Mosquitto, Proxy, eventually
+from tests.mqtt import Proxy, eventually, running_mosquitto
 
 SPEED = 12
 
@@ -77,8 +77,7 @@ class Process:
 class Trial:
     def __init__(self, stack, folder, mosquitto_program, seed):
         self._folder, self._random = folder, random.Random(seed)
-        self.broker = stack.enter_context(closing(Mosquitto(mosquitto_program, folder / "mosquitto.conf")))
-        self.broker.start()
+        self.broker = stack.enter_context(running_mosquitto(folder, mosquitto_program))
         self.watcher = self.broker.subscribe()
         self.wifi = stack.enter_context(closing(Proxy(self.broker.port, bytes_per_second=1e6)))
         self.home = stack.enter_context(closing(HostFolder(folder / "host")))
@@ -256,8 +255,7 @@ def fault_run(folder, mosquitto_program, events, seed):
 def main(events=200, seed=1):
     began, folder = time.monotonic(), Path(tempfile.mkdtemp(prefix="cogrig-faults-"))
     print(f"{events} events with seed {seed}. If they fail, the logs stay in {folder}.", flush=True)
-    program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-    for name, count in fault_run(folder, program, events, seed).items():
+    for name, count in fault_run(folder, None, events, seed).items():
         print(f"{count:>9}  {name}")
     shutil.rmtree(folder)
     print(f"The host has every committed message once. The last push runs. {time.monotonic() - began:.0f} s.")

@@ -1,4 +1,4 @@
-"""Enrolment, TLS and passwords, on the embedded broker and on Mosquitto with the shipped config."""
+"""Enrolment, TLS and passwords, on the host's own brokers and on a Mosquitto that the operator runs."""
 
 import json
 import re
@@ -18,9 +18,9 @@ from cogrig.sync.broker import parse_broker
 from cogrig.sync.link import Link
 from cogrig.sync.protocol import MAX_BUNDLE
 from cogrig_host.broker import access
-from cogrig_host.broker.embedded import embedded_broker
 from cogrig_host.broker.mosquitto import write_files
 from cogrig_host.fleet.enroll import enroll_integrator, enroll_node
+from cogrig_host.fleet.server import serving
 from cogrig_host.store.folder import HostFolder
 from tests.mqtt import Subscriber, eventually, free_port, listening
 
@@ -43,13 +43,19 @@ def test_off_loopback_the_default_is_tls_with_passwords(listen, secure, port):
     assert (chosen.secure, chosen.port) == (secure, port)
 
 
-def test_a_node_enrolled_on_the_embedded_broker_needs_only_its_file(
-    files, launch, succeeds, refuses, tmp_path
+@pytest.mark.slow
+@pytest.mark.parametrize(("options", "refusal"), [((), "Not authorized"), (("--embedded",), "check the user")])
+def test_an_enrolled_node_needs_only_its_file(
+    options, refusal, files, program, launch, succeeds, refuses, tmp_path
 ):
-    host = launch("cogrig-host", "serve", "--secure", "--broker-port", 0)
+    if not options:
+        program("mosquitto")
+    host = launch("cogrig-host", "serve", "--secure", "--broker-port", 0, *options)
     assert host.stdout.readline().startswith("Collecting from mqtts://127.0.0.1:")
     assert "Another cogrig-host serves" in refuses("cogrig-host", "serve", "--broker-port", 0)
-    said = succeeds("cogrig-host", "enroll", "Rig.1", "--wearer", 'a"b\\')
+    enroll = launch("cogrig-host", "enroll", "Rig.1", "--wearer", 'a"b\\')
+    said = "".join(enroll.communicate())
+    assert (enroll.returncode, "no access control" in said) == (0, bool(options))
     assert "exists" in refuses("cogrig-host", "enroll", "Rig.1")
     inputs = ("--replay", files / "task.edf", "--baseline", files / "rest.edf", "--speed", 8)
     node = launch("cogrig", "run", "--config", "Rig.1.toml", *inputs)
@@ -62,11 +68,11 @@ def test_a_node_enrolled_on_the_embedded_broker_needs_only_its_file(
     config = load_config(tmp_path / "Rig.1.toml")
     password, trusted = urlsplit(config.broker).password, config.broker_authority
     assert outcome(parse_broker(config.broker, trusted)) is True
-    assert "check the user" in outcome(parse_broker(config.broker.replace(password, "wrong"), trusted))
-    assert "check the user" in outcome(parse_broker(re.sub("//.*@", "//", config.broker), trusted))
+    assert refusal in outcome(parse_broker(config.broker.replace(password, "wrong"), trusted))
+    assert refusal in outcome(parse_broker(re.sub("//.*@", "//", config.broker), trusted))
     assert "certificate verify failed" in outcome(parse_broker(config.broker))
     succeeds("cogrig-host", "revoke", "Rig.1")
-    eventually(lambda: "check the user" in str(outcome(parse_broker(config.broker, trusted))))
+    eventually(lambda: refusal in str(outcome(parse_broker(config.broker, trusted))))
 
     host.terminate()
     said += "".join(host.communicate())
@@ -78,10 +84,11 @@ def test_a_node_enrolled_on_the_embedded_broker_needs_only_its_file(
     assert {stat.S_IMODE(path.stat().st_mode) for path in kept} == {0o600}
 
 
-def test_the_embedded_broker_passes_the_largest_packet():
+def test_the_embedded_broker_passes_the_largest_packet(tmp_path):
     with (
-        embedded_broker(0) as broker,
-        closing(Subscriber(broker.port, topic="cogrig-sync/v1/rig/down")) as client,
+        closing(HostFolder(tmp_path)) as home,
+        serving(home, access.Access(port=0)) as server,
+        closing(Subscriber(server.access.port, topic="cogrig-sync/v1/rig/down")) as client,
     ):
         for _ in range(3):
             client.publish("cogrig-sync/v1/rig/down", bytes(MAX_BUNDLE + 1000))
@@ -116,6 +123,7 @@ def test_certificates_hold_for_a_pi_that_boots_in_1970(tmp_path):
         ("enroll cogrig-host", "the host's own name"),
         ("serve --listen lan", "not an IP address"),
         ("serve --broker mqtt://a:b@localhost --secure", "leave out"),
+        ("serve --broker mqtt://localhost --embedded", "leave out"),
         ("forget", "Say whose data"),
     ],
 )

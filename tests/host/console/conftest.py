@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from tests.fleet import Fleet
 from tests.host.console import stage
-from tests.mqtt import Mosquitto
+from tests.mqtt import running_mosquitto
 
 expect.set_options(timeout=60_000)
 
@@ -15,9 +15,7 @@ def fleet(program, tmp_path_factory):
     """One for all these tests, so each gives its rigs names of their own."""
     folder = tmp_path_factory.mktemp("console")
     with ExitStack() as stack:
-        mosquitto = Mosquitto(program("mosquitto"), folder / "mosquitto.conf")
-        mosquitto.start("allow_anonymous true\nset_tcp_nodelay true")
-        stack.callback(mosquitto.close)
+        mosquitto = stack.enter_context(running_mosquitto(folder, program("mosquitto"), nodelay=True))
         yield Fleet(stack, mosquitto, None, folder).serve()
 
 
