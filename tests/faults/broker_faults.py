@@ -6,7 +6,6 @@ The packets are written out from MQTT 3.1.1, so that no client library corrects 
 import os
 import signal
 import socket
-import ssl
 import struct
 import time
 from contextlib import contextmanager, suppress
@@ -22,17 +21,15 @@ def _packet(first, body):
     return bytes([first, *length]) + body
 
 
-def _connect_packet(broker, client_id):
-    flags, login = (0xC2, _text(broker.user) + _text(broker.password)) if broker.user else (0x02, b"")
-    return _packet(0x10, _text("MQTT") + struct.pack(">BBH", 4, flags, 60) + _text(client_id) + login)
+def connect_packet(client_id, user, password):
+    flags, login = (0xC2, _text(user) + _text(password)) if user else (0x02, b"")
+    return _packet(0x10, _text("MQTT") + struct.pack(">BBH", 4, flags, 600) + _text(client_id) + login)
 
 
 def _open(broker):
-    link = socket.create_connection((broker.host, broker.port), 5)
+    link = broker.open_socket(5)
     link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    if not broker.tls:
-        return link
-    return ssl.create_default_context(cadata=broker.authority).wrap_socket(link, server_hostname=broker.host)
+    return link
 
 
 @contextmanager
@@ -49,21 +46,21 @@ def reset_after_connect(broker, times=5):
         with suppress(OSError), _open(broker) as link:
             time.sleep(0.05)
             link.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
-            link.sendall(_connect_packet(broker, "reset-client"))
+            link.sendall(connect_packet("reset-client", broker.user, broker.password))
 
 
 def bad_client_id(broker, client_id="lab/dashboard", times=3):
     """A client with a topic's characters in its id, which retries."""
     for _ in range(times):
         with suppress(OSError), _open(broker) as link:
-            link.sendall(_connect_packet(broker, client_id))
+            link.sendall(connect_packet(client_id, broker.user, broker.password))
             link.recv(4)
 
 
 def odd_topic(broker, topic="état/porte"):
     """A publication at QoS 1, on a topic that starts with a letter of two bytes."""
     with suppress(OSError), _open(broker) as link:
-        link.sendall(_connect_packet(broker, "odd-topic-client"))
+        link.sendall(connect_packet("odd-topic-client", broker.user, broker.password))
         link.recv(4)
         link.sendall(_packet(0x32, _text(topic) + b"\x00\x01open"))
         link.recv(4)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-import resource
 import signal
 import subprocess
+import sys
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -20,6 +20,8 @@ _OPEN_FILES = 16_384
 
 
 def _raise_open_file_limit() -> None:
+    import resource
+
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
     if 0 <= soft < wanted:
@@ -27,19 +29,25 @@ def _raise_open_file_limit() -> None:
             resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
+def _start_watcher() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        ["/bin/sh", "-c", _WATCHER],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env={"PATH": os.defpath},
+        process_group=0,
+    )
+
+
 class BrokerProcess:
     """It has its own process group, so Ctrl-C does not end it before the collector's last commit."""
 
     def __init__(self, command: Sequence[str], folder: Path) -> None:
-        _raise_open_file_limit()
-        self._watcher = subprocess.Popen(
-            ["/bin/sh", "-c", _WATCHER],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env={"PATH": os.defpath},
-            process_group=0,
-        )
+        self._watcher: subprocess.Popen[bytes] | None = None
+        if sys.platform != "win32":
+            _raise_open_file_limit()
+            self._watcher = _start_watcher()
         try:
             self._child = subprocess.Popen(
                 command,
@@ -49,8 +57,8 @@ class BrokerProcess:
                 cwd=folder,
                 # Debian's Mosquitto would tell systemd that the host is ready.
                 env={name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"},
-                umask=0o077,
-                process_group=self._watcher.pid,
+                umask=0o077 if self._watcher else -1,
+                process_group=self._watcher.pid if self._watcher else None,
             )
         except OSError:
             self._end_group()
@@ -67,8 +75,10 @@ class BrokerProcess:
                     self._lines.append(line[:200])
 
     def _end_group(self) -> None:
-        with self._watcher, suppress(OSError):
-            os.killpg(self._watcher.pid, signal.SIGKILL)
+        watcher, self._watcher = self._watcher, None
+        if watcher:
+            with watcher, suppress(OSError):
+                os.killpg(watcher.pid, signal.SIGKILL)
 
     @property
     def is_running(self) -> bool:
@@ -88,12 +98,12 @@ class BrokerProcess:
 
     def stop(self, grace: float) -> str:
         """Returns the end of its error output, on one line."""
-        if self._watcher.returncode is None:
-            self._child.terminate()
+        self._child.terminate()
+        if self._watcher:
             self._child.send_signal(signal.SIGCONT)
-            with suppress(subprocess.TimeoutExpired):
-                self._child.wait(grace)
-            self._end_group()
-            self._child.wait()
-            self._reader.join(5)
+        with suppress(subprocess.TimeoutExpired):
+            self._child.wait(grace)
+        self._end_group()
+        self._child.wait()
+        self._reader.join(5)
         return " ".join(b" ".join(self._lines).decode(errors="replace").split())

@@ -1,7 +1,7 @@
-"""Puts the rigs' retained statuses right after the broker has restarted.
+"""Puts the rigs' retained statuses right after the broker has restarted, or a rig was revoked.
 
 The embedded broker then has none, and a Mosquitto that was killed has those that it last saved. Neither
-sends the last will of a rig that was connected and does not come back.
+sends the last will of a rig that was connected and does not come back, or that it has cut off.
 """
 
 from __future__ import annotations
@@ -23,6 +23,7 @@ from cogrig.sync.topics import topic
 
 _RETAINED_S = 0.3
 """After this long without a retained status, the broker has sent all that it has."""
+_CUT_OFF_S = 1.0
 RETURN_S = 30.0
 """How long a rig has to connect again. One that is connected renews its status every 10 s."""
 
@@ -43,7 +44,12 @@ class StatusKeeper:
         self._login_of = login_of
         self._latest: dict[str, bytes] = {}
         self._seen: defaultdict[str, deque[int]] = defaultdict(lambda: deque(maxlen=64))
+        self._revoked: deque[tuple[float, str]] = deque()
         self.subscribed = False
+
+    def note_revoked(self, node: str) -> None:
+        """The broker is about to cut it off. Any thread may call this."""
+        self._revoked.append((time.monotonic() + _CUT_OFF_S, node))
 
     def serve(self, connection: Connection, ended: threading.Event) -> None:
         connection.subscribe(topic("+", "status"))
@@ -54,7 +60,7 @@ class StatusKeeper:
             now = time.monotonic()
             restoring = lost if now - last_retained > _RETAINED_S else None
             overdue = unheard if now - began > RETURN_S else None
-            connection.exchange(0.0 if restoring or overdue else 0.1 if lost else 1.0)
+            connection.exchange(0.0 if restoring or overdue else 0.1 if lost or self._revoked else 1.0)
             connection.acknowledged()
             for message in connection.received():
                 node, payload = message.topic.split("/")[2], bytes(message.payload)
@@ -72,8 +78,15 @@ class StatusKeeper:
             # One at a time, so that a rig's own newer status is seen first.
             if restoring:
                 self._publish(connection, node := restoring.pop(), self._latest[node])
-            elif overdue and (will := _last_will(self._latest[node := overdue.pop()])):
-                self._publish(connection, node, will)
+            elif overdue:
+                self._send_will(connection, overdue.pop())
+            elif self._revoked and now > self._revoked[0][0]:
+                self._send_will(connection, self._revoked[0][1])
+                self._revoked.popleft()
+
+    def _send_will(self, connection: Connection, node: str) -> None:
+        if will := _last_will(self._latest.get(node, b"")):
+            self._publish(connection, node, will)
 
     def _publish(self, connection: Connection, node: str, payload: bytes) -> None:
         if self._login_of is None:

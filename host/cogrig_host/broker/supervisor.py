@@ -23,7 +23,7 @@ from cogrig_host.broker.access import Access, Credentials, certificate, own_brok
 from cogrig_host.broker.probe import Probe
 from cogrig_host.broker.process import BrokerProcess
 from cogrig_host.broker.statuses import StatusKeeper
-from cogrig_host.store.folder import HostFolder
+from cogrig_host.store.folder import Account, HostFolder
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +33,8 @@ _TURN_S = 0.2
 _PROBE_EVERY_S = 2.0
 _START_S = 60.0
 _RETRY_S = 2.0
+_ACCOUNTS_PER_S = 2000
+"""A large fleet's accounts are read less often than at each turn."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,6 +77,12 @@ def _free_port(access: Access) -> int:
         ) from None
 
 
+def _is_listening(broker: Broker) -> bool:
+    with suppress(OSError), socket.create_connection((broker.host, broker.port), 5):
+        return True
+    return False
+
+
 class _Watch:
     """The probes and the status keeper's link, for one process of the broker."""
 
@@ -101,7 +109,7 @@ class _Watch:
 
 class Supervisor:
     def __init__(self, home: HostFolder, access: Access) -> None:
-        """Returns once the broker answers. `home` is for its own thread alone. Port 0 takes a free one."""
+        """Returns once the broker runs. `home` is for its own thread alone. Port 0 takes a free one."""
         self._home, self._program = home, mosquitto.find_program() if access.wants_mosquitto else None
         self.access = replace(access, port=_free_port(access))
         self._login = own_broker(home, self.access)
@@ -111,6 +119,8 @@ class Supervisor:
         except OSError as error:
             raise CogrigError(f"{self._folder} cannot be made ({error.strerror}). Move it away.") from None
         self._user = mosquitto.hand_over(self._folder) if self._program else None
+        self._enrolled: list[Account] = []
+        self._next_reading = 0.0
         self._credentials: Credentials | None = None
         self._files: dict[str, bytes] = {}
         self._keeper = StatusKeeper(self._login_of if self._program and access.secure else None)
@@ -150,24 +160,38 @@ class Supervisor:
                 return dataclasses.replace(self._login, user=node, password=each.password)
         return None
 
+    def _new_credentials(self, enrolled: list[Account]) -> Credentials:
+        old, names = self._credentials, {each.name for each in enrolled}
+        if old is None:
+            return Credentials(enrolled, certificate(self._home, self.access.listen))
+        # A revoked rig gets a password that only this process knows, with which its last will is sent.
+        revoked = [
+            each._replace(password=secrets.token_hex(16)) if each in self._enrolled else each
+            for each in old.accounts
+            if each.role == "node" and each.name not in names
+        ]
+        for each in revoked:
+            if each not in old.accounts:
+                self._keeper.note_revoked(each.name)
+        covered = {each.address for each in enrolled} <= {each.address for each in self._enrolled}
+        issued = old.issued if covered else certificate(self._home, self.access.listen)
+        return Credentials(enrolled + revoked, issued)
+
     def _update_files(self) -> bool:
         """Whether the accounts have changed, and so the files."""
-        old, credentials = self._credentials, None
-        if self.access.secure:
-            accounts = self._home.accounts()
-            if old and old.accounts == accounts:
-                return False
-            covered = old and {each.address for each in accounts} <= {each.address for each in old.accounts}
-            issued = old.issued if old and covered else certificate(self._home, self.access.listen)
-            credentials = Credentials(accounts, issued)
-        elif self._files:
+        if time.monotonic() < self._next_reading:
             return False
+        enrolled = self._home.accounts() if self.access.secure else []
+        self._next_reading = time.monotonic() + len(enrolled) / _ACCOUNTS_PER_S
+        if self._files and enrolled == self._enrolled:
+            return False
+        credentials = self._new_credentials(enrolled) if self.access.secure else None
         if self._program:
             files = mosquitto.files(self.access, credentials, self._user.pw_name if self._user else "root")
         else:
             files = embedded.files(self.access, credentials)
         self._write(files)
-        self._credentials, self._files = credentials, files
+        self._enrolled, self._credentials, self._files = enrolled, credentials, files
         return True
 
     def _write(self, files: dict[str, bytes]) -> None:
@@ -190,8 +214,8 @@ class Supervisor:
             return str(error)
         deadline = time.monotonic() + _START_S
         while problem := probe.problem():
-            # A client may stall the embedded broker before the first probe. That is for the watch to mend.
-            if not self._program and process.is_running and "timed out" in problem:
+            # A client may break the embedded broker before the first probe. It is then restarted as usual.
+            if not self._program and process.is_running and _is_listening(self._login):
                 break
             if not process.is_running or time.monotonic() > deadline or self._closed.wait(0.03):
                 return process.stop(0.0) or problem

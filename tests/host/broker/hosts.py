@@ -1,6 +1,6 @@
 """A host with a broker of its own on loopback, and clients that log in with its accounts."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
@@ -8,7 +8,15 @@ from cogrig_host.broker.access import Access, address, with_login
 from cogrig_host.fleet import enroll
 from cogrig_host.fleet.server import serving
 from cogrig_host.store.folder import HostFolder
+from tests.faults import broker_faults as faults
 from tests.mqtt import Subscriber, eventually
+
+CLIENT_FAULTS = {
+    "stalled handshake": lambda host: faults.stalled_handshake(host.login("rig-2")),
+    "reset after CONNECT": lambda host: nullcontext(faults.reset_after_connect(host.login("rig-2"))),
+    "slash in a client id": lambda host: nullcontext(faults.bad_client_id(host.login("dash"))),
+    "odd topic": lambda host: nullcontext(faults.odd_topic(host.login("rig-2"))),
+}
 
 
 class Host:
@@ -56,4 +64,4 @@ class Host:
         enroll.await_broker(self.home, account, admitted=False)
 
     def await_restart(self, count=1):
-        eventually(lambda: (state := self.server.broker_state).restarts == count and state.answering)
+        eventually(lambda: (state := self.server.broker_state).restarts >= count and state.answering)

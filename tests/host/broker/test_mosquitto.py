@@ -106,7 +106,7 @@ def test_enrolling_and_revoking_hold_at_once_and_disturb_nobody_else(host):
     pid = host.serve().pid
     dash, rig, radio = (host.client(name) for name in ("dash", "rig-1", "radio"))
     revoked = host.login("rig-2")
-    with connect(revoked, "leaving", will=("cogrig/v1/rig-2/status", b"gone")) as connection:
+    with connect(revoked, "leaving") as connection:
         host.revoke("rig-2")
         with pytest.raises(ConnectionError):
             connection.wait_for(lambda: False)
@@ -121,8 +121,8 @@ def test_enrolling_and_revoking_hold_at_once_and_disturb_nobody_else(host):
         assert ("DNS", "lab.example") in link.getpeercert()["subjectAltName"]
     host.client("rig-3").publish("cogrig/v1/rig-3/alert", "new")
     rig.publish("cogrig/v1/rig-1/alert", "old")
-    eventually(lambda: [each.payload for each in dash.received] == [b"gone", b"new", b"old"])
-    assert (dash.drops, rig.drops, radio.received[1:], host.pid) == (0, 0, [], pid)
+    eventually(lambda: [each.payload for each in dash.received] == [b"new", b"old"])
+    assert (dash.drops, rig.drops, radio.received, host.pid) == (0, 0, [], pid)
 
 
 def test_it_does_not_run_as_root_and_has_files_for_2000_rigs(host):

@@ -14,15 +14,10 @@ from cogrig_host.broker import statuses, supervisor
 from cogrig_host.broker.process import BrokerProcess
 from cogrig_host.broker.supervisor import BrokerState, Silence
 from tests.faults import broker_faults as faults
+from tests.host.broker.hosts import CLIENT_FAULTS
 from tests.mqtt import eventually, listening
 
 BOTH = pytest.mark.parametrize("kind", ["mosquitto", "embedded"])
-CLIENT_FAULTS = {
-    "stalled handshake": lambda host: faults.stalled_handshake(host.login("rig-2")),
-    "reset after CONNECT": lambda host: nullcontext(faults.reset_after_connect(host.login("rig-2"))),
-    "slash in a client id": lambda host: nullcontext(faults.bad_client_id(host.login("dash"))),
-    "odd topic": lambda host: nullcontext(faults.odd_topic(host.login("rig-2"))),
-}
 
 
 @pytest.fixture
@@ -30,7 +25,8 @@ def impatient(monkeypatch):
     """Only for a broker that is meant to be restarted."""
     monkeypatch.setattr(Silence, "LIMIT_S", 0.5)
     monkeypatch.setattr(supervisor, "_PROBE_EVERY_S", 0.2)
-    monkeypatch.setattr("cogrig_host.broker.probe._KEEPALIVE_S", 2)
+    monkeypatch.setattr("cogrig_host.broker.probe._KEEPALIVE_S", 1)
+    monkeypatch.setattr("cogrig.sync.link._ANSWER_S", 1)
 
 
 def delivers(host):
@@ -145,6 +141,16 @@ def test_a_rig_that_does_not_return_after_a_kill_goes_offline_and_loses_its_aler
     last = eventually(lambda: len(found := retained(host)) == 2 and found)
     assert json.loads(last["rig-1"]) == json.loads(status("rig-1", False, reason="connection_lost"))
     assert last["rig-2"] == back
+
+
+@BOTH
+def test_a_revoked_rig_goes_offline(host):
+    retain(host.serve(), "rig-2", status("rig-2", True))
+    login = host.login("rig-2")
+    host.revoke("rig-2")
+    eventually(lambda: b'"connection_lost"' in retained(host).get("rig-2", b""))
+    with pytest.raises(LoginError), connect(login, "revoked"):
+        pass
 
 
 def seconds_until_stuck(step, busy, failed_probes=2):

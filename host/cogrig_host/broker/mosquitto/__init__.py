@@ -5,13 +5,13 @@ from __future__ import annotations
 import base64
 import hashlib
 import os
-import pwd
 import re
 import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from importlib import resources
 from pathlib import Path
 
@@ -20,6 +20,9 @@ from cogrig.core.files import write_whole
 from cogrig.sync.topics import to_wearer
 from cogrig_host.broker.access import Access, Credentials, certificate
 from cogrig_host.store.folder import HOST_USER, Account, HostFolder
+
+if sys.platform != "win32":
+    import pwd
 
 CONFIG, SAVED_STATE = "cogrig.conf", "mosquitto.db"
 SYSTEM_FOLDERS = (f"{sys.prefix}/sbin", "/usr/local/sbin", "/usr/sbin", "/opt/homebrew/sbin")
@@ -31,6 +34,8 @@ _ROUNDS = 101
 
 def find_program() -> str | None:
     """Mosquitto 2 or later. Debian and conda-forge put it in sbin, which is often not on the PATH."""
+    if sys.platform == "win32":
+        return None  # There it cannot be told to read its files again.
     on_path = [Path(each) for each in os.get_exec_path() if os.path.isabs(each)]
     folders = [*(each for folder in on_path for each in (folder, folder.parent / "sbin")), *SYSTEM_FOLDERS]
     for program in dict.fromkeys(shutil.which(Path(folder, "mosquitto")) for folder in folders):
@@ -60,6 +65,7 @@ def hand_over(folder: Path) -> pwd.struct_passwd | None:
     return None
 
 
+@lru_cache(2**14)
 def _password_line(account: Account) -> str:
     salt = os.urandom(12)
     digest = hashlib.pbkdf2_hmac("sha512", account.password.encode(), salt, _ROUNDS)
