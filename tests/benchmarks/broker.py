@@ -69,11 +69,7 @@ def fleet(rigs):
         for _ in range(50):
             spare.enter_context(Path(os.devnull).open())
         held = [each for each in host.home.accounts() if each.name[1:].isdecimal()]
-        links = [
-            stack.enter_context(log_in(login, each, n))
-            for each in held
-            for n in range(2)
-        ]
+        links = [stack.enter_context(log_in(login, each, n)) for each in held for n in range(2)]
         spare.close()
         for name, change in (("Enrolling", host.enroll), ("Revoking", host.revoke)):
             began = time.monotonic()

@@ -23,7 +23,7 @@ from tests.hardware import firmware, wire
 from tests.hardware.ports import Pty
 from tests.hardware.running import CYTON_SITES, write_config
 from tests.host.console.stage import ObligingWearer, Site, chromium, start_rig
-from tests.mqtt import running_mosquitto, eventually
+from tests.mqtt import eventually, running_mosquitto
 
 RIGS, WATCHED_S, MATCHES = 200, 20, 30
 FRAMES = """async (seconds) => {

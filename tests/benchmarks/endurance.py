@@ -1,12 +1,10 @@
 """The node's memory over a simulated day, and how a replay's time and memory grow with its length."""
 
-import shutil
 import subprocess
 import sys
 import tempfile
 import threading
 import time
-from contextlib import closing
 from pathlib import Path
 
 import numpy as np

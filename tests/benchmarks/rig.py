@@ -2,7 +2,6 @@
 
 import json
 import math
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,7 +15,7 @@ import numpy as np
 
 from cogrig.recordings import open_recording
 from tests.hardware.full_rig import RATE, FullRig, calibrate
-from tests.mqtt import running_mosquitto, eventually
+from tests.mqtt import eventually, running_mosquitto
 
 BASELINE_S, SETTLE_S = 75, 10
 SHARE, BURST_S = 0.1, 0.002
@@ -115,6 +114,5 @@ def measure(folder, mosquitto, seconds):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as name:
-        with running_mosquitto(Path(name), nodelay=True) as server:
-            measure(Path(name), server, int(sys.argv[1]) if sys.argv[1:] else 120)
+    with tempfile.TemporaryDirectory() as name, running_mosquitto(Path(name), nodelay=True) as server:
+        measure(Path(name), server, int(sys.argv[1]) if sys.argv[1:] else 120)

@@ -5,7 +5,6 @@ seed fixes the events and their pauses; where each lands in the processes is up 
 """
 
 import json
-import os
 import random
 import resource
 import shutil

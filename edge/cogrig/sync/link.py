@@ -232,7 +232,9 @@ class Link:
         self.problem = problem
 
     def _connect_and_serve(self) -> None:
-        with connect(self._broker, self._client_id, self._keepalive_s, self._will, self._wakeup) as connection:
+        with connect(
+            self._broker, self._client_id, self._keepalive_s, self._will, self._wakeup
+        ) as connection:
             if self.problem and self._meanwhile:
                 log.info("Connected to %s.", self._broker)
             self.problem, self.connected = None, True

@@ -22,7 +22,9 @@ def files(access: Access, credentials: Credentials | None) -> dict[str, bytes]:
     }
     listener = {
         "name": "cogrig",
-        "listen": f"[{access.listen}]:{access.port}" if ":" in access.listen else f"{access.listen}:{access.port}",
+        "listen": f"[{access.listen}]:{access.port}"
+        if ":" in access.listen
+        else f"{access.listen}:{access.port}",
         "next_connection_delay_ms": 1,
         "connections": connections,
     }

@@ -52,9 +52,7 @@ def serve(
     authority: AuthorityFile = None,
     listen: Annotated[
         str | None,
-        typer.Option(
-            metavar="IP", help="The broker's address. Default: 127.0.0.1. For Pis, 0.0.0.0."
-        ),
+        typer.Option(metavar="IP", help="The broker's address. Default: 127.0.0.1. For Pis, 0.0.0.0."),
     ] = None,
     broker_port: Annotated[
         int | None,
@@ -114,7 +112,13 @@ def enroll(
 
         from cogrig.sync.signing import public_text
         from cogrig_host.broker.limits import embedded_limits
-        from cogrig_host.fleet.enroll import await_broker, enroll_integrator, enroll_node, find_account, is_local
+        from cogrig_host.fleet.enroll import (
+            await_broker,
+            enroll_integrator,
+            enroll_node,
+            find_account,
+            is_local,
+        )
 
         trusted, key = _authority(authority, broker), Ed25519PrivateKey.generate() if may_say else None
         text, reached = (

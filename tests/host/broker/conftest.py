@@ -16,4 +16,4 @@ def host(kind, program, tmp_path):
     if kind == "mosquitto":
         program("mosquitto")
     with ExitStack() as stack:
-        yield Host(stack, tmp_path / "the lab's #1 \"dätä\" $HOME\nlistener ", kind)
+        yield Host(stack, tmp_path / 'the lab\'s #1 "dätä" $HOME\nlistener ', kind)

@@ -44,7 +44,9 @@ def test_off_loopback_the_default_is_tls_with_passwords(listen, secure, port):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("options", "refusal"), [((), "Not authorized"), (("--embedded",), "check the user")])
+@pytest.mark.parametrize(
+    ("options", "refusal"), [((), "Not authorized"), (("--embedded",), "check the user")]
+)
 def test_an_enrolled_node_needs_only_its_file(
     options, refusal, files, program, launch, succeeds, refuses, tmp_path
 ):

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from contextlib import ExitStack, nullcontext, suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -42,7 +42,14 @@ def delivers(host):
 
 
 def status(node, online, **more):
-    fields = {"type": "status", "online": online, "reason": None, "node": node, "run": "r", "input": "sensors"}
+    fields = {
+        "type": "status",
+        "online": online,
+        "reason": None,
+        "node": node,
+        "run": "r",
+        "input": "sensors",
+    }
     return json.dumps(fields | more).encode()
 
 

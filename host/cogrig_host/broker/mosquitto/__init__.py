@@ -36,9 +36,10 @@ def find_program() -> str | None:
     """Mosquitto 2 or later. Debian and conda-forge put it in sbin, which is often not on the PATH."""
     if sys.platform == "win32":
         return None  # There it cannot be told to read its files again.
-    on_path = [Path(each) for each in os.get_exec_path() if os.path.isabs(each)]
-    folders = [*(each for folder in on_path for each in (folder, folder.parent / "sbin")), *SYSTEM_FOLDERS]
-    for program in dict.fromkeys(shutil.which(Path(folder, "mosquitto")) for folder in folders):
+    on_path = [folder for folder in map(Path, os.get_exec_path()) if folder.is_absolute()]
+    folders = [each for folder in on_path for each in (folder, folder.parent / "sbin")]
+    folders += map(Path, SYSTEM_FOLDERS)
+    for program in dict.fromkeys(shutil.which(folder / "mosquitto") for folder in folders):
         if program:
             with suppress(OSError, subprocess.TimeoutExpired):
                 usage = subprocess.run([program, "-h"], capture_output=True, timeout=30, check=False).stdout
