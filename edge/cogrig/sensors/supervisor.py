@@ -11,7 +11,7 @@ from typing import Any
 
 from cogrig.core.readings import Alert
 from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
-from cogrig.sensors.decoding import Battery, Samples
+from cogrig.sensors.decoding import Battery, Idle, Samples
 from cogrig.sensors.device import Device, L
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.link import LinkError
@@ -84,8 +84,10 @@ class Supervisor:
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
     async def _read(self) -> LinkError:
+        idle: Idle | None = None
         device, decoder = self._device, self._device.decoder()
         due, keep_alive, heard = time.monotonic() + device.first_samples_s, time.monotonic(), False
+        keeping: asyncio.Task[None] | None = None
         try:
             async with asyncio.timeout_at(due) as silence:
                 while True:
@@ -94,21 +96,29 @@ class Supervisor:
                     for event in decoder.feed(arrival.data, arrival.characteristic):
                         if isinstance(event, Battery):
                             self._note_battery(event)
+                        elif isinstance(event, Idle):
+                            idle = event
                         elif self._take(event, arrival.t - self._began):
-                            heard = False
+                            heard, idle = False, None
                             if not 0 < due - (limit := time.monotonic() + device.silence_s) <= _SLACK_S:
                                 silence.reschedule(due := limit + _SLACK_S)
                     reach = [t for each in self._timelines.values() if (t := each.covered) is not None]
                     self.covered = min(reach, default=None)
                     self._progressed()
-                    if arrival.t >= keep_alive:
+                    if keeping and keeping.done():
+                        finished, keeping = keeping, None
+                        finished.result()
+                    if arrival.t >= keep_alive and not keeping:
+                        # It has a task of its own, since a battery read can take seconds.
                         keep_alive = arrival.t + KEEP_ALIVE_S
-                        await device.keep_alive(self._link)
+                        keeping = asyncio.create_task(device.keep_alive(self._link))
                     if self._link.holds_bytes:
                         await asyncio.sleep(self._pause(time.monotonic()))
         except LinkError as problem:
             return problem
         except TimeoutError:
+            if idle:
+                return LinkError("silent", idle.explanation)
             if heard and not arrival.characteristic:
                 return LinkError("silent", f"What it sends is not {device.device}. Check the port and baud.")
             return LinkError("silent", f"It is connected, but sends no samples. {device.when_silent}")
@@ -117,6 +127,9 @@ class Supervisor:
             self._progressed()
             for each in self._timelines.values():
                 each.restart()
+            if keeping:
+                keeping.cancel()
+                await asyncio.gather(keeping, return_exceptions=True)
 
     def _pause(self, now: float) -> float:
         """Until the next tick is due. Waking for every packet would cost far more than decoding it."""

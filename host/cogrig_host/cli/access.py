@@ -10,7 +10,7 @@ import typer
 from cogrig.cli.terminal import printable, stop_on_signal
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_text, write_whole
-from cogrig_host.cli.options import DataDir, WearerName, open_home
+from cogrig_host.cli.options import DatabaseUrl, DataDir, WearerName, open_home
 
 log = logging.getLogger("cogrig")
 
@@ -64,10 +64,11 @@ def serve(
     embedded: Annotated[
         bool, typer.Option("--embedded", help="Use the embedded broker even where Mosquitto is installed.")
     ] = False,
+    database: DatabaseUrl = None,
     data_dir: DataDir = None,
 ) -> None:
     """Collect messages and raw signal from the nodes, bring them their commands, and serve the console."""
-    with open_home(data_dir, create=True) as home:
+    with open_home(data_dir, create=True, database=database) as home:
         from cogrig_host.broker.access import choose_access
         from cogrig_host.console.server import beside_serve
         from cogrig_host.fleet.server import serve

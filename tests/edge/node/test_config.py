@@ -49,7 +49,7 @@ def test_sensors_load_in_any_letter_case(load):
 
 def test_the_example_rigs_and_the_documented_sensors_load(load):
     examples = [path.read_text() for path in sorted(ROOT.glob("examples/*.toml"))]
-    assert len(examples) == 3
+    assert len(examples) == 5
     for text in examples + re.findall(
         r"```toml\n(.*?)```", (ROOT / "docs/sensors.md").read_text(), re.DOTALL
     ):
@@ -75,6 +75,18 @@ def test_options_override_the_config_only_where_given(load):
         (f'{SENSOR}"muse"\nadress = "a"', "no key 'adress' .*muse.*Did you mean 'address'"),
         (f'{SENSOR}"muse"\naddress = "a"\nadapter = "usb"', "adapter is 'usb'.*hci1"),
         (f'{SENSOR}"nmea"', "either port, or address"),
+        (f'{GPS}rfcomm = "20:16:04:12:01:23"', "either port, or address"),
+        (f'{SENSOR}"nmea"\nrfcomm = "BITalino"', "rfcomm is 'BITalino'. Use an address"),
+        (f"{GPS}rfcomm_channel = 31", "Use 1 to 30"),
+        (f'{GPS}pin = "12 34"', "pin needs up to 16"),
+        (
+            f'{SENSOR}"nmea"\nrfcomm = "20:16:04:12:01:2a"\n{SENSOR}"bno08x"\nrfcomm = "20:16:04:12:01:2A"',
+            "two sensors are at",
+        ),
+        ('[cues]\naudio_device = "file:outbox.sqlite"', 'audio_device is .* Use "usb"'),
+        ('[cues]\naudio_device = "-w"', "audio_device is"),
+        ('[power]\nhat = "pisugar"', "hat is 'pisugar'. Use one of: pisugar3"),
+        ("[power]\nshutdown_percent = 90", "shutdown_percent in .power. is wrong"),
         (f"{GPS}baud = 96", "baud is 96.*9600"),
         (f'{GPS}baud = "fast"', "baud in .*nmea.* is wrong .Expected `int`"),
         (CYTON, "sites is needed"),
