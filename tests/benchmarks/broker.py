@@ -4,8 +4,8 @@ How long after each fault a rig that then starts takes to deliver, and Mosquitto
 """
 
 import logging
-import os
 import resource
+import socket
 import sys
 import tempfile
 import time
@@ -47,6 +47,7 @@ def recovery(kind, fault):
 
 def log_in(broker, account, number):
     link = broker.open_socket(30)
+    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     link.sendall(faults.connect_packet(f"{account.name}-{number}", account.name, account.password))
     assert link.recv(4) == bytes.fromhex("20020000")
     return link
@@ -61,16 +62,11 @@ def fleet(rigs):
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     with ExitStack() as stack:
         host = new_host(stack, "mosquitto")
-        # select() takes only low descriptors, so some are kept for the host's own new connections.
-        spare = stack.enter_context(ExitStack())
         for number in range(rigs):
             enroll_node(host.home, f"r{number}")
         login = host.serve().login("dash")
-        for _ in range(50):
-            spare.enter_context(Path(os.devnull).open())
         held = [each for each in host.home.accounts() if each.name[1:].isdecimal()]
         links = [stack.enter_context(log_in(login, each, n)) for each in held for n in range(2)]
-        spare.close()
         for name, change in (("Enrolling", host.enroll), ("Revoking", host.revoke)):
             began = time.monotonic()
             change("one-more")

@@ -24,8 +24,8 @@ from cogrig.sync.uplink import Uplink
 from cogrig_host.fleet.enroll import enroll_node
 from cogrig_host.store.folder import HostFolder
 from tests import rigs
-from tests.mqtt import Proxy, Subscriber, eventually, free_port, running_mosquitto
 from tests.fleet import sql
+from tests.mqtt import Proxy, Subscriber, eventually, free_port, running_mosquitto
 
 NODES, GROUPS, FLEET_S = 200, 4, 30
 OUTING = [r for r in rigs.replayed(rigs.working(60), rigs.resting()) if is_published(r)]

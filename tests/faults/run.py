@@ -26,8 +26,8 @@ from cogrig.sensors.simulated import SimulatedWearer
 from cogrig_host.fleet import commands, overview
 from cogrig_host.fleet.enroll import enroll_node
 from cogrig_host.store.folder import HostFolder
-from tests.mqtt import Proxy, eventually, running_mosquitto
 from tests.fleet import changed, sql
+from tests.mqtt import Proxy, eventually, running_mosquitto
 
 SPEED = 12
 

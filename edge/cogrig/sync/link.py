@@ -7,7 +7,7 @@ unnoticed, and its memory-only queue never outlives a connection.
 from __future__ import annotations
 
 import logging
-import select
+import selectors
 import socket
 import ssl
 import struct
@@ -28,6 +28,8 @@ log = logging.getLogger(__name__)
 _ANSWER_S = 5.0
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.25, 4.0
 _MOST_READS = 500
+# select() fails on descriptors past 1,023, which a host with many connections has.
+_Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)
 _BAD_LOGIN = (134, 135)
 """MQTT's reason codes for a wrong user or password, and for not being authorized."""
 
@@ -89,15 +91,18 @@ class Connection:
             link = self._socket()
             # TLS may hold bytes that select cannot see.
             held = hasattr(link, "pending") and link.pending()
-            writing = [link] if self.client.want_write() else []
-            readable, writable, _ = select.select([link, *self._wakeups], writing, [], 0 if held else timeout)
+            with _Selector() as selector:
+                selector.register(link, selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write())
+                for wakeup in self._wakeups:
+                    selector.register(wakeup, selectors.EVENT_READ)
+                ready = {key.fileobj: events for key, events in selector.select(0 if held else timeout)}
             timeout = 0.0
             for wakeup in self._wakeups:
-                if wakeup in readable:
+                if wakeup in ready:
                     wakeup.recv(4096)
-            if writable:
+            if ready.get(link, 0) & selectors.EVENT_WRITE:
                 self.client.loop_write()
-            if not (held or link in readable):
+            if not (held or ready.get(link, 0) & selectors.EVENT_READ):
                 break
             self.client.loop_read()
             if not self.client.socket():

@@ -30,5 +30,7 @@ class Probe:
                 connection.wait_for(lambda: any(each.payload == sent for each in connection.received()))
         except OSError as error:
             return error.strerror or str(error)
+        except Exception as error:  # noqa: BLE001 (probing must outlive any one fault)
+            return repr(error)
         self._client_id = client_id
         return None

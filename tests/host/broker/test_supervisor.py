@@ -160,6 +160,14 @@ def test_a_revoked_rig_goes_offline(host):
         pass
 
 
+def test_a_process_with_over_1024_open_files_still_connects(host):
+    host.serve()
+    with ExitStack() as stack:
+        for _ in range(1100):
+            stack.enter_context(Path(os.devnull).open())
+        assert eventually(lambda: delivers(host))
+
+
 def seconds_until_stuck(step, busy, failed_probes=2):
     silence = Silence()
     return next((n * step for n in range(1, 9999) if silence.is_stuck(failed_probes, step, busy)), None)
