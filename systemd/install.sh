@@ -15,7 +15,7 @@ root=${DESTDIR:-}
 config=${2:-}
 case "${1:-} $#" in
   "node 1" | "node 2") unit=cogrig extra="" packages=(python3-venv bluez rfkill espeak-ng python3-gpiozero python3-lgpio) ;;
-  "host 1") unit=cogrig-host extra="[host]" packages=(python3-venv) ;;
+  "host 1") unit=cogrig-host extra="[host]" packages=(python3-venv mosquitto) ;;
   *) fail "Say what to install: node [RIG.toml], or host." ;;
 esac
 [ -z "$config" ] || [ -f "$config" ] || fail "$config does not exist. Give the file from cogrig-host enroll."
