@@ -92,7 +92,9 @@ class Connection:
             # TLS may hold bytes that select cannot see.
             held = hasattr(link, "pending") and link.pending()
             with _Selector() as selector:
-                selector.register(link, selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write())
+                selector.register(
+                    link, selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write()
+                )
                 for wakeup in self._wakeups:
                     selector.register(wakeup, selectors.EVENT_READ)
                 ready = {key.fileobj: events for key, events in selector.select(0 if held else timeout)}
