@@ -27,7 +27,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-LONGEST = ("test_install.py", "test_arm.py", "test_short_run.py", "test_live.py")
+LONGEST = ("test_methods.py", "test_evaluate.py", "test_scorecard.py", "test_install.py", "test_live.py")
 
 
 def pytest_collection_modifyitems(items):

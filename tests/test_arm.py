@@ -13,6 +13,8 @@ from tests.programs import output
 from tests.rigs import write_edf
 from tests.shared_data import ROOT
 
+pytestmark = pytest.mark.slow
+
 CPUINFO = "".join(
     f"processor\t: {core}\nFeatures\t: fp asimd evtstrm crc32 cpuid\nCPU implementer\t: 0x41\n"
     "CPU architecture: 8\nCPU variant\t: 0x0\nCPU part\t: 0xd08\nCPU revision\t: 3\n\n"

@@ -10,6 +10,8 @@ from tests.conftest import lacking
 from tests.programs import output
 from tests.shared_data import ROOT
 
+pytestmark = pytest.mark.slow
+
 PINNED = ("-c", ROOT / "constraints.txt")
 
 

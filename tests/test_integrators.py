@@ -38,6 +38,7 @@ def test_the_asyncapi_file_is_what_the_message_types_give():
     assert json.loads(json.dumps(write_asyncapi.document())) == API, "run scripts/write_asyncapi.py"
 
 
+@pytest.mark.slow
 def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, trained, personal):
     wire, seconds = fleet.serve().mosquitto.subscribe(), 24
     more = (
@@ -72,6 +73,7 @@ def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, t
             validate(received["workload"].topic, wrong)
 
 
+@pytest.mark.slow
 def test_the_documented_subscribers_get_alerts_and_a_late_one_gets_those_that_hold(fleet, program):
     port = fleet.mosquitto.port
     code = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]

@@ -21,6 +21,8 @@ from tests.benchmarks.scorecard.trials import Trial
 from tests.gait import Gait, walking
 from tests.shared_data import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 def result(label, scores, wearer="a", row="sam40"):
     trial = Trial(row, None, None, ((0, len(scores) / 10, label),))

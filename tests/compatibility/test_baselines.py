@@ -31,6 +31,7 @@ def stored(release, tmp_path_factory):
     return data_dir / "baseline.json"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calibrated", [False, True], ids=["shipped-model", "released-calibration"])
 def test_a_released_baseline_gives_readings_at_once(current, stored, simulated, tmp_path, calibrated):
     (tmp_path / "node").mkdir()

@@ -68,6 +68,7 @@ def assert_same_states(release, current, calibration, folder, flags, labels):
     assert 1 - changes.total() / len(then) >= LEAST_AGREEMENT, changes
 
 
+@pytest.mark.slow
 @ARITHMETICS
 @pytest.mark.parametrize("name", ["personal", "four-channels", "general", "shipped"])
 def test_a_released_calibration_gives_the_same_states_on_unseen_eeg(release, current, eegmat, name, flags):
@@ -76,6 +77,7 @@ def test_a_released_calibration_gives_the_same_states_on_unseen_eeg(release, cur
     assert_same_states(release, current, eegmat / f"{name}.cogcal", eegmat / rig, flags, ["low", "high"])
 
 
+@pytest.mark.slow
 @ARITHMETICS
 def test_a_released_calibration_with_three_labels_gives_the_same_states(release, current, simulated, flags):
     calibration = simulated / "three-labels.cogcal"

@@ -41,6 +41,7 @@ def overloads(version, simulated, folder, overload, calibration):
     return re.findall(r"([\d.]+) s  ALERT overload (\w+) \((\w+)\)", lines)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("calibration", ["workload", "three-labels"])
 def test_a_whole_overload_table_alerts_at_the_same_times(release, current, simulated, tmp_path, calibration):
     then, now = (overloads(each, simulated, tmp_path, WHOLE, calibration) for each in (release, current))

@@ -1,4 +1,8 @@
+import pytest
+
 from tests.faults.run import fault_run
+
+pytestmark = pytest.mark.slow
 
 
 def test_every_committed_message_and_the_last_push_survive_two_of_each_fault(program, tmp_path):

@@ -32,6 +32,7 @@ def board(micropython, behind_pty, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_deploy_copies_the_pod_and_an_export_and_prints_its_config(board, export, succeeds, tmp_path):
     running, options = board(), ("deploy", export, "--sites", "Fp1,ECG,O1", "--port", "tty")
     (tmp_path / "rig.toml").write_text(succeeds("cogrig-firmware", *options))

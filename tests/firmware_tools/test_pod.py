@@ -71,6 +71,7 @@ def test_a_stall_that_overruns_the_ring_is_a_gap_and_a_shorter_one_is_nothing(tm
     assert values == pytest.approx(RAMP[numbers], abs=1e-6)
 
 
+@pytest.mark.slow
 def test_its_bytes_go_through_a_pty_to_cogrig_run(behind_pty, launch, mosquitto, tmp_path):
     noise = np.random.default_rng(0).standard_normal(250 * 120)
     eeg = firmware.eeg_uv(np.arange(len(noise)), 250)[0] + 2 * noise

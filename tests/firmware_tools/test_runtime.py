@@ -35,12 +35,14 @@ def trying():
     return trial, node(trial)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("player", [board_replay, float32], ids=["micropython", "float32"])
 def test_it_follows_the_node_through_offsets_faults_drift_and_a_late_baseline(trying, player):
     trial, expected = trying
     ports.assert_same(expected, board(trial, player), 1500)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("player", [board_replay, float32], ids=["micropython", "float32"])
 def test_it_refuses_artificial_signals_when_the_node_does(player):
     rest = Selection(ports.plain(20, 128), ["eeg"])

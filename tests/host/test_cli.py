@@ -16,6 +16,7 @@ def test_train_writes_a_calibration_that_replay_uses(files, succeeds, tmp_path):
     assert "40.0 s  workload rest" in output
 
 
+@pytest.mark.slow
 def test_evaluate_writes_one_page_in_which_names_stay_text(files, succeeds, tmp_path):
     rows = "".join(f"{files}/{row},<script>é\n" for row in ("rest.edf,low", "task.edf,<b>hard"))
     (tmp_path / "m.csv").write_text(f"file,label,wearer\n{rows}")
@@ -29,6 +30,7 @@ def test_evaluate_writes_one_page_in_which_names_stay_text(files, succeeds, tmp_
     assert "time split: 100.0 % in int8" in succeeds("cogrig-host", "evaluate", "m.csv", "--split", "time")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -48,6 +50,7 @@ def test_a_mistake_is_one_line_and_exit_2(files, refuses, arguments, message):
     assert message in refuses("cogrig-host", *(word.replace("{}", str(files)) for word in arguments.split()))
 
 
+@pytest.mark.slow
 def test_on_shuffled_ratings_the_gauges_report_says_that_the_calibration_failed(launch, tmp_path):
     manifest = outings.gauge_study(tmp_path, 48, shuffled=True)
     output, _ = launch("cogrig-host", "train", manifest, "--method", "gauges", "-o", "a.cogcal").communicate()
@@ -58,6 +61,7 @@ def test_on_shuffled_ratings_the_gauges_report_says_that_the_calibration_failed(
     assert page.count("<svg") == 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "field", "text"),
     [

@@ -22,6 +22,7 @@ def first_time(pattern, output):
     return float(re.search(rf"([\d.]+) s  {pattern}", output)[1])
 
 
+@pytest.mark.slow
 def test_the_simulated_wearer_is_labelled_and_gives_a_reading_and_an_alert_in_time(succeeds):
     output = succeeds("cogrig-host", "demo", "--speed", 8)
     assert output.startswith("Simulated wearer")
@@ -57,6 +58,7 @@ def test_a_terminal_gets_a_live_panel(launch):
         assert text in screen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("through_the_console", [False, True])
 def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launch, through_the_console):
     port, console = free_port(), free_port()

@@ -81,6 +81,7 @@ def test_results_are_a_table_in_which_text_is_no_formula(fleet, succeeds, refuse
     assert "no data of the wearer" in refuses("cogrig-host", "export", "-o", "out", "--wearer", "bob")
 
 
+@pytest.mark.slow
 def test_the_host_trains_on_what_it_fetched(fleet, succeeds):
     source = rigs.OneAfterAnother(rigs.resting(64), rigs.working(22))
     fleet.serve().start(source=source, speed=0, rest=False).wait()

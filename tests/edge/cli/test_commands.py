@@ -88,6 +88,7 @@ def test_a_refusal_is_one_line_even_after_an_assumption(data, refuses):
     assert "eeg needs 100 Hz" in refuses("cogrig", "replay", data / "exports/xdf/minimal.xdf")
 
 
+@pytest.mark.slow
 def test_bench_times_a_decision_and_holds_the_config_s_rig_against_its_budgets(succeeds, trained, tmp_path):
     (tmp_path / "rig.toml").write_text(
         f'broker = "mqtt://127.0.0.1:1"\ndata_dir = "own"\ncalibration = "{trained["gauges"]}"\n'
@@ -106,6 +107,7 @@ def test_bench_times_a_decision_and_holds_the_config_s_rig_against_its_budgets(s
     assert not (tmp_path / "own").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -154,6 +156,7 @@ def test_help_loads_no_maths(package):
     assert " numpy" not in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "mark"), [("a.png", b"\x89PNG"), ("a.svg", b"<!-- overload -->"), ("a.PDF", b"%PDF")]
 )

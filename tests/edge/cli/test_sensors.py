@@ -19,6 +19,7 @@ def until(process, condition):
     return next(filter(condition, map(json.loads, process.stdout)))
 
 
+@pytest.mark.slow
 def test_scan_prints_a_config_that_works(bluez, plug, succeeds, launch, tmp_path):
     for stand_in in (firmware.Muse(), firmware.PolarH10(), firmware.Strap(), firmware.Strap()):
         last = bluez.add(stand_in)
@@ -62,6 +63,7 @@ def test_scan_tries_a_unicorns_commands_only_after_a_bitalinos(bluez, plug, monk
     assert b"".join(unicorn.firmware.commands).startswith(b"\x00\x07")
 
 
+@pytest.mark.slow
 def test_check_shows_rate_loss_battery_and_each_electrode(bluez, plug, launch, tmp_path):
     class Lossy(firmware.Cyton):
         def packet(self, n):
@@ -92,6 +94,7 @@ def test_check_redraws_on_a_terminal_and_exits_0_once_the_rig_is_ready(plug, lau
     os.close(slave)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "adapter", "reason", "remedy"),
     [

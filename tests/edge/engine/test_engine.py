@@ -88,6 +88,7 @@ def test_single_samples_give_the_same_readings():
     assert readings[-1].state == "high"
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 99), damage, times)
 def test_later_samples_do_not_change_earlier_readings(seed, faults, now):
@@ -99,6 +100,7 @@ def test_later_samples_do_not_change_earlier_readings(seed, faults, now):
         assert readings[: len(with_no_future)] == with_no_future
 
 
+@pytest.mark.slow
 @given(st.integers(0, 99), damage)
 def test_any_samples_give_finite_json_and_a_state_or_a_reason(seed, faults):
     rig = FullRig(seed, faults)

@@ -84,5 +84,6 @@ def test_z_scores_start_after_five_minutes_and_a_tiring_wearer_alarms():
     assert 600 < alert.t < 1500
 
 
+@pytest.mark.slow
 def test_a_steady_outing_does_not_alarm():
     assert outings.first_drop(outings.outing(seed=1, minutes=90)) is None

@@ -55,6 +55,7 @@ def whole(source, *others):
     return run(source.streams, [(source.read(0, source.duration), source.duration)], *others)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(damage, st.lists(times, max_size=30), times)
 def test_readings_are_finite_and_depend_on_neither_chunks_nor_later_samples(calibrations, faults, cuts, now):

@@ -104,6 +104,7 @@ def test_with_no_signal_it_is_unknown_within_3_s_and_then_recovers(value, reason
     assert states(readings, 19) == {"high"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [np.nan, 0])
 def test_a_dead_rig_never_gets_a_state(value):
     dead = rigs.resting(70)

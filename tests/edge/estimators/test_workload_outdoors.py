@@ -122,6 +122,7 @@ def test_the_simulated_wearer_is_read_by_their_load_and_not_by_their_walks():
     assert (states(readings, 8, 26), states(readings, 38)) == ({("high", None)}, {("low", None)})
 
 
+@pytest.mark.slow
 def test_a_real_treadmill_is_not_load_and_a_real_mental_task_is(data):
     """The shipped model has seen this wearer. The scorecard scores each one left out."""
     recording = open_recording(data / "noneeg/Subject05.edf")

@@ -53,6 +53,7 @@ def test_a_real_recording_reaches_the_broker(data, mosquitto, succeeds):
     assert [m["active"] for m in subscriber.messages("alert")] == [True]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "baseline", "state", "alerts"),
     [
@@ -89,6 +90,7 @@ def test_the_retained_status_tells_a_late_subscriber_the_truth(
     assert [message.retain for message in later.received] == [True]
 
 
+@pytest.mark.slow
 def test_nothing_is_lost_when_the_broker_restarts(mosquitto, launch, command):
     before = mosquitto.subscribe(session="kept")
     process = launch(*command, "--speed", 10)

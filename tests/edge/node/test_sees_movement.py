@@ -76,6 +76,7 @@ class WornStrap(firmware.Strap):
         return [(self.characteristics[0], wire.heart_rate(59 + n % 3, [1.0 + 0.01 * (-1) ** n]))]
 
 
+@pytest.mark.slow
 def test_check_warns_of_a_strap_alone_and_still_calls_it_ready(bluez, launch, tmp_path):
     write_config(tmp_path, {"device": "heart_rate", "address": bluez.add(WornStrap()).address})
     process = launch("cogrig", "check", "--json", "--duration", 60)

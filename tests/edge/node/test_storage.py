@@ -103,6 +103,7 @@ def test_an_alert_is_on_disk_before_it_is_shown_or_published(fleet, monkeypatch)
     assert early == [[]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("boot", "since_boot", "wall", "wearer", "kept"),
     [

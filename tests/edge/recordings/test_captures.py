@@ -168,6 +168,7 @@ def test_a_mistake_is_named(capture, data, device, message):
         capture(data, device)
 
 
+@pytest.mark.slow
 def test_captures_train_and_replay_beside_an_edf(files, succeeds, tmp_path):
     for name, source in (("rest", rigs.resting(66)), ("task", rigs.working(22))):
         counts = np.round(source.samples[source.streams[0]].T / 0.0223517)

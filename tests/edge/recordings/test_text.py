@@ -50,6 +50,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", SAVED)
 @pytest.mark.parametrize("format", SAMPLES)
 def test_it_reads_the_same_however_it_was_saved(tmp_path, format, how):
@@ -246,6 +247,7 @@ def test_a_file_cut_anywhere_gives_the_start_of_the_whole(tmp_path, format, shar
     np.testing.assert_array_equal(part[:-1], whole[: len(part) - 1])
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.sampled_from(list(SAMPLES)),

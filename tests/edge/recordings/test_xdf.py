@@ -99,6 +99,7 @@ def test_a_bad_header_is_named(tmp_path, header, message):
         opened(tmp_path, xdf.START + header)
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.integers(0, 1200) | st.integers(0, len(outing())), st.binary(max_size=9), st.booleans())
 def test_any_damage_is_refused_or_gives_samples(tmp_path, at, new, cut):

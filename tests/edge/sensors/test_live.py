@@ -11,6 +11,8 @@ from tests.hardware.ports import TcpServer
 from tests.hardware.running import CYTON_SITES, write_config
 from tests.mqtt import eventually
 
+pytestmark = pytest.mark.slow
+
 
 class Watched:
     def __init__(self, process, subscriber):
@@ -103,7 +105,6 @@ def test_a_bluetooth_rig_reaches_the_broker_one_connection_at_a_time(run, bluez)
     assert node.messages("alert") == []
 
 
-@pytest.mark.slow
 def test_a_ganglion_a_unicorn_and_a_verity_reach_the_broker(run, bluez, plug):
     ganglion, verity = bluez.add(firmware.Ganglion()), bluez.add(firmware.PolarVerity())
     verity.firmware.running[1] = 55
@@ -121,7 +122,6 @@ def test_a_ganglion_a_unicorn_and_a_verity_reach_the_broker(run, bluez, plug):
     assert (b"".join(ganglion.firmware.commands), verity.firmware.running) == (b"s!@#$nbs", {})
 
 
-@pytest.mark.slow
 def test_a_muse_gives_a_heart_rate_until_a_strap_comes(run, bluez):
     muse, strap = bluez.add(firmware.Muse2()), bluez.add(firmware.Strap())
     strap.firmware.silent = True

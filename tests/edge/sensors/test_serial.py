@@ -43,6 +43,7 @@ def usb(monkeypatch, tmp_path):
     return serial_numbers
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "keys", "stand_in", "commands"),
     [
@@ -90,6 +91,7 @@ def test_a_device_that_does_not_start_says_why(plug, make, stand_in, reason, det
     assert (alert.kind, alert.reason, detail in alert.detail) == ("sensor_lost", reason, True)
 
 
+@pytest.mark.slow
 def test_another_devices_bytes_are_not_samples(plug):
     with running(Bno08x(port=str(plug(firmware.ThinkGear()).path))) as rig:
         [alert] = eventually(lambda: rig.alerts)
@@ -109,6 +111,7 @@ def test_a_dongle_without_its_headset_says_so_at_the_start_and_later(plug, monke
     assert ["hears no headset" in alert.detail for alert in rig.alerts] == [True, False, True]
 
 
+@pytest.mark.slow
 def test_a_thinkgear_at_another_rate_is_refused_and_the_rate_is_named(plug):
     slow = firmware.ThinkGear()
     slow.packets_per_second = 256

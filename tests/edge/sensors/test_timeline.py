@@ -11,6 +11,7 @@ from tests.hardware.clocks import TWO_SENSORS, apart, arrivals, placed
 from tests.hardware.firmware import athena_capture
 
 
+@pytest.mark.slow
 def test_two_sensors_200_ppm_apart_stay_within_20_ms_for_8_hours():
     assert apart(8, *TWO_SENSORS) < 0.020
 

@@ -3,6 +3,7 @@
 import time
 
 import msgspec
+import pytest
 from playwright.sync_api import expect
 
 from cogrig.core.readings import Gauges, to_json
@@ -11,6 +12,8 @@ from cogrig.sync.runs import iso_time
 from cogrig.sync.status import Cpu, EstimatorTiming, Spread, Status, Timing
 from cogrig_host.fleet import overview, readings
 from tests.host.console.stage import ObligingWearer
+
+pytestmark = pytest.mark.slow
 
 
 def test_an_estimator_that_a_node_sheds_shows_as_paused_and_has_no_value(page, site, rig):

@@ -14,6 +14,8 @@ from cogrig_host.fleet import overview
 from tests.host.console.stage import PLAYER, SHORT, ObligingWearer
 from tests.mqtt import eventually
 
+pytestmark = pytest.mark.slow
+
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)

@@ -11,6 +11,8 @@ from cogrig_host.calibrating.protocols.scoring import score
 from cogrig_host.calibrating.protocols.script import Performance
 from cogrig_host.calibrating.protocols.tasks import script_of
 
+pytestmark = pytest.mark.slow
+
 FRAME_S = 0.017
 BEGIN = """async ([script, colourSafe]) => {
   const { Stage } = await import("/play/stage.js");

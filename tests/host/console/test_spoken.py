@@ -2,9 +2,13 @@
 
 import subprocess
 
+import pytest
+
 from cogrig_host.fleet import overview
 from tests.host.console.stage import ObligingWearer
 from tests.mqtt import eventually
+
+pytestmark = pytest.mark.slow
 
 PROTOCOL = 'title = "Two words"\nmethod = "ensemble"\ncountdown_s = 0.2\n' + "".join(
     f'[[blocks]]\ntask = "spoken"\nlabel = "{label}"\nsay = "{label}"\nseconds = 1.3\n'

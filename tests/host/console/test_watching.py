@@ -12,6 +12,8 @@ from cogrig_host.fleet import overview, readings
 from cogrig_host.store.folder import HostFolder
 from tests.host.console.stage import ObligingWearer, Site
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)>"
 
 

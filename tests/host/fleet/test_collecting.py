@@ -106,6 +106,7 @@ def test_a_host_that_cannot_commit_confirms_nothing(fleet, caplog):
     assert (fleet.runs()[0].messages, fleet.runs()[0].missing) == (count, 0)
 
 
+@pytest.mark.slow
 def test_after_an_outage_the_alert_that_holds_comes_before_the_late_backlog(fleet, monkeypatch):
     monkeypatch.setattr(send_queue, "LATE_S", 0.3)
     wifi, subscriber = fleet.proxy(), fleet.mosquitto.subscribe()
@@ -178,6 +179,7 @@ def test_runs_keep_their_order_and_a_live_one_gets_the_hosts_time_whatever_the_n
     assert fleet.runs()[-1].started == pytest.approx(time.time(), abs=600)
 
 
+@pytest.mark.slow
 def test_nodes_shows_who_is_online_and_what_a_lost_one_last_had(fleet, succeeds, monkeypatch):
     wifi = fleet.proxy()
     fleet.config("spare")

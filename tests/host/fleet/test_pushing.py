@@ -70,6 +70,7 @@ def test_pushes_and_rollbacks_switch_without_losing_a_tick_or_a_sample(fleet, bu
     assert (recording.sample_count(eeg) >= 25 * len(readings), recording.gap_count(eeg)) == (True, 0)
 
 
+@pytest.mark.slow
 def test_a_push_waits_for_an_offline_node_and_outlasts_its_restart(fleet, bundles, succeeds):
     config = fleet.config()
     assert "stays queued" in succeeds("cogrig-host", "push", bundles[0], "--wait", 0)

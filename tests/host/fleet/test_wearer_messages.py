@@ -7,6 +7,7 @@ import sys
 import time
 import tomllib
 
+import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cogrig.sync.signing import public_text, sign
@@ -16,6 +17,7 @@ from tests.mqtt import eventually
 from tests.shared_data import ROOT
 
 
+@pytest.mark.slow
 def test_say_prints_the_receipts_of_a_message_that_waits_for_the_load_to_fall(fleet, launch, refuses):
     config = fleet.serve().config()
     command = launch("cogrig-host", "say", "--wait", 60, "--", "--help; $(reboot)")

@@ -28,12 +28,14 @@ def study(tmp_path_factory):
     return read_manifest(folder / "manifest.csv")
 
 
+@pytest.mark.slow
 def test_wrong_labels_score_chance_and_a_dead_rig_scores_nothing(study):
     result = evaluate(study, "wearer", jobs=2)
     assert [w.accuracy() for w in result.wearers] == pytest.approx([1, 1, 0.5, 0], abs=0.05)
     assert (result.unknown, result.shipped_model_has_seen) == (0.25, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("split", "net"), [("time", 0.96), ("wearer", 0.80)])
 def test_the_targets_hold_on_eegmat(data, split, net, monkeypatch):
     """For a third of the wearers. The scorecard scores all 24."""

@@ -31,6 +31,7 @@ def at_level(level, seed, seconds=30):
     return rigs.Arrays(rigs.one_stream("eeg", 250, eeg, ["Cz", "Pz", "O2"]), ecg)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["ensemble", "cepstral"])
 def test_three_levels_are_told_apart_in_unseen_recordings(tmp_path, method):
     labels = ("rest", "talk", "count")
@@ -90,6 +91,7 @@ def test_too_little_signal_is_refused(tmp_path, method):
         fitted(tmp_path, method, low=rigs.resting(), high=rigs.working(3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "only", "target"), [("ensemble", "eeg", 0.79), ("cepstral", "ecg", 0.88)])
 def test_the_targets_hold_on_eegmat(data, method, only, target):
     result = evaluate(read_manifest(data / "eegmat/manifest.csv", only=[only]), "time", method)
@@ -97,6 +99,7 @@ def test_the_targets_hold_on_eegmat(data, method, only, target):
     assert result.accuracy("float") - result.accuracy() <= 0.01
 
 
+@pytest.mark.slow
 def test_each_gauge_follows_its_own_driver_and_not_the_other(tmp_path):
     result = train(read_manifest(outings.gauge_study(tmp_path, 60)), "gauges")
     own, crossed = outings.gauge_scores(result.calibration, seconds=20)

@@ -61,6 +61,7 @@ def test_a_wearer_who_responds_unlike_the_shipped_model_is_learnt(tmp_path):
     assert (states(unseen, None), states(unseen, calibration)) == ({"low"}, {"high"})
 
 
+@pytest.mark.slow
 def test_any_labels_work_and_the_score_follows_their_order(tmp_path):
     def hard(seed):
         source = rigs.working(seed=seed)
@@ -119,6 +120,7 @@ def test_labels_that_differ_only_by_time_give_warnings_and_a_calibration_that_is
         assert {(r.state, r.score, r.reason) for r in readings} == {(None, None, "unsure")}
 
 
+@pytest.mark.slow
 def test_a_calibration_may_hold_seated_and_walking_data_and_rests_on_the_seated(tmp_path):
     def walk(source, seed):
         """With labels by which a reader knows the accelerometer."""

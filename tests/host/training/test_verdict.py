@@ -51,12 +51,14 @@ def in_turns(folder, high, blocks=7):
     return folder / "m.csv"
 
 
+@pytest.mark.slow
 def test_true_labels_in_turns_are_good_with_no_warning(tmp_path, launch):
     output, errors = launch("cogrig-host", "train", in_turns(tmp_path, work), "-o", "a.cogcal").communicate()
     assert "Verdict: good. On 6 blocks that it was not trained on, it was right 100 %" in output
     assert ("confounded" in errors, "alone tells" in errors) == (False, False)
 
 
+@pytest.mark.slow
 def test_made_up_labels_are_poor_and_their_calibration_is_unsure(tmp_path, launch):
     output, errors = launch("cogrig-host", "train", in_turns(tmp_path, rest), "-o", "a.cogcal").communicate()
     assert ("Verdict: poor." in output, "will mostly say unsure" in errors) == (True, True)
@@ -64,6 +66,7 @@ def test_made_up_labels_are_poor_and_their_calibration_is_unsure(tmp_path, launc
     assert {r.reason for r in readings[100:]} == {"unsure"}
 
 
+@pytest.mark.slow
 def test_one_block_of_each_label_is_untested_and_confounded_with_time(tmp_path, launch):
     process = launch("cogrig-host", "train", in_turns(tmp_path, work, 2), "-o", "a.cogcal")
     output, errors = process.communicate()

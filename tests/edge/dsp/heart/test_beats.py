@@ -13,6 +13,7 @@ def f1(samples, beats, rate=250, kind="ecg", tolerance=0.15):
     return beat_f1(detected_beats(Arrays(one_stream(kind, rate, samples))), beats, tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("record", "target"), [("100", 0.99), ("105", 0.99), ("118e06", 0.92)])
 def test_beats_agree_with_the_mit_bih_reference(data, record, target):
     found = detected_beats(open_recording(data / f"ecg/{record}.edf"))

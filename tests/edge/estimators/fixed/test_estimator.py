@@ -33,6 +33,7 @@ def readings(estimator, source, rest=None):
     return [r for r in play(source, Engine(source.streams, [estimator])) if r.type == "workload"]
 
 
+@pytest.mark.slow
 def test_it_follows_the_node_through_faults_drift_and_a_late_baseline():
     source = ports.trying()
     node, fixed = (readings(make(None), source) for make in BOTH)
@@ -44,6 +45,7 @@ def test_it_follows_the_node_through_faults_drift_and_a_late_baseline():
     assert ("heart" in node[650].weights, any("heart" in r.weights for r in node)) == (False, True)
 
 
+@pytest.mark.slow
 def test_it_refuses_artificial_signals_when_the_node_does():
     source, rest = ports.turning_artificial(), ports.plain(20, 128)
     node, fixed = (readings(make(None), source, rest) for make in BOTH)
