@@ -54,7 +54,7 @@ class NodeStorage:
         self.state, self.segments = StateFile(folder.state), Segments(folder.raw)
         writer = OutboxWriter(outbox, folder.node, origin, config.wearer, report=report)
         self.writer = stack.enter_context(closing(writer))
-        for old in {run.node for run in outbox.runs} - {folder.node}:
+        for old in {run.node for run in outbox.runs if not run.settled} - {folder.node}:
             log.warning("This card was %s before, and still holds runs of that name for the host.", old)
         limit, run, clock = config.quota_mb * 10**6, self.writer.run, self.writer.clock
         zero = clock.uptime
