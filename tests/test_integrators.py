@@ -50,6 +50,8 @@ def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, t
     config = fleet.config(
         calibration=tuple(trained.values()), estimators=("workload", "rest_load", "drop"), quota_mb=2
     )
+    config.data_dir.mkdir()
+    (config.data_dir / "outbox.sqlite").write_bytes(b"damaged" * 999)
     commands.give(fleet.home, "rig", Rollback())
     commands.push(fleet.home, "rig", personal)
     wearer_messages.say(fleet.home, "rig", "Go.")
