@@ -25,6 +25,20 @@ def test_an_empty_fleet_says_how_to_add_a_rig(page, fleet, tmp_path):
     expect(page.locator("#link-lost")).to_be_visible()
 
 
+def test_the_list_names_a_cloned_card_and_leaves_out_a_retired_rig(page, fleet, tmp_path):
+    with ExitStack() as stack:
+        home = stack.enter_context(closing(HostFolder(tmp_path)))
+        for name, notes in (
+            ("a", {"conflict": MARKUP, "conflict_seen": time.time()}),
+            ("b", {"retired": 1.0}),
+        ):
+            home.store.nodes.add(name)
+            home.store.notes.set(name, **notes)
+        page.goto(Site(stack, home, fleet.mosquitto.url).url)
+        expect(page.locator(".rig")).to_contain_text(MARKUP)
+        expect(page.locator(".rig h2")).to_have_text("a")
+
+
 def test_a_large_fleet_is_in_natural_order_and_names_the_rigs_with_alerts(page, fleet, tmp_path, monkeypatch):
     monkeypatch.setattr(overview, "STALE_S", 600)
     with ExitStack() as stack:
