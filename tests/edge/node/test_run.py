@@ -9,8 +9,9 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from cogrig.core.errors import CogrigError
-from cogrig.node import connections, run
+from cogrig.node import connections
 from cogrig.node.config import Config
+from cogrig.node.run import Node
 from cogrig.recordings import open_together
 from tests.mqtt import eventually
 
@@ -107,7 +108,7 @@ def test_nothing_is_lost_when_the_broker_restarts(mosquitto, launch, command):
 
 
 def test_a_node_that_is_given_no_rest_opens_the_configs_baseline(files):
-    rig = run.Node(Config(baseline=(files / "rest.edf",)), open_together([files / "task.edf"]))
+    rig = Node(Config(baseline=(files / "rest.edf",)), open_together([files / "task.edf"]))
     shown = []
     rig.run("replay", 0, threading.Event(), shown.append)
     assert [r.state for r in shown if r.type == "workload"][-1] == "high"
@@ -116,7 +117,7 @@ def test_a_node_that_is_given_no_rest_opens_the_configs_baseline(files):
 def test_what_no_broker_took_is_sent_by_the_next_run(files, mosquitto, tmp_path, monkeypatch):
     def run():
         config = Config(broker=mosquitto.url, data_dir=tmp_path, baseline=(files / "rest.edf",))
-        run.Node(config, open_together([files / "task.edf"])).run("replay", 0, threading.Event())
+        Node(config, open_together([files / "task.edf"])).run("replay", 0, threading.Event())
 
     mosquitto.stop()
     with monkeypatch.context() as patch:
