@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from cogrig_host.training.manifest import read_manifest
 from cogrig_host.training.train import train
@@ -25,6 +26,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Hypothesis also draws on the constants of whatever is imported, so its examples would vary with the order.
+providers._get_local_constants = lambda: providers._local_constants
 
 
 LONGEST = ("test_methods.py", "test_evaluate.py", "test_scorecard.py", "test_install.py", "test_live.py")

@@ -64,10 +64,14 @@ def test_a_stream_decodes_the_same_wherever_it_is_cut(name, cuts, garbage):
 
 
 @pytest.mark.parametrize("name", FRAMED)
-@given(at=st.integers(10, 250), garbage=st.binary(max_size=200) | st.sampled_from([b"\xaa\xaa\xa0", b"$GP"]))
-def test_garbage_between_packets_loses_nothing(name, at, garbage):
-    device, stream = packets(name)
-    assert pairs(device, [*stream[:at], garbage, *stream[at:]]) == pairs(device, stream)
+def test_garbage_between_packets_loses_nothing(name):
+    (device, stream), chance = packets(name), random.Random(0)
+    whole, differing = pairs(device, stream), 0
+    for garbage in [b"\xaa\xaa\xa0", b"$GP", *(chance.randbytes(chance.randrange(200)) for _ in range(38))]:
+        at = chance.randint(10, 250)
+        differing += pairs(device, [*stream[:at], garbage, *stream[at:]]) != whole
+    # Now and then garbage passes a BITalino's 4-bit checksum, and is taken for a packet.
+    assert differing <= (3 if name == "bitalino" else 0)
 
 
 @pytest.mark.parametrize("name", FRAMED)
