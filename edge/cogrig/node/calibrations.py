@@ -53,7 +53,10 @@ class Calibrations:
         pipeline: Pipeline,
         wearer: str | None,
         report: Callable[[Reading], None],
+        sensors_on_trial: bool = False,
     ) -> None:
+        """Sensors on trial may be rolled back, so a calibration that does not fit them is only set aside."""
+        self._sensors_on_trial, self._set_aside = sensors_on_trial, set[str]()
         self._folder, self._state, self._pipeline, self._wearer, self._report = (
             folder,
             state,
@@ -80,7 +83,8 @@ class Calibrations:
     def _top(self, method: str | None) -> Pushed | None:
         """Another wearer's calibrations wait for that wearer's return."""
         usable = (each for each in reversed(self._state.now.pushed) if self._suits(each.wearer))
-        return next((each for each in usable if method in (None, each.method)), None)
+        fitting = (each for each in usable if each.id not in self._set_aside)
+        return next((each for each in fitting if method in (None, each.method)), None)
 
     def _suits(self, wearer: str | None) -> bool:
         return not (wearer and self._wearer) or _same(wearer, self._wearer)
@@ -119,7 +123,10 @@ class Calibrations:
                 break
             except Exception as error:  # noqa: BLE001 (whatever it does, an older one must take over)
                 failure = failure or f"Calibration {top.id} does not start. {error}"
-                self._keep(self._without(top))
+                if self._sensors_on_trial:
+                    self._set_aside.add(top.id)
+                else:
+                    self._keep(self._without(top))
         else:
             self._pipeline.use(method, self._pipeline.configured.get(method))
         if failure:

@@ -60,11 +60,11 @@ class Pipeline:
         self._names = {stream.name for stream in self.streams}
         self._makers = _in_fixed_point() if config.fixed_point else ESTIMATORS
         calibrations = [*map(load_calibration, config.calibration), *calibrations]
-        estimators = make_estimators(config.estimators, calibrations, self._makers)
+        estimators = make_estimators(config.estimators, calibrations, self._makers) if streams else []
         self.configured = {each.manifest.method: each for each in calibrations}
         self.calibrations = dict(self.configured)
         """Those that run now."""
-        if rest:
+        if rest and streams:
             learn_baseline(estimators, rest, config.mains)
         overload = Overload(config.overload, _moderate(calibrations))
         self.engine = Engine(self.streams, estimators, config.mains, overload)
@@ -129,6 +129,8 @@ class Pipeline:
 
     def use(self, method: str, calibration: Calibration | None) -> None:
         """Switch between two ticks. None is the shipped model, or the method's end if the config omits it."""
+        if not self.streams:
+            return
         named = method in (self._config.estimators or [DEFAULT])
         main, *companions = self._makers[method](calibration)
         is_new = not named and method not in self.calibrations

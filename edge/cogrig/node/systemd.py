@@ -10,6 +10,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+_START_S = 180
+"""The unit's TimeoutStartSec."""
+
 
 def power_switch() -> Callable[[], None] | None:
     """What asks for a clean power-off. Only the service has one, so a laptop is never switched off.
@@ -23,13 +26,15 @@ def power_switch() -> Callable[[], None] | None:
 class Service:
     """Does nothing outside systemd. The protocol is that of sd_notify(3)."""
 
+    _is_restarting = False
+
     def __init__(self) -> None:
         address = os.environ.get("NOTIFY_SOCKET", "")
         self._address = f"\0{address[1:]}" if address.startswith("@") else address
         limit = os.environ.get("WATCHDOG_USEC", "")
         is_ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
         self._every = int(limit) / 4e6 if limit.isdecimal() and is_ours else math.inf
-        self._fed = time.monotonic()
+        self._fed, self._limit = time.monotonic(), limit
 
     def _send(self, text: str) -> None:
         if self._address:
@@ -37,7 +42,16 @@ class Service:
                 link.sendto(text.encode(), socket.MSG_DONTWAIT, self._address)
 
     def ready(self) -> None:
+        if Service._is_restarting:
+            Service._is_restarting = False
+            self._send(f"WATCHDOG_USEC={self._limit}")
         self._send("READY=1")
+
+    def restarting(self) -> None:
+        """Another run follows in this process, and may take as long to be ready as the first."""
+        if self._every < math.inf:
+            Service._is_restarting = True
+            self._send(f"WATCHDOG_USEC={_START_S * 10**6}")
 
     def alive(self) -> None:
         """Call this only from the work itself, so that a hang starves the watchdog."""

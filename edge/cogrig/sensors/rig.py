@@ -8,12 +8,13 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Coroutine, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
+from cogrig.core.errors import CogrigError
 from cogrig.core.readings import Alert
 from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 from cogrig.sensors.device import Device, Sensor
@@ -21,6 +22,8 @@ from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.earpiece import Earpiece
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sensors.supervisor import Supervisor
+
+T = TypeVar("T")
 
 PATIENCE_S = 1.0
 """How long readings wait for a connected sensor's samples. What comes later is dropped."""
@@ -57,11 +60,20 @@ class Rig:
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=_MOST_CHUNKS)
         """Each tick that the samples came to reach, and when."""
         self._news = threading.Event()
+        self._shared: tuple[asyncio.AbstractEventLoop, Radio] | None = None
+        self._started = threading.Event()
         self.dropped = 0
         """Samples that found the queue full."""
 
     def status(self) -> list[dict[str, Any]]:
         return [supervisor.status() for supervisor in self._supervisors]
+
+    def run_beside(self, work: Callable[[Radio], Coroutine[Any, Any, T]]) -> T:
+        """On the sensors' thread and with their radio, from another thread. It ends when they stop."""
+        self._started.wait(_STOPPING_S)
+        if (shared := self._shared) is None:
+            raise CogrigError("The rig is starting or stopping. Try again in a moment.")
+        return asyncio.run_coroutine_threadsafe(work(shared[1]), shared[0]).result()
 
     def steps(self, stop: threading.Event) -> Generator[Step]:
         """Run the sensors, and give what has arrived at each tick. Close the iterator to stop them."""
@@ -118,10 +130,13 @@ class Rig:
 
         async def acquire() -> None:
             radio = Radio()
+            self._shared = loop, radio
+            self._started.set()
             tasks = {asyncio.create_task(each.run(radio, began)) for each in self._supervisors}
             if self._earpiece:
                 tasks.add(asyncio.create_task(Earpiece(radio, self._earpiece).run()))
             await ending.wait()
+            self._shared = None
             while tasks:
                 for task in tasks:
                     task.cancel()

@@ -33,6 +33,7 @@ class InterfaceSettings(NamedTuple):
     is_worn: bool
     """If not, nobody depends on the voice, and a message that is only printed counts as delivered."""
     kept_baseline: bool
+    has_sensors: bool = True
 
 
 class WearerInterface:
@@ -110,7 +111,7 @@ class WearerInterface:
             self._t = t
             for reading in readings:
                 self._take(reading)
-            if t >= _NO_BASELINE_S:
+            if t >= _NO_BASELINE_S and self._setting.has_sensors:
                 self._cue_policy.announce_ready(t)
             if self._utterance and self._utterance.heard is not None:
                 self._finish(self._utterance)

@@ -36,6 +36,8 @@ class Advert(NamedTuple):
     name: str
     services: list[str]
     rssi: int
+    device_class: int | None = None
+    """Only a Bluetooth Classic device has one."""
 
 
 def _on(adapter: str) -> BlueZScannerArgs:
@@ -49,14 +51,23 @@ class Radio:
         self.turn = asyncio.Lock()
         self.agent = PairingAgent()
 
-    async def listen(self, adapter: str, seconds: float) -> list[Advert]:
-        """The nearest first."""
+    async def listen(self, adapter: str, seconds: float, classic: bool = False) -> list[Advert]:
+        """The nearest first. A search for `classic` devices too takes air time from connected ones."""
         from bleak import BleakScanner
 
+        options = _on(adapter)
+        if classic:
+            options["filters"] = {"Transport": "auto"}
         async with self.turn, calling("The Bluetooth scan", seconds + CALL_S, adapter):
-            heard = await BleakScanner.discover(seconds, return_adv=True, bluez=_on(adapter))
+            heard = await BleakScanner.discover(seconds, return_adv=True, bluez=options)
         adverts = [
-            Advert(device.address, advert.local_name or device.name or "", advert.service_uuids, advert.rssi)
+            Advert(
+                device.address,
+                advert.local_name or device.name or "",
+                advert.service_uuids,
+                advert.rssi,
+                device.details["props"].get("Class") if classic else None,
+            )
             for device, advert in heard.values()
         ]
         return sorted(adverts, key=lambda advert: -advert.rssi)
