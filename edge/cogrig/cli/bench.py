@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cogrig.cli.run import ConfigFile
+from cogrig.cli.rig_config import rig_config
+from cogrig.cli.run import ConfigFile, DataDir
 from cogrig.cli.terminal import Calibration, Estimators, Json, comma_list, printable, stop_on_signal
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ def _table(result: "BudgetCheck") -> list[str]:
 def bench(
     as_json: Json = False,
     config_file: ConfigFile = None,
+    data_dir: DataDir = None,
     calibration: Calibration = None,
     estimators: Estimators = None,
     seconds: Annotated[int, typer.Option(metavar="N", min=5, max=3600, help="How long to run the rig.")] = 15,
@@ -39,9 +41,8 @@ def bench(
     from cogrig.cli.budget_check import check_budgets
     from cogrig.cli.decision_cost import bench
     from cogrig.core.readings import to_json
-    from cogrig.node.config import Config, load_config
 
-    config = (load_config(config_file) if config_file else Config()).overridden(
+    config = rig_config(config_file, data_dir).overridden(
         calibration=tuple(calibration or ()), estimators=comma_list(estimators)
     )
     with stop_on_signal() as stop:

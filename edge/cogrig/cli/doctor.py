@@ -6,11 +6,9 @@ from pathlib import Path
 
 import typer
 
+from cogrig.cli.rig_config import SERVICE_CONFIG, USUAL_CONFIG, rig_config
 from cogrig.cli.run import ConfigFile, DataDir
 from cogrig.cli.terminal import Json, printable
-
-USUAL_CONFIG = Path("rig.toml")
-SERVICE_CONFIG, SERVICE_DATA = Path("/etc/cogrig/rig.toml"), Path("/var/lib/cogrig")
 
 
 def _find_config() -> Path | None:
@@ -26,14 +24,9 @@ def _find_config() -> Path | None:
 def doctor(config_file: ConfigFile = None, data_dir: DataDir = None, as_json: Json = False) -> None:
     """Check the radio, ports, groups, audio, clock, disk, power and broker. Exits 1 if there is a fault."""
     from cogrig.core.readings import to_json
-    from cogrig.node.config import Config, load_config
     from cogrig.node.doctor import run_checks
 
-    config_file = config_file or _find_config()
-    data_dir = data_dir or (SERVICE_DATA if config_file == SERVICE_CONFIG else None)
-    findings = run_checks(
-        (load_config(config_file) if config_file else Config()).overridden(data_dir=data_dir)
-    )
+    findings = run_checks(rig_config(config_file or _find_config(), data_dir))
     ok = all(each.state != "fault" for each in findings)
     if as_json:
         print(to_json({"version": 1, "ok": ok, "findings": findings}).decode())

@@ -2,8 +2,10 @@
 
 import gc
 import sys
+import threading
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -27,6 +29,10 @@ from cogrig.cli.terminal import (
 )
 from cogrig.core.errors import CogrigError
 from cogrig.outputs.text import TextFormatter
+
+if TYPE_CHECKING:
+    from cogrig.node.config import Config
+    from cogrig.node.pushed_setup import PushedSetup
 
 ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A rig.toml.")]
 NodeId = Annotated[str | None, typer.Option("--node", metavar="ID", help="Default: the host name.")]
@@ -56,12 +62,17 @@ def run(
     channels: Channels = None,
     unit: Unit = None,
     device: Device = None,
+    wait_for_sensors: Annotated[
+        bool,
+        typer.Option("--wait-for-sensors", help="With no sensors, stay online until the host sets some."),
+    ] = False,
 ) -> None:
     """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
     from msgspec import to_builtins
 
     from cogrig.core.events import event_line
     from cogrig.core.readings import Reading
+    from cogrig.core.signals import Source
     from cogrig.node.config import Config, load_config
     from cogrig.node.run import Node
     from cogrig.recordings import ReadOptions, open_stretches, open_together
@@ -76,28 +87,55 @@ def run(
         calibration=tuple(calibration or ()),
         baseline=tuple(baseline or ()),
         estimators=comma_list(estimators),
-        mains=mains,
     )
-    if not files and not config.sensor:
-        raise CogrigError(
-            "There is no input to read. Pass --replay FILE, or a --config with what `cogrig scan` prints."
-        )
     options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
-    source = open_together(files, options) if files else open_rig(config.sensor, config.cues.earpiece)
-    origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
-    if origin == "sensors" and speed != 1:
-        raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")
     formatter = TextFormatter(changes_only=True)
 
-    def show(reading: Reading) -> None:
-        if line := formatter.line(message := to_builtins(reading)) or event_line(message):
-            print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
+    def prepare(config: Config, setup: "PushedSetup | None" = None) -> Callable[[threading.Event], None]:
+        if files:
+            source: Source | Rig = open_together(files, options)
+        else:
+            source = open_rig(config.sensor, config.cues.earpiece) if config.sensor else Rig(())
+        origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
+        if origin == "sensors" and speed != 1:
+            raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")
+        if not source.streams:
+            print("The rig has no sensors yet. Choose them in the host's console.", file=sys.stderr)
 
-    rig = Node(config, source, open_stretches(config.baseline, options))
-    # A full collection would otherwise walk through all the modules, and hold up a tick.
-    gc.freeze()
+        def show(reading: Reading) -> None:
+            if line := formatter.line(message := to_builtins(reading)) or event_line(message):
+                print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
+
+        rest = open_stretches(config.baseline, options)
+        rig = Node(config.overridden(mains=mains), source, rest)
+        # A full collection would otherwise walk through all the modules, and hold up a tick.
+        gc.freeze()
+        return lambda stop: rig.run(origin, speed, stop, show, setup)
+
+    if files:
+        play = prepare(config)
+        with stop_on_signal() as stop:
+            play(stop)
+        return
+    setup = _pushed_setup(config, wait_for_sensors)
     with stop_on_signal() as stop:
-        rig.run(origin, speed, stop, show)
+        setup.run(lambda config: prepare(config, setup)(stop), stop)
+
+
+def _pushed_setup(config: "Config", wait_for_sensors: bool) -> "PushedSetup":
+    from cogrig.node.pushed_setup import PushedSetup
+
+    if not (setup := PushedSetup(config)).has_sensors:
+        if not wait_for_sensors:
+            raise CogrigError(
+                "There is no input to read. Pass --replay FILE, or a --config with what `cogrig scan` prints."
+            )
+        if not (config.broker and config.host_key):
+            raise CogrigError(
+                "There are no sensors, and no host that could set them. "
+                "Use the file from `cogrig-host enroll`, or add what `cogrig scan` prints to the config."
+            )
+    return setup
 
 
 def forget(

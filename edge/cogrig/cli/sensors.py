@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-from cogrig.cli.run import ConfigFile
+from cogrig.cli.rig_config import USUAL_CONFIG, rig_config
+from cogrig.cli.run import ConfigFile, DataDir
 from cogrig.cli.terminal import Json, finite, printable, stop_on_signal
 from cogrig.core.errors import CogrigError
 
-_USUAL_CONFIG = Path("rig.toml")
 _UNWATCHED_S = 15.0
 _CLEAR_SCREEN = "\x1b[H\x1b[J"
 
@@ -34,6 +34,9 @@ def scan(
             metavar="SECONDS", min=0.1, max=600, callback=finite, help="How long Bluetooth listens."
         ),
     ] = 5.0,
+    classic: Annotated[
+        bool, typer.Option("--classic", help="Also find Bluetooth Classic devices. Give it --duration 12.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """List the sensors in reach, as lines for rig.toml."""
@@ -43,7 +46,7 @@ def scan(
     from cogrig.sensors.scan import as_table, as_toml, scan
 
     print("Listening. A serial port can take 20 s.", file=sys.stderr)
-    survey = asyncio.run(scan(ports or [], adapter, duration))
+    survey = asyncio.run(scan(ports or [], adapter, duration, classic))
     if as_json:
         found = [vars(each) | {"sensor": each.sensor and as_table(each.sensor)} for each in survey.found]
         print(to_json({"found": found, "faults": survey.faults}).decode())
@@ -69,12 +72,11 @@ def _check_set_up(as_json: bool) -> bool:
     return not faults
 
 
-def _check_rig(config_file: Path, duration: float | None, as_json: bool) -> bool:
+def _check_rig(config_file: Path, data_dir: Path | None, duration: float | None, as_json: bool) -> bool:
     from cogrig.cli.contact_check import as_lines, reports
     from cogrig.core.readings import to_json
-    from cogrig.node.config import load_config
 
-    config, watched, report = load_config(config_file), sys.stdout.isatty() and not as_json, None
+    config, watched, report = rig_config(config_file, data_dir), sys.stdout.isatty() and not as_json, None
     if not config.sensor:
         raise CogrigError(f"{config_file} has no [[sensor]]. Add what `cogrig scan` prints.")
     duration = duration or (None if watched else _UNWATCHED_S)
@@ -94,6 +96,7 @@ def _check_rig(config_file: Path, duration: float | None, as_json: bool) -> bool
 
 def check(
     config_file: ConfigFile = None,
+    data_dir: DataDir = None,
     duration: Annotated[
         float | None,
         typer.Option(
@@ -106,8 +109,8 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Show each sensor's rate, loss, battery and electrodes, live. Exits 1 if the rig is not ready."""
-    if config_file or _USUAL_CONFIG.exists():
-        ready = _check_rig(config_file or _USUAL_CONFIG, duration, as_json)
+    if config_file or USUAL_CONFIG.exists():
+        ready = _check_rig(config_file or USUAL_CONFIG, data_dir, duration, as_json)
     else:
         ready = _check_set_up(as_json)
     raise typer.Exit(0 if ready else 1)

@@ -13,7 +13,19 @@ from cogrig.core.readings import Reading
 from cogrig.node.calibrations import Calibrations
 from cogrig.node.state import StateFile
 from cogrig.recordings.recorder import Recorder
-from cogrig.sync.protocol import HOST_NAME, Command, Finish, Forget, Mark, Order, Outcome, Push, Rollback, Say
+from cogrig.sync.protocol import (
+    HOST_NAME,
+    Command,
+    Configure,
+    Finish,
+    Forget,
+    Mark,
+    Order,
+    Outcome,
+    Push,
+    Rollback,
+    Say,
+)
 
 MOST_ATTEMPTS = 5
 _REPORTS_A_MINUTE = 20
@@ -89,6 +101,7 @@ class CommandActions:
     calibrations: Calibrations
     accept: Callable[[str, Say], None]
     forget: Callable[[Forget], None]
+    configure: Callable[[Configure, int], str]
     report: Callable[[Reading], None]
 
     def carry_out(self, order: Order, body: bytes, number: int) -> str:
@@ -106,6 +119,8 @@ class CommandActions:
                 return "It has the message."
             case Mark():
                 return self._mark(order)
+            case Configure():
+                return self.configure(order, number)
             case Finish():
                 self._end_segment()
         return ""

@@ -6,6 +6,7 @@ import logging
 import re
 import stat
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -17,12 +18,12 @@ from cogrig.engine.alerts import OverloadRule
 from cogrig.engine.budgets import ESSENTIAL, METHODS, BudgetRule
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.devices import DEVICES, device_name
+from cogrig.sync.setup import MAX_SENSORS, Setup
 from cogrig.wearer.settings import CueSettings, MessageRule, PowerSettings
 
 log = logging.getLogger(__name__)
 
 VERSION = 1
-MAX_SENSORS = 16
 MAX_NAME = 100
 _MAX_BYTES = 2**20
 _LISTS = ("calibration", "baseline", "estimators", "sites", "reference")
@@ -158,17 +159,30 @@ def _check_rig(sensors: tuple[Sensor, ...]) -> None:
             raise CogrigError(message.format(repr(twice[0])))
 
 
+def _sensors(tables: Sequence[object], folder: Path) -> tuple[Sensor, ...]:
+    if len(tables) > MAX_SENSORS:
+        raise CogrigError(f"it has {len(tables)} sensors. Use up to {MAX_SENSORS}.")
+    sensors = tuple(_sensor(number, each, folder) for number, each in enumerate(tables, 1))
+    _check_rig(sensors)
+    return sensors
+
+
+def with_setup(config: Config, setup: Setup) -> Config:
+    """With the host's sensors in place of its own. They are checked as those in a file are."""
+    cues = config.cues
+    if setup.audio_device is not None:
+        table = msgspec.structs.asdict(cues) | {"audio_device": setup.audio_device}
+        cues = _convert(table, CueSettings, "[cues]", Path())
+    return config.overridden(sensor=_sensors(setup.sensors, Path()), mains=setup.mains, cues=cues)
+
+
 def _parse(table: dict[str, Any], folder: Path) -> Config:
     if isinstance(version := table.get("version"), int) and version != VERSION:
         raise CogrigError(f"it is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig.")
     given, tables = {name: table.pop(name, {}) for name in _TABLES}, table.pop("sensor", [])
     budgets = _budgets(table.pop("budgets", {}), folder)
     config = _convert(table, Config, "", folder)
-    tables = tables if isinstance(tables, list) else [tables]
-    if len(tables) > MAX_SENSORS:
-        raise CogrigError(f"it has {len(tables)} sensors. Use up to {MAX_SENSORS}.")
-    sensors = tuple(_sensor(number, each, folder) for number, each in enumerate(tables, 1))
-    _check_rig(sensors)
+    sensors = _sensors(tables if isinstance(tables, list) else [tables], folder)
     rules = {
         name: _convert(_tidy(given[name], f"[{name}]"), shape, f"[{name}]", folder)
         for name, shape in _TABLES.items()

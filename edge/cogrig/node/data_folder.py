@@ -17,3 +17,4 @@ class DataFolder:
         self.outbox, self.state = self.path / "outbox.sqlite", self.path / "state.json"
         self.raw, self.calibrations = self.path / "raw", self.path / "calibrations"
         self.baseline, self.messages = self.path / "baseline.json", self.path / "messages.json"
+        self.setup = self.path / "sensors.json"

@@ -1,4 +1,4 @@
-"""Answers the host's questions about this moment: what the sample time is, and what the signal looks like."""
+"""Answers the host's questions about this moment: the sample time, the signal, and the sensors."""
 
 from __future__ import annotations
 
@@ -9,7 +9,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cogrig.core.errors import Refused
 from cogrig.core.signals import Chunk, Stream
+from cogrig.node.inspection import Inspector
 from cogrig.sensors.clock import lower_edge
 from cogrig.sync.queries import Clock, Question, Response, Time, Trace, Traces, Waves
 
@@ -24,7 +26,8 @@ _TIMED_HZ = 100.0
 class QueryHandler:
     """`push` and `tick` run on the engine's thread, and only append."""
 
-    def __init__(self, streams: Sequence[Stream], is_worn: bool) -> None:
+    def __init__(self, streams: Sequence[Stream], is_worn: bool, inspector: Inspector | None = None) -> None:
+        self._inspector = inspector
         self._streams = {s.name: s for s in streams if s.kind in _DRAWN and s.rate}
         self._is_worn, self._clock = is_worn, SampleClock(1.0 if is_worn else None)
         self._chunks: deque[tuple[int, Chunk]] = deque(maxlen=_MOST_CHUNKS)
@@ -54,6 +57,9 @@ class QueryHandler:
                 held = self._chunks.copy()
                 chunks = [chunk for number, chunk in held if number > after]
                 return Waves(held[-1][0] if held else 0, self._t, list(self._traces(chunks)))
+        if self._inspector is None:
+            raise Refused("unsupported", "This run cannot be inspected.")
+        return self._inspector.respond(question)
 
     def _traces(self, chunks: Sequence[Chunk]) -> Iterator[Trace]:
         """Averaged down, so that a reply stays too small to hold up an alert on a slow link."""

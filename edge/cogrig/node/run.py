@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -18,6 +19,9 @@ from cogrig.node.systemd import Service
 from cogrig.recordings import open_stretches
 from cogrig.sensors.rig import Rig
 from cogrig.sync.topics import check_node_id
+
+if TYPE_CHECKING:
+    from cogrig.node.pushed_setup import PushedSetup
 
 
 class Node:
@@ -34,8 +38,12 @@ class Node:
         speed: float,
         stop: threading.Event,
         show: Callable[[Reading], None] = lambda _: None,
+        setup: PushedSetup | None = None,
     ) -> None:
-        """Until the source ends or `stop` is set. `origin` tells subscribers what the input is."""
+        """Until the source ends or `stop` is set. `origin` tells subscribers what the input is.
+
+        With a `setup`, the host may change the sensors, which also ends the run.
+        """
         # A replay needs none of MQTT, SQLite or the signatures, and starts sooner without them.
         from cogrig.node.services import open_services
 
@@ -48,7 +56,7 @@ class Node:
         rig = self._source if isinstance(self._source, Rig) else None
         self.scheduler = scheduler = TickScheduler(pipeline.engine, config.budgets, in_real_time=speed == 1)
         with (
-            open_services(config, pipeline, scheduler, rig, origin, stop, show) as publish,
+            open_services(config, pipeline, scheduler, rig, origin, stop, show, setup) as publish,
             closing(follow_ticks(self._source, pipeline, speed, stop)) as ticks,
         ):
             pipeline.warn_if_short(self._source.duration)
@@ -59,6 +67,11 @@ class Node:
                     for readings in batches:
                         publish(readings)
                 service.alive()
+                if setup and setup.restart:
+                    break
             with pipeline.lock:
                 publish(scheduler.finish())
-            service.stopping()
+            if setup and setup.restart and not stop.is_set():
+                service.restarting()
+            else:
+                service.stopping()

@@ -11,6 +11,7 @@ from typing import Protocol
 
 from msgspec import UNSET
 
+from cogrig.core.errors import Refused
 from cogrig.core.events import Receipt
 from cogrig.core.readings import Reading
 from cogrig.engine.scheduler import Tick, TickScheduler
@@ -20,14 +21,16 @@ from cogrig.node.config import Config
 from cogrig.node.connections import BrokerConnections
 from cogrig.node.data_folder import DataFolder
 from cogrig.node.disk_worker import DiskWorker, attempt
+from cogrig.node.inspection import Inspector
 from cogrig.node.pipeline import Pipeline
 from cogrig.node.publisher import Publisher, Show
+from cogrig.node.pushed_setup import PushedSetup
 from cogrig.node.queries import QueryHandler
 from cogrig.node.status import StatusSource
 from cogrig.node.storage import NodeStorage, RawSegments
 from cogrig.sensors.rig import Rig
 from cogrig.sync.broker import Broker, parse_broker
-from cogrig.sync.protocol import Forget, Say
+from cogrig.sync.protocol import Configure, Forget, Say
 from cogrig.sync.queries import Responder
 from cogrig.sync.senders import Senders
 from cogrig.sync.topics import to_wearer
@@ -50,21 +53,29 @@ class Services:
         rig: Rig | None,
         origin: str,
         show: Show,
+        setup: PushedSetup | None,
         stack: ExitStack,
     ) -> None:
         """`stack` closes its parts."""
         self._config, folder = config, DataFolder(config)
+        self._pipeline, self._rig, self._setup = pipeline, rig, setup
+        self._told: object = None
         broker = parse_broker(config.broker, config.broker_authority) if config.broker is not None else None
         reports: deque[Reading] = deque(maxlen=1000)
         report = reports.append
         self._storage = storage = NodeStorage(config, folder, pipeline, origin, report, stack)
-        self._calibrations = Calibrations(folder.calibrations, storage.state, pipeline, config.wearer, report)
+        provisional = bool(setup and setup.on_trial)
+        self._calibrations = Calibrations(
+            folder.calibrations, storage.state, pipeline, config.wearer, report, provisional
+        )
         restored = origin != "replay" and not pipeline.rest and storage.keep_baseline(pipeline, origin)
-        settings = InterfaceSettings(config.cues, config.messages, bool(rig), restored)
+        settings = InterfaceSettings(
+            config.cues, config.messages, bool(rig), restored, bool(pipeline.streams)
+        )
         mailbox = Mailbox(folder.messages, config.wearer)
         self._wearer = wearer = WearerInterface(settings, mailbox, pipeline.retake_baseline)
         stack.callback(wearer.close)
-        status = StatusSource(pipeline, scheduler, rig, storage.quota, wearer, report, config.power)
+        status = StatusSource(pipeline, scheduler, rig, storage.quota, wearer, report, config.power, setup)
         senders = Senders(config.senders, storage.writer.run.id)
         self._connections = broker and self._connect(broker, status, senders)
         uplink = self._connections.uplink if self._connections else None
@@ -74,6 +85,7 @@ class Services:
             self._calibrations.maintain,
             storage.quota.maintain,
             storage.maintain_baseline,
+            self._maintain_setup,
         )
         self._disk_worker = DiskWorker(
             [*((each, 0.5) for each in often), (status.check_power, 2), (status.health.look, 8)]
@@ -85,7 +97,7 @@ class Services:
         storage, pipeline, report = self._storage, status.pipeline, status.report
         run, raw = storage.writer.run, RawSegments(storage.segments)
         actions = CommandActions(
-            run.id, storage.recorder, self._calibrations, self._accept, self._forget, report
+            run.id, storage.recorder, self._calibrations, self._accept, self._forget, self._configure, report
         )
         commands = CommandRunner(storage.state, actions.carry_out, report)
         connections = BrokerConnections(
@@ -94,7 +106,9 @@ class Services:
         connections.exchange.listeners[to_wearer(run.node)] = lambda packet: self._accept(
             *senders.open(packet)
         )
-        pipeline.queries = QueryHandler(pipeline.streams, is_worn=bool(status.rig))
+        pipeline.queries = QueryHandler(
+            pipeline.streams, bool(status.rig), Inspector(self._config, status.rig)
+        )
         connections.exchange.responder = Responder(run.id, pipeline.queries.respond)
         return connections
 
@@ -103,6 +117,20 @@ class Services:
             self._wearer.accept(sender, say.id, say.text, say.priority, say.expires_s)
         else:
             self.publisher.reports.append(Receipt(0.0, say.id, sender, "expired", "other_wearer"))
+
+    def _configure(self, order: Configure, number: int) -> str:
+        if self._setup is None:
+            raise Refused("fixed_input", "Its input is fixed by its command line. Start it without --replay.")
+        return self._setup.push(order, number, self._rig)
+
+    def _maintain_setup(self) -> None:
+        if not self._setup:
+            return
+        self._setup.maintain(self._pipeline.t, self._rig, self._storage.state.now.done.number)
+        states = [each["state"] for each in self._rig.status()] if self._rig else []
+        before, self._told = self._told, (self._setup.status(), states)
+        if self._connections and self._told != before:
+            self._connections.uplink.renew_status()
 
     def _forget(self, order: Forget) -> None:
         self._calibrations.forget(order.wearer)
@@ -149,6 +177,7 @@ def open_services(
     origin: str,
     stop: threading.Event,
     show: Show,
+    setup: PushedSetup | None = None,
 ) -> Iterator[Publish]:
     """Yield what takes the run's readings. With no broker, sensor or data folder, they are only shown."""
 
@@ -163,10 +192,10 @@ def open_services(
             yield only_show
             return
     with ExitStack() as stack:
-        services = Services(config, pipeline, scheduler, rig, origin, show, stack)
+        services = Services(config, pipeline, scheduler, rig, origin, show, setup, stack)
         try:
             yield services.publisher.publish
         except BaseException:
             services.finish("failed", stop)
             raise
-        services.finish("stopped" if stop.is_set() else "ended", stop)
+        services.finish("stopped" if stop.is_set() or (setup and setup.restart) else "ended", stop)

@@ -12,9 +12,11 @@ from cogrig.core.readings import Reading
 from cogrig.engine.scheduler import TickScheduler
 from cogrig.node.health import Health
 from cogrig.node.pipeline import Pipeline
+from cogrig.node.pushed_setup import PushedSetup
 from cogrig.node.quota import Quota
 from cogrig.node.systemd import power_switch
 from cogrig.sensors.rig import Rig
+from cogrig.sync.setup import SetupStatus
 from cogrig.sync.status import Status, StreamStatus
 from cogrig.wearer.interface import WearerInterface
 from cogrig.wearer.power import Power
@@ -30,6 +32,7 @@ class StatusSource:
     wearer: WearerInterface
     report: Callable[[Reading], None]
     power: PowerSettings
+    setup: PushedSetup | None
     health: Health = field(default_factory=Health)
 
     def __post_init__(self) -> None:
@@ -47,6 +50,7 @@ class StatusSource:
             calibrations={method: each.id for method, each in pipeline.calibrations.items()},
             streams=[StreamStatus(s.kind, s.rate, s.channels) for s in pipeline.streams],
             sensors=rig.status() if rig else [],
+            setup=self.setup.status() if self.setup else SetupStatus("config", changeable=False),
             sees_movement=pipeline.engine.vitals.exertion.sees_movement,
             storage=self.quota.status(),
             cues=self.wearer.status(),

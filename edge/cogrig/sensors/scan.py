@@ -25,12 +25,14 @@ from cogrig.sensors.devices.pieeg import PiEeg
 from cogrig.sensors.devices.pod import DESCRIPTION, Packets, Pod, read_description
 from cogrig.sensors.devices.thinkgear import DONGLE_BAUD, ThinkGear
 from cogrig.sensors.devices.unicorn import Unicorn
-from cogrig.sensors.links.ble import UART_SERVICE, Radio
+from cogrig.sensors.links.ble import UART_SERVICE, Advert, Radio
 from cogrig.sensors.links.link import LinkError
 from cogrig.sensors.links.serial import Port, port_faults, usb_ports
 from cogrig.sensors.supervisor import streaming
 
 _CYTON_DONGLE = (0x0403, 0x6015)
+_COMPUTER, _PHONE, _AUDIO = 1, 2, 4
+"""Bluetooth's major device classes."""
 _ENOUGH_SAMPLES = 20
 _DESCRIBED_WITHIN_S = 1.5
 _MUSE_ADVICE = "Add pulse = true for a heart rate, unless it is a Muse 2016."
@@ -47,6 +49,8 @@ class FoundSensor:
     description: str
     sensor: Sensor | None = None
     advice: str | None = None
+    link: str = "port"
+    """The key of the config that takes `where`."""
 
 
 @dataclass
@@ -125,26 +129,44 @@ async def _identify(found: FoundSensor, usb: tuple[int, int] | None) -> FoundSen
     return found
 
 
-async def _serial(ports: Sequence[str]) -> list[FoundSensor]:
-    """The Pi's own UARTs and SPI are opened only if they are named: one may be its console, or a display."""
-    chosen = [Port(path, "serial port", None) for path in dict.fromkeys(ports)] or usb_ports()
-    return await asyncio.gather(*(_identify(FoundSensor(p.path, p.description), p.usb) for p in chosen))
+async def _serial(ports: Sequence[Port]) -> list[FoundSensor]:
+    return await asyncio.gather(*(_identify(FoundSensor(p.path, p.description), p.usb) for p in ports))
 
 
-async def _bluetooth(adapter: str, seconds: float) -> list[FoundSensor]:
+def _classic(advert: Advert, adapter: str, description: str) -> FoundSensor | None:
+    """It tells only its name and class. Phones and computers are left out."""
+    found = FoundSensor(advert.address, description, link="rfcomm")
+    name, major_class = advert.name.lower(), (advert.device_class or 0) >> 8 & 0x1F
+    if name.startswith("mindwave"):
+        found.sensor = ThinkGear(rfcomm=advert.address, adapter=adapter)
+    elif name.startswith("bitalino"):
+        found.sensor = Bitalino(rfcomm=advert.address, adapter=adapter, sites=("EDA",))
+    elif name.startswith("un-"):
+        found.sensor = Unicorn(rfcomm=advert.address, adapter=adapter)
+    elif major_class == _AUDIO:
+        found.link, found.advice = "audio_device", "If it is the wearer's earpiece, make it the audio_device."
+    elif major_class in (_COMPUTER, _PHONE):
+        return None
+    else:
+        found.advice = "This is a Bluetooth Classic device. If it is a sensor, give its address as rfcomm."
+    return found
+
+
+async def _bluetooth(radio: Radio, adapter: str, seconds: float, classic: bool) -> list[FoundSensor]:
     found = []
     kinds = [each for each in DEVICES.values() if issubclass(each, BleDevice)]
-    for advert in await Radio().listen(adapter, seconds):
+    for advert in await radio.listen(adapter, seconds, classic):
         description = f"{advert.name or 'no name'}, {advert.rssi} dBm"
         if kind := next((each for each in kinds if each.recognises(advert.name, advert.services)), None):
             guess: dict[str, Any] = {"sites": sites} if (sites := getattr(kind, "usual_sites", ())) else {}
             sensor = kind(address=advert.address, adapter=adapter, **guess)
-            found.append(
-                FoundSensor(advert.address, description, sensor, _MUSE_ADVICE if kind is Muse else None)
-            )
+            advice = _MUSE_ADVICE if kind is Muse else None
+            found.append(FoundSensor(advert.address, description, sensor, advice, "address"))
         elif UART_SERVICE in advert.services:
             advice = "This is a Nordic UART link. Give its address to the serial device behind it."
-            found.append(FoundSensor(advert.address, description, advice=advice))
+            found.append(FoundSensor(advert.address, description, None, advice, "address"))
+        elif advert.device_class is not None and (other := _classic(advert, adapter, description)):
+            found.append(other)
     return found
 
 
@@ -157,10 +179,19 @@ async def set_up_faults() -> list[str]:
     return port_faults()
 
 
-async def scan(ports: Sequence[str], adapter: str, seconds: float) -> ScanResult:
+async def scan(ports: Sequence[str], adapter: str, seconds: float, classic: bool = False) -> ScanResult:
+    """The Pi's own UARTs and SPI are opened only if they are named: one may be its console, or a display."""
+    chosen = [Port(path, "serial port", None) for path in dict.fromkeys(ports)] or usb_ports()
+    return await scan_beside(Radio(), chosen, adapter, seconds, classic)
+
+
+async def scan_beside(
+    radio: Radio, ports: Sequence[Port], adapter: str, seconds: float, classic: bool
+) -> ScanResult:
+    """It opens only these ports, and takes its turn at a `radio` that running sensors may share."""
     survey, wired = ScanResult(), asyncio.create_task(_serial(ports))
     try:
-        survey.found += await _bluetooth(adapter, seconds)
+        survey.found += await _bluetooth(radio, adapter, seconds, classic)
     except LinkError as problem:
         survey.faults.append(str(problem))
     survey.found += await wired

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -10,7 +10,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from cogrig.core.errors import Refused
 from cogrig.core.events import Priority
 
-REVISION = 2
+REVISION = 3
 """Of the exchange. Each side passes over the fields that it does not know, so revisions work together."""
 MAX_BUNDLE = 2 * 2**20
 MAX_PACKET = MAX_BUNDLE + 2**16
@@ -147,7 +147,14 @@ class Finish(Struct, frozen=True, tag="finish"):
     """End the segment of raw signal now, so that the host can fetch it."""
 
 
-Order = Push | Rollback | Forget | Say | Mark | Finish
+class Configure(Struct, frozen=True, tag="configure"):
+    """Since revision 3. `setup` is read as a `Setup` only later, so that a wrong one gets an answer."""
+
+    id: MessageId
+    setup: dict[str, Any]
+
+
+Order = Push | Rollback | Forget | Say | Mark | Finish | Configure
 
 
 class Command(Struct, frozen=True, tag="command"):

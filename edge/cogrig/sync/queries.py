@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
@@ -11,6 +11,10 @@ from cogrig.core.errors import Refused
 from cogrig.sync.protocol import Count, RunId
 
 _MOST_ASKERS = 10_000
+SCAN_S = 12.0
+"""Bluetooth listens for LE devices and then for Classic ones, about 5 s each, and then asks for names."""
+
+Port = Annotated[str, Meta(pattern=r"\A[^\x00-\x1f]{1,200}\Z")]
 
 
 class Clock(Struct, frozen=True, tag="clock"):
@@ -44,8 +48,64 @@ class Waves(Struct, frozen=True, tag="waves"):
     traces: list[Trace]
 
 
-Question = Clock | Traces
-Response = Time | Waves
+class Sensors(Struct, frozen=True, tag="sensors"):
+    pass
+
+
+class Settings(Struct, frozen=True, tag="settings"):
+    """Those of this run. Each sensor has the keys of its `[[sensor]]`."""
+
+    sensors: list[dict[str, Any]]
+    mains: int | None
+    audio_device: str
+
+
+class Scan(Struct, frozen=True, tag="scan"):
+    """Without `start`, it asks how the latest scan stands. `ports` are tried beside the USB ones."""
+
+    start: bool = False
+    ports: Annotated[list[Port], Meta(max_length=8)] = []
+    seconds: Annotated[float, Meta(ge=0.1, le=60)] = SCAN_S
+
+
+class Found(Struct, frozen=True):
+    """`link` is the key of a `[[sensor]]` that takes `where`, or `audio_device` for an earpiece."""
+
+    where: str
+    description: str
+    sensor: dict[str, Any] | None
+    advice: str | None
+    link: str
+
+
+class Scanned(Struct, frozen=True, tag="scanned"):
+    """`age_s` is None until one has finished."""
+
+    running: bool
+    age_s: float | None
+    found: list[Found]
+    faults: list[str]
+
+
+class Diagnose(Struct, frozen=True, tag="diagnose"):
+    start: bool = False
+
+
+class Finding(Struct, frozen=True):
+    check: str
+    state: str
+    detail: str
+    remedy: str | None
+
+
+class Diagnosis(Struct, frozen=True, tag="diagnosis"):
+    running: bool
+    age_s: float | None
+    findings: list[Finding]
+
+
+Question = Clock | Traces | Sensors | Scan | Diagnose
+Response = Time | Waves | Settings | Scanned | Diagnosis
 
 
 class Ask(Struct, frozen=True, tag="ask"):

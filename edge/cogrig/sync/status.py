@@ -8,6 +8,7 @@ import msgspec
 from msgspec import UNSET, UnsetType
 
 from cogrig.core.readings import Alert, Pace
+from cogrig.sync.setup import SetupStatus
 
 
 class StreamStatus(msgspec.Struct, frozen=True):
@@ -60,7 +61,7 @@ class Cpu(msgspec.Struct, frozen=True):
 
 
 class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="status"):
-    """Retained, and renewed every 10 s and whenever `alerts` or `sees_movement` changes.
+    """Retained, and renewed every 10 s and when `alerts`, `sees_movement`, `setup` or a sensor changes.
 
     The last will ends at `input`.
     """
@@ -78,6 +79,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="s
     calibrations: dict[str, str] | UnsetType = UNSET
     streams: list[StreamStatus] | UnsetType = UNSET
     sensors: list[dict[str, Any]] | UnsetType = UNSET
+    setup: SetupStatus | UnsetType = UNSET
     sees_movement: bool | UnsetType = UNSET
     backlog: int | UnsetType = UNSET
     unconfirmed: int | UnsetType = UNSET

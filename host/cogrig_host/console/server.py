@@ -16,7 +16,7 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 
 from cogrig_host.broker.access import Access
-from cogrig_host.console import calibrate, watch
+from cogrig_host.console import calibrate, setup, watch
 from cogrig_host.console.access import AccessCheck
 from cogrig_host.console.listen_address import (
     DEFAULT_PORT,
@@ -37,7 +37,7 @@ def _app(services: Services, token: str | None) -> AccessCheck:
     # Some systems call .js plain text, and a browser then refuses it as a module.
     mimetypes.add_type("text/javascript", ".js")
     pages = Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
-    routes = [route(services, *each) for each in (*watch.ROUTES, *calibrate.ROUTES)]
+    routes = [route(services, *each) for each in (*watch.ROUTES, *calibrate.ROUTES, *setup.ROUTES)]
     return AccessCheck(Starlette(routes=[*routes, pages]), token)
 
 

@@ -20,6 +20,7 @@ from cogrig_host.store.commands import Queued
 from cogrig_host.store.commands import Result as Result
 from cogrig_host.store.folder import HostFolder, Store
 
+UPGRADE = "Upgrade this rig: its cogrig is too old to be set up from the host. Or edit its rig.toml."
 _SEALED = "\x01"
 """No wearer's name begins with it."""
 
@@ -83,7 +84,10 @@ def _was_answered(store: Store, node: str, offer: Offer, queued: Queued) -> bool
 
 
 def _refusal(store: Store, node: str, offer: Offer, queued: Queued, since: float) -> tuple[str, str] | None:
-    """The checks that a node of revision 1 does not make for itself."""
+    """The checks that an older node does not make for itself."""
+    if queued.kind == "configure" and offer.revision < 3:
+        # It could not read the command, so it would never answer, and all later ones would wait.
+        return "too_old", UPGRADE
     if offer.revision > 1:
         return None
     if queued.queued < since and _was_answered(store, node, offer, queued):

@@ -53,6 +53,8 @@ class NodeView:
     """Those of all its runs that damage to its outbox has cost."""
     conflict: str | None = None
     """A sentence, if its card has lately shown itself to be cloned or renamed."""
+    setup: dict[str, Any] | None = None
+    """None if it is of a version that the host cannot set up."""
 
     def pace(self, estimator: str) -> str:
         """`full`, `slowed` or `shed`."""
@@ -139,6 +141,7 @@ def nodes(host: HostFolder, only: str | None = None, retired: bool = False) -> l
                 calibrations=status.get("calibrations", {}),
                 queued=queued.get(node, []),
                 last_command=last.get(node),
+                setup=status.get("setup"),
                 lost_messages=lost[node],
                 conflict=notes.conflict if is_recent else None,
             )

@@ -8,7 +8,7 @@ import time
 from collections import deque
 from concurrent.futures import Future
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import msgspec
 
@@ -25,6 +25,7 @@ MOST_CLOCK_ERROR_S = 0.05
 _PATIENCE_S = 3.0
 _LEAST_TRIES, _MOST_TRIES = 6, 20
 _REPLY = msgspec.json.Decoder(Reply)
+R = TypeVar("R", bound=Response)
 
 
 class Match(NamedTuple):
@@ -85,10 +86,13 @@ class QueryClient:
         finally:
             self._awaited.pop(key, None)
 
+    def ask(self, node: str, run: str, question: Question, kind: type[R]) -> R:
+        if not isinstance(response := self._ask(node, run, question), kind):
+            raise CogrigError(f"{node} gave an answer of another kind. Upgrade it.")
+        return response
+
     def traces(self, node: str, run: str, after: int) -> Waves:
-        if not isinstance(waves := self._ask(node, run, Traces(after)), Waves):
-            raise CogrigError(f"{node} sent no traces. Upgrade it.")
-        return waves
+        return self.ask(node, run, Traces(after), Waves)
 
     def clock(self, node: str, run: str) -> tuple[float, float]:
         """The sample time at some moment during this call, and its seconds for each real one."""

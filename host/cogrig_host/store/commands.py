@@ -105,6 +105,10 @@ class Commands:
         """The states of the `forget` commands that the node has been given."""
         return set(self._database.column(_FORGETS, name=node))
 
+    def latest_done(self, node: str, kind: str) -> int | None:
+        query = select(func.max(_c.id)).where(_OF_NODE, _c.kind == kind, _c.state == "done")
+        return int(self._database.value(query, name=node) or 0) or None
+
     def queued_kinds(self) -> dict[str, list[str]]:
         """By node, oldest first."""
         kinds: dict[str, list[str]] = {}

@@ -3,12 +3,14 @@
 import { setupPage } from "./calibrate/setup.js";
 import { sittingPage } from "./calibrate/sitting.js";
 import { fill, h } from "./dom.js";
+import { sensorsPage } from "./setup/page.js";
 import { fleetPage } from "./watch/fleet.js";
 import { rigPage } from "./watch/rig.js";
 
 const PAGES = [
   [/^#\/rigs\/([^/]+)\/calibrate\/(\d+)$/, sittingPage],
   [/^#\/rigs\/([^/]+)\/calibrate$/, setupPage],
+  [/^#\/rigs\/([^/]+)\/sensors$/, sensorsPage],
   [/^#\/rigs\/([^/]+)$/, rigPage],
   [/^/, fleetPage],
 ];
@@ -26,6 +28,7 @@ function show() {
     h("a", { href: "#/" }, "Rigs"),
     node && h("a", { href: `#/rigs/${encodeURIComponent(node)}` }, node),
     calibrating && h("a", null, "Calibrate"),
+    page === sensorsPage && h("a", null, "Sensors"),
   );
   document.title = node ? `${node} · cogrig` : "cogrig";
   const main = document.querySelector("main");

@@ -3,7 +3,7 @@
 import { call, path, poll, Unreachable } from "../api.js";
 import { card, fill, h, problemLine, redraw } from "../dom.js";
 import { count } from "../words.js";
-import { alertChips, condition, gauge, inputChip, outdated, rigFacts, wearerText } from "./status.js";
+import { alertChips, condition, gauge, inputChip, needsSensors, outdated, rigFacts, wearerText } from "./status.js";
 
 const MANY = 7; // From so many rigs on, some are out of sight.
 const MOST_NAMED = 12;
@@ -20,7 +20,8 @@ const firstSteps = () =>
       { class: "stack tight" },
       h("li", null, "Let rigs reach this host: ", h("code", { class: "command" }, "cogrig-host serve --listen 0.0.0.0")),
       h("li", null, "Enroll one: ", h("code", { class: "command" }, "cogrig-host enroll rig-1 --wearer NAME")),
-      h("li", null, "Copy rig-1.toml to the Pi, add its sensors, and start it: ", h("code", { class: "command" }, "cogrig run --config rig-1.toml")),
+      h("li", null, "Copy rig-1.toml to the Pi, and start it: ", h("code", { class: "command" }, "cogrig run --config rig-1.toml --wait-for-sensors")),
+      h("li", null, "Press its tile here, and choose its sensors."),
     ),
     h("p", { class: "faint" }, "To look around without hardware, run ", h("code", { class: "command" }, "cogrig-host demo --duration 900")),
   );
@@ -71,8 +72,9 @@ export function fleetPage({ signal }) {
     if (!rigs) return;
     const wanted = search.value.trim().toLowerCase();
     const links = rigs.map((rig) => {
-      if (!tiles.has(rig.node)) tiles.set(rig.node, h("a", { href: `#/rigs/${path(rig.node)}` }));
+      if (!tiles.has(rig.node)) tiles.set(rig.node, h("a"));
       const link = tiles.get(rig.node);
+      link.href = `#/rigs/${path(rig.node)}${needsSensors(rig) ? "/sensors" : ""}`;
       link.className = `card stack tight rig ${condition(rig).kind} ${rig.alerts.length ? "alerted" : ""}`;
       link.hidden = !`${rig.node} ${rig.wearer ?? ""}`.toLowerCase().includes(wanted) || (attention.checked && !needsAttention(rig));
       return link.hidden ? link : fill(link, tile(rig));

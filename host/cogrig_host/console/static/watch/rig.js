@@ -2,6 +2,7 @@
 
 import { call, path, poll, Unreachable } from "../api.js";
 import { card, fill, h, notice, problemLine, redraw } from "../dom.js";
+import { changeNotice } from "../setup/page.js";
 import { percent, plain } from "../words.js";
 import { calibrationsCard } from "./calibrations.js";
 import { headMap } from "./head.js";
@@ -16,6 +17,7 @@ function notes(rig) {
   const { baseline, context } = rig;
   const why = baseline?.reason ? ` (${plain(baseline.reason)})` : "";
   return [
+    ["trying", "rolled_back"].includes(rig.setup?.change?.state) && changeNotice(rig),
     baseline?.state === "taking" && notice("warn small", `Taking a baseline, ${percent(baseline.progress ?? 0)} done${why}. The wearer should rest.`),
     baseline?.state === "due" && notice("warn small", `A new baseline is due${why}.`),
     rig.alerts.filter((each) => each.kind === "falling_behind").map((each) => notice("warn small", each.detail)),
@@ -31,6 +33,7 @@ export function rigPage({ node, signal }) {
   const [history, message, calibrations] = [historyCards(node, signal), messageCard(node), calibrationsCard(node)];
   const problem = problemLine();
   const calibrate = h("a", { class: "button primary", href: `#/rigs/${path(node, "calibrate")}` }, "Calibrate");
+  const sensors = h("a", { class: "button", href: `#/rigs/${path(node, "sensors")}` }, "Sensors");
   const details = h("div", { class: "stack details" }, tracesCard(node, signal), card("Timing", timing));
   const columns = h(
     "div",
@@ -58,11 +61,11 @@ export function rigPage({ node, signal }) {
 
   poll(signal, () => 1000, refresh, (error) => {
     fill(problem, !(error instanceof Unreachable) && error.message);
-    columns.hidden = calibrate.hidden = error.status === 404;
+    columns.hidden = calibrate.hidden = sensors.hidden = error.status === 404;
     if (rig) {
       rig = outdated(rig);
       draw();
     }
   });
-  return [h("div", { class: "row" }, h("h1", null, node), who, calibrate), problem, columns];
+  return [h("div", { class: "row" }, h("h1", null, node), who, sensors, calibrate), problem, columns];
 }

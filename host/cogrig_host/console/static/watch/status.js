@@ -5,12 +5,15 @@ import { capital, count, percent, plain, span } from "../words.js";
 
 const IN_FLIGHT = 20; // So many messages can be on their way over a sound link.
 
+export const needsSensors = (rig) => rig.state === "online" && rig.setup?.source === "none";
+
 export function condition(rig) {
   const heard = rig.heard_s == null ? "not heard since the host started" : `last heard ${span(rig.heard_s)} ago`;
   const { reading } = rig;
   if (rig.state === "never_seen") return { kind: "offline", sign: "○", word: "Never seen", why: "enrolled, but it has not connected" };
   if (rig.state === "offline") return { kind: "offline", sign: "✕", word: "Offline", why: `${plain(rig.reason)}, ${heard}` };
   if (rig.state === "stale") return { kind: "stale", sign: "‖", word: "Stale", why: rig.unreachable ? "the host does not answer" : heard };
+  if (needsSensors(rig)) return { kind: "unknown", sign: "+", word: "Needs sensors", why: "online, and waiting to be set up" };
   if (!reading) return { kind: "unknown", sign: "?", word: "Unknown", why: "no workload reading yet" };
   if (!reading.fresh) return { kind: "stale", sign: "‖", word: "Stale", why: `last reading ${span(reading.age_s)} ago` };
   if (reading.pace === "shed") return { kind: "unknown", sign: "?", word: "Unknown", why: plain("shed") };
