@@ -82,7 +82,7 @@ if [ -z "$root" ] && [ -d /run/systemd/system ]; then
     udevadm trigger --subsystem-match={tty,usb-serial,gpio,i2c-dev,spidev}
   fi
 fi
-if [ "$unit" = cogrig ] && ! grep -qiE '^\s*(\[+\s*sensor|sensor\s*=)' "$rig"; then
+if [ "$unit" = cogrig ] && ! grep -qiE '^\s*(\[+\s*sensor|(sensor|host_key)\s*=)' "$rig"; then
   echo "Installed. Now add the sensors, and start it:"
   echo "  cogrig scan | sudo tee -a /etc/cogrig/rig.toml && sudo systemctl restart cogrig"
 elif [ -z "$root" ] && [ -d /run/systemd/system ]; then
