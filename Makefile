@@ -31,6 +31,7 @@ bench: $(VENV)/has-bench scorecard
 	$(BIN)/python -m tests.benchmarks.sensors
 	$(BIN)/python -m tests.benchmarks.reading
 	$(BIN)/python -m tests.benchmarks.sync
+	$(BIN)/python -m tests.benchmarks.broker
 	$(BIN)/python -m tests.benchmarks.firmware
 	$(BIN)/python -m tests.benchmarks.console
 	$(BIN)/python -m tests.benchmarks.verdicts

@@ -93,7 +93,8 @@ def test_serve_has_a_console_and_refuses_a_chosen_port_that_is_taken(fleet, laun
     other = ("--broker", fleet.mosquitto.url, "--data-dir", "other")
     assert "Address already in use" in refuses("cogrig-host", "serve", *other, "--port", port)
     host.terminate()
-    assert (host.wait(), host.stderr.read()) == (0, "")
+    assert host.wait() == 0
+    assert [line for line in host.stderr if not line.startswith("The embedded broker has no")] == []
 
 
 def test_a_default_port_that_is_taken_is_only_a_warning(fleet, monkeypatch, caplog):
