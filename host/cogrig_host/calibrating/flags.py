@@ -41,7 +41,7 @@ def _signal(host: HostFolder, guided: GuidedCalibration, attempt: Attempt) -> li
         last = readings.latest(host, run, "quality")
         if view.run != attempt.performance.run:
             flags.append("The rig was restarted before the block ended.")
-        elif not (last and last.age_s < _LATE_S and last.fields["t"] < attempt.end):
+        elif not (last and last.age_s < _LATE_S and (last.fields.get("t") or 0.0) < attempt.end):
             flags.append("The rig's readings for this block have not come, so its signal is not checked.")
     return flags
 

@@ -132,7 +132,8 @@ def move_database(
         from cogrig_host.store.move import move_to_postgresql
 
         moved = move_to_postgresql(host, url)
-    counts = ", ".join(f"{moved.rows[table]} {table}" for table in ("nodes", "runs", "messages", "commands"))
+    rows = moved.rows | {"messages": moved.rows["message_rows"]}
+    counts = ", ".join(f"{rows[table]} {table}" for table in ("nodes", "runs", "messages", "commands"))
     print(printable(f"Moved {counts} and all else to {moved.database}. The counts of all tables match."))
     print(
         printable(f"{moved.backup} is a backup, which `forget` does not reach. Delete it when you are sure.")

@@ -13,6 +13,7 @@ from starlette.responses import PlainTextResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cogrig_host.broker.access import machine_name
+from cogrig_host.console.monitoring import OPEN_PATHS
 
 _HEADERS = {
     "content-security-policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
@@ -40,6 +41,9 @@ class AccessCheck:
         return secrets.compare_digest(given.encode(errors="replace"), (self._token or "").encode())
 
     def _turn_away(self, request: HTTPConnection) -> Response | None:
+        # A monitor comes by any name, and must not hold the token, which opens the wearers' data.
+        if request.scope["path"] in OPEN_PATHS:
+            return None
         host, (address, port) = request.headers.get("host", ""), request.scope["server"]
         if not self._is_own(host, address):
             return PlainTextResponse("That is not this console's name. Use the address that it printed.", 403)

@@ -46,6 +46,7 @@ def history(host: HostFolder, run: int, seconds: float, live: NodeView | None) -
         rows = host.store.messages.means(run, kind, plot.fields, start, step)
         if not rows and reading.fields.get("t"):
             continue
+        now = reading.fields | {field: readings.number(reading.fields.get(field)) for field in plot.fields}
         lines = {field: [row[i] for row in rows] for i, field in enumerate(plot.fields, 1)}
         plots.append(
             {
@@ -55,7 +56,7 @@ def history(host: HostFolder, run: int, seconds: float, live: NodeView | None) -
                 "times": [row[0] for row in rows],
                 "lines": {name: line for name, line in lines.items() if any(v is not None for v in line)},
                 "longest_step": max(2 * step, _SLOWEST_S),
-                "now": reading.fields if live and reading.is_fresh(pace) and pace != "shed" else None,
+                "now": now if live and reading.is_fresh(pace) and pace != "shed" else None,
                 "pace": pace,
             }
         )

@@ -6,7 +6,7 @@ import asyncio
 import logging
 import mimetypes
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 
 from cogrig_host.broker.access import Access
-from cogrig_host.console import calibrate, watch
+from cogrig_host.console import calibrate, monitoring, watch
 from cogrig_host.console.access import AccessCheck
 from cogrig_host.console.listen_address import (
     DEFAULT_PORT,
@@ -27,18 +27,19 @@ from cogrig_host.console.listen_address import (
 )
 from cogrig_host.console.routing import Services, route
 from cogrig_host.console.trainer import Trainer
+from cogrig_host.fleet.health import Health
 from cogrig_host.fleet.queries import QueryClient
 from cogrig_host.store.folder import HostFolder
 
 log = logging.getLogger(__name__)
 
 
-def _app(services: Services, token: str | None) -> AccessCheck:
+def _app(services: Services, token: str | None, health: Callable[[], Health]) -> AccessCheck:
     # Some systems call .js plain text, and a browser then refuses it as a module.
     mimetypes.add_type("text/javascript", ".js")
     pages = Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
     routes = [route(services, *each) for each in (*watch.ROUTES, *calibrate.ROUTES)]
-    return AccessCheck(Starlette(routes=[*routes, pages]), token)
+    return AccessCheck(Starlette(routes=[*monitoring.routes(services.folder, health), *routes, pages]), token)
 
 
 @contextmanager
@@ -47,10 +48,11 @@ def console(
     access: Access,
     address: ListenAddress,
     protocol: type[asyncio.Protocol] | None = None,
+    health: Callable[[], Health] = Health,
 ) -> Iterator[None]:
     with closing(QueryClient(host, access)) as query_client, closing(Trainer()) as trainer:
         config = uvicorn.Config(
-            _app(Services(host.folder, query_client, trainer), address.token),
+            _app(Services(host.folder, query_client, trainer), address.token, health),
             http=protocol or "auto",
             # The pages poll. A request for a WebSocket is plain HTTP here, and meets the same guard.
             ws="none",
@@ -73,7 +75,11 @@ def console(
 
 @contextmanager
 def beside_serve(
-    host: HostFolder, listen: str | None, port: int | None, access: Access
+    host: HostFolder,
+    listen: str | None,
+    port: int | None,
+    access: Access,
+    health: Callable[[], Health] = Health,
 ) -> Iterator[str | None]:
     """Gives a line that says where it is. A default port that is taken must not stop the collecting."""
     try:
@@ -86,7 +92,7 @@ def beside_serve(
     if address is None:
         yield None
         return
-    with closing(address), console(host, access, address):
+    with closing(address), console(host, access, address, health=health):
         if address.token:
             log.warning(
                 "The console is plain HTTP, so whoever can listen on this network can read its token."

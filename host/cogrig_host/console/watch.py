@@ -40,10 +40,10 @@ def _fresh(host: HostFolder, run: int | None, kind: str) -> dict[str, Any]:
 def _headline(host: HostFolder, view: overview.NodeView, run: int) -> dict[str, Any] | None:
     for kind in _HEADLINES:
         if found := readings.latest(host, run, kind):
-            state, score = found.fields.get("state"), found.fields.get("score")
+            state, score = found.fields.get("state"), readings.number(found.fields.get("score"))
             failed = found.fields.get("validated") is False
             fresh = found.is_fresh(pace := view.pace(kind))
-            known = fresh and not failed and isinstance(state, str) and isinstance(score, int | float)
+            known = fresh and not failed and state is not None and score is not None
             return {
                 "state": state if known else None,
                 "score": score if known else None,
@@ -88,7 +88,8 @@ def rig(call: Call) -> object:
     host, view = call.host, call.rig()
     run = _live_run(host, view)
     baseline = readings.latest(host, run, "baseline") if run else None
-    more = {"baseline": baseline and baseline.fields, "context": _fresh(host, run, "context").get("state")}
+    taken = baseline and baseline.fields | {"progress": readings.number(baseline.fields.get("progress"))}
+    more = {"baseline": taken, "context": _fresh(host, run, "context").get("state")}
     own = [each for each in guided_calibrations.of_node(host, view.node) if each.wearer == view.wearer]
     return {"rig": _glance(host, view, run) | more, "sittings": [_summary(each) for each in own]}
 

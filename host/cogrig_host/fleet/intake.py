@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from itertools import islice
+from operator import attrgetter
 from typing import NamedTuple
 
 import msgspec
@@ -16,6 +17,7 @@ from cogrig_host.store.messages import NewMessage
 from cogrig_host.store.runs import Run
 
 _MAX_MESSAGE = 2**18
+_LONGEST_TYPE = 200
 
 
 class _Head(msgspec.Struct):
@@ -29,6 +31,7 @@ class _Head(msgspec.Struct):
     uptime: Seconds | None = None
 
 
+_SEQ = attrgetter("seq")
 _HEAD = msgspec.json.Decoder(_Head)
 
 
@@ -59,10 +62,13 @@ def add_messages(store: Store, messages: Iterable[Message]) -> None:
         by_run.setdefault((message.head.node, message.head.run), []).append(message)
     new: list[NewMessage] = []
     for (node, name), batch in by_run.items():
-        run, last = store.runs.ensure(node, name), max((m.head for m in batch), key=lambda head: head.seq)
-        new += (
-            NewMessage(run.id, h.seq, h.type, h.t, h.uptime, text) for h, text in batch if h.seq >= run.erased
-        )
+        run, last = store.runs.ensure(node, name), max([m.head for m in batch], key=_SEQ)
+        first = max(run.erased, run.expired)
+        new += [
+            NewMessage(run.id, h.seq, h.type[:_LONGEST_TYPE], h.t, h.uptime, text)
+            for h, text in batch
+            if h.seq >= first
+        ]
         store.runs.update(
             run,
             input=last.input if run.input is None else run.input,
@@ -88,8 +94,16 @@ def note_holding(store: Store, node: str, outbox: str, holding: Holding) -> Run:
     )
 
 
-def compare(store: Store, run: Run, holding: Holding) -> tuple[list[Span], list[Span]]:
-    """Of what the node offers, what it may forget and what it must send again."""
-    sent = Ranges(holding.sent)
-    here = store.messages.present(run.id, sent) | [(0, run.erased)]
-    return list(islice((sent & here) | holding.gone, 2 * MOST_SPANS)), list(islice(sent - here, MOST_SPANS))
+def compare(store: Store, held: Sequence[tuple[Run, Holding]]) -> list[tuple[list[Span], list[Span]]]:
+    """Of each run that a node offers, what it may forget and what it must send again."""
+    offered = [Ranges(holding.sent) for _, holding in held]
+    present = store.messages.present_each(
+        [(run.id, sent) for (run, _), sent in zip(held, offered, strict=True)]
+    )
+    found = []
+    for (run, holding), sent, here in zip(held, offered, present, strict=True):
+        here.add(0, max(run.erased, run.expired))
+        missing = sent - here
+        have = (sent - missing) | holding.gone
+        found.append((list(islice(have, 2 * MOST_SPANS)), list(islice(missing, MOST_SPANS))))
+    return found

@@ -17,7 +17,7 @@ def conditions(quality: dict[str, Any]) -> dict[str, str]:
     """Each channel's, from a `quality` reading. Everybody blinks, so that is no fault of the fit."""
     channels = quality.get("channels")
     items = channels.items() if isinstance(channels, dict) else ()
-    return {name: "good" if fault == "blink" else fault for name, fault in items}
+    return {name: "good" if fault == "blink" else fault for name, fault in items if isinstance(fault, str)}
 
 
 class Latest(NamedTuple):
@@ -49,10 +49,19 @@ def run_key(host: HostFolder, node: str, run: str | None) -> int | None:
     return found.id if found else None
 
 
+def _typed(fields: dict[str, Any]) -> dict[str, Any]:
+    """With None for a state or a reason that is not text."""
+    return fields | {key: None for key in ("state", "reason") if not isinstance(fields.get(key, ""), str)}
+
+
+def number(value: object) -> float | None:
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else None
+
+
 def latest(host: HostFolder, run: int, kind: str) -> Latest | None:
     """Its age is from when it was made, so a reading out of a backlog is old however lately it came."""
     found = host.store.messages.newest(run, kind)
-    return Latest(found[0].fields, round(time.time() - (found[0].time or 0.0), 1)) if found else None
+    return Latest(_typed(found[0].fields), round(time.time() - (found[0].time or 0.0), 1)) if found else None
 
 
 def episodes(host: HostFolder, run: int) -> list[Episode]:

@@ -6,13 +6,14 @@ import secrets
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from sqlalchemy import select
+from sqlalchemy import bindparam, select
 
 from cogrig.core.errors import CogrigError
-from cogrig_host.store.database import Database
+from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.schema import accounts, settings
 
 Role = Literal["host", "node", "integrator", "sender"]
+_SETTING = frequent(select(settings.c.value).where(settings.c.key == bindparam("name")))
 
 
 class Account(NamedTuple):
@@ -56,7 +57,7 @@ class Settings:
     _database: Database
 
     def get(self, key: str) -> str | None:
-        value: str | None = self._database.value(select(settings.c.value).where(settings.c.key == key))
+        value: str | None = self._database.value(_SETTING, name=key)
         return value
 
     def set(self, key: str, value: str) -> None:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import sqlite3
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any, TypeVar
 
+import msgspec
 from sqlalchemy import (
     URL,
     ClauseElement,
@@ -19,6 +22,7 @@ from sqlalchemy import (
     Executable,
     NullPool,
     Table,
+    bindparam,
     create_engine,
     literal,
     select,
@@ -28,15 +32,18 @@ from sqlalchemy.dialects.sqlite.base import SQLiteCompiler, SQLiteDialect
 from sqlalchemy.exc import DBAPIError
 
 from cogrig.core.errors import CogrigError
-from cogrig_host.store import schema
+from cogrig_host.store import batches, damage, schema
 from cogrig_host.store.location import describe
 
 _WAIT_S = 10
 _WRITE_LOCK = int.from_bytes(b"cogrig")
-_BEGIN = {
-    "sqlite": ("BEGIN IMMEDIATE",),
-    "postgresql": ("BEGIN ISOLATION LEVEL READ COMMITTED", f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"),
-}
+_SHARD_LOCKS = int.from_bytes(b"cogs")
+_BEGIN = {"sqlite": "BEGIN IMMEDIATE", "postgresql": "BEGIN ISOLATION LEVEL READ COMMITTED"}
+_LOCK_ALL = f"SELECT pg_advisory_xact_lock({_WRITE_LOCK})"
+_LOCK_SHARDS = text(
+    f"SELECT pg_advisory_xact_lock_shared({_WRITE_LOCK}), (SELECT count(pg_advisory_xact_lock("
+    f"{_SHARD_LOCKS}, CAST(shard AS int))) FROM json_array_elements_text(CAST(:shards AS json)) AS shard)"
+)
 # A node deletes what the host confirms, so a commit must survive a power cut.
 _SETTINGS = {
     "sqlite": ("PRAGMA synchronous = FULL", "PRAGMA secure_delete = ON"),
@@ -44,6 +51,8 @@ _SETTINGS = {
         "SELECT set_config('synchronous_commit', 'on', false) "
         "WHERE current_setting('synchronous_commit') = 'off'",
         f"SET lock_timeout = '{_WAIT_S}s'",
+        # The planner takes a batch of values for a large query, and would compile it anew each time.
+        "SET jit = off",
     ),
 }
 _POSTGRESQL_DEFAULTS = {
@@ -58,6 +67,21 @@ _POSTGRESQL_DEFAULTS = {
 
 class DatabaseFailed(CogrigError):
     """It cannot be reached, or it refused a statement. The next call tries again."""
+
+
+class DatabaseDamaged(DatabaseFailed):
+    """Trying again will not help."""
+
+    def __init__(self, name: object, cause: str) -> None:
+        super().__init__(f"The database {name} is damaged: {cause}. {damage.REMEDY}")
+
+
+class DiskFull(DatabaseFailed):
+    pass
+
+
+class ValueRefused(DatabaseFailed):
+    """The database works, but does not take one of the values."""
 
 
 class _SqliteWithHints(SQLiteCompiler):
@@ -123,6 +147,25 @@ def _insert_new(dialect: str, table: Table) -> Executable:
     return frequent(insert)
 
 
+@cache
+def _update(table: Table, key: str) -> Executable:
+    return frequent(table.update().where(table.c[key] == bindparam("key")))
+
+
+@cache
+def _sqlite_insert(table: Table, names: tuple[str, ...]) -> str:
+    places = ", ".join("?" * len(names))
+    return f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({places}) ON CONFLICT DO NOTHING"
+
+
+def _as_json(rows: object) -> str:
+    """PostgreSQL refuses NUL. Escaped backslashes are spelt another way first, so that none is mistaken."""
+    encoded = msgspec.json.encode(rows).decode()
+    if "\\u0000" in encoded:
+        return encoded.replace("\\\\", "\\u005c").replace("\\u0000", "\\ufffd")
+    return encoded
+
+
 class Database:
     """Threads take turns on it. Without `create`, a database that has no tables is refused."""
 
@@ -130,6 +173,11 @@ class Database:
         self.url, self.name, self.dialect = url, describe(url), url.get_backend_name()
         self._connection: Connection | None = None
         self._lock, self._is_writing = threading.RLock(), False
+        self.file = Path(str(url.database)) if self.dialect == "sqlite" else None
+        self._driver: Any = None
+        self._inode: int | None = None
+        self.undone = 0
+        """How many transactions have failed. What a caller remembers of them is void."""
         try:
             self._prepare(create)
         except BaseException:
@@ -150,9 +198,8 @@ class Database:
 
     def _prepare(self, create: bool) -> None:
         if not (found := self._version()) and not create:
-            raise CogrigError(
-                f"The database {self.name} holds no host's data. Restore it, or check its name."
-            )
+            raise DatabaseDamaged(self.name, "it holds no host's data")
+        self.check_if_suspect()
         if self.dialect == "sqlite":
             self.rows(text("PRAGMA journal_mode = WAL"))
         elif not found and self.value(text("SHOW server_encoding")) != "UTF8":
@@ -163,9 +210,54 @@ class Database:
             with self.writing(), self._connected() as connection:
                 if (found := self._version()) < schema.VERSION:
                     upgrade(connection, found)
+        self._inode = self.file and self.file.stat().st_ino
+
+    def check(self) -> None:
+        """Reads all of a SQLite file, and raises DatabaseDamaged unless it is sound."""
+        if self.file:
+            if (finding := self.value(text("PRAGMA quick_check(1)"))) != "ok":
+                raise self._damaged(finding.splitlines()[-1])
+            damage.marker(self.file).unlink(missing_ok=True)
+
+    def check_if_suspect(self) -> None:
+        """If any process has met damage in it."""
+        if self.file and damage.marker(self.file).exists():
+            self.check()
+
+    def interrupt(self) -> None:
+        """From another thread, makes a long statement on SQLite fail."""
+        if self.file and (driver := self._driver):
+            with suppress(sqlite3.ProgrammingError):
+                driver.interrupt()
+
+    def check_file(self) -> None:
+        """SQLite goes on committing to a file that has been deleted, replaced or emptied under it."""
+        if self.file and self._inode is not None:
+            try:
+                now = os.stat(self.file)
+            except FileNotFoundError:
+                raise DatabaseDamaged(self.name, "it was deleted while in use") from None
+            if now.st_ino != self._inode or not now.st_size:
+                raise DatabaseDamaged(self.name, "it was emptied or replaced while in use")
+
+    def _damaged(self, cause: str) -> DatabaseDamaged:
+        if self.file:
+            with suppress(OSError):
+                damage.marker(self.file).touch(mode=0o600)
+        return DatabaseDamaged(self.name, cause)
 
     def _failure(self, error: object) -> DatabaseFailed:
         cause = str(error).partition("\n")[0]
+        if damage.is_damage(error):
+            return self._damaged(cause[:100])
+        if getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_FULL or (
+            getattr(error, "sqlstate", None) == "53100"
+        ):
+            return DiskFull(f"The disk of the database {self.name} is full. Free some space.")
+        if type(error).__name__ == "DataError" or str(getattr(error, "sqlstate", "")).startswith(
+            ("22", "54")
+        ):
+            return ValueRefused(f"The database {self.name} refuses a value ({cause[:200]}).")
         if self.dialect == "sqlite":
             return DatabaseFailed(f"The database {self.name} does not work ({cause}). Check the disk.")
         cause = " ".join(cause.rpartition("failed: ")[2].split())
@@ -180,7 +272,9 @@ class Database:
                 if self._connection is None:
                     if self._is_writing:
                         raise DatabaseFailed(f"The connection to {self.name} was lost. Try again.")
+                    self.check_file()
                     self._connection = _engine(self.url).connect()
+                    self._driver = self._connection.connection.dbapi_connection
                     for setting in _SETTINGS[self.dialect]:
                         self._connection.exec_driver_sql(setting)
                 yield self._connection
@@ -194,7 +288,7 @@ class Database:
         with self._lock:
             if self._connection is not None and self.dialect == "sqlite" and statement in _frequent:
                 try:
-                    return _execute_on_driver(self._connection.connection.dbapi_connection, statement, values)
+                    return _execute_on_driver(self._driver, statement, values)
                 except sqlite3.Error as error:
                     self.close()
                     raise self._failure(error) from None
@@ -214,19 +308,28 @@ class Database:
             return self._execute(statement, values)
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
-        """One transaction, during which no other process writes. Inside another, it is part of that one."""
+    def writing(self, shards: Iterable[int] | None = None) -> Iterator[None]:
+        """One transaction, during which no other process writes. Inside another, it is part of that one.
+
+        On PostgreSQL, transactions that name different `shards` of the fleet run side by side.
+        """
         with self._lock:
             if self._is_writing:
                 yield
                 return
             try:
-                for statement in _BEGIN[self.dialect]:
-                    self._execute(statement)
-                    self._is_writing = True
+                self.check_file()
+                self._execute(_BEGIN[self.dialect])
+                self._is_writing = True
+                if not self.file and shards is None:
+                    self._execute(_LOCK_ALL)
+                elif not self.file:
+                    self._execute(_LOCK_SHARDS, {"shards": _as_json(sorted(set(shards or ())))})
                 yield
                 self._execute("COMMIT")
+                self.check_file()
             except BaseException:
+                self.undone += 1
                 if self._is_writing:
                     with suppress(DatabaseFailed):
                         self._execute("ROLLBACK")
@@ -237,6 +340,16 @@ class Database:
     def rows(self, query: Executable, /, **values: object) -> Sequence[Any]:
         found = self._execute(query, values)
         return [] if isinstance(found, int) else found
+
+    def rows_each(self, query: Any, values: Sequence[dict[str, object]]) -> list[Sequence[Any]]:
+        """The rows of a `frequent` query for each set of values."""
+        if self.file or not values:
+            return [self.rows(query, **each) for each in values]
+        found: list[list[Any]] = [[] for _ in values]
+        given = _as_json([each | {"place": place} for place, each in enumerate(values)])
+        for place, *row in self.rows(batches.select(query, values[0]), rows=given):
+            found[place].append(row)
+        return list(found)
 
     def column(self, query: Executable, /, **values: object) -> list[Any]:
         return [row[0] for row in self.rows(query, **values)]
@@ -264,6 +377,30 @@ class Database:
         if rows:
             with self.writing():
                 self._execute(_insert_new(self.dialect, table), rows)
+
+    def insert_each(self, table: Table, names: tuple[str, ...], rows: Sequence[Sequence[object]]) -> None:
+        """As `insert_new`, but faster, and only for text and finite numbers."""
+        if not rows:
+            return
+        with self.writing(), self._connected() as connection:
+            if self.file:
+                connection.exec_driver_sql(_sqlite_insert(table, names), rows)  # type: ignore[arg-type]
+            else:
+                given = [dict(zip(names, row, strict=True)) for row in rows]
+                connection.execute(batches.insert(table, names), {"rows": _as_json(given)})
+
+    def update_each(self, table: Table, rows: Iterable[dict[str, object]]) -> None:
+        """Each row's first item is its key. Only for text and finite numbers."""
+        groups: dict[tuple[str, ...], list[dict[str, object]]] = {}
+        for row in rows:
+            groups.setdefault(tuple(row), []).append(row)
+        for names, group in groups.items():
+            with self.writing():
+                if self.file:
+                    keyed = [{"key": row.pop(names[0]), **row} for row in map(dict, group)]
+                    self._execute(_update(table, names[0]), keyed)
+                else:
+                    self._execute(batches.update(table, names), {"rows": _as_json(group)})
 
     def is_empty(self) -> bool:
         tables = schema.metadata.tables.values()

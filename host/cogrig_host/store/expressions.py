@@ -10,10 +10,11 @@ from sqlalchemy.ext.compiler import compiles
 from sqlalchemy.sql.compiler import SQLCompiler
 from sqlalchemy.sql.functions import FunctionElement
 
-# PostgreSQL fails a whole query on one \u0000, half a surrogate pair or a number beyond a double.
+# PostgreSQL fails a whole query on one \u0000, half a surrogate pair, deep nesting or a huge number.
 POSTGRESQL_FUNCTIONS = (
     r"""CREATE OR REPLACE FUNCTION cogrig_json(text) RETURNS json LANGUAGE sql IMMUTABLE PARALLEL SAFE AS $$
-    SELECT CAST(CASE WHEN strpos($1, '\u') = 0 THEN $1 ELSE regexp_replace(replace($1, '\\', '\u005c'),
+    SELECT CAST(CASE WHEN octet_length($1) > 4000 AND length($1) - length(translate($1, '[{', '')) > 2000
+        THEN NULL WHEN strpos($1, '\u') = 0 THEN $1 ELSE regexp_replace(replace($1, '\\', '\u005c'),
         '\\u0000|\\ud[89ab]..(?!\\ud[c-f])|(?<!\\ud[89ab]..)\\ud[c-f]..', '\\ufffd', 'gi') END AS json) $$""",
     r"""CREATE OR REPLACE FUNCTION cogrig_number(json) RETURNS float8 LANGUAGE sql IMMUTABLE PARALLEL SAFE
     AS $$ SELECT CASE WHEN json_typeof($1) = 'number' AND length($1::text) <= 40
@@ -29,8 +30,9 @@ def _function(name: str, result: Any, **spellings: str) -> Callable[..., ColumnE
 
     @compiles(element)
     def spell(call: FunctionElement[Any], compiler: SQLCompiler, **options: Any) -> str:
-        arguments = (compiler.process(each, **options) for each in call.clauses)
-        return spellings.get(compiler.dialect.name, spellings["sqlite"]).format(*arguments)
+        arguments = [compiler.process(each, **options) for each in call.clauses]
+        spelling = spellings.get(compiler.dialect.name, spellings["sqlite"])
+        return spelling.format(*arguments, all=", ".join(arguments))
 
     def build(*arguments: ColumnElement[Any] | str) -> ColumnElement[Any]:
         assert all(each.isidentifier() for each in arguments if isinstance(each, str))
@@ -42,26 +44,39 @@ def _function(name: str, result: Any, **spellings: str) -> Callable[..., ColumnE
     return build
 
 
-json_document = _function("json_document", Text(), sqlite="{0}", postgresql="cogrig_json({0})")
+def _of_valid(expression: str) -> str:
+    """SQLite fails a whole query on one document that is nested too deeply. This also evaluates it once."""
+    return f"(SELECT {expression} FROM (SELECT {{0}} AS d) WHERE json_valid(d))"
+
+
+_FIELD, _TYPE = "json_extract(d, '$.{1}')", "json_type(d, '$.{1}')"
+json_document = _function("json_document", Text(), sqlite=_of_valid("d"), postgresql="cogrig_json({0})")
 # Each of these three is NULL unless the field has that type.
 json_text = _function(
     "json_text",
     Text(),
-    sqlite="CASE json_type({0}, '$.{1}') WHEN 'text' THEN json_extract({0}, '$.{1}') END",
+    # Half a surrogate pair would come out as invalid UTF-8. GLOB takes it for U+FFFD.
+    sqlite=_of_valid(f"CASE WHEN {_TYPE} = 'text' AND {_FIELD} NOT GLOB '*\ufffd*' THEN {_FIELD} END"),
     postgresql="cogrig_text(cogrig_json({0}) -> '{1}')",
 )
 json_number = _function(
     "json_number",
     Double(),
-    sqlite="CASE WHEN json_type({0}, '$.{1}') IN ('integer', 'real') "
-    "AND json_extract({0}, '$.{1}') BETWEEN -1e100 AND 1e100 THEN json_extract({0}, '$.{1}') + 0.0 END",
+    sqlite=_of_valid(
+        f"CASE WHEN {_TYPE} IN ('integer', 'real') AND {_FIELD} BETWEEN -1e100 AND 1e100 "
+        f"THEN {_FIELD} + 0.0 END"
+    ),
     postgresql="cogrig_number(cogrig_json({0}) -> '{1}')",
 )
 json_boolean = _function(
     "json_boolean",
     Boolean(),
-    sqlite="CASE json_type({0}, '$.{1}') WHEN 'true' THEN 1 WHEN 'false' THEN 0 END",
+    sqlite=_of_valid(f"CASE {_TYPE} WHEN 'true' THEN 1 WHEN 'false' THEN 0 END"),
     postgresql="CASE (cogrig_json({0}) -> '{1}')::text WHEN 'true' THEN true WHEN 'false' THEN false END",
+)
+fill_template = _function("fill_template", Text(), sqlite="printf({all})", postgresql="format({all})")
+decimal_text = _function(
+    "decimal_text", Text(), sqlite="printf('%.13g', {0})", postgresql="CAST({0} AS numeric)"
 )
 whole_part = _function("whole_part", Double(), sqlite="CAST({0} AS INTEGER)", postgresql="trunc({0})")
 _FROM_1970_TO_9999 = "CASE WHEN {0} BETWEEN 0 AND 253402300799 THEN "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from functools import cached_property
@@ -16,10 +17,10 @@ from cogrig.core.errors import CogrigError, suggestion
 from cogrig.core.files import read_bytes, write_whole
 from cogrig.sync.protocol import HOST_NAME
 from cogrig_host.broker.certificates import private_pem
-from cogrig_host.store import location
+from cogrig_host.store import damage, location
 from cogrig_host.store.accounts import Account, Accounts, Role, Settings
 from cogrig_host.store.commands import Commands
-from cogrig_host.store.database import Database, DatabaseFailed
+from cogrig_host.store.database import Database, DatabaseDamaged, DatabaseFailed
 from cogrig_host.store.guided_calibrations import GuidedCalibrations
 from cogrig_host.store.messages import Messages
 from cogrig_host.store.nodes import Nodes
@@ -46,18 +47,24 @@ def default_folder() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "cogrig-host"
 
 
+def _loss(path: Path) -> str | None:
+    """Found without SQLite, which would delete the write-ahead log of an empty file."""
+    return "it is missing" if not path.exists() else None if path.stat().st_size else "it has been emptied"
+
+
 def _adopt(folder: Path, text: str) -> Database:
     """Opens that PostgreSQL and remembers it, unless the folder's data would be left behind."""
     url, path = location.postgresql_url(text), folder / location.SQLITE_FILE
     had_one = (folder / location.URL_FILE).exists()
-    if path.exists() and not had_one:
+    has_lost_data = bool(_loss(path)) and damage.has_been_used(folder)
+    if not (had_one or _loss(path)):
         with closing(Database(location.sqlite_url(path))) as old:
             if not old.is_empty():
                 raise CogrigError(
                     f"{folder} has its data in SQLite. Move it with `cogrig-host move-database URL`, "
                     "or choose another --data-dir."
                 )
-    Database(url, create=not had_one).close()
+    Database(url, create=not (had_one or has_lost_data)).close()
     location.remember_url(folder, url)
     return Database(url, create=False)
 
@@ -66,7 +73,10 @@ def _open(folder: Path, create: bool, url: str | None) -> Database:
     path = folder / location.SQLITE_FILE
     if url is None and (folder / location.URL_FILE).exists():
         return Database(location.remembered_url(folder), create=False)
-    if not path.exists():
+    is_used = damage.has_been_used(folder)
+    if url is None and is_used and (loss := _loss(path)):
+        raise DatabaseDamaged(path, f"{loss}, though the folder has keys or signal")
+    if not path.exists() and not is_used:
         if not create:
             raise CogrigError(
                 f"{folder} holds no host's data. Run `cogrig-host serve`, or give its --data-dir."
@@ -74,7 +84,7 @@ def _open(folder: Path, create: bool, url: str | None) -> Database:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         if url is None:
             path.touch(mode=0o600)
-    return Database(location.sqlite_url(path)) if url is None else _adopt(folder, url)
+    return Database(location.sqlite_url(path), create=not is_used) if url is None else _adopt(folder, url)
 
 
 class HostFolder:
@@ -90,6 +100,18 @@ class HostFolder:
             ) from None
         self.store = Store(self.database, folder)
         self._accounts: list[Account] | None = None
+        try:
+            self._refuse_emptied()
+        except BaseException:
+            self.close()
+            raise
+
+    def _refuse_emptied(self) -> None:
+        if (self.folder / "signing.key").exists() and self.database.is_empty():
+            # Another process may be making the key just now.
+            with self.store.transaction():
+                if self.database.is_empty():
+                    raise DatabaseDamaged(self.database.name, "its tables have been emptied")
 
     def close(self) -> None:
         self.database.close()
@@ -112,6 +134,7 @@ class HostFolder:
                         "them again in a new --data-dir."
                     )
                 write_whole(path, private_pem(Ed25519PrivateKey.generate()), private=True)
+                self.set("key_made", str(time.time()))
         try:
             key = serialization.load_pem_private_key(read_bytes(path, 2**20), None)
         except (ValueError, TypeError):

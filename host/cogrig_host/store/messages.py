@@ -2,26 +2,32 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sqlalchemy import Executable, Select, bindparam, case, func, literal_column, select
 
 from cogrig.sync.ranges import Ranges, Span
+from cogrig_host.store.accounts import Settings
 from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import json_number, json_text, whole_part
-from cogrig_host.store.schema import messages, runs
+from cogrig_host.store.safe_json import read_object
+from cogrig_host.store.schema import VALUES, messages, runs, templates
+from cogrig_host.store.templates import BLOCK, PAYLOAD, WITH_TEMPLATES, split
 
 _PAGE = 5000
-_seq, _t, _payload = messages.c.seq, messages.c.t, messages.c.payload
+_MOST_KNOWN = 200_000
+_LATEST_T = 1e11
+_DELETIONS = "deletions"
+_COLUMNS = ("run", "seq", "type", "t", "uptime", "template", "payload", "minute", *VALUES)
+_seq, _t, _payload = messages.c.seq, messages.c.t, PAYLOAD
 _OF_RUN = messages.c.run == bindparam("key")
 _WITHIN = _OF_RUN, _seq >= bindparam("start"), _seq < bindparam("end")
-_EXTENT = frequent(select(func.count(), func.min(_seq), func.max(_seq)).where(*_WITHIN))
+_EXTENT = frequent(select(func.count(literal_column("*")), func.min(_seq), func.max(_seq)).where(*_WITHIN))
+_EACH = frequent(select(_seq).where(*_WITHIN).order_by(_seq))
 _COUNT = select(func.count()).where(_OF_RUN)
 _STORED = select(_seq, _t, runs.c.started, messages.c.uptime, _payload).join_from(
-    messages, runs, runs.c.id == messages.c.run
+    WITH_TEMPLATES, runs, runs.c.id == messages.c.run
 )
 
 
@@ -52,30 +58,67 @@ class StoredMessage(NamedTuple):
     fields: dict[str, Any]
 
 
-@dataclass(frozen=True)
+def _stored(
+    seq: int, t: float | None, started: float | None, uptime: float | None, text: str
+) -> StoredMessage:
+    fields = read_object(text)
+    if t is not None and abs(t) > _LATEST_T:
+        t = fields["t"] = None
+    return StoredMessage(
+        seq, t, uptime, None if started is None or uptime is None else started + uptime, fields
+    )
+
+
 class Messages:
     """`run` is a run's id in the store, and `kind` a type of message."""
 
-    _database: Database
+    def __init__(self, database: Database) -> None:
+        self._database, self._settings = database, Settings(database)
+        self._known: set[tuple[int, int, int]] = set()
+        """The keys of templates that are stored, for as long as `_known_at` holds."""
+        self._known_at: tuple[str | None, int] | None = None
 
     def _read(self, query: Executable, **values: object) -> list[StoredMessage]:
-        return [
-            StoredMessage(
-                seq, t, uptime, None if None in (started, uptime) else started + uptime, json.loads(text)
-            )
-            for seq, t, started, uptime, text in self._database.rows(query, **values)
-        ]
+        return [_stored(*row) for row in self._database.rows(query, **values)]
 
-    def add(self, batch: Iterable[NewMessage]) -> None:
+    def add(self, batch: Sequence[NewMessage]) -> None:
         """A message that is there already stays as it is."""
-        rows = [
-            {"run": run, "seq": seq, "type": kind, "t": t, "uptime": uptime, "payload": payload}
-            for run, seq, kind, t, uptime, payload in batch
-        ]
-        self._database.insert_new(messages, rows)
+        if not batch:
+            return
+        with self._database.writing():
+            now = self._settings.get(_DELETIONS), self._database.undone
+            if now != self._known_at or len(self._known) > _MOST_KNOWN:
+                self._known, self._known_at = set(), now
+            new, rows = [], []
+            for run, seq, kind, t, uptime, payload in batch:
+                if parts := split(payload, seq, t, uptime):
+                    if (key := (run, seq // BLOCK, parts[0])) not in self._known:
+                        self._known.add(key)
+                        new.append((*key, parts[1]))
+                    rows.append((run, seq, kind, t, uptime, parts[0], *parts[2]))
+                else:
+                    rows.append((run, seq, kind, t, uptime, None, payload, None, *(None for _ in VALUES)))
+            self._database.insert_each(templates, ("run", "block", "digest", "text"), new)
+            self._database.insert_each(messages, _COLUMNS, rows)
 
     def delete_below(self, run: int, seq: int) -> int:
-        return self._database.change(messages.delete().where(messages.c.run == run, _seq < seq))
+        """With the templates that only they used, which hold some of their content."""
+        of_run, block = messages.c.run == run, seq // BLOCK
+        used = select(messages.c.template).where(
+            of_run, _seq < (block + 1) * BLOCK, messages.c.template.is_not(None)
+        )
+        unused = (templates.c.block < block) | (templates.c.block == block) & templates.c.digest.not_in(used)
+        with self._database.writing():
+            count = self._database.change(messages.delete().where(of_run, _seq < seq))
+            if self._database.change(templates.delete().where(templates.c.run == run, unused)):
+                self._settings.set(_DELETIONS, str(int(self._settings.get(_DELETIONS) or 0) + 1))
+        return count
+
+    def oldest(self, run: int, most: int) -> Sequence[tuple[int, float | None]]:
+        """The `seq` and `uptime` of its first messages."""
+        return self._database.rows(
+            select(_seq, messages.c.uptime).where(_OF_RUN).order_by(_seq).limit(most), key=run
+        )
 
     def count(self, run: int, span: Span | None = None) -> int:
         if span is None:
@@ -83,16 +126,23 @@ class Messages:
         return int(self._database.value(_EXTENT, key=run, start=span[0], end=span[1]))
 
     def present(self, run: int, spans: Iterable[Span]) -> Ranges:
-        """The `seq` of each stored message within those spans."""
-        found = Ranges()
-        for start, end in spans:
-            ((count, low, high),) = self._database.rows(_EXTENT, key=run, start=start, end=end)
+        return self.present_each([(run, spans)])[0]
+
+    def present_each(self, asked: Sequence[tuple[int, Iterable[Span]]]) -> list[Ranges]:
+        """For each run, the `seq` of each stored message within its spans."""
+        found = [Ranges() for _ in asked]
+        spans: list[tuple[Ranges, dict[str, object]]] = [
+            (here, {"key": run, "start": start, "end": end})
+            for here, (run, within) in zip(found, asked, strict=True)
+            for start, end in within
+        ]
+        extents = self._database.rows_each(_EXTENT, [span for _, span in spans])
+        for (here, span), ((count, low, high),) in zip(spans, extents, strict=True):
             if count and count == high - low + 1:
-                found.add(low, high + 1)
+                here.add(low, high + 1)
             elif count:
-                each = select(_seq).where(*_WITHIN).order_by(_seq)
-                for seq in self._database.column(each, key=run, start=start, end=end):
-                    found.add(seq, seq + 1)
+                for seq in self._database.column(_EACH, **span):
+                    here.add(seq, seq + 1)
         return found
 
     def each(self, run: int) -> Iterator[StoredMessage]:
@@ -117,9 +167,14 @@ class Messages:
         """A row for each `step` that has readings: its time, and each field's mean if most of it is known."""
         values = [json_number(_payload, field) for field in fields]
         means = [case((2 * func.count(value) > func.count(), func.avg(value))) for value in values]
-        query = _of_type(select(func.avg(_t), *means)).where(_t >= start, _t < 1e100)
+        query = _of_type(select(func.avg(_t), *means).select_from(WITH_TEMPLATES))
+        # PostgreSQL fails on a quotient that is too small for a double.
         rows = self._database.rows(
-            query.group_by(whole_part(_t / step)).order_by(func.avg(_t)), key=run, kind=kind
+            query.where(_t >= start, _t < _LATEST_T)
+            .group_by(whole_part((_t + 1e-9) / step))
+            .order_by(func.avg(_t)),
+            key=run,
+            kind=kind,
         )
         return [(round(t, 1), *(mean and round(mean, 4) for mean in rest)) for t, *rest in rows]
 
@@ -128,7 +183,7 @@ class Messages:
         query = _STORED.with_hint(messages, "INDEXED BY receipts", "sqlite").where(
             runs.c.node == node,
             messages.c.type == literal_column("'receipt'"),
-            json_text(_payload, "id") == bindparam("wanted", message_id, _payload.type),
+            json_text(_payload, "id") == bindparam("wanted", message_id, messages.c.payload.type),
             json_text(_payload, "sender") == sender,
         )
         return self._read(query.order_by(runs.c.number.nulls_first(), _seq))

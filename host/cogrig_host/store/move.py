@@ -27,7 +27,9 @@ class Moved(NamedTuple):
 def _copy(table: Table, source: Database, target: Database) -> int:
     key = list(table.primary_key)
     # A command or a calibration can hold megabytes.
-    query = page = select(table).order_by(*key).limit(5000 if table is schema.messages else 50)
+    query = page = (
+        select(table).order_by(*key).limit(5000 if table in (schema.messages, schema.templates) else 50)
+    )
     while rows := [row._asdict() for row in source.rows(page)]:
         target.insert_new(table, rows)
         page = query.where(tuple_(*key) > tuple(rows[-1][column.name] for column in key))

@@ -2,16 +2,31 @@
 
 from __future__ import annotations
 
+import mmap
 import os
+import shutil
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from sqlalchemy import func, select
 
 from cogrig.core.files import sync_folder
+from cogrig.recordings.formats.cograw import length_before
 from cogrig_host.store.database import Database
 from cogrig_host.store.runs import Run, Runs
 from cogrig_host.store.schema import runs
+
+
+def _copy_rest(path: Path, draft: Path, cut: int, copied: int = 0) -> None:
+    """All after `cut`, of which the first `copied` bytes are there already."""
+    if not copied:
+        draft.touch(mode=0o600)
+    with path.open("rb") as source, draft.open("r+b") as target:
+        source.seek(cut + target.seek(target.truncate(copied)))
+        shutil.copyfileobj(source, target)
+        target.flush()
+        os.fsync(target.fileno())
 
 
 @dataclass(frozen=True)
@@ -44,12 +59,53 @@ class RawSegments:
         self.file(run.node, run.run).unlink(missing_ok=True)
         for part in self.folder(run.node).glob("*.part"):
             part.unlink()
+        for draft in self.folder(run.node).glob(f"{run.run}.*.trimmed"):
+            draft.unlink()
         return self._runs.update(run, raw_bytes=0)
+
+    def bytes_before(self, run: Run, t: float) -> int:
+        """Of its first segments that hold nothing from `t` on."""
+        with (
+            suppress(FileNotFoundError, ValueError),
+            self.file(run.node, run.run).open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+        ):
+            return length_before(data, t)
+        return 0
+
+    def expire(self, run: Run, cut: int) -> int:
+        """Deletes the first `cut` bytes, unless another process has deleted some since `run` was read.
+
+        `raw_next` stays, so they are never fetched again. The rest is copied before the transaction.
+        """
+        path = self.file(run.node, run.run)
+        draft = path.with_name(f"{path.name}.{os.getpid()}.trimmed")
+        try:
+            if cut < run.raw_bytes:
+                _copy_rest(path, draft, cut)
+            with self._database.writing():
+                now = self._runs.find(run.node, run.run)
+                if (
+                    not now
+                    or (now.raw_expired, now.erased) != (run.raw_expired, run.erased)
+                    or cut > now.raw_bytes
+                ):
+                    return 0
+                if cut < now.raw_bytes:
+                    _copy_rest(path, draft, cut, run.raw_bytes - cut)
+                    draft.replace(path)
+                else:
+                    path.unlink(missing_ok=True)
+                self._runs.update(now, raw_bytes=now.raw_bytes - cut, raw_expired=now.raw_expired + cut)
+            return cut
+        finally:
+            for each in path.parent.glob(f"{path.name}.*.trimmed"):
+                each.unlink(missing_ok=True)
 
     def bytes_through(self, node: str, run: str) -> int:
         """Of that run and the node's earlier ones."""
         last = self._runs.find(node, run)
-        query = select(func.sum(runs.c.raw_bytes)).where(
+        query = select(func.sum(runs.c.raw_bytes + runs.c.raw_expired)).where(
             runs.c.node == node, runs.c.id <= (last.id if last else 0)
         )
         return int(self._database.value(query) or 0)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from msgspec import Struct
-from msgspec.structs import asdict, replace
+from msgspec.structs import replace
 from sqlalchemy import Executable, bindparam, select
 
 from cogrig.sync.ranges import Span
@@ -36,44 +38,79 @@ class Run(Struct, frozen=True):
     raw_bytes: int
     raw_next: int
     """The index of the next raw segment."""
+    received: float | None
+    """When the host first heard of it, in Unix time."""
+    expired: int
+    """Retention has deleted the messages with a lower `seq`."""
+    raw_expired: int
+    """The bytes of signal that retention has deleted."""
     gone: list[Span]
-    """Messages that the node has pruned."""
+    """Messages that the node or the host has pruned."""
 
 
 _RUNS = select(*(runs.c[name] for name in Run.__struct_fields__))
 _FIND = frequent(_RUNS.where(runs.c.node == bindparam("node"), runs.c.run == bindparam("run")))
-_UPDATE = frequent(runs.update().where(runs.c.id == bindparam("key")))
+_EARLIEST, _LATEST, _LONGEST_S = -1e9, 1e10, 4e8
 
 
-@dataclass(frozen=True)
+def _run(row: Any) -> Run:
+    """A start or a length that no rig can have had counts as unknown."""
+    run = Run(*row[:-1], [] if row[-1] == "[]" else [tuple(span) for span in json.loads(row[-1])])  # type: ignore[call-arg]
+    if run.started is not None and not _EARLIEST < run.started < _LATEST:
+        run = replace(run, started=None)
+    return run if 0 <= run.length < _LONGEST_S else replace(run, length=0.0)
+
+
 class Runs:
-    _database: Database
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._loaded: dict[tuple[str, str | None], Run] | None = None
+        self._changes: dict[int, dict[str, object]] = {}
+
+    @contextmanager
+    def batch(self, names: Iterable[tuple[str, str]]) -> Iterator[None]:
+        """Inside a transaction, reads those runs of those nodes at once, and writes their changes at once."""
+        found = self._database.rows_each(_FIND, [{"node": node, "run": run} for node, run in names])
+        self._loaded = {(run.node, run.run): run for rows in found for run in map(_run, rows)}
+        try:
+            yield
+            self._flush()
+        finally:
+            self._loaded, self._changes = None, {}
+
+    def _flush(self) -> None:
+        changes, self._changes = self._changes, {}
+        self._database.update_each(runs, changes.values())
 
     def _read(self, query: Executable, **values: object) -> list[Run]:
-        found = []
-        for *fields, gone in self._database.rows(query, **values):
-            fields.append([tuple(span) for span in json.loads(gone)])
-            found.append(Run(*fields))
-        return found
+        self._flush()
+        return [_run(row) for row in self._database.rows(query, **values)]
 
     def find(self, node: str, run: str | None) -> Run | None:
-        return next(iter(self._read(_FIND, node=node, run=run)), None)
+        if self._loaded and (found := self._loaded.get((node, run))):
+            return found
+        return next(map(_run, self._database.rows(_FIND, node=node, run=run)), None)
 
     def ensure(self, node: str, run: str) -> Run:
         """Adds the run and its node if need be."""
         while not (found := self.find(node, run)):
             with self._database.writing():
                 self._database.insert_new(nodes, [{"node": node}])
-                self._database.insert_new(runs, [{"node": node, "run": run}])
+                self._database.insert_new(runs, [{"node": node, "run": run, "received": time.time()}])
         return found
 
     def update(self, run: Run, **fields: Any) -> Run:
         """Writes those fields that differ from `run`, which the same transaction must have read."""
-        before, after = asdict(run), replace(run, **fields)
-        if changed := {name: value for name, value in fields.items() if value != before[name]}:
-            if "gone" in changed:
-                changed["gone"] = json.dumps(after.gone)
-            self._database.change(_UPDATE, key=run.id, **changed)
+        if not (changed := {name: value for name, value in fields.items() if value != getattr(run, name)}):
+            return run
+        after = replace(run, **changed)
+        if "gone" in changed:
+            changed["gone"] = json.dumps(after.gone)
+        if self._loaded is None:
+            self._database.update_each(runs, [{"id": run.id, **changed}])
+        else:
+            self._loaded[run.node, run.run] = replace(self._loaded.get((run.node, run.run), run), **fields)
+            self._changes.setdefault(run.id, {"id": run.id}).update(changed)
         return after
 
     def all(self, node: str | None = None, wearer: str | None = None) -> list[Run]:

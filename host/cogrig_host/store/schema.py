@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Column, Dialect, Double, LargeBinary, MetaData, Table, Text, TypeDecorator
 
-VERSION = 2
+VERSION = 3
 VERSION_TABLE = "cogrig_version"
 
 
@@ -51,17 +51,27 @@ runs = Table(
     metadata,
     _id(),
     *_columns(_TEXT, "node run store input wearer clock gone"),
-    *_columns(Double, "started length"),
-    *_columns(BigInteger, "number count erased raw_bytes raw_next"),
+    *_columns(Double, "started length received"),
+    *_columns(BigInteger, "number count erased raw_bytes raw_next expired raw_expired"),
 )
+VALUES = ("v0", "v1", "v2", "v3", "v4", "v5")
 messages = Table(
-    "messages",
+    "message_rows",
     metadata,
     Column("run", BigInteger, primary_key=True),
     Column("seq", BigInteger, primary_key=True),
     Column("type", Text().with_variant(_PostgresqlText(200), "postgresql")),
     *_columns(Double, "t uptime"),
+    Column("template", BigInteger),
+    # The whole message, or with a template its last value.
     Column("payload", _TEXT),
+    *(Column(name, Text) for name in ("minute", *VALUES)),
+)
+templates = Table(
+    "templates",
+    metadata,
+    *(Column(name, BigInteger, primary_key=True) for name in ("run", "block", "digest")),
+    Column("text", Text),
 )
 commands = Table(
     "commands",

@@ -7,8 +7,9 @@ from sqlalchemy import Connection, select
 from cogrig_host.store import expressions
 from cogrig_host.store.expressions import json_boolean, json_document, json_number, json_text, timestamp
 from cogrig_host.store.schema import messages, nodes, runs
+from cogrig_host.store.templates import PAYLOAD, WITH_TEMPLATES
 
-_payload, _status = messages.c.payload, nodes.c.status
+_payload, _status = PAYLOAD, nodes.c.status
 _MESSAGES = select(
     runs.c.node.label("rig"),
     runs.c.wearer,
@@ -16,9 +17,13 @@ _MESSAGES = select(
     messages.c.seq,
     timestamp(runs.c.started + messages.c.uptime).label("time"),
     messages.c.t,
-).join_from(messages, runs, runs.c.id == messages.c.run)
+).join_from(WITH_TEMPLATES, runs, runs.c.id == messages.c.run)
 
 VIEWS = {
+    # The first release documented a table of this name and these columns.
+    "messages": select(
+        *messages.c["run", "seq", "type", "t", "uptime"], _payload.label("payload")
+    ).select_from(WITH_TEMPLATES),
     "cogrig_readings": _MESSAGES.add_columns(
         messages.c.type,
         json_text(_payload, "state").label("state"),
@@ -42,6 +47,8 @@ VIEWS = {
         runs.c.length.label("length_s"),
         runs.c.input,
         runs.c.raw_bytes,
+        runs.c.expired.label("pruned_below"),
+        runs.c.raw_expired.label("pruned_raw_bytes"),
     ).where((runs.c.count > runs.c.erased) | (runs.c.raw_bytes > 0)),
     "cogrig_rigs": select(
         nodes.c.node.label("rig"),

@@ -92,6 +92,19 @@ def read_header(data: Data, at: int = 0) -> Header | None:
         return None
 
 
+def length_before(data: Data, t: float) -> int:
+    """Of the leading segments, whose samples all began before `t`. The last segment is never among them."""
+    at = 0
+    while True:
+        end = at
+        for content, end in _frames(data, at):  # noqa: B007
+            if content[:1] == b"S" and _SAMPLES.unpack_from(content, 1)[1] >= t:
+                return at
+        if (following := data.find(_MAGIC, max(end, at + 1))) < 0:
+            return at
+        at = following
+
+
 def _add(recording: DecodedRecording, header: Header, content: bytes) -> None:
     if content[:1] == b"S":
         index, t = _SAMPLES.unpack_from(content, 1)

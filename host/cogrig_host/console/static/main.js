@@ -1,8 +1,9 @@
 // Chooses the page by the address's fragment.
 
+import { call, sleep } from "./api.js";
 import { setupPage } from "./calibrate/setup.js";
 import { sittingPage } from "./calibrate/sitting.js";
-import { fill, h } from "./dom.js";
+import { fill, h, notice, redraw } from "./dom.js";
 import { fleetPage } from "./watch/fleet.js";
 import { rigPage } from "./watch/rig.js";
 
@@ -34,5 +35,15 @@ function show() {
   scrollTo(0, 0);
 }
 
+/** Above every page, what is wrong with the host itself. The pages say so when it does not answer. */
+async function showProblems() {
+  for (;;) {
+    const problems = await call("GET", "problems").catch(() => []);
+    redraw(document.getElementById("host-problems"), problems, () => problems.map((each) => notice(each.is_failure ? "bad" : "warn", each.text)));
+    await sleep(3000);
+  }
+}
+
 addEventListener("hashchange", show);
 show();
+showProblems();

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from pathlib import Path
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, inspect
 
 from cogrig_host.store.schema import VERSION
 from cogrig_host.store.views import VIEWS, create_views
@@ -21,8 +21,8 @@ def upgrade(connection: Connection, found: int) -> None:
     config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
     if is_sqlite:
         # SQLite cannot replace a view, nor rebuild a table that one reads.
-        for name in VIEWS:
-            connection.exec_driver_sql(f"DROP VIEW IF EXISTS {name}")
+        for name in VIEWS.keys() & inspect(connection).get_view_names():
+            connection.exec_driver_sql(f"DROP VIEW {name}")
     if found == 1:
         command.stamp(config, "1")
     command.upgrade(config, str(VERSION))
