@@ -81,6 +81,10 @@ class Mosquitto:
         self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
         eventually(lambda: listening(self.port))
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def stop(self, signal=SIGTERM):
         self._process.send_signal(signal)
         self._process.wait()

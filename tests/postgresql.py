@@ -50,6 +50,10 @@ class Postgresql:
         """Without fsync, which only a crash of the whole machine would need."""
         self._run("pg_ctl", "start", "-l", "log", "-o", f"-F -h 127.0.0.1 -p {self.port} -k {self._folder}")
 
+    @property
+    def pid(self):
+        return int((self._folder / "data/postmaster.pid").read_text().split()[0])
+
     def crash(self):
         self._run("pg_ctl", "stop", "-m", "immediate")
 

@@ -192,6 +192,7 @@ def test_the_views_have_their_documented_columns(host):
 
 def test_absurd_messages_are_stored_and_break_no_view(host):
     deliver(host, 0, state="a\0b", input="\0", score="high", time="0001-01-02T00:00:00+00:00")
+    assert sql(host, "SELECT started FROM cogrig_runs") == [(None,)]
     deliver(host, 1, tail=', "score": 1e999999', state=7)
     deliver(host, 2, tail=f', "score": {"9" * 5000}', state="\\u0000 \U0001f600")
     deliver(host, 3, t=1e308, score=1e300)
@@ -201,7 +202,6 @@ def test_absurd_messages_are_stored_and_break_no_view(host):
     rows = sql(host, "SELECT state, score, message ->> 'run' FROM cogrig_readings ORDER BY seq")
     assert [row[0] for row in rows[1:3]] == [None, "\\u0000 \U0001f600"]
     assert [row[1:] for row in rows] == [(None, "r1")] * 5 + [(0.5, "r1")]
-    assert sql(host, "SELECT started FROM cogrig_runs") == [(None,)]
     assert sql(host, "SELECT wearer FROM cogrig_rigs") == [("ann",)]
     assert host.store.messages.means(run.id, "workload", ["score"], 0, 4.0) == [(1, None), (4, 0.5)]
     assert host.store.messages.between(run.id, "workload", -1, 0)[0].fields["state"] == "a\0b"
