@@ -3,7 +3,6 @@
 import json
 import multiprocessing
 import os
-import shutil
 import socket
 import statistics
 import subprocess
@@ -26,7 +25,7 @@ from cogrig_host.fleet.enroll import enroll_node
 from cogrig_host.store.folder import HostFolder
 from tests import rigs
 from tests.fleet import sql
-from tests.mqtt import Mosquitto, Proxy, Subscriber, eventually, free_port
+from tests.mqtt import Proxy, Subscriber, eventually, free_port, running_mosquitto
 
 NODES, GROUPS, FLEET_S = 200, 4, 30
 OUTING = [r for r in rigs.replayed(rigs.working(60), rigs.resting()) if is_published(r)]
@@ -55,9 +54,7 @@ class Bench:
             self.port = free_port()
             self._options = ("--broker-port", self.port)
         else:
-            program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin")
-            broker = stack.enter_context(closing(Mosquitto(program, self.folder / "mosquitto.conf")))
-            broker.start()
+            broker = stack.enter_context(running_mosquitto(self.folder))
             self.port, self._options = broker.port, ("--broker", broker.url)
         self.url = f"mqtt://127.0.0.1:{self.port}"
 
