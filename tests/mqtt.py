@@ -87,10 +87,6 @@ class Mosquitto:
         self.pid = self._process.pid
         eventually(lambda: listening(self.port))
 
-    @property
-    def pid(self):
-        return self._process.pid
-
     def stop(self, signal=SIGTERM):
         self._process.send_signal(signal)
         self._process.wait()

@@ -45,6 +45,8 @@ class Readings:
     def __init__(self, recording):
         command = [sys.executable, "-m", "cogrig", "replay", recording, "--json"]
         self._all = [json.loads(line) for line in subprocess.check_output(command).splitlines()]
+        # A node publishes workload once a second.
+        self._all = [each for each in self._all if each["type"] != "workload" or each["t"] % 1 == 0]
         self._length = np.ceil(self._all[-1]["t"]).item()
         self.rate = len(self._all) / self._length
         self._made = {}
@@ -54,7 +56,9 @@ class Readings:
             lap, reading = seq // len(self._all), self._all[seq % len(self._all)]
             t = round(reading["t"] + lap * self._length, 3)
             payload = msgspec.json.encode(reading | {"t": t})
-            self._made[seq] = Stored(seq, reading["type"], "readings", round(t + 0.7 + seq % 9 / 1e3, 3), payload)
+            self._made[seq] = Stored(
+                seq, reading["type"], "readings", round(t + 0.7 + seq % 9 / 1e3, 3), payload
+            )
         return self._made[seq]
 
 
@@ -168,7 +172,11 @@ def measure_cpu(options, readings, postgresql, size):
         broker = stack.enter_context(closing(Mosquitto("mosquitto", folder / "mosquitto.conf")))
         broker.start("allow_anonymous true\nset_tcp_nodelay true")
         command = [*options.host.split(), "serve", "--broker", broker.url, "--port", "0"]
-        command += ["--data-dir", folder / "host", *(["--database", postgresql.new_database()] if postgresql else [])]
+        command += [
+            "--data-dir",
+            folder / "host",
+            *(["--database", postgresql.new_database()] if postgresql else []),
+        ]
         hosts = []
         for _ in range(options.collectors if postgresql else 1):
             hosts.append(stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE)))
@@ -185,7 +193,9 @@ def measure_cpu(options, readings, postgresql, size):
             if second in (WARM_UP_S, WARM_UP_S + options.seconds):
                 used = {name: sum(map(cpu_seconds, each)) for name, each in pids.items()}
                 made, held = sum(rig.run.count for rig in rigs), sum(rig.run.sent.count for rig in rigs)
-                marks.append((used, made, made - held, time.monotonic(), [w for rig in rigs for w in rig.waits]))
+                marks.append(
+                    (used, made, made - held, time.monotonic(), [w for rig in rigs for w in rig.waits])
+                )
                 for rig in rigs:
                     rig.waits = []
 
@@ -251,7 +261,9 @@ def main():
     parser.add_argument("--databases", nargs="+", default=["sqlite", "postgresql"])
     parser.add_argument("--collectors", type=int, default=1, help="On PostgreSQL.")
     parser.add_argument("--seconds", type=int, default=12)
-    parser.add_argument("--host", default=f"{sys.executable} -m cogrig_host", help="To measure another version.")
+    parser.add_argument(
+        "--host", default=f"{sys.executable} -m cogrig_host", help="To measure another version."
+    )
     options = parser.parse_args()
     resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     readings = Readings(options.recording)

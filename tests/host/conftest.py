@@ -1,4 +1,4 @@
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import pytest
 
@@ -22,3 +22,16 @@ def database_url(request):
 def host(database_url, tmp_path):
     with closing(HostFolder(tmp_path / "host", database=database_url)) as opened:
         yield opened
+
+
+@pytest.fixture
+def stack(mosquitto):
+    """For what must end before the broker does."""
+    with ExitStack() as opened:
+        yield opened
+
+
+@pytest.fixture
+def answers(mosquitto):
+    """A client that hears what the host sends to the rigs."""
+    return mosquitto.subscribe(topic="cogrig-sync/v1/+/down")

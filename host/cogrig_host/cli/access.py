@@ -1,6 +1,7 @@
 """The commands that run the host, and let nodes and integrators in."""
 
 import logging
+import math
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -24,6 +25,12 @@ def _authority(path: Path | None, broker: str | None) -> str | None:
     if path and not broker:
         raise CogrigError("--authority is for another broker. Pass --broker too, or leave it out.")
     return read_text(path, 2**20).strip() + "\n" if path else None
+
+
+def _positive(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("Give a number above 0, or leave it out to keep everything.")
+    return value
 
 
 def serve(
@@ -65,12 +72,23 @@ def serve(
         bool, typer.Option("--embedded", help="Use the embedded broker even where Mosquitto is installed.")
     ] = False,
     database: DatabaseUrl = None,
+    keep_days: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N", callback=_positive, help="Delete older messages and signal. Default: never."
+        ),
+    ] = None,
+    keep_gb: Annotated[
+        float | None,
+        typer.Option(metavar="N", callback=_positive, help="Delete the oldest of them beyond so many GB."),
+    ] = None,
     data_dir: DataDir = None,
 ) -> None:
     """Collect messages and raw signal from the nodes, bring them their commands, and serve the console."""
     with open_home(data_dir, create=True, database=database) as home:
         from cogrig_host.broker.access import choose_access
         from cogrig_host.console.server import beside_serve
+        from cogrig_host.fleet.retention import Limits
         from cogrig_host.fleet.server import serve
 
         access = choose_access(broker, _authority(authority, broker), listen, broker_port, secure, embedded)
@@ -78,7 +96,8 @@ def serve(
             log.warning("Whoever can reach this broker can read the wearers' data and forge results.")
         with stop_on_signal() as stop:
             console = partial(beside_serve, home, console_listen, port)
-            serve(home, access, stop, lambda line: print(printable(line), flush=True), console)
+            limits = Limits(keep_days, keep_gb)
+            serve(home, access, stop, lambda line: print(printable(line), flush=True), console, limits)
 
 
 def enroll(

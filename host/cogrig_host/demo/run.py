@@ -40,7 +40,7 @@ _FIRST_REST_S = 8.0
 def _host(home: HostFolder, listen_address: ListenAddress, broker_port: int) -> Iterator[Broker]:
     with serving(home, Access(port=broker_port)) as server:
         broker = address(server.access, from_outside=False)
-        with console(home, server.access, listen_address, http_or_mqtt(broker)):
+        with console(home, server.access, listen_address, http_or_mqtt(broker), server.health):
             yield broker
 
 

@@ -25,8 +25,8 @@ class Limits:
     days: float | None = None
     gigabytes: float | None = None
 
-    def __bool__(self) -> bool:
-        return self.days is not None or self.gigabytes is not None
+
+KEEP_ALL = Limits()
 
 
 class Retention:

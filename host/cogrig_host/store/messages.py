@@ -62,8 +62,9 @@ def _stored(
     seq: int, t: float | None, started: float | None, uptime: float | None, text: str
 ) -> StoredMessage:
     fields = read_object(text)
-    if t is not None and abs(t) > _LATEST_T:
-        t = fields["t"] = None
+    t = t if t is not None and abs(t) < _LATEST_T else None
+    if fields.get("t") != t:
+        fields["t"] = t
     return StoredMessage(
         seq, t, uptime, None if started is None or uptime is None else started + uptime, fields
     )

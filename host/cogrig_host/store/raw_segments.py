@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import mmap
 import os
+import secrets
 import shutil
 from contextlib import suppress
 from dataclasses import dataclass
@@ -79,7 +80,7 @@ class RawSegments:
         `raw_next` stays, so they are never fetched again. The rest is copied before the transaction.
         """
         path = self.file(run.node, run.run)
-        draft = path.with_name(f"{path.name}.{os.getpid()}.trimmed")
+        draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}.trimmed")
         try:
             if cut < run.raw_bytes:
                 _copy_rest(path, draft, cut)
