@@ -15,11 +15,11 @@ import msgspec
 from cogrig.core.errors import CogrigError
 from cogrig.sync import signing
 from cogrig.sync.link import Connection
-from cogrig.sync.protocol import MAX_PACKET, Answer, Holding, Offer, pack, unpack
+from cogrig.sync.protocol import MAX_PACKET, REVISION, Answer, Holding, Offer, pack, unpack
 from cogrig.sync.ranges import Span
 from cogrig.sync.status import Status
 from cogrig.sync.topics import check_node_id, from_host
-from cogrig_host.fleet import commands, intake
+from cogrig_host.fleet import card_copies, commands, intake
 from cogrig_host.fleet import forget as forgetting
 from cogrig_host.fleet.health import StorageWatch
 from cogrig_host.fleet.raw_transfer import take_piece
@@ -73,6 +73,9 @@ class Collector:
         self._membership = Membership(host.database, host.folder)
         self._membership.check_folder()
         self._peers: dict[str, _Peer] = {}
+        self._copies, self._since = card_copies.CopyDetector(self._store), time.time()
+        self._caught_up: dict[str, int] = {}
+        """The number of each node's last command, as far as the database is known to have it."""
         self._batch: _Batch = defaultdict(_Received)
         self._is_urgent = self._has_erased = False
         self._hurried = -math.inf
@@ -174,7 +177,6 @@ class Collector:
             peer = self._peers[node] = _Peer(offer, now, now - offer.uptime)
         peer.offer, peer.heard = msgspec.structs.replace(offer, resent=[]), now
         peer.began = min(peer.began, now - offer.uptime)
-        self._batch[node].messages += [intake.parse_message(node, bytes(each)) for each in offer.resent]
         self._batch[node].offers.append((offer, body))
 
     def _commit(self) -> _Replies:
@@ -225,14 +227,30 @@ class Collector:
         offers = [(node, *offer) for node, each in batch.items() for offer in each.offers]
         runs = {(message.head.node, message.head.run) for message in messages}
         runs |= {(node, holding.run) for node, offer, _ in offers for holding in offer.holdings}
-        with store.transaction(map(shard_of, batch)), store.runs.batch(runs):
+        # A renamed card also adds to the runs of its old name.
+        names = {*batch, *(each.node or node for node, offer, _ in offers for each in offer.holdings)}
+        with store.transaction(map(shard_of, names)), store.runs.batch(runs):
+            for node, offer, _ in offers:
+                self._copies.check(node, offer)
+                messages += card_copies.resent_messages(store, node, offer) if offer.resent else []
             intake.add_messages(store, messages)
-            statuses = {node: self._status(node, *each.status) for node, each in batch.items() if each.status}
-            store.nodes.set_statuses(statuses)
+            statuses = {node: each.status for node, each in batch.items() if each.status}
+            store.nodes.set_statuses(
+                {
+                    node: (text, it[2])
+                    for node, it in statuses.items()
+                    if (text := self._status_text(node, *it))
+                }
+            )
             waiting = store.commands.waiting_nodes() & batch.keys()
             replies = [(node, packet) for node in waiting if (packet := self._command(node))]
             # Until a node has forgotten, it must go on holding the runs that it will then name as erased.
             unanswered = {node for node in waiting if "queued" in store.commands.forget_states(node)}
+            behind = [
+                (node, offer) for node, offer, _ in offers if self._caught_up.get(node) != offer.done.number
+            ]
+            for node, offer in behind:
+                commands.catch_up(store, node, offer)
             held = [pair for node, offer, _ in offers for pair in self._note_offer(node, offer)]
             compared = iter(intake.compare(store, held))
             for node, offer, body in offers:
@@ -242,32 +260,37 @@ class Collector:
                 elif node not in unanswered:
                     replies.append((node, self._answer(node, offer, body, spans)))
             store.nodes.set_heard({node for node, _, _ in offers}, time.time())
+        self._caught_up |= {node: offer.done.number for node, offer in behind if node not in waiting}
         for name, count in (("commits", 1), ("messages", len(messages)), ("offers", len(offers))):
             self._counts[name] += count
         return replies
 
-    def _status(self, node: str, status: Status, text: str, heard: float | None) -> tuple[str, float | None]:
+    def _status_text(self, node: str, status: Status, text: str, heard: float | None) -> str | None:
+        notes = self._store.notes.of(node) if heard is None or not status.online else None
+        if notes and (notes.retired or (heard is None and notes.cleared_run == status.run)):
+            return None
         if status.time is msgspec.UNSET and (old := self._store.nodes.status(node)):
             # A last will says little, and the operator still wants to see what the node had.
             text = msgspec.json.encode(read_object(old) | read_object(text)).decode()
-        return text, heard
+        return text
 
     def _command(self, node: str) -> bytes | None:
         peer, now = self._peers.get(node), time.monotonic()
         if not peer or now - peer.heard > _RECENT_S:
             return None
-        due = commands.advance(self._store, node, peer.offer, self._public)
+        due = commands.advance(self._store, node, peer.offer, self._public, self._since)
         if not due or (due == peer.sent and peer.heard - peer.sent_at <= _RESEND_S):
             return None
         peer.sent, peer.sent_at = due, now
-        return commands.packet(self._store, due[0])
+        return commands.packet(self._store, due[0], self._key)
 
     def _note_offer(self, node: str, offer: Offer) -> list[tuple[Run, Holding]]:
         held = []
         for holding in offer.holdings:
-            run = intake.note_holding(self._store, node, offer.store, holding)
+            owner = card_copies.owner(self._store, node, offer.store, holding.run, holding.node)
+            run = intake.note_holding(self._store, owner, offer, holding)
             if forgetting.follow_node(self._store, run, holding):
-                run, self._has_erased = self._store.runs.ensure(node, holding.run), True
+                run, self._has_erased = self._store.runs.ensure(owner, holding.run), True
             held.append((run, holding))
         peer = self._peers.get(node)
         if peer and peer.offer.run == offer.run and (live := self._store.runs.find(node, offer.run)):
@@ -280,4 +303,14 @@ class Collector:
         kept, wanted = take_piece(self._store, node, offer, body)
         have = {run: each for run, (each, _) in spans.items() if each}
         missing = {run: each for run, (_, each) in spans.items() if each}
-        return pack(Answer(node=node, turn=offer.turn, have=have, missing=missing, kept=kept, wanted=wanted))
+        return pack(
+            Answer(
+                node=node,
+                turn=offer.turn,
+                have=have,
+                missing=missing,
+                kept=kept,
+                wanted=wanted,
+                revision=REVISION,
+            )
+        )

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import json
 import time
+from collections import Counter
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
-from cogrig.sync.ranges import Ranges
+from cogrig.sync.ranges import Ranges, Span
 from cogrig_host.store.folder import HostFolder
+from cogrig_host.store.node_notes import Notes
+from cogrig_host.store.runs import Run
 
 STALE_S = 30.0
 _HOST_SLACK_S = 5.0
+_CONFLICT_SHOWN_S = 86_400
 
 
 @dataclass(frozen=True)
@@ -22,7 +26,7 @@ class NodeView:
 
     node: str
     state: str
-    """`online`, `offline`, `never_seen`, or `stale` if it last said online and has gone quiet."""
+    """`online`, `offline`, `never_seen`, `retired`, or `stale` if it last said online and has gone quiet."""
     heard_s: float | None
     reason: str | None
     run: str | None
@@ -45,6 +49,10 @@ class NodeView:
     queued: list[str]
     """The kinds of the commands that wait for it."""
     last_command: dict[str, Any] | None
+    lost_messages: int = 0
+    """Those of all its runs that damage to its outbox has cost."""
+    conflict: str | None = None
+    """A sentence, if its card has lately shown itself to be cloned or renamed."""
 
     def pace(self, estimator: str) -> str:
         """`full`, `slowed` or `shed`."""
@@ -68,6 +76,10 @@ class RunView:
     pruned: int
     raw: Path | None
     raw_bytes: int
+    lost: int = 0
+    """To a damaged outbox."""
+    pruned_raw_bytes: int = 0
+    """By the host's retention."""
 
 
 def _battery(status: dict[str, Any]) -> int | None:
@@ -75,7 +87,18 @@ def _battery(status: dict[str, Any]) -> int | None:
     return min((round(level) for level in levels if isinstance(level, int | float)), default=None)
 
 
-def nodes(host: HostFolder, only: str | None = None) -> list[NodeView]:
+def _absent(host: HostFolder, run: Run, spans: list[Span]) -> int:
+    """How many of those messages the host lacks, and has not forgotten."""
+    numbers = Ranges(spans) - [(0, run.erased)]
+    return numbers.count - sum(host.store.messages.count(run.id, span) for span in numbers)
+
+
+def nodes(host: HostFolder, only: str | None = None, retired: bool = False) -> list[NodeView]:
+    """Retired ones are left out, unless they are asked for."""
+    noted = {only: host.store.notes.of(only)} if only else host.store.notes.all()
+    lost: Counter[str] = Counter()
+    for run in host.store.runs.damaged():
+        lost[run.node] += _absent(host, run, run.lost) if only in (None, run.node) else 0
     queued, answered = (
         host.store.commands.queued_kinds(),
         host.store.commands.last_answered(("mark", "finish")),
@@ -83,9 +106,15 @@ def nodes(host: HostFolder, only: str | None = None) -> list[NodeView]:
     last = {node: {"kind": kind} | result._asdict() for node, (kind, result) in answered.items()}
     views = []
     for node, text, heard in host.store.nodes.all(only):
+        notes = noted.get(node, Notes())
+        if notes.retired and not (retired or only):
+            continue
+        is_recent = time.time() - (notes.conflict_seen or 0.0) < _CONFLICT_SHOWN_S
         status = json.loads(text or "{}")
         age = None if heard is None else round(time.time() - heard, 1)
-        if status.get("online"):
+        if notes.retired:
+            state = "retired"
+        elif status.get("online"):
             state = "online" if age is not None and abs(age) < STALE_S else "stale"
         else:
             state = "offline" if status else "never_seen" if age is None else "stale"
@@ -112,6 +141,8 @@ def nodes(host: HostFolder, only: str | None = None) -> list[NodeView]:
                 calibrations=status.get("calibrations", {}),
                 queued=queued.get(node, []),
                 last_command=last.get(node),
+                lost_messages=lost[node],
+                conflict=notes.conflict if is_recent else None,
             )
         )
     return views
@@ -132,14 +163,28 @@ def _in_order(runs: list[RunView]) -> list[RunView]:
     return placed
 
 
+def _chains(runs: list[Run]) -> list[list[Run]]:
+    """One outbox's runs, split into those that are known to have followed one another.
+
+    A number that is taken twice shows where the card was cloned.
+    """
+    fork = next((i for i, (a, b) in enumerate(pairwise(runs)) if a.number == b.number), len(runs))
+    chains = [runs[:fork]]
+    for device in dict.fromkeys(run.device for run in runs[fork:]):
+        own = [run for run in runs[fork:] if run.device == device]
+        chains += [own] if device and len({run.number for run in own}) == len(own) else [[run] for run in own]
+    return [chain for chain in chains if chain]
+
+
 def runs(host: HostFolder, node: str | None = None, wearer: str | None = None) -> list[RunView]:
     """By node, oldest first. Runs of which all was forgotten are left out."""
-    stores, count = [], host.store.messages.count
-    for _, group in groupby(host.store.runs.all(node), lambda run: (run.node, run.store or run.id)):
+    stores = []
+    outboxes = groupby(host.store.runs.all(node), lambda run: (run.node, run.store or run.id))
+    for chain in (chain for _, group in outboxes for chain in _chains(list(group))):
         own = []
-        for run in group:
-            gone, messages = Ranges(run.gone) - [(0, run.erased)], count(run.id)
-            pruned = gone.count - sum(count(run.id, span) for span in gone)
+        for run in chain:
+            messages = host.store.messages.count(run.id)
+            gone, lost = _absent(host, run, run.gone), _absent(host, run, run.lost)
             own.append(
                 RunView(
                     key=run.id,
@@ -151,12 +196,18 @@ def runs(host: HostFolder, node: str | None = None, wearer: str | None = None) -
                     clock=run.clock,
                     length=run.length,
                     messages=messages,
-                    missing=run.count - run.erased - messages - pruned,
-                    pruned=pruned,
+                    missing=run.count - run.erased - messages - gone,
+                    pruned=gone - lost,
+                    lost=lost,
                     raw=host.raw_file(run.node, run.run) if run.raw_bytes else None,
                     raw_bytes=run.raw_bytes,
+                    pruned_raw_bytes=run.raw_expired,
                 )
             )
         stores.append(_in_order(own))
     views = [v for own in sorted(stores, key=lambda own: (own[0].node, own[-1].started)) for v in own]
-    return [v for v in views if wearer in (None, v.wearer) and (v.messages or v.raw or v.missing or v.pruned)]
+    return [
+        v
+        for v in views
+        if wearer in (None, v.wearer) and (v.messages or v.raw or v.missing or v.pruned or v.lost)
+    ]

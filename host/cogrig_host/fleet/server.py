@@ -111,6 +111,7 @@ def serving(home: HostFolder, access: Access, limits: Limits = KEEP_ALL) -> Iter
                 f"Another cogrig-host serves {home.folder}. Stop it, or choose another --data-dir. "
                 "Only on PostgreSQL can several share a fleet."
             )
+        home.store.raw.adopt_files()
         server = Server(home, access, stack, limits, is_first)
         if is_first:
             remember_kind(home, server.broker_state.kind)

@@ -10,7 +10,7 @@ from typing import Any
 
 from msgspec import Struct
 from msgspec.structs import replace
-from sqlalchemy import Executable, bindparam, select
+from sqlalchemy import Executable, bindparam, literal_column, select
 
 from cogrig.sync.ranges import Span
 from cogrig_host.store.database import Database, frequent
@@ -44,8 +44,12 @@ class Run(Struct, frozen=True):
     """Retention has deleted the messages with a lower `seq`."""
     raw_expired: int
     """The bytes of signal that retention has deleted."""
+    device: str | None
+    """Which copy of the outbox first offered it."""
     gone: list[Span]
-    """Messages that the node or the host has pruned."""
+    """Messages that the node has given up, or retention has deleted."""
+    lost: list[Span]
+    """Those of them that damage to its outbox cost."""
 
 
 _RUNS = select(*(runs.c[name] for name in Run.__struct_fields__))
@@ -53,9 +57,14 @@ _FIND = frequent(_RUNS.where(runs.c.node == bindparam("node"), runs.c.run == bin
 _EARLIEST, _LATEST, _LONGEST_S = -1e9, 1e10, 4e8
 
 
+def _spans(text: str) -> list[Span]:
+    return [] if text == "[]" else [tuple(span) for span in json.loads(text)]
+
+
 def _run(row: Any) -> Run:
     """A start or a length that no rig can have had counts as unknown."""
-    run = Run(*row[:-1], [] if row[-1] == "[]" else [tuple(span) for span in json.loads(row[-1])])  # type: ignore[call-arg]
+    fields = (*row[:-2], _spans(row[-2]), _spans(row[-1]))
+    run = Run(*fields)
     if run.started is not None and not _EARLIEST < run.started < _LATEST:
         run = replace(run, started=None)
     return run if 0 <= run.length < _LONGEST_S else replace(run, length=0.0)
@@ -104,8 +113,9 @@ class Runs:
         if not (changed := {name: value for name, value in fields.items() if value != getattr(run, name)}):
             return run
         after = replace(run, **changed)
-        if "gone" in changed:
-            changed["gone"] = json.dumps(after.gone)
+        for name in ("gone", "lost"):
+            if name in changed:
+                changed[name] = json.dumps(changed[name])
         if self._loaded is None:
             self._database.update_each(runs, [{"id": run.id, **changed}])
         else:
@@ -117,6 +127,21 @@ class Runs:
         """By node and outbox, and in the order of their starts within one."""
         order = runs.c.node, runs.c.store.nulls_first(), runs.c.number.nulls_first(), runs.c.id
         return self._read(_RUNS.where(matching(runs, node=node, wearer=wearer)).order_by(*order))
+
+    def named(self, run: str) -> list[Run]:
+        """Under any node."""
+        return self._read(_RUNS.where(runs.c.run == run))
+
+    def numbered(self, outbox: str, number: int) -> list[Run]:
+        return self._read(_RUNS.where(runs.c.store == outbox, runs.c.number == number))
+
+    def nodes_of_outbox(self, outbox: str) -> list[str]:
+        query = select(runs.c.node).where(runs.c.store == outbox).distinct()
+        return self._database.column(query.order_by(runs.c.node))
+
+    def damaged(self) -> list[Run]:
+        """Those with `lost` messages."""
+        return self._read(_RUNS.where(runs.c.lost != literal_column("'[]'")))
 
     def recent(self, node: str, first: str | None, most: int) -> list[Run]:
         """Those with messages: the run `first`, and then the newest."""

@@ -123,7 +123,7 @@ def test_a_raw_segment_whose_commit_failed_is_overwritten(host):
 def test_commands_go_in_order_with_rising_numbers(host):
     commands = host.store.commands
     push, finish = commands.queue("rig", Push(), b"\0\xff"), commands.queue("rig", Finish())
-    assert (commands.next("rig"), commands.queued_kinds()) == (
+    assert (commands.next("rig")[:3], commands.queued_kinds()) == (
         (push, None, None),
         {"rig": ["push", "finish"]},
     )

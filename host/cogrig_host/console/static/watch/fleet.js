@@ -9,7 +9,7 @@ const MANY = 7; // From so many rigs on, some are out of sight.
 const MOST_NAMED = 12;
 const inOrder = new Intl.Collator([], { numeric: true }).compare;
 
-const needsAttention = (rig) => rig.alerts.length > 0 || condition(rig).score == null;
+const needsAttention = (rig) => rig.alerts.length > 0 || Boolean(rig.conflict) || condition(rig).score == null;
 
 const firstSteps = () =>
   card(
@@ -34,6 +34,8 @@ const tile = (rig) => [
   ),
   gauge(rig),
   rig.alerts.length > 0 && h("div", { class: "row" }, alertChips(rig)),
+  rig.conflict && h("p", { class: "notice warn" }, rig.conflict),
+  rig.lost_messages > 0 && h("p", { class: "notice warn" }, `${count(rig.lost_messages, "message")} lost to a damaged outbox`),
   rigFacts(rig),
 ];
 

@@ -6,7 +6,7 @@ No row is rewritten, so it takes no time or room. `messages` becomes a view with
 from alembic import op
 from sqlalchemy import REAL, BigInteger, Column, Double, Integer, Text
 
-revision, down_revision = "3", "2"
+revision, down_revision = "4", "3"
 
 _INTEGER = BigInteger().with_variant(Integer(), "sqlite")
 
