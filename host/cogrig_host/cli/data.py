@@ -14,7 +14,7 @@ from cogrig.cli.terminal import Json, printable
 from cogrig_host.cli.options import DataDir, NodeId, WearerName, open_home
 
 if TYPE_CHECKING:
-    from cogrig_host.fleet.overview import NodeView
+    from cogrig_host.fleet.overview import NodeView, RunView
 
 log = logging.getLogger("cogrig")
 
@@ -82,6 +82,11 @@ def nodes(
         print("No node is known yet. Add one with `cogrig-host enroll NAME`.")
 
 
+def _raw_cell(run: RunView) -> str:
+    pruned = f"({run.pruned_raw_bytes / 1e6:.1f} MB pruned)" if run.pruned_raw_bytes else ""
+    return f"{run.raw or ''} {pruned}".strip()
+
+
 def runs(
     node: NodeId = None, wearer: WearerName = None, data_dir: DataDir = None, as_json: Json = False
 ) -> None:
@@ -99,7 +104,7 @@ def runs(
     rows = [
         [
             *(v.node, v.run[:8], v.wearer, f"{iso_time(v.started)[:19]}Z", v.clock, _span(v.length)),
-            *(v.messages, v.missing, v.pruned, v.lost, v.raw),
+            *(v.messages, v.missing, v.pruned, v.lost, _raw_cell(v)),
         ]
         for v in views
     ]
@@ -141,6 +146,8 @@ def export(
             if each.missing or each.pruned:
                 lacks = f"{each.missing} messages that have not come and {each.pruned} that were pruned"
                 log.warning("Run %s of %s lacks %s.", each.run[:8], each.node, lacks)
+            if each.pruned_raw_bytes:
+                log.warning("Run %s of %s lacks signal that was pruned.", each.run[:8], each.node)
             if each.lost:
                 log.warning("Run %s of %s lost %d messages to damage.", each.run[:8], each.node, each.lost)
 

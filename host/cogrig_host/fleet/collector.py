@@ -170,7 +170,7 @@ class Collector:
 
     def _heard(self, node: str, offer: Offer, body: bytes) -> None:
         now, peer = time.monotonic(), self._peers.get(node)
-        # A routine offer waits for the next commit. A node that is transferring or obeying waits for this one.
+        # A routine offer waits for the next commit. A node that transfers or obeys needs its answer now.
         if offer.resent or offer.segment or (peer and peer.offer.done != offer.done):
             self._is_urgent, self._hurried = True, now
         if peer is None or peer.offer.run != offer.run:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import sqlite3
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -234,7 +233,7 @@ class Database:
         """SQLite goes on committing to a file that has been deleted, replaced or emptied under it."""
         if self.file and self._inode is not None:
             try:
-                now = os.stat(self.file)
+                now = self.file.stat()
             except FileNotFoundError:
                 raise DatabaseDamaged(self.name, "it was deleted while in use") from None
             if now.st_ino != self._inode or not now.st_size:

@@ -136,6 +136,7 @@ class Runs:
         return self._read(_RUNS.where(runs.c.store == outbox, runs.c.number == number))
 
     def nodes_of_outbox(self, outbox: str) -> list[str]:
+        self._flush()
         query = select(runs.c.node).where(runs.c.store == outbox).distinct()
         return self._database.column(query.order_by(runs.c.node))
 

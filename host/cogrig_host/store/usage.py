@@ -19,7 +19,7 @@ _POSTGRESQL_INDEXES = 100
 
 
 def message_usage(database: Database) -> tuple[int, float]:
-    """Their number, and their bytes. Neither database gives freed room back, so this is not its files' size."""
+    """Their number and their bytes, without the freed room that both databases keep for reuse."""
     count = database.value(select(func.count()).select_from(messages))
     if database.file:
         return count, float(database.value(_SQLITE))

@@ -2,6 +2,7 @@
 
 import hashlib
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -10,8 +11,11 @@ from cogrig.core.signals import Stream
 from cogrig.recordings import open_recording
 from cogrig.recordings.formats import cograw
 from cogrig.sync.protocol import Segment
+from cogrig_host.cli import data
 from cogrig_host.fleet import intake, overview
 from cogrig_host.fleet.retention import KEEP_ALL, Limits, Retention
+from cogrig_host.store.backup import restore_backup, write_backup
+from cogrig_host.store.folder import HostFolder
 from tests.fleet import sql
 from tests.host.serving import ScriptedRig, Served
 from tests.mqtt import eventually
@@ -61,6 +65,23 @@ def test_by_age_it_deletes_old_runs_and_the_old_part_of_a_long_one(host):
     ]
     host.store.raw.append(host.store.runs.find("long", long.run), 4, segment(long, 400.0))
     assert open_recording(host.raw_file("long", long.run)).sample_count(EEG) == 50_000
+
+
+def test_runs_shows_what_was_pruned(host, capsys):
+    record(host, "rig", 3 * DAY)
+    Retention(host, Limits(days=2)).apply()
+    data.runs(data_dir=host.folder)
+    assert capsys.readouterr().out.split()[-7:] == ["0", "0", "400", "0", "(0.4", "MB", "pruned)"]
+
+
+def test_a_backup_brings_back_split_messages_and_what_was_pruned(host, tmp_path):
+    record(host, "rig", 2 * DAY + 220)
+    Retention(host, Limits(days=2)).apply()
+    write_backup(host, tmp_path / "backup.zip")
+    restore_backup(tmp_path / "backup.zip", tmp_path / "new", None, False, print)
+    with closing(HostFolder(tmp_path / "new")) as restored:
+        for query in ("* FROM messages ORDER BY seq", "pruned_below, pruned_raw_bytes FROM cogrig_runs"):
+            assert sql(restored, f"SELECT {query}") == sql(host, f"SELECT {query}") != []
 
 
 def test_a_segment_that_reaches_past_the_limit_stays(host):
