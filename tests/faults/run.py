@@ -1,4 +1,4 @@
-"""`python -m tests.faults.run [EVENTS [SEED]]`
+"""`python -m tests.faults.run [EVENTS [SEED [mosquitto|embedded]]]`
 
 A full disk is a file size limit of 0 on the process, and a clock jump is an offset to `time.time`. The
 seed fixes the events and their pauses; where each lands in the processes is up to the scheduler.
@@ -6,7 +6,6 @@ seed fixes the events and their pauses; where each lands in the processes is up 
 
 import json
 import random
-import resource
 import shutil
 import signal
 import sqlite3
@@ -15,7 +14,8 @@ import sys
 import tempfile
 import time
 from collections import Counter
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,73 +23,60 @@ import numpy as np
 from cogrig.estimators.workload.estimator import shipped_calibration
 from cogrig.recordings import open_recording
 from cogrig.sensors.simulated import SimulatedWearer
+from cogrig.sync.broker import Broker
+from cogrig_host.broker.access import with_login
 from cogrig_host.fleet import commands, overview
-from cogrig_host.fleet.enroll import enroll_node
+from cogrig_host.fleet.enroll import enroll_integrator, enroll_node, find_account
 from cogrig_host.store.folder import HostFolder
+from tests.damage import PAGE, damage_page
+from tests.faults import broker_faults
+from tests.faults.process import Process
 from tests.fleet import changed, sql
-from tests.mqtt import Proxy, eventually, running_mosquitto
+from tests.host.fleet.test_absurd_input import MESSAGE_KEYS, VALUES
+from tests.mqtt import Proxy, Subscriber, eventually, free_port, listening
 
-SPEED = 12
-
-
-class Process:
-    def __init__(self, folder, module, *arguments):
-        self._clock = folder / f"{module}.clock"
-        self._clock.touch()
-        self.set_clock(0)
-        skewed = Path(__file__).with_name("skewed.py")
-        self._command = [sys.executable, skewed, self._clock, module, *map(str, arguments)]
-        self._log = folder / f"{module}.log"
-        self.start()
-
-    def start(self):
-        # Through a pipe, since the size limit would also stop the log.
-        with self._log.open("ab") as log:
-            self._cat = subprocess.Popen(["cat"], stdin=subprocess.PIPE, stdout=log)
-        with self._cat.stdin as pipe:
-            self._process = subprocess.Popen(self._command, stdout=pipe, stderr=pipe)
-
-    def set_clock(self, error):
-        with self._clock.open("r+") as file:
-            file.write(f"{error:<32.3f}")
-
-    def set_full(self, full):
-        limit = 0 if full else resource.RLIM_INFINITY
-        resource.prlimit(self._process.pid, resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
-
-    def end(self, how=signal.SIGKILL):
-        assert self._process.poll() is None, f"it ended by itself:\n{self.said()[-2000:]}"
-        self._process.send_signal(how)
-        self._process.wait()
-        self._cat.wait()
-        return self._process.returncode
-
-    def said(self):
-        return self._log.read_text()
-
-    def close(self):
-        self._process.kill()
-        self._process.wait()
-        self._cat.wait()
+SPEED = 8
+eventually = partial(eventually, timeout=240)
 
 
 class Trial:
-    def __init__(self, stack, folder, mosquitto_program, seed):
-        self._folder, self._random = folder, random.Random(seed)
-        self.broker = stack.enter_context(running_mosquitto(folder, mosquitto_program))
-        self.watcher = self.broker.subscribe()
-        self.wifi = stack.enter_context(closing(Proxy(self.broker.port, bytes_per_second=1e6)))
-        self.home = stack.enter_context(closing(HostFolder(folder / "host")))
-        config = enroll_node(self.home, "rig", self.wifi.url)[0] + '[[sensor]]\ndevice = "simulated"\n'
-        (folder / "rig.toml").write_text(config)
-        serve = ("serve", "--broker", self.broker.url, "--data-dir", folder / "host")
-        run = ("run", "--config", folder / "rig.toml", "--data-dir", folder / "node", "--speed", SPEED)
+    def __init__(self, stack, folder, broker, seed):
+        self._folder, self._random, self._port = folder, random.Random(seed), free_port()
+        self.wifi = stack.enter_context(closing(Proxy(self._port, bytes_per_second=1e6)))
+        self.home = HostFolder(folder / "host")
+        stack.callback(lambda: self.home.close())
+        config = enroll_node(self.home, "rig", self.wifi.url.replace("mqtt:", "mqtts:"))[0]
+        (folder / "rig.toml").write_text(config + '[[sensor]]\ndevice = "simulated"\n')
+        enroll_node(self.home, "other")
+        enroll_integrator(self.home, "dash")
+        serve = ("serve", "--secure", "--broker-port", self._port, "--port", 0, "--data-dir", folder / "host")
+        serve += ("--embedded",) * (broker == "embedded")
+        self._run = ("run", "--config", folder / "rig.toml", "--speed", SPEED, "--data-dir")
         self.host = stack.enter_context(closing(Process(folder, "cogrig_host", *serve)))
-        self.node = stack.enter_context(closing(Process(folder, "cogrig", *run)))
+        self.node = stack.enter_context(closing(Process(folder, "cogrig", *self._run, folder / "node")))
+        eventually(lambda: listening(self._port))
+        self.watcher = stack.enter_context(closing(self._client("dash", "cogrig/v1/rig/+")))
         self.counts, self.payloads, self.pushed = {}, {}, []
-        self.tally = Counter()
+        self.tally, self._clones = Counter(), set()
         self.faults = [getattr(self, name) for name in dir(self) if name.startswith("fault_")]
         self._await_node()
+
+    def _login(self, name):
+        return with_login(self.home, Broker("127.0.0.1", self._port, True), find_account(self.home, name))
+
+    def _client(self, name, topic):
+        login = self._login(name)
+        return Subscriber(self._port, login=(name, login.password), topic=topic, authority=login.authority)
+
+    def _command(self, *arguments, code=0):
+        command = [sys.executable, "-m", "cogrig_host", *arguments, "--data-dir", self._folder / "host"]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=self._folder, timeout=240)
+        assert done.returncode == code, done.stderr
+        return done.stdout + done.stderr
+
+    def _broker_pid(self):
+        self._settle()
+        return eventually(self.host.brokers)[0]
 
     def _pause(self, longest):
         time.sleep(self._random.uniform(0, longest))
@@ -112,9 +99,9 @@ class Trial:
 
     def _kill(self, victim):
         if victim == "broker":
-            self.broker.stop(signal.SIGKILL)
-            self._pause(0.5)
-            self.broker.start()
+            for pid in self.host.brokers():
+                with suppress(ProcessLookupError):
+                    broker_faults.kill_broker(pid)
         elif victim == "host":
             self.host.end()
             self.host.start()
@@ -142,7 +129,6 @@ class Trial:
     def fault_full_disk(self):
         victim = self._random.choice((self.node, self.node, self.host))
         # Neither can start on a disk that takes not even a byte of a new database.
-        eventually(lambda: overview.nodes(self.home)[0].state != "never_seen")
         self._settle()
         victim.set_full(True)
         self._pause(3)
@@ -160,7 +146,7 @@ class Trial:
 
     def _settle(self):
         """Until an offer has been committed, so that all three are up and joined."""
-        query = "SELECT started, count FROM runs ORDER BY id DESC LIMIT 1"
+        query = "SELECT id, count FROM runs WHERE node = 'rig' ORDER BY id DESC LIMIT 1"
         before = sql(self.home, query)
         eventually(lambda: sql(self.home, query) != before)
 
@@ -181,6 +167,79 @@ class Trial:
         eventually(under_way)
         self._kill(self._random.choice(("node", "host", "broker")))
 
+    def _new_runs(self):
+        """Those that the host has heard of since the node was last killed."""
+        heard = sql(self.home, "SELECT run FROM runs WHERE node = 'rig' AND count > 0")
+        return {run for (run,) in heard} - self.counts.keys() - self._clones
+
+    def fault_stalled_handshake(self):
+        self._settle()
+        with broker_faults.stalled_handshake(self._login("other")):
+            self._kill("node")
+            self._settle()
+
+    def fault_misbehaving_client(self):
+        self._settle()
+        faults = broker_faults.reset_after_connect, broker_faults.bad_client_id, broker_faults.odd_topic
+        self._random.choice(faults)(self._login("other"))
+
+    def fault_frozen_broker(self):
+        with broker_faults.frozen_broker(pid := self._broker_pid()):
+            eventually(lambda: pid not in self.host.brokers())
+
+    def fault_damaged_outbox(self):
+        self.wifi.state = "down"
+        self._pause(3)
+        self.node.end()
+        self._note_committed()
+        path = self._folder / "node/outbox.sqlite"
+        # Otherwise the log would still hold a good copy of most pages.
+        with closing(sqlite3.connect(path)) as outbox:
+            outbox.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        content = self._random.choice((bytes(PAGE), self._random.randbytes(PAGE)))
+        damage_page(path, int(self._random.random() * path.stat().st_size / PAGE), content)
+        self.wifi.state = "up"
+        self.node.start()
+        eventually(self._new_runs)
+
+    def fault_absurd_message(self):
+        self._settle()
+        fields = {"type": '"alert"', "t": "5", "node": '"other"', "run": f'"{"a" * 32}"', "uptime": "5"}
+        fields |= {"seq": str(self.tally["absurd message"]), "time": '"0001-01-01T00:00:00.000Z"'}
+        fields[self._random.choice(MESSAGE_KEYS.split())] = self._random.choice(VALUES)
+        text = ",".join(f'"{key}":{value}' for key, value in fields.items())
+        with suppress(OSError, RuntimeError), closing(self._client("other", "cogrig-say/v1/other")) as client:
+            client.publish(f"cogrig/v1/other/{self._random.choice(('alert', 'status'))}", f"{{{text}}}")
+
+    def fault_emptied_database(self):
+        """The link is cut for the backup, since what a host confirms after one is not in it."""
+        self.wifi.state = "down"
+        self._pause(1)
+        self._command("backup", "-o", "host.backup")
+        self.host.end()
+        self.home.close()
+        for path in (self._folder / "host").glob("host.sqlite*"):
+            path.write_bytes(b"")
+        assert "restore" in self._command("runs", code=2)
+        self._command("restore", "host.backup")
+        self.home = HostFolder(self._folder / "host")
+        self.host.start()
+        self.wifi.state = "up"
+
+    def fault_cloned_card(self):
+        eventually(lambda: all(commands.result(self.home, each).state != "queued" for each, _ in self.pushed))
+        self.node.end()
+        self._note_committed()
+        clone = self._folder / "clone"
+        shutil.rmtree(clone, ignore_errors=True)
+        shutil.copytree(self._folder / "node", clone / "node")
+        self.node.start()
+        with closing(Process(clone, "cogrig", *self._run, clone / "node")) as twin:
+            eventually(lambda: len(self._new_runs()) > 1)
+            assert twin.end(signal.SIGTERM) == 0
+        with closing(sqlite3.connect(clone / "node/outbox.sqlite")) as outbox:
+            self._clones |= {run for (run,) in outbox.execute("SELECT id FROM runs")} - self.counts.keys()
+
     def strike(self, events):
         order = []
         while len(order) < events:
@@ -189,6 +248,15 @@ class Trial:
             fault()
             self.tally[fault.__name__.removeprefix("fault_").replace("_", " ")] += 1
             self._pause(1.5)
+
+    def _absent(self):
+        """By run, how many committed messages the host lacks."""
+        query = "SELECT count(*) FROM runs r JOIN messages m ON m.run = id WHERE r.run = :run AND seq < :n"
+        return {run: n - sql(self.home, query, run=run, n=n)[0][0] for run, n in self.counts.items()}
+
+    def _unaccounted(self):
+        shown = {run.run: run.lost for run in overview.runs(self.home, "rig")}
+        return {run: n for run, n in self._absent().items() if n > shown.get(run, 0)}
 
     def finish(self):
         for each in (self.node, self.host):
@@ -202,31 +270,30 @@ class Trial:
         )
         self.working = fresh[-1]["state"] in calibration.manifest.labels
         eventually(lambda: len({path.name[:8] for path in (self._folder / "node/raw").iterdir()}) <= 1)
-        query = (
-            "SELECT count(*) FROM runs JOIN messages ON messages.run = id WHERE runs.run = :run AND seq < :n"
-        )
-        eventually(
-            lambda: all(sql(self.home, query, run=run, n=n) == [(n,)] for run, n in self.counts.items())
-        )
+        with suppress(AssertionError):
+            eventually(lambda: not self._unaccounted())
         assert (self.node.end(signal.SIGTERM), self.host.end(signal.SIGTERM)) == (0, 0)
 
     def check(self):
-        stored = [json.loads(row[0]) for row in sql(self.home, "SELECT payload FROM messages")]
+        query = "SELECT payload FROM messages JOIN runs ON messages.run = id WHERE node = 'rig'"
+        stored = [json.loads(row[0]) for row in sql(self.home, query)]
         by_key = {(m["run"], m["seq"]): m for m in stored}
         assert len(by_key) == len(stored), "a message is there twice"
-        assert all((run, seq) in by_key for run, count in self.counts.items() for seq in range(count))
-        assert all(fields.items() <= by_key[key].items() for key, fields in self.payloads.items())
-        assert all(
-            (m["run"], m["seq"]) in by_key for m in self.watcher.messages("alert") if m["kind"] == "overload"
-        )
+        assert not (unaccounted := self._unaccounted()), unaccounted
+        assert all(self.payloads[key].items() <= by_key[key].items() for key in self.payloads.keys() & by_key)
+        absent = self._absent()
+        assert self.tally["damaged outbox"] or not any(absent.values())
+        heard = [m for m in self.watcher.messages("alert") if m["kind"] == "overload"]
+        assert all((m["run"], m["seq"]) in by_key for m in heard if absent.get(m["run"]) == 0)
+        for command in (("nodes",), ("runs",), ("export", "--node", "rig", "-o", "exported")):
+            self._command(*command)
         assert self.working, "the node does not run the last calibration that was pushed"
         assert {commands.result(self.home, command).state for command, _ in self.pushed} == {"done"}
         pushes = Counter(m["id"] for m in stored if m["type"] == "calibration")
         assert max(pushes.values(), default=1) == 1, "a push was obeyed twice, or fell back"
-        runs = overview.runs(self.home)
-        assert [run.run for run in runs if run.run in self.counts] == list(self.counts), (
-            "runs are out of order"
-        )
+        runs = overview.runs(self.home, "rig")
+        listed = [run.run for run in runs if run.run in self.counts]
+        assert listed == [run for run in self.counts if run in listed], "runs are out of order"
         samples = 0
         for run in (run for run in runs if run.raw):
             recording = open_recording(run.raw)
@@ -240,25 +307,25 @@ class Trial:
         for process in (self.node, self.host):
             assert "Traceback" not in process.said() and "Please report" not in process.said()  # noqa: PT018
         facts = {"runs": len(runs), "committed messages": sum(self.counts.values()), "EEG samples": samples}
-        return dict(self.tally) | facts
+        return dict(self.tally) | facts | {"lost to damage, and shown": sum(absent.values())}
 
 
-def fault_run(folder, mosquitto_program, events, seed):
+def fault_run(folder, broker, events, seed):
     with ExitStack() as stack:
-        trial = Trial(stack, folder, mosquitto_program, seed)
+        trial = Trial(stack, folder, broker, seed)
         trial.strike(events)
         trial.finish()
         return trial.check()
 
 
-def main(events=200, seed=1):
+def main(events=200, seed=1, broker="mosquitto"):
     began, folder = time.monotonic(), Path(tempfile.mkdtemp(prefix="cogrig-faults-"))
     print(f"{events} events with seed {seed}. If they fail, the logs stay in {folder}.", flush=True)
-    for name, count in fault_run(folder, None, events, seed).items():
+    for name, count in fault_run(folder, broker, int(events), int(seed)).items():
         print(f"{count:>9}  {name}")
     shutil.rmtree(folder)
-    print(f"The host has every committed message once. The last push runs. {time.monotonic() - began:.0f} s.")
+    print(f"Every committed message is stored once, or shown as lost. {time.monotonic() - began:.0f} s.")
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])
