@@ -57,7 +57,7 @@ class Trial:
         eventually(lambda: listening(self._port))
         self.watcher = stack.enter_context(closing(self._client("dash", "cogrig/v1/rig/+")))
         self.counts, self.payloads, self.pushed = {}, {}, []
-        self.tally, self._clones = Counter(), set()
+        self.tally, self._earlier, self._damaged = Counter(), set(), False
         self.faults = [getattr(self, name) for name in dir(self) if name.startswith("fault_")]
         self._await_node()
 
@@ -86,8 +86,12 @@ class Trial:
         with tempfile.TemporaryDirectory() as copy:
             for path in (self._folder / "node").glob("outbox.sqlite*"):
                 shutil.copy(path, copy)
-            with closing(sqlite3.connect(f"{copy}/outbox.sqlite")) as outbox:
-                assert outbox.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+            # The node finds a bad page only when it needs it, so one may still be there.
+            with (
+                closing(sqlite3.connect(f"{copy}/outbox.sqlite")) as outbox,
+                suppress(*[sqlite3.DatabaseError] * self._damaged),
+            ):
+                assert self._damaged or outbox.execute("PRAGMA integrity_check").fetchone() == ("ok",)
                 self.counts |= dict(outbox.execute("SELECT id, count FROM runs"))
                 rows = outbox.execute("SELECT id, seq, payload FROM messages JOIN runs ON run = number")
                 self.payloads |= {(run, seq): json.loads(payload) for run, seq, payload in rows}
@@ -170,7 +174,7 @@ class Trial:
     def _new_runs(self):
         """Those that the host has heard of since the node was last killed."""
         heard = sql(self.home, "SELECT run FROM runs WHERE node = 'rig' AND count > 0")
-        return {run for (run,) in heard} - self.counts.keys() - self._clones
+        return {run for (run,) in heard} - self.counts.keys() - self._earlier
 
     def fault_stalled_handshake(self):
         self._settle()
@@ -194,11 +198,11 @@ class Trial:
         self._note_committed()
         path = self._folder / "node/outbox.sqlite"
         # Otherwise the log would still hold a good copy of most pages.
-        with closing(sqlite3.connect(path)) as outbox:
+        with closing(sqlite3.connect(path)) as outbox, suppress(sqlite3.DatabaseError):
             outbox.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         content = self._random.choice((bytes(PAGE), self._random.randbytes(PAGE)))
         damage_page(path, int(self._random.random() * path.stat().st_size / PAGE), content)
-        self.wifi.state = "up"
+        self.wifi.state, self._damaged = "up", True
         self.node.start()
         eventually(self._new_runs)
 
@@ -237,8 +241,7 @@ class Trial:
         with closing(Process(clone, "cogrig", *self._run, clone / "node")) as twin:
             eventually(lambda: len(self._new_runs()) > 1)
             assert twin.end(signal.SIGTERM) == 0
-        with closing(sqlite3.connect(clone / "node/outbox.sqlite")) as outbox:
-            self._clones |= {run for (run,) in outbox.execute("SELECT id FROM runs")} - self.counts.keys()
+        self._earlier |= self._new_runs()
 
     def strike(self, events):
         order = []
@@ -282,7 +285,7 @@ class Trial:
         assert not (unaccounted := self._unaccounted()), unaccounted
         assert all(self.payloads[key].items() <= by_key[key].items() for key in self.payloads.keys() & by_key)
         absent = self._absent()
-        assert self.tally["damaged outbox"] or not any(absent.values())
+        assert self._damaged or not any(absent.values())
         heard = [m for m in self.watcher.messages("alert") if m["kind"] == "overload"]
         assert all((m["run"], m["seq"]) in by_key for m in heard if absent.get(m["run"]) == 0)
         for command in (("nodes",), ("runs",), ("export", "--node", "rig", "-o", "exported")):
