@@ -21,6 +21,7 @@ from cogrig.sync.status import Status
 from cogrig.sync.topics import check_node_id, from_host
 from cogrig_host.fleet import card_copies, commands, intake
 from cogrig_host.fleet import forget as forgetting
+from cogrig_host.fleet.bulk_mqtt import BulkConnection
 from cogrig_host.fleet.health import StorageWatch
 from cogrig_host.fleet.raw_transfer import take_piece
 from cogrig_host.fleet.shards import SHARDS, Subscriptions, shard_of, shards_of
@@ -100,25 +101,25 @@ class Collector:
     def serve(self, connection: Connection, ended: threading.Event) -> None:
         try:
             self._renew_membership()
-            self._collect(connection, Subscriptions(connection, self._shards, self._peers), ended)
+            bulk = BulkConnection(connection.client.socket())
+            self._collect(bulk, Subscriptions(bulk, self._shards, self._peers), ended)
         finally:
             # The others take over the rigs of a collector that has lost the broker.
             self.subscribed = False
             self._membership.leave()
 
-    def _collect(self, connection: Connection, own: Subscriptions, ended: threading.Event) -> None:
-        self.subscribed, due, members_due = True, 0.0, time.monotonic() + _MEMBERS_S
+    def _collect(self, connection: BulkConnection, own: Subscriptions, ended: threading.Event) -> None:
+        due, members_due = 0.0, time.monotonic() + _MEMBERS_S
         while not ended.is_set():
             self.turned = time.monotonic()
-            connection.exchange(max(due - self.turned, 0.0))
-            connection.acknowledged()
-            for message in (received := connection.received()):
-                self._sort(own, message.topic, bytes(message.payload), message.retain)
+            for message in (received := connection.exchange(max(due - self.turned, 0.0))):
+                self._sort(own, *message)
+            self.subscribed = self.subscribed or not connection.unacknowledged
             if self._is_urgent or time.monotonic() >= due:
                 due = time.monotonic() + _COMMIT_S
                 for node, content in self._commit():
-                    connection.client.publish(from_host(node), signing.sign(self._key, content))
-            elif len(received) < 200 and self.turned - self._hurried > _COMMIT_S:
+                    connection.publish(from_host(node), signing.sign(self._key, content))
+            elif len(received) < 1000 and self.turned - self._hurried > _COMMIT_S:
                 time.sleep(_GATHER_S)
             if self.turned >= members_due:
                 members_due = self.turned + _MEMBERS_S

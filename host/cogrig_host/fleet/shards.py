@@ -10,8 +10,8 @@ import zlib
 from collections.abc import Iterable
 from hashlib import blake2b
 
-from cogrig.sync.link import Connection
 from cogrig.sync.topics import to_host, topic
+from cogrig_host.fleet.bulk_mqtt import BulkConnection
 
 SHARDS = 256
 _FILTERS_AT_ONCE = 100
@@ -34,12 +34,10 @@ def shards_of(member: int, members: Iterable[int]) -> set[int]:
 class Subscriptions:
     """At QoS 0, which spares the broker its queues. What it drops shows as a hole, and is asked for again."""
 
-    def __init__(self, connection: Connection, shards: set[int], nodes: Iterable[str]) -> None:
+    def __init__(self, connection: BulkConnection, shards: set[int], nodes: Iterable[str]) -> None:
         self._connection, self._shards, self._nodes = connection, shards, set(nodes)
-        self._filters = self._wanted()
-        first = self._filters if len(shards) == SHARDS else {topic("+", "status")}
-        connection.subscribe(*first)
-        self._send(self._filters - first, set())
+        self._filters: set[str] = set()
+        self.assign(shards)
 
     def _wanted(self) -> set[str]:
         if len(self._shards) == SHARDS:
@@ -49,12 +47,11 @@ class Subscriptions:
         return {topic("+", "status"), *(topic(node, "+") for node in own), *map(to_host, own)}
 
     def _send(self, new: set[str], old: set[str]) -> None:
-        client, added, removed = self._connection.client, sorted(new), sorted(old)
+        added = sorted(new)
         for start in range(0, len(added), _FILTERS_AT_ONCE):
-            client.subscribe([(each, 0) for each in added[start : start + _FILTERS_AT_ONCE]])
-        for each in removed:
-            client.unsubscribe(each)
-        self._connection.granted.clear()
+            self._connection.subscribe(added[start : start + _FILTERS_AT_ONCE])
+        for each in old:
+            self._connection.unsubscribe(each)
 
     def assign(self, shards: set[int]) -> None:
         """A new subscription brings the rig's retained status, such as a last will that nobody stored."""

@@ -54,6 +54,9 @@ class Run(Struct, frozen=True):
 
 _RUNS = select(*(runs.c[name] for name in Run.__struct_fields__))
 _FIND = frequent(_RUNS.where(runs.c.node == bindparam("node"), runs.c.run == bindparam("run")))
+_OF_OUTBOX = runs.c.store == bindparam("outbox")
+_NUMBERED = frequent(_RUNS.where(_OF_OUTBOX, runs.c.number == bindparam("place")))
+_NODES_OF_OUTBOX = frequent(select(runs.c.node).where(_OF_OUTBOX).distinct().order_by(runs.c.node))
 _EARLIEST, _LATEST, _LONGEST_S = -1e9, 1e10, 4e8
 
 
@@ -133,12 +136,11 @@ class Runs:
         return self._read(_RUNS.where(runs.c.run == run))
 
     def numbered(self, outbox: str, number: int) -> list[Run]:
-        return self._read(_RUNS.where(runs.c.store == outbox, runs.c.number == number))
+        return self._read(_NUMBERED, outbox=outbox, place=number)
 
     def nodes_of_outbox(self, outbox: str) -> list[str]:
         self._flush()
-        query = select(runs.c.node).where(runs.c.store == outbox).distinct()
-        return self._database.column(query.order_by(runs.c.node))
+        return self._database.column(_NODES_OF_OUTBOX, outbox=outbox)
 
     def damaged(self) -> list[Run]:
         """Those with `lost` messages."""

@@ -100,7 +100,17 @@ def test_a_database_that_cannot_grow_is_a_full_disk(host, stack, mosquitto, answ
 @pytest.mark.skipif(sys.platform != "linux", reason="It limits another process's files.")
 def test_writes_that_the_system_refuses_lose_nothing(stack, mosquitto, answers, tmp_path):
     port, rig = free_port(), ScriptedRig(answers)
-    command = [sys.executable, "-m", "cogrig_host", "serve", "--broker", mosquitto.url, "--port", str(port)]
+    command = [
+        sys.executable,
+        "-B",
+        "-m",
+        "cogrig_host",
+        "serve",
+        "--broker",
+        mosquitto.url,
+        "--port",
+        str(port),
+    ]
     serve = stack.enter_context(
         subprocess.Popen([*command, "--data-dir", tmp_path / "host"], stdout=subprocess.PIPE)
     )
