@@ -10,7 +10,7 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -155,7 +155,9 @@ class _Warnings(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         line = printable(record.getMessage())
         if line != self._last:
-            print(line, file=sys.stderr)
+            # A log on a full disk must not end the thread that reports the full disk.
+            with suppress(OSError):
+                print(line, file=sys.stderr)
         self._last = line
 
 
