@@ -11,6 +11,7 @@ import os
 import resource
 import selectors
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+import psycopg
 
 from cogrig.recordings import open_recording
 from cogrig.recordings.formats.cograw import encode_samples
@@ -172,11 +174,8 @@ def measure_cpu(options, readings, postgresql, size):
         broker = stack.enter_context(closing(Mosquitto("mosquitto", folder / "mosquitto.conf")))
         broker.start("allow_anonymous true\nset_tcp_nodelay true")
         command = [*options.host.split(), "serve", "--broker", broker.url, "--port", "0"]
-        command += [
-            "--data-dir",
-            folder / "host",
-            *(["--database", postgresql.new_database()] if postgresql else []),
-        ]
+        url = postgresql and postgresql.new_database()
+        command += ["--data-dir", folder / "host", *(["--database", url] if url else [])]
         hosts = []
         for _ in range(options.collectors if postgresql else 1):
             hosts.append(stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE)))
@@ -187,30 +186,35 @@ def measure_cpu(options, readings, postgresql, size):
             stack.callback(rig.socket.close)
         pids = {"collector": [each.pid for each in hosts], "Mosquitto": [broker.pid]}
         pids |= {"PostgreSQL": [postgresql.pid]} if postgresql else {}
-        marks = []
+        marks, waits = [], []
+        database = (
+            psycopg.connect(url, autocommit=True) if url else sqlite3.connect(folder / "host/host.sqlite")
+        )
+        stack.callback(database.close)
 
         def mark(second):
             if second in (WARM_UP_S, WARM_UP_S + options.seconds):
-                used = {name: sum(map(cpu_seconds, each)) for name, each in pids.items()}
-                made, held = sum(rig.run.count for rig in rigs), sum(rig.run.sent.count for rig in rigs)
-                marks.append(
-                    (used, made, made - held, time.monotonic(), [w for rig in rigs for w in rig.waits])
-                )
+                ((stored,),) = database.execute("SELECT coalesce(sum(count), 0) FROM runs")
+                now = {name: sum(map(cpu_seconds, each)) for name, each in pids.items()}
+                now |= {"made": sum(rig.run.count for rig in rigs), "stored": int(stored)}
+                marks.append(now | {"time": time.monotonic()})
+                waits[:] = [wait for rig in rigs for wait in rig.waits]
                 for rig in rigs:
                     rig.waits = []
 
         play(rigs, WARM_UP_S + options.seconds + 1, mark)
-    (before, made_0, confirmed_0, began, _), (after, made, confirmed, ended, waits) = marks
+    used = {name: marks[1][name] - marks[0][name] for name in marks[0]}
+    # By what was stored, so that a host that the machine holds back does not look cheap.
+    each = {name: used[name] / max(used["stored"], 1) for name in pids}
     costs = ", ".join(
-        f"{name} {1e3 * (after[name] - before[name]) / options.seconds / size:.3f}" for name in pids
+        f"{name} {1e6 * s:.0f} us ({1e3 * s * readings.rate:.2f} ms)" for name, s in each.items()
     )
-    each = 1e6 * (after["collector"] - before["collector"]) / (made - made_0)
     print(
-        f"{'PostgreSQL' if postgresql else 'SQLite'}, {size} rigs: ms of CPU per rig and second: {costs}. "
-        f"Collector {each:.0f} us per message. {(made - made_0) / (ended - began):.0f} messages/s made, "
-        f"{(confirmed - confirmed_0) / (ended - began):.0f} confirmed, {sum(rig.resent for rig in rigs)} "
-        f"sent again. Answers take {np.median(waits):.2f} s, and 99 % under {np.quantile(waits, 0.99):.2f} s. "
-        f"Load average {os.getloadavg()[0]:.1f}.",
+        f"{'PostgreSQL' if url else 'SQLite'}, {size} rigs. CPU per message (per rig and second): {costs}. "
+        f"{used['made'] / used['time']:.0f} messages/s made, {used['stored'] / used['time']:.0f} stored, "
+        f"{sum(rig.resent for rig in rigs)} sent again. Answers take {np.median(waits or [np.nan]):.2f} s. "
+        f"The collector had {used['collector'] / used['time']:.0%} of a core, "
+        f"at a load average of {os.getloadavg()[0]:.1f}.",
         flush=True,
     )
 

@@ -34,7 +34,7 @@ from cogrig_host.store.safe_json import read_object
 log = logging.getLogger(__name__)
 
 _COMMIT_S = 0.2
-_GATHER_S = 0.02
+_GATHER_S = 0.05
 """Waking for each message would cost more than storing it."""
 _MEMBERS_S = 1.0
 _RECENT_S = 10.0
@@ -120,7 +120,7 @@ class Collector:
                 for node, content in self._commit():
                     connection.publish(from_host(node), signing.sign(self._key, content))
             elif len(received) < 1000 and self.turned - self._hurried > _COMMIT_S:
-                time.sleep(_GATHER_S)
+                time.sleep(min(max(due - time.monotonic(), 0.0), _GATHER_S))
             if self.turned >= members_due:
                 members_due = self.turned + _MEMBERS_S
                 if self._renew_membership():

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -99,7 +100,8 @@ def test_a_database_that_cannot_grow_is_a_full_disk(host, stack, mosquitto, answ
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="It limits another process's files.")
 def test_writes_that_the_system_refuses_lose_nothing(stack, mosquitto, answers, tmp_path):
-    port, rig = free_port(), ScriptedRig(answers)
+    """Not even the log can be written."""
+    port, rig, full = free_port(), ScriptedRig(answers), stack.enter_context(Path("/dev/full").open("wb"))
     command = [
         sys.executable,
         "-B",
@@ -112,7 +114,7 @@ def test_writes_that_the_system_refuses_lose_nothing(stack, mosquitto, answers, 
         str(port),
     ]
     serve = stack.enter_context(
-        subprocess.Popen([*command, "--data-dir", tmp_path / "host"], stdout=subprocess.PIPE)
+        subprocess.Popen([*command, "--data-dir", tmp_path / "host"], stdout=subprocess.PIPE, stderr=full)
     )
     stack.callback(serve.terminate)
     serve.stdout.readline()
