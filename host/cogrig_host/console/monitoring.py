@@ -29,7 +29,7 @@ PROBLEMS = (
 )
 COUNTERS = {
     "messages": "Messages that this collector has committed, with those that it already had.",
-    "offers": "Offers that it has answered.",
+    "offers": "Offers that it has taken.",
     "rejected": "Messages, statuses and offers that it has left out as malformed.",
     "commits": "Its transactions.",
     "commit_seconds": "The time that they took.",

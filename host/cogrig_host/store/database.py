@@ -279,7 +279,7 @@ class Database:
                 yield self._connection
             except DBAPIError as error:
                 # Closing undoes the transaction, whatever state the failure has left it in.
-                self.close()
+                self._disconnect()
                 raise self._failure(error.orig) from None
 
     def _execute(self, statement: Executable | str, values: Any = None) -> Sequence[Any] | int:
@@ -289,7 +289,7 @@ class Database:
                 try:
                     return _execute_on_driver(self._driver, statement, values)
                 except sqlite3.Error as error:
-                    self.close()
+                    self._disconnect()
                     raise self._failure(error) from None
             # A server that was restarted shows only when the old connection is next used.
             retry = self.dialect != "sqlite" and self._connection is not None and not self._is_writing
@@ -411,6 +411,11 @@ class Database:
             self.rows(text("PRAGMA wal_checkpoint(TRUNCATE)"))
 
     def close(self) -> None:
+        """If it is used again, it opens whatever file is there then."""
+        self._disconnect()
+        self._inode = None
+
+    def _disconnect(self) -> None:
         with self._lock:
             connection, self._connection = self._connection, None
             if connection is not None:
