@@ -1,7 +1,7 @@
 """What a fleet costs its host: `python -m tests.benchmarks.fleet cpu|size RECORDING`.
 
 Each simulated rig has its own connection to a real Mosquitto. It publishes that recording's readings in real
-time, a status every 10 s and an offer every 3 s, and sends again what the host asks for. It has no raw signal.
+time, a status every 10 s and an offer every 3 s, and sends again what the host asks for, but no signal.
 """
 
 import argparse
@@ -38,7 +38,7 @@ from tests.mqtt import Mosquitto
 from tests.postgresql import Postgresql, initdb
 
 ANSWER = msgspec.json.Decoder(Answer)
-WARM_UP_S = 7
+WARM_UP_S = 3
 
 
 class Readings:
@@ -149,6 +149,15 @@ def cpu_seconds(pid):
     return sum(map(int, fields[11:15])) / os.sysconf("SC_CLK_TCK") + sum(map(cpu_seconds, children))
 
 
+def introduce(rigs):
+    """A run's first offer costs more than the later ones, so it comes before the measurement."""
+    for rig in rigs:
+        rig.offer()
+    for rig in rigs:
+        while not rig.waits:
+            rig.read()
+
+
 def play(rigs, seconds, at_second):
     """The rigs' seconds are spread evenly over each real one."""
     selector, began = selectors.DefaultSelector(), time.monotonic()
@@ -184,6 +193,7 @@ def measure_cpu(options, readings, postgresql, size):
         rigs = [Rig(number, broker.port, readings, None) for number in range(size)]
         for rig in rigs:
             stack.callback(rig.socket.close)
+        introduce(rigs)
         pids = {"collector": [each.pid for each in hosts], "Mosquitto": [broker.pid]}
         pids |= {"PostgreSQL": [postgresql.pid]} if postgresql else {}
         marks, waits = [], []
@@ -252,8 +262,8 @@ def measure_signal(path):
     samples = np.hstack([chunk.samples for chunk in chunks]).astype("<f4")
     planes = np.diff(samples.view("<i4")).view(np.uint8).reshape(-1, 4).T.tobytes()
     print(
-        f"Signal: {len(raw) * 1440 / 1e6:.0f} MB a day. zlib leaves {len(zlib.compress(raw)) / len(raw):.0%}, "
-        f"and {len(zlib.compress(planes)) / len(raw):.0%} after differences and a split into byte planes."
+        f"Signal: {len(raw) * 1440 / 1e6:.0f} MB/day. zlib leaves {len(zlib.compress(raw)) / len(raw):.0%}, "
+        f"and {len(zlib.compress(planes)) / len(raw):.0%} of differences in byte planes."
     )
 
 

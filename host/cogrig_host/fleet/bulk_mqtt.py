@@ -15,7 +15,8 @@ from typing import Any
 _PUBLISH, _SUBSCRIBE, _SUBACK, _UNSUBSCRIBE, _PING = 0x30, 0x82, 0x90, 0xA2, 0xC0
 _REFUSED = 0x80
 _PING_S, _SILENT_S = 3.0, 15.0
-_BLOCK, _MOST_BYTES = 2**18, 2**22
+_BLOCK, _MOST_BYTES = 2**18, 2**19
+"""A collector that is behind must still commit, answer and ping every few seconds."""
 _NOT_READY = BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError
 
 Received = tuple[str, bytes, bool]

@@ -61,6 +61,7 @@ def add_messages(store: Store, messages: Iterable[Message]) -> None:
     for message in messages:
         by_run.setdefault((message.head.node, message.head.run), []).append(message)
     new: list[NewMessage] = []
+    store.runs.ensure_each(by_run)
     for (node, name), batch in by_run.items():
         run, last = store.runs.ensure(node, name), max([m.head for m in batch], key=_SEQ)
         first = max(run.erased, run.expired)

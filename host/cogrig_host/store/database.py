@@ -209,7 +209,7 @@ class Database:
             with self.writing(), self._connected() as connection:
                 if (found := self._version()) < schema.VERSION:
                     upgrade(connection, found)
-        self._inode = self.file and self.file.stat().st_ino
+        self._inode = self.file.stat().st_ino if self.file else None
 
     def check(self) -> None:
         """Reads all of a SQLite file, and raises DatabaseDamaged unless it is sound."""
@@ -383,7 +383,7 @@ class Database:
             return
         with self.writing(), self._connected() as connection:
             if self.file:
-                connection.exec_driver_sql(_sqlite_insert(table, names), rows)  # type: ignore[arg-type]
+                connection.exec_driver_sql(_sqlite_insert(table, names), rows)
             else:
                 given = [dict(zip(names, row, strict=True)) for row in rows]
                 connection.execute(batches.insert(table, names), {"rows": _as_json(given)})

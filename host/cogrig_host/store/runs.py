@@ -66,7 +66,7 @@ def _spans(text: str) -> list[Span]:
 
 def _run(row: Any) -> Run:
     """A start or a length that no rig can have had counts as unknown."""
-    fields = (*row[:-2], _spans(row[-2]), _spans(row[-1]))
+    fields: list[Any] = [*row[:-2], _spans(row[-2]), _spans(row[-1])]
     run = Run(*fields)
     if run.started is not None and not _EARLIEST < run.started < _LATEST:
         run = replace(run, started=None)
@@ -82,13 +82,25 @@ class Runs:
     @contextmanager
     def batch(self, names: Iterable[tuple[str, str]]) -> Iterator[None]:
         """Inside a transaction, reads those runs of those nodes at once, and writes their changes at once."""
-        found = self._database.rows_each(_FIND, [{"node": node, "run": run} for node, run in names])
-        self._loaded = {(run.node, run.run): run for rows in found for run in map(_run, rows)}
+        self._loaded = self._load(names)
         try:
             yield
             self._flush()
         finally:
             self._loaded, self._changes = None, {}
+
+    def ensure_each(self, names: Iterable[tuple[str, str]]) -> None:
+        """Inside `batch`, adds at once those that it did not find."""
+        if self._loaded is not None and (new := [name for name in names if name not in self._loaded]):
+            self._database.insert_each(nodes, ("node",), [(node,) for node, _ in new])
+            self._database.insert_each(
+                runs, ("node", "run", "received"), [(*name, time.time()) for name in new]
+            )
+            self._loaded |= self._load(new)
+
+    def _load(self, names: Iterable[tuple[str, str]]) -> dict[tuple[str, str | None], Run]:
+        found = self._database.rows_each(_FIND, [{"node": node, "run": run} for node, run in names])
+        return {(run.node, run.run): run for rows in found for run in map(_run, rows)}
 
     def _flush(self) -> None:
         changes, self._changes = self._changes, {}

@@ -101,7 +101,7 @@ def test_a_database_that_cannot_grow_is_a_full_disk(host, stack, mosquitto, answ
 @pytest.mark.skipif(sys.platform != "linux", reason="It limits another process's files.")
 def test_writes_that_the_system_refuses_lose_nothing(stack, mosquitto, answers, tmp_path):
     """Not even the log can be written."""
-    port, rig, full = free_port(), ScriptedRig(answers), stack.enter_context(Path("/dev/full").open("wb"))
+    port, rig, full = free_port(), ScriptedRig(answers), stack.enter_context(Path("/dev/full").open("wb"))  # noqa: SIM115
     command = [
         sys.executable,
         "-B",

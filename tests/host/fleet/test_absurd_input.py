@@ -86,7 +86,8 @@ def store_as_released(host, seed, rigs):
             }
             sql(
                 host,
-                "INSERT INTO message_rows (run, seq, type, t, uptime, payload) VALUES (:run, :seq, :kind, :t, :up, :text)",
+                "INSERT INTO message_rows (run, seq, type, t, uptime, payload) "
+                "VALUES (:run, :seq, :kind, :t, :up, :text)",
                 **values | {"run": run.id, "seq": seq, "kind": kind, "text": text.replace("NaN", "0")},
             )
 
