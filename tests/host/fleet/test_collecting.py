@@ -96,7 +96,7 @@ def test_a_node_without_a_host_key_is_collected_but_gives_no_signal(fleet):
 
 
 def test_a_host_that_cannot_commit_confirms_nothing(fleet, caplog):
-    sql(fleet.home, "CREATE TRIGGER full BEFORE INSERT ON messages BEGIN SELECT raise(FAIL, 'full'); END")
+    sql(fleet.home, "CREATE TRIGGER full BEFORE INSERT ON message_rows BEGIN SELECT raise(FAIL, 'full'); END")
     node = fleet.serve().start(speed=3)
     eventually(lambda: "The nodes keep their data" in caplog.text and node.said("beat"))
     node.stop()
