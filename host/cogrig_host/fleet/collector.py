@@ -36,6 +36,8 @@ log = logging.getLogger(__name__)
 _COMMIT_S = 0.2
 _GATHER_S = 0.05
 """Waking for each message would cost more than storing it."""
+_MOST_NEW = 50
+"""In one commit. A node's first offer takes several queries, and a whole fleet may connect at once."""
 _MEMBERS_S = 1.0
 _RECENT_S = 10.0
 _RESEND_S = 5.0
@@ -189,10 +191,12 @@ class Collector:
         if self.storage.is_full:
             # Statuses and commands take next to no room, and the operator needs them.
             batch = {node: _Received(status=each.status) for node, each in batch.items()}
+        for node in [n for n, each in batch.items() if each.offers and n not in self._caught_up][_MOST_NEW:]:
+            self._batch[node], self._is_urgent = batch.pop(node), True
         began = time.monotonic()
         try:
             for node in self._store.commands.waiting_nodes() & self._peers.keys():
-                if began - self._peers[node].heard <= _RECENT_S:
+                if began - self._peers[node].heard <= _RECENT_S and node not in self._batch:
                     batch.setdefault(node, _Received())
             replies = self._store_isolating(batch) if batch else []
             if self._has_erased:

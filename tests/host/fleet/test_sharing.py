@@ -11,7 +11,7 @@ import pytest
 from cogrig.core.errors import CogrigError
 from cogrig.sync.protocol import Finish
 from cogrig_host.broker.access import Access, last_access
-from cogrig_host.fleet import commands, overview
+from cogrig_host.fleet import collector, commands, overview
 from cogrig_host.fleet.server import serving
 from cogrig_host.fleet.shards import SHARDS, shards_of
 from cogrig_host.store.folder import HostFolder
@@ -46,6 +46,18 @@ def test_collectors_write_side_by_side_but_never_beside_a_command(shared):
             eventually(
                 lambda n=waiting: sql(shared, "SELECT count(*) FROM pg_locks WHERE NOT granted") == [(n,)]
             )
+
+
+def test_a_crowd_of_new_rigs_is_answered_over_several_commits(shared, stack, mosquitto, answers, monkeypatch):
+    monkeypatch.setattr(collector, "_MOST_NEW", 2)
+    server = stack.enter_context(serving(shared, Access(mosquitto.url)))
+    eventually(lambda: server.is_collecting)
+    rigs = [ScriptedRig(answers, f"rig-{number}") for number in range(12)]
+    with shared.store.transaction():
+        for rig in rigs:
+            rig.offer(2)
+    eventually(lambda: all(rig.confirmed() == 2 for rig in rigs))
+    assert server.health().numbers["commits"] >= 6
 
 
 def test_a_second_serve_on_sqlite_is_refused(stack, mosquitto, tmp_path):
