@@ -7,6 +7,7 @@ import pytest
 
 from cogrig.core.errors import CogrigError
 from cogrig_host.fleet.enroll import enroll_node
+from cogrig_host.store import schema
 from cogrig_host.store.folder import HostFolder
 from tests.fleet import sql
 from tests.host.serving import ScriptedRig, Served
@@ -65,7 +66,7 @@ def test_an_empty_postgresql_does_not_stand_in_for_a_lost_file(database, postgre
 
 def test_emptied_tables_are_refused(host):
     enroll_node(host, "rig", "mqtt://127.0.0.1")
-    for table in ("settings", "accounts", "nodes"):
+    for table in schema.metadata.tables:
         sql(host, f"DELETE FROM {table}")
     with pytest.raises(CogrigError, match=REMEDY):
         HostFolder(host.folder)
