@@ -21,6 +21,7 @@ from cogrig.sync.status import Status
 from cogrig.sync.topics import check_node_id, from_host
 from cogrig_host.fleet import card_copies, commands, intake
 from cogrig_host.fleet import forget as forgetting
+from cogrig_host.fleet.bulk_mqtt import BulkConnection
 from cogrig_host.fleet.health import StorageWatch
 from cogrig_host.fleet.raw_transfer import take_piece
 from cogrig_host.fleet.shards import SHARDS, Subscriptions, shard_of, shards_of
@@ -33,8 +34,10 @@ from cogrig_host.store.safe_json import read_object
 log = logging.getLogger(__name__)
 
 _COMMIT_S = 0.2
-_GATHER_S = 0.02
+_GATHER_S = 0.05
 """Waking for each message would cost more than storing it."""
+_MOST_NEW = 50
+"""In one commit. A node's first offer takes several queries, and a whole fleet may connect at once."""
 _MEMBERS_S = 1.0
 _RECENT_S = 10.0
 _RESEND_S = 5.0
@@ -100,26 +103,26 @@ class Collector:
     def serve(self, connection: Connection, ended: threading.Event) -> None:
         try:
             self._renew_membership()
-            self._collect(connection, Subscriptions(connection, self._shards, self._peers), ended)
+            bulk = BulkConnection(connection.client.socket())
+            self._collect(bulk, Subscriptions(bulk, self._shards, self._peers), ended)
         finally:
             # The others take over the rigs of a collector that has lost the broker.
             self.subscribed = False
             self._membership.leave()
 
-    def _collect(self, connection: Connection, own: Subscriptions, ended: threading.Event) -> None:
-        self.subscribed, due, members_due = True, 0.0, time.monotonic() + _MEMBERS_S
+    def _collect(self, connection: BulkConnection, own: Subscriptions, ended: threading.Event) -> None:
+        due, members_due = 0.0, time.monotonic() + _MEMBERS_S
         while not ended.is_set():
             self.turned = time.monotonic()
-            connection.exchange(max(due - self.turned, 0.0))
-            connection.acknowledged()
-            for message in (received := connection.received()):
-                self._sort(own, message.topic, bytes(message.payload), message.retain)
+            for message in (received := connection.exchange(max(due - self.turned, 0.0))):
+                self._sort(own, *message)
+            self.subscribed = self.subscribed or not connection.unacknowledged
             if self._is_urgent or time.monotonic() >= due:
                 due = time.monotonic() + _COMMIT_S
                 for node, content in self._commit():
-                    connection.client.publish(from_host(node), signing.sign(self._key, content))
-            elif len(received) < 200 and self.turned - self._hurried > _COMMIT_S:
-                time.sleep(_GATHER_S)
+                    connection.publish(from_host(node), signing.sign(self._key, content))
+            elif len(received) < 1000 and self.turned - self._hurried > _COMMIT_S:
+                time.sleep(min(max(due - time.monotonic(), 0.0), _GATHER_S))
             if self.turned >= members_due:
                 members_due = self.turned + _MEMBERS_S
                 if self._renew_membership():
@@ -188,10 +191,12 @@ class Collector:
         if self.storage.is_full:
             # Statuses and commands take next to no room, and the operator needs them.
             batch = {node: _Received(status=each.status) for node, each in batch.items()}
+        for node in [n for n, each in batch.items() if each.offers and n not in self._caught_up][_MOST_NEW:]:
+            self._batch[node], self._is_urgent = batch.pop(node), True
         began = time.monotonic()
         try:
             for node in self._store.commands.waiting_nodes() & self._peers.keys():
-                if began - self._peers[node].heard <= _RECENT_S:
+                if began - self._peers[node].heard <= _RECENT_S and node not in self._batch:
                     batch.setdefault(node, _Received())
             replies = self._store_isolating(batch) if batch else []
             if self._has_erased:
