@@ -4,12 +4,14 @@ import { call, sleep } from "./api.js";
 import { setupPage } from "./calibrate/setup.js";
 import { sittingPage } from "./calibrate/sitting.js";
 import { fill, h, notice, redraw } from "./dom.js";
+import { sensorsPage } from "./setup/page.js";
 import { fleetPage } from "./watch/fleet.js";
 import { rigPage } from "./watch/rig.js";
 
 const PAGES = [
   [/^#\/rigs\/([^/]+)\/calibrate\/(\d+)$/, sittingPage],
   [/^#\/rigs\/([^/]+)\/calibrate$/, setupPage],
+  [/^#\/rigs\/([^/]+)\/sensors$/, sensorsPage],
   [/^#\/rigs\/([^/]+)$/, rigPage],
   [/^/, fleetPage],
 ];
@@ -27,6 +29,7 @@ function show() {
     h("a", { href: "#/" }, "Rigs"),
     node && h("a", { href: `#/rigs/${encodeURIComponent(node)}` }, node),
     calibrating && h("a", null, "Calibrate"),
+    page === sensorsPage && h("a", null, "Sensors"),
   );
   document.title = node ? `${node} · cogrig` : "cogrig";
   const main = document.querySelector("main");
