@@ -80,6 +80,8 @@ class RunView:
     raw_bytes: int
     lost: int = 0
     """To a damaged outbox."""
+    pruned_raw_bytes: int = 0
+    """By the host's retention."""
 
 
 def _battery(status: dict[str, Any]) -> int | None:
@@ -202,6 +204,7 @@ def runs(host: HostFolder, node: str | None = None, wearer: str | None = None) -
                     lost=lost,
                     raw=host.raw_file(run.node, run.run) if run.raw_bytes else None,
                     raw_bytes=run.raw_bytes,
+                    pruned_raw_bytes=run.raw_expired,
                 )
             )
         stores.append(_in_order(own))
