@@ -17,7 +17,15 @@ _LARGEST = 1e100
 _SUSPECT = re.compile(r"\d(?:\d{18}|[eE]\+?\d\d+[\s,}\]])|\\u[dD]")
 _STRING_OR_BRACKET = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|[][{}]')
 _SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+class _ShownAlert(msgspec.Struct):
+    kind: str
+    sensor: str | None = None
+
+
 _STATUS_TYPES = {field.name: field.type for field in msgspec.structs.fields(Status)}
+_STATUS_TYPES["alerts"] = list[_ShownAlert]
 
 
 def _is_plain(text: str) -> bool:
