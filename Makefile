@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-full lint bench scorecard faults
+.PHONY: demo test test-full test-guest lint bench scorecard faults
 
 demo: $(VENV)/has-host
 	$(BIN)/cogrig-host demo
@@ -14,6 +14,9 @@ test: $(VENV)/has-test
 
 test-full: test
 	$(PYTEST) -m slow
+
+test-guest: $(VENV)/has-test
+	$(BIN)/python -m tests.guest
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

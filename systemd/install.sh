@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs or upgrades cogrig as a service on Raspberry Pi OS, from this clone. It is safe to run again.
+# Installs or upgrades cogrig as a service on Raspberry Pi OS, from this clone or card. It is safe to run again.
 #
 #   sudo systemd/install.sh node [RIG.toml]
 #   sudo systemd/install.sh host
@@ -52,7 +52,14 @@ fi
 pins=(-c "$here/../constraints.txt")
 # 32-bit ARM needs an older numpy than the pinned one.
 [ "$machine" != armv7l ] || pins=()
-"$root/opt/cogrig/bin/pip" install --quiet --disable-pip-version-check "${pins[@]}" "$here/..$extra"
+pip=("$root/opt/cogrig/bin/pip" install --quiet --disable-pip-version-check)
+source=$here/..
+if [ ! -f "$source/pyproject.toml" ]; then
+  # A provisioned card has a wheel, which pip would skip if its version is the installed one.
+  source=$(echo "$source"/cogrig-*.whl)
+  [ ! -e "$root/opt/cogrig/bin/cogrig" ] || "${pip[@]}" --force-reinstall --no-deps "$source"
+fi
+"${pip[@]}" "${pins[@]}" "$source$extra"
 
 install -d "$root/etc/cogrig" "$root/usr/local/bin"
 install -D -m 644 "$here/$unit.sysusers" "$root/etc/sysusers.d/$unit.conf"

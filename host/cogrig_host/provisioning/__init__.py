@@ -1,0 +1,1 @@
+"""Prepares a Raspberry Pi OS card so that it installs cogrig at its first boot."""
