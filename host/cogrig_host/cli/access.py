@@ -20,7 +20,7 @@ AuthorityFile = Annotated[
 ]
 
 
-def _authority(path: Path | None, broker: str | None) -> str | None:
+def read_authority(path: Path | None, broker: str | None) -> str | None:
     if path and not broker:
         raise CogrigError("--authority is for another broker. Pass --broker too, or leave it out.")
     return read_text(path, 2**20).strip() + "\n" if path else None
@@ -73,7 +73,7 @@ def serve(
         from cogrig_host.console.server import beside_serve
         from cogrig_host.fleet.server import serve
 
-        access = choose_access(broker, _authority(authority, broker), listen, broker_port, secure, embedded)
+        access = choose_access(broker, read_authority(authority, broker), listen, broker_port, secure, embedded)
         if secure is False:
             log.warning("Whoever can reach this broker can read the wearers' data and forge results.")
         with stop_on_signal() as stop:
@@ -121,7 +121,7 @@ def enroll(
             is_local,
         )
 
-        trusted, key = _authority(authority, broker), Ed25519PrivateKey.generate() if may_say else None
+        trusted, key = read_authority(authority, broker), Ed25519PrivateKey.generate() if may_say else None
         text, reached = (
             enroll_integrator(home, name, broker, trusted, key)
             if integrator
