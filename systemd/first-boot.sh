@@ -100,7 +100,7 @@ install_until_done() {
     fi
     # Each write to the boot partition is a risk, so the same cause is noted once.
     [ "$cause" = "$noted" ] ||
-      note "RETRYING: The install needs the internet. Check the Wi-Fi settings that Imager wrote, or plug in a cable." "$log"
+      note "RETRYING: The install failed, as below. It needs the internet, so check the Wi-Fi that Imager set, or plug in a cable." "$log"
     noted=$cause
     sleep $pause
     pause=$((pause < 240 ? 2 * pause : pause))

@@ -8,7 +8,9 @@ _SYSTEM = {
     "kernel_2712.img": "",
     "issue.txt": "Raspberry Pi reference 2025-10-01\n",
 }
-CMDLINE = "console=serial0,115200 console=tty1 root=PARTUUID=4e639091-02 rootfstype=ext4 fsck.repair=yes rootwait"
+CMDLINE = (
+    "console=serial0,115200 console=tty1 root=PARTUUID=4e639091-02 rootfstype=ext4 fsck.repair=yes rootwait"
+)
 CLOUD_INIT = _SYSTEM | {
     "cmdline.txt": f"{CMDLINE} resize cfg80211.ieee80211_regdom=GB",
     "meta-data": "instance-id: rpi-imager-1760000000000\n",

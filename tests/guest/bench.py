@@ -53,7 +53,9 @@ class Bench:
         return [sys.executable, "-m", "cogrig_host", *map(str, arguments), "--data-dir", self.folder / "host"]
 
     def start_host(self):
-        command = self._command("serve", "--secure", "--broker-port", self._broker_port, "--port", self._console_port)
+        command = self._command(
+            "serve", "--secure", "--broker-port", self._broker_port, "--port", self._console_port
+        )
         with (self.folder / "host.log").open("a") as log:
             self._host = subprocess.Popen(command, stdout=log, stderr=log)
         until(self._console_answers, "the host", 120)
@@ -83,7 +85,9 @@ class Bench:
     def console(self, route, sent=None):
         origin = f"http://127.0.0.1:{self._console_port}"
         body = None if sent is None else json.dumps(sent).encode()
-        request = Request(f"{origin}/api/{route}", body, {"content-type": "application/json", "origin": origin})
+        request = Request(
+            f"{origin}/api/{route}", body, {"content-type": "application/json", "origin": origin}
+        )
         with build_opener(ProxyHandler({})).open(request, timeout=120) as answer:
             return json.load(answer)
 
@@ -91,7 +95,7 @@ class Bench:
         """All that the host has stored, read with no code of cogrig's, by run and seq."""
         with closing(sqlite3.connect(f"file:{self.folder}/host/host.sqlite?mode=ro", uri=True)) as database:
             rows = database.execute(
-                "SELECT runs.run, seq, payload FROM messages JOIN runs ON runs.id = messages.run ORDER BY id, seq"
+                "SELECT runs.run, seq, payload FROM messages JOIN runs ON id = messages.run ORDER BY id, seq"
             )
             return {(run, seq): json.loads(payload) for run, seq, payload in rows}
 

@@ -62,7 +62,9 @@ def build(cache: Path) -> Path:
     wheels = _cached(
         cache / "wheels",
         [needs, pins.read_text()],
-        lambda folder: _run(sys.executable, "-m", "pip", "download", *FOR_GUEST, "-c", pins, "-d", folder, *needs),
+        lambda folder: _run(
+            sys.executable, "-m", "pip", "download", *FOR_GUEST, "-c", pins, "-d", folder, *needs
+        ),
     )
     link = system / "packages/wheels"
     link.unlink(missing_ok=True)
@@ -97,7 +99,7 @@ def _build_system(folder):
     (folder / "lgpio/DEBIAN").mkdir(parents=True)
     (folder / "lgpio/DEBIAN/control").write_text(LGPIO)
     _run("dpkg-deb", "--build", folder / "lgpio", debs)
-    (debs / "Packages").write_bytes(subprocess.check_output(["dpkg-scanpackages", "debs"], cwd=debs.parent))
+    (debs / "Packages").write_bytes(subprocess.check_output(["dpkg-scanpackages", "."], cwd=debs))
 
     for name in ("boot/firmware", "mnt/test", "var/log/journal"):
         (root / name).mkdir(parents=True, exist_ok=True)

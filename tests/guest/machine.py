@@ -51,7 +51,12 @@ class Machine:
                     *("-append", f"{cmdline} console=ttyS0 quiet mitigations=off rfkill.default_state=0"),
                     *("-chardev", f"file,id=log,path={self._folder}/console.log,append=on"),
                     *("-serial", "chardev:log", "-device", "virtio-rng-pci"),
-                    *("-drive", f"file={self._disk},if=virtio", "-drive", f"file={self.card},format=raw,if=virtio"),
+                    *(
+                        "-drive",
+                        f"file={self._disk},if=virtio",
+                        "-drive",
+                        f"file={self.card},format=raw,if=virtio",
+                    ),
                     *("-virtfs", f"local,path={inside},mount_tag=test,security_model=none,readonly=on"),
                     *("-nic", f"user,model=virtio-net-pci,restrict=on,ipv6=off{forwards}"),
                     *("-device", "virtio-serial-pci", "-chardev", f"socket,id=shell,path={path}"),

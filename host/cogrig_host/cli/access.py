@@ -73,7 +73,9 @@ def serve(
         from cogrig_host.console.server import beside_serve
         from cogrig_host.fleet.server import serve
 
-        access = choose_access(broker, read_authority(authority, broker), listen, broker_port, secure, embedded)
+        access = choose_access(
+            broker, read_authority(authority, broker), listen, broker_port, secure, embedded
+        )
         if secure is False:
             log.warning("Whoever can reach this broker can read the wearers' data and forge results.")
         with stop_on_signal() as stop:

@@ -58,8 +58,8 @@ class Card:
         boot = self._boot
         if not ((boot / "config.txt").is_file() and b"root=" in self._read("cmdline.txt")):
             raise CogrigError(
-                f"{boot} is not a Pi's boot partition, which has config.txt and cmdline.txt. After Imager has "
-                "finished, put the card in again, and give the drive called bootfs."
+                f"{boot} is not a Pi's boot partition, which has config.txt and cmdline.txt. After Imager "
+                "has finished, put the card in again, and give the drive called bootfs."
             )
         # The 32-bit system has kernel8.img too.
         if any((boot / name).exists() for name in _KERNELS_32_BIT):

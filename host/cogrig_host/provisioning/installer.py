@@ -31,7 +31,9 @@ def _scripts() -> dict[str, bytes]:
     packages = Path(__file__).resolve().parents[2]
     for folder in (packages / _IN_WHEEL, packages.parent):
         if (folder / "systemd/first-boot.sh").is_file():
-            found = _files(folder / "systemd") | {"constraints.txt": (folder / "constraints.txt").read_bytes()}
+            found = _files(folder / "systemd") | {
+                "constraints.txt": (folder / "constraints.txt").read_bytes()
+            }
             # Git on Windows may have changed the line ends, and bash takes only its own.
             return {name: data.replace(b"\r\n", b"\n") for name, data in found.items()}
     raise CogrigError(_INCOMPLETE.format("its systemd folder"))

@@ -27,7 +27,9 @@ CONFIG = 'node = "rig-1"\nbroker = "mqtts://rig-1:secret@laptop.invalid"\n'
 
 
 def contents(folder):
-    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()
+    }
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +69,9 @@ def pi(program, installer, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("files", "changed"), [(cards.CLOUD_INIT, "cmdline.txt"), (cards.FIRSTRUN, "firstrun.sh")])
+@pytest.mark.parametrize(
+    ("files", "changed"), [(cards.CLOUD_INIT, "cmdline.txt"), (cards.FIRSTRUN, "firstrun.sh")]
+)
 def test_it_enrols_the_rig_keeps_imagers_files_and_changes_nothing_the_second_time(
     succeeds, tmp_path, files, changed
 ):
@@ -198,7 +202,9 @@ def test_a_refusal_ends_the_attempts_and_is_noted(pi):
 
 
 @pytest.mark.parametrize("was_cut", [False, True])
-def test_only_an_attempt_that_was_cut_short_costs_the_environment_and_added_sensors_stay(pi, tmp_path, was_cut):
+def test_only_an_attempt_that_was_cut_short_costs_the_environment_and_added_sensors_stay(
+    pi, tmp_path, was_cut
+):
     write(pi.root, {"opt/cogrig/bin/pip": "", "etc/cogrig/rig.toml": CONFIG + "[[sensor]]\n"})
     pi.provision(script='echo "$@" >given')
     pi.stage()
