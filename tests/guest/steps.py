@@ -9,6 +9,7 @@ from tests.guest.bench import RIG, until
 
 NOTE = "cogrig-install.txt"
 STRAP, BPM, BATTERY = "F0:F1:F2:F3:F4:F5", 72, 83
+USED_MODULES = "cogrig.cli, cogrig.node.run, cogrig.node.doctor, cogrig.sensors.scan, bleak.backends.bluezdbus.client"
 LOST = {"kind": "sensor_lost", "active": True}
 RESUMED = {"kind": "sensor_lost", "active": False}
 
@@ -54,6 +55,8 @@ def a_card_with_cloud_init_waits_for_the_network_and_says_so(bench):
     assert guest.run("test -e /var/lib/from-imager && cat /etc/hostname") == "from-imager"
     for name in ("cmdline.txt", "user-data", "meta-data", "network-config"):
         assert guest.read_card(name).strip() == cards.CLOUD_INIT[name].strip()
+    # Emulated, cloud-init costs each boot a minute, and compiling every module costs pip several.
+    guest.run("touch /etc/cloud/cloud-init.disabled; echo 'compile = false' >>/etc/pip.conf; sync")
 
 
 def the_install_outlasts_a_power_cut_and_reboots_once(bench):
@@ -68,6 +71,8 @@ def the_install_outlasts_a_power_cut_and_reboots_once(bench):
     assert "serial0" not in guest.read_card("cmdline.txt")
     assert bench.password.encode() not in guest.card.read_bytes()
     guest.boot()
+    # The service cannot write compiled modules, so root does for those that it uses.
+    guest.run(f"/opt/cogrig/bin/python -c 'import {USED_MODULES}'")
     assert guest.run("stat -c '%a %U' /etc/cogrig/rig.toml") == "600 cogrig"
     assert guest.run("find /var/lib /etc/systemd -maxdepth 3 -name 'cogrig-first-boot*'") == ""
 
