@@ -1,7 +1,7 @@
 """The `cogrig-host` command. Commands import what they need when they run, so that `--help` is quick."""
 
 from cogrig.cli.terminal import new_app, run_app
-from cogrig_host.cli import access, calibrate, data, demo, node_commands, provision, training
+from cogrig_host.cli import access, backup, calibrate, data, demo, node_commands, provision, training
 
 app = new_app("Collect from cogrig nodes, and train, score and push their calibrations.")
 for command in (
@@ -16,6 +16,9 @@ for command in (
         node_commands.rollback,
         node_commands.say,
         node_commands.forget,
+        node_commands.retire,
+        backup.backup,
+        backup.restore,
     ),
 ):
     app.command()(command)

@@ -53,13 +53,17 @@ def _node_row(view: NodeView) -> list[object]:
     ]
 
 
-def nodes(data_dir: DataDir = None, as_json: Json = False) -> None:
+def nodes(
+    data_dir: DataDir = None,
+    as_json: Json = False,
+    retired: Annotated[bool, typer.Option("--all", help="Also show retired rigs.")] = False,
+) -> None:
     """Show who is online, with their sensors, backlog and calibration."""
     with open_home(data_dir) as host:
         from cogrig.core.readings import to_json
         from cogrig_host.fleet.overview import nodes
 
-        views = nodes(host)
+        views = nodes(host, retired=retired)
         if not host.is_served():
             log.warning("`cogrig-host serve` is not running, so this is what it last heard.")
     if as_json:
@@ -67,6 +71,13 @@ def nodes(data_dir: DataDir = None, as_json: Json = False) -> None:
     elif views:
         heading = ["NODE", "STATE", "WEARER", "SENSORS", "BACKLOG", "CALIBRATION", "ALERTS", "COMMANDS"]
         _print_table([heading, *map(_node_row, views)])
+        for view in views:
+            if view.conflict:
+                print(printable(view.conflict))
+            if view.lost_messages:
+                print(
+                    f"{view.node} has lost {view.lost_messages} messages to a damaged outbox. Check its card."
+                )
     else:
         print("No node is known yet. Add one with `cogrig-host enroll NAME`.")
 
@@ -88,11 +99,23 @@ def runs(
     rows = [
         [
             *(v.node, v.run[:8], v.wearer, f"{iso_time(v.started)[:19]}Z", v.clock, _span(v.length)),
-            *(v.messages, v.missing, v.pruned, v.raw),
+            *(v.messages, v.missing, v.pruned, v.lost, v.raw),
         ]
         for v in views
     ]
-    heading = ["NODE", "RUN", "WEARER", "STARTED", "CLOCK", "LENGTH", "MESSAGES", "MISSING", "PRUNED", "RAW"]
+    heading = [
+        "NODE",
+        "RUN",
+        "WEARER",
+        "STARTED",
+        "CLOCK",
+        "LENGTH",
+        "MESSAGES",
+        "MISSING",
+        "PRUNED",
+        "LOST",
+        "RAW",
+    ]
     _print_table([heading, *rows])
 
 
@@ -118,6 +141,8 @@ def export(
             if each.missing or each.pruned:
                 lacks = f"{each.missing} messages that have not come and {each.pruned} that were pruned"
                 log.warning("Run %s of %s lacks %s.", each.run[:8], each.node, lacks)
+            if each.lost:
+                log.warning("Run %s of %s lost %d messages to damage.", each.run[:8], each.node, each.lost)
 
 
 def move_database(

@@ -2,20 +2,51 @@
 
 from __future__ import annotations
 
+import base64
+import hashlib
 import time
+from contextlib import suppress
 
+from cryptography.fernet import Fernet, InvalidToken
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.vectors import check_vectors, with_vectors
 from cogrig.core.errors import CogrigError
-from cogrig.sync.protocol import MAX_BUNDLE, Offer, Order, Push, Say, pack
+from cogrig.sync.protocol import MAX_BUNDLE, Forget, Offer, Order, Push, Say, pack
+from cogrig_host.store.commands import Queued
 from cogrig_host.store.commands import Result as Result
 from cogrig_host.store.folder import HostFolder, Store
+
+_SEALED = "\x01"
+"""No wearer's name begins with it."""
+
+
+def _cipher(key: Ed25519PrivateKey) -> Fernet:
+    return Fernet(
+        base64.urlsafe_b64encode(hashlib.sha256(b"cogrig forget" + key.private_bytes_raw()).digest())
+    )
+
+
+def seal(key: Ed25519PrivateKey, wearer: str) -> str:
+    """An order to forget can wait for months, and must not keep the name readable in the database."""
+    return _SEALED + _cipher(key).encrypt(wearer.encode()).hex()
+
+
+def _unseal(key: Ed25519PrivateKey, wearer: str | None) -> str | None:
+    """One that does not open stays as it is, and matches no wearer."""
+    with suppress(InvalidToken, ValueError):
+        if wearer and wearer.startswith(_SEALED):
+            return _cipher(key).decrypt(bytes.fromhex(wearer[1:])).decode()
+    return wearer
 
 
 def give(host: HostFolder, node: str, order: Order, body: bytes = b"", wearer: str | None = None) -> int:
     """`wearer` is whose data the command holds."""
+    if host.store.notes.of(node).retired:
+        raise CogrigError(f"{node} is retired. Enroll it again to give it commands.")
     return host.store.commands.queue(node, order, body, wearer)
 
 
@@ -33,10 +64,47 @@ def result(host: HostFolder, command: int) -> Result:
     return host.store.commands.result(command) or Result("refused", "withdrawn", "Its wearer was forgotten.")
 
 
-def advance(store: Store, node: str, offer: Offer, host_key: str) -> tuple[int, int] | None:
-    """Note the node's answer, and give the id and number of the command that it should get now."""
+def catch_up(store: Store, node: str, offer: Offer) -> None:
+    """Note how far the node's commands have come, once none is queued that it might have had already."""
+    last = store.notes.of(node).last_number
+    if (last is None or last < offer.done.number) and not store.commands.next(node):
+        store.notes.set(node, last_number=offer.done.number)
+
+
+def _was_answered(store: Store, node: str, offer: Offer, queued: Queued) -> bool:
+    """Whether the node has answered more commands than this database has sent, as after a restore."""
+    if queued.number is not None:
+        return queued.identity == offer.identity and queued.number < offer.done.number
+    if (last := store.notes.of(node).last_number) is None:
+        return False
+    if is_behind := (last := max(last, store.commands.highest_number(node))) < offer.done.number:
+        store.notes.set(node, last_number=last + 1)
+    return is_behind
+
+
+def _refusal(store: Store, node: str, offer: Offer, queued: Queued, since: float) -> tuple[str, str] | None:
+    """The checks that a node of revision 1 does not make for itself."""
+    if offer.revision > 1:
+        return None
+    if queued.queued < since and _was_answered(store, node, offer, queued):
+        return (
+            "restored",
+            "The host was restored, and the rig may have done this. Give it again if need be.",
+        )
+    if queued.kind == "say" and isinstance(say := store.commands.load(queued.id)[0].order, Say):
+        worn_by = next((each.wearer for each in offer.holdings if each.run == offer.run), None)
+        if say.wearer not in (UNSET, worn_by):
+            return "other_wearer", "Someone else wears the rig now, so the message was not spoken."
+    return None
+
+
+def advance(store: Store, node: str, offer: Offer, host_key: str, since: float) -> tuple[int, int] | None:
+    """Note the node's answer, and give the id and number of the command that it should get now.
+
+    `since` is when this host began to serve. What was queued later cannot be from a backup.
+    """
     while queued := store.commands.next(node):
-        command, identity, number = queued
+        command, identity, number, *_ = queued
         if offer.host_key != host_key:
             cause = "trusts another host" if offer.host_key else "has no host_key"
             store.commands.finish(
@@ -44,17 +112,23 @@ def advance(store: Store, node: str, offer: Offer, host_key: str) -> tuple[int, 
             )
         elif identity == offer.identity and number == offer.done.number:
             store.commands.finish(command, offer.done.reason, offer.done.detail)
+        elif refusal := _refusal(store, node, offer, queued, since):
+            store.commands.finish(command, *refusal)
         else:
             if number is None or identity != offer.identity or number < offer.done.number:
-                number = store.commands.assign_number(command, node, offer.identity, offer.done.number)
+                above = max(offer.done.number, store.notes.of(node).last_number or 0)
+                number = store.commands.assign_number(command, node, offer.identity, above)
+                store.notes.set(node, last_number=number)
             return command, number
     return None
 
 
-def packet(store: Store, key: int) -> bytes:
+def packet(store: Store, command_id: int, key: Ed25519PrivateKey) -> bytes:
     """Not yet signed."""
-    command, body, queued = store.commands.load(key)
-    if isinstance(order := command.order, Say):
-        waited = max(time.time() - queued, 0.0)
-        command = replace(command, order=replace(order, expires_s=max(order.expires_s - waited, 0.0)))
-    return pack(command, body)
+    command, body, queued = store.commands.load(command_id)
+    order, waited = command.order, max(time.time() - queued, 0.0)
+    if isinstance(order, Say):
+        order = replace(order, expires_s=max(order.expires_s - waited, 0.0))
+    elif isinstance(order, Forget):
+        order = Forget(_unseal(key, order.wearer), queued, waited)
+    return pack(replace(command, order=order, token=f"{command_id}-{queued:.6f}"), body)

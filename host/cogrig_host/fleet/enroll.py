@@ -56,6 +56,7 @@ def enroll_node(
     host_key = public_text(home.key)
     broker = _login(home, node, "node", url, authority)
     home.store.nodes.add(node)
+    home.store.notes.set(node, enrolled_wearer=wearer, retired=None, conflict=None)
     login = ":".join(quote(part, safe="") for part in (broker.user, broker.password) if part)
     lines = [
         "# This file holds a password, so keep it at mode 0600. Add what `cogrig scan` prints at its end.",

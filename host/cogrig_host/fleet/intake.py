@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from cogrig.sync.protocol import MOST_SPANS, Count, Holding, RunId, Seconds
+from cogrig.sync.protocol import MOST_SPANS, Count, Holding, Offer, RunId, Seconds
 from cogrig.sync.ranges import Ranges, Span
 from cogrig_host.store.folder import Store
 from cogrig_host.store.messages import NewMessage
@@ -73,17 +73,19 @@ def add_messages(store: Store, messages: Iterable[Message]) -> None:
     store.messages.add(new)
 
 
-def note_holding(store: Store, node: str, outbox: str, holding: Holding) -> Run:
+def note_holding(store: Store, node: str, offer: Offer, holding: Holding) -> Run:
     run = store.runs.ensure(node, holding.run)
     return store.runs.update(
         run,
-        store=outbox,
+        store=offer.store,
+        device=offer.device if run.store is None else run.device,
         number=holding.number,
         input=holding.input,
         wearer=holding.wearer,
         count=max(run.count, holding.count),
         length=max(run.length, holding.length),
         gone=list(Ranges(run.gone) | holding.gone) if holding.gone else run.gone,
+        lost=list(Ranges(run.lost) | holding.lost) if holding.lost else run.lost,
         started=run.started if run.clock == "host" else holding.started,
     )
 

@@ -69,6 +69,7 @@ def serving(home: HostFolder, access: Access) -> Iterator[Server]:
             raise CogrigError(
                 f"Another cogrig-host serves {home.folder}. Stop it, or choose another --data-dir."
             )
+        home.store.raw.adopt_files()
         server = Server(home, access, stack)
         remember_kind(home, server.broker_state.kind)
         remember_access(home, server.access)

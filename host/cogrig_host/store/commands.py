@@ -9,7 +9,7 @@ from typing import NamedTuple
 import msgspec
 from sqlalchemy import bindparam, func, literal_column, select
 
-from cogrig.sync.protocol import Command, Order
+from cogrig.sync.protocol import Command, Order, Say
 from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import matching
 from cogrig_host.store.schema import commands
@@ -19,7 +19,12 @@ _c = commands.c
 _QUEUED = _c.state == literal_column("'queued'")
 _OF_NODE, _WITH_ID = _c.node == bindparam("name"), _c.id == bindparam("key")
 _WAITING = frequent(select(_c.node).where(_QUEUED).distinct())
-_NEXT = frequent(select(_c.id, _c.identity, _c.number).where(_QUEUED, _OF_NODE).order_by(_c.id).limit(1))
+_NEXT = frequent(
+    select(_c.id, _c.identity, _c.number, _c.kind, _c.queued)
+    .where(_QUEUED, _OF_NODE)
+    .order_by(_c.id)
+    .limit(1)
+)
 _FORGETS = frequent(select(_c.state).where(_OF_NODE, _c.kind == "forget"))
 _UPDATE = commands.update().where(_WITH_ID)
 
@@ -37,6 +42,8 @@ class Queued(NamedTuple):
     id: int
     identity: str | None
     number: int | None
+    kind: str
+    queued: float
 
 
 @dataclass(frozen=True)
@@ -63,19 +70,27 @@ class Commands:
         rows = self._database.rows(_NEXT, name=node)
         return Queued(*rows[0]) if rows else None
 
+    def highest_number(self, node: str) -> int:
+        return int(self._database.value(select(func.max(_c.number)).where(_OF_NODE), name=node) or 0)
+
     def assign_number(self, command: int, node: str, identity: str, above: int) -> int:
         """One above `above`, and above all that the node has been given."""
         with self._database.writing():
-            used = self._database.value(select(func.max(_c.number)).where(_OF_NODE), name=node)
-            number: int = max(used or 0, above) + 1
+            number = max(self.highest_number(node), above) + 1
             self._database.change(_UPDATE, key=command, identity=identity, number=number)
         return number
 
     def load(self, command: int) -> tuple[Command, bytes, float]:
         """A numbered command, its body, and when it was queued."""
-        query = select(_c.node, _c.identity, _c.number, _c.content, _c.body, _c.queued).where(_WITH_ID)
-        ((node, identity, number, content, body, queued),) = self._database.rows(query, key=command)
-        return Command(node, identity, number, msgspec.json.decode(content, type=Order)), body, queued
+        query = select(_c.node, _c.identity, _c.number, _c.content, _c.body, _c.queued, _c.wearer)
+        ((node, identity, number, content, body, queued, wearer),) = self._database.rows(
+            query.where(_WITH_ID), key=command
+        )
+        order = msgspec.json.decode(content, type=Order)
+        if isinstance(order, Say) and wearer is not None:
+            # The first release named a message's wearer only in the column.
+            order = msgspec.structs.replace(order, wearer=wearer)
+        return Command(node, identity, number, order), body, queued
 
     def finish(self, command: int, reason: str | None, detail: str) -> None:
         """With a `reason`, it was refused. Its content is dropped."""

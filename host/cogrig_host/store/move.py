@@ -6,11 +6,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Table, func, select, text, tuple_
-
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import sync_folder
-from cogrig_host.store import location, schema
+from cogrig_host.store import location
+from cogrig_host.store.copying import copy_rows
 from cogrig_host.store.database import Database
 from cogrig_host.store.folder import HostFolder
 
@@ -22,24 +21,6 @@ class Moved(NamedTuple):
     rows: dict[str, int]
     """By table."""
     backup: Path
-
-
-def _copy(table: Table, source: Database, target: Database) -> int:
-    key = list(table.primary_key)
-    # A command or a calibration can hold megabytes.
-    query = page = select(table).order_by(*key).limit(5000 if table is schema.messages else 50)
-    while rows := [row._asdict() for row in source.rows(page)]:
-        target.insert_new(table, rows)
-        page = query.where(tuple_(*key) > tuple(rows[-1][column.name] for column in key))
-    had, has = (each.value(select(func.count()).select_from(table)) for each in (source, target))
-    if had != has:
-        raise CogrigError(
-            f"Only {has} of the {had} rows of {table.name} arrived, so nothing was moved. Please report this."
-        )
-    # The ids of deleted rows must not be given out again.
-    if last := source.value(text("SELECT seq FROM sqlite_sequence WHERE name = :name"), name=table.name):
-        target.rows(select(func.setval(func.pg_get_serial_sequence(table.name, "id"), last)))
-    return int(has)
 
 
 def move_to_postgresql(host: HostFolder, url: str) -> Moved:
@@ -58,7 +39,7 @@ def move_to_postgresql(host: HostFolder, url: str) -> Moved:
                     raise CogrigError(
                         f"The database {target.name} already holds a host's data. Give an empty one."
                     )
-                rows = {name: _copy(table, source, target) for name, table in schema.metadata.tables.items()}
+                rows = copy_rows(source, target)
             location.remember_url(host.folder, target_url)
         source.scrub()
         host.close()

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
+import mmap
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from sqlalchemy import func, select
 
-from cogrig.core.files import sync_folder
+from cogrig.core.files import read_head, sync_folder
+from cogrig.recordings.formats.cograw import Header, last_segment, read_header
 from cogrig_host.store.database import Database
 from cogrig_host.store.runs import Run, Runs
 from cogrig_host.store.schema import runs
+
+
+def _place_for(path: Path, known: int, content: bytes) -> int:
+    """Where a segment goes. The file is longer than is `known` after a crash in mid-join, and also when the
+    database is an old copy. So only a torn end is cut off, and an earlier try at this same segment."""
+    if not (size := path.stat().st_size):
+        return 0
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        start, end = last_segment(data)
+        if end > start and content.startswith(data[start:end]):
+            return start
+        return min(max(end, known), size)
 
 
 @dataclass(frozen=True)
@@ -30,14 +44,32 @@ class RawSegments:
         path = self.file(run.node, run.run)
         path.touch(mode=0o600)
         with path.open("r+b") as file:
-            # What lies past the length in the database is from a join that a crash cut short.
-            file.seek(file.truncate(min(run.raw_bytes, path.stat().st_size)))
+            file.seek(file.truncate(_place_for(path, run.raw_bytes, content)))
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
             size = file.tell()
         sync_folder(path.parent)
         return self._runs.update(run, raw_bytes=size, raw_next=index + 1)
+
+    def adopt_files(self) -> None:
+        """Have the database say what the files hold, in case either was put back from an older copy."""
+        with self._database.writing():
+            known = {self.file(run.node, run.run): run for run in self._runs.all()}
+            for path in {*self._root.glob("*/*.cograw"), *known}:
+                size, run = path.stat().st_size if path.exists() else 0, known.get(path)
+                if size == (run.raw_bytes if run else 0):
+                    continue
+                header = read_header(read_head(path, 2**18)) if size else None
+                if run is None and header and header.run == path.stem:
+                    run = self._runs.ensure(path.parent.name, header.run)
+                if run:
+                    self.describe(self._runs.update(run, raw_bytes=size), header)
+
+    def describe(self, run: Run, header: Header | None) -> None:
+        """Fill in what only the signal's header says of the run."""
+        said = {"wearer": header.wearer, "input": header.input, "started": header.started} if header else {}
+        self._runs.update(run, **{name: value for name, value in said.items() if getattr(run, name) is None})
 
     def delete(self, run: Run) -> Run:
         """Its file, and any segment of its node that has come only in part."""

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Column, Dialect, Double, LargeBinary, MetaData, Table, Text, TypeDecorator
 
-VERSION = 2
+VERSION = 3
 VERSION_TABLE = "cogrig_version"
 
 
@@ -46,11 +46,19 @@ nodes = Table(
     Column("status", _TEXT),
     Column("heard", Double),
 )
+node_notes = Table(
+    "node_notes",
+    metadata,
+    Column("node", _TEXT, primary_key=True),
+    Column("last_number", BigInteger),
+    *_columns(_TEXT, "enrolled_wearer cleared_run conflict"),
+    *_columns(Double, "conflict_seen retired"),
+)
 runs = Table(
     "runs",
     metadata,
     _id(),
-    *_columns(_TEXT, "node run store input wearer clock gone"),
+    *_columns(_TEXT, "node run store input wearer clock gone device lost"),
     *_columns(Double, "started length"),
     *_columns(BigInteger, "number count erased raw_bytes raw_next"),
 )

@@ -1,11 +1,8 @@
+from cogrig_host.fleet import overview, wearer_messages
 from cogrig_host.fleet.forget import forget
+from tests.damage import traces
 from tests.fleet import changed, sql
 from tests.mqtt import eventually
-
-
-def traces(folder, *words):
-    files = [path for path in folder.rglob("*") if path.is_file()]
-    return [path for path in files if any(word.encode() in path.read_bytes() for word in words)]
 
 
 def test_a_wearer_is_deleted_from_the_host_and_from_a_node_that_was_offline(
@@ -53,7 +50,31 @@ def test_a_wearer_who_is_on_the_rig_loses_the_past_and_the_run_goes_on(fleet):
 def test_a_node_without_a_host_forgets_one_wearer_and_keeps_the_other(fleet, succeeds, refuses):
     for wearer in ("zelda", "bob"):
         fleet.outing(fleet.config(wearer=wearer), seconds=5)
-    assert len(traces(fleet.folder / "rig", "zelda")) == 2
+    assert len(traces(fleet.folder / "rig", "zelda")) == 3
     assert "either --wearer NAME or --all" in refuses("cogrig", "forget", "--data-dir", "rig")
     assert succeeds("cogrig", "forget", "--wearer", "zelda", "--data-dir", "rig").startswith("Deleted 2")
-    assert (traces(fleet.folder / "rig", "zelda"), len(traces(fleet.folder / "rig", "bob"))) == ([], 2)
+    assert (traces(fleet.folder / "rig", "zelda"), len(traces(fleet.folder / "rig", "bob"))) == ([], 3)
+
+
+def test_a_mistyped_name_fails_and_a_dry_run_only_shows(fleet, succeeds, refuses):
+    fleet.serve().outing(fleet.config(wearer="ann"), seconds=2)
+    before = fleet.collected()
+    assert "Did you mean 'ann'?" in refuses("cogrig-host", "forget", "--wearer", "anne")
+    shown = succeeds("cogrig-host", "forget", "--wearer", "ann", "--dry-run")
+    assert f"Would delete 1 runs from the host: {len(before)} messages" in shown
+    assert sql(fleet.home, "SELECT * FROM commands") == []
+    assert "stays queued" in succeeds("cogrig-host", "forget", "--wearer", "anne", "--unseen", "--wait", 0)
+    assert fleet.collected() == before
+
+
+def test_while_the_rig_is_off_nothing_of_the_wearer_is_left_on_the_host_or_its_broker(fleet, succeeds):
+    fleet.serve().outing(fleet.config(wearer="zelda"), seconds=2)
+    eventually(lambda: overview.nodes(fleet.home)[0].state == "offline")
+    wearer_messages.say(fleet.home, "rig", "Your result is in.")
+    (fleet.home.folder / "damaged-host.sqlite").write_text("zelda")
+    succeeds("cogrig-host", "forget", "--wearer", "zelda", "--wait", 0)
+    wire = fleet.mosquitto.subscribe()
+    wire.publish("cogrig/v1/end/end", '{"type": "end"}')
+    eventually(lambda: wire.messages("end"))
+    assert (overview.nodes(fleet.home)[0].queued, wire.messages("status")) == (["forget"], [])
+    assert traces(fleet.home.folder, "zelda", "Your result", '"workload"') == []

@@ -7,6 +7,7 @@ import sys
 import time
 import tomllib
 
+import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cogrig.sync.signing import public_text, sign
@@ -16,6 +17,7 @@ from tests.mqtt import eventually
 from tests.shared_data import ROOT
 
 
+@pytest.mark.slow
 def test_say_prints_the_receipts_of_a_message_that_waits_for_the_load_to_fall(fleet, launch, refuses):
     config = fleet.serve().config()
     command = launch("cogrig-host", "say", "--wait", 60, "--", "--help; $(reboot)")
@@ -88,3 +90,14 @@ def test_the_documented_sender_reaches_the_wearer(fleet, succeeds, tmp_path):
     code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/integrators.md").read_text(), re.DOTALL)[1]
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert eventually(lambda: [cue for cue in node.said("cue") if cue.kind == "message"])[0].text[9:] in code
+
+
+def test_a_message_for_one_wearer_is_not_spoken_to_the_next(fleet):
+    fleet.serve().outing(fleet.config(wearer="ann"), seconds=2)
+    names = [
+        wearer_messages.say(fleet.home, "rig", f"For {n}.", "urgent", wearer=n)[1] for n in (None, "bob")
+    ]
+    node = fleet.start(fleet.config(wearer="bob"))
+    told = [eventually(lambda name=name: wearer_messages.receipts(fleet.home, "rig", name)) for name in names]
+    assert (told[0][0]["state"], told[0][0]["reason"]) == ("expired", "other_wearer")
+    assert [cue.text for cue in node.said("cue") if cue.kind == "message"] == ["Urgent: For bob."]
