@@ -79,7 +79,8 @@ attempt() {
   touch "$staged/running"
   sync -f "$staged"
   local status=0
-  "$staged/systemd/install.sh" node "${config[@]}" || status=$?
+  # A rig that came online now would vanish again in the reboot.
+  NO_START=1 "$staged/systemd/install.sh" node "${config[@]}" || status=$?
   sync -f "$staged"
   rm "$staged/running"
   return $status

@@ -5,6 +5,7 @@
 #   sudo systemd/install.sh host
 #
 # With DESTDIR set, it fills that folder and touches nothing on the running system.
+# With NO_START set, the service starts only at the next boot.
 set -euo pipefail
 umask 022
 
@@ -92,7 +93,7 @@ fi
 if [ "$unit" = cogrig ] && ! grep -qiE '^\s*(\[+\s*sensor|sensor\s*=)' "$rig"; then
   echo "Installed. Now add the sensors, and start it:"
   echo "  cogrig scan | sudo tee -a /etc/cogrig/rig.toml && sudo systemctl restart cogrig"
-elif [ -z "$root" ] && [ -d /run/systemd/system ]; then
+elif [ -z "$root${NO_START:-}" ] && [ -d /run/systemd/system ]; then
   systemctl restart "$unit.service"
   echo "Installed and running. See: journalctl -u $unit -f"
 else

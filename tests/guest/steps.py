@@ -30,7 +30,7 @@ def _configure(guest, lines):
 
 
 def _doctor(guest):
-    status, text = guest.attempt("runuser -u cogrig -- cogrig doctor --json")
+    status, text = guest.attempt("runuser -u cogrig -- cogrig doctor --json 2>/dev/null")
     return status, {finding["check"]: finding for finding in json.loads(text)["findings"]}
 
 
