@@ -9,7 +9,9 @@ from tests.guest.bench import RIG, until
 
 NOTE = "cogrig-install.txt"
 STRAP, BPM, BATTERY = "F0:F1:F2:F3:F4:F5", 72, 83
-USED_MODULES = "cogrig.cli, cogrig.node.run, cogrig.node.doctor, cogrig.sensors.scan, bleak.backends.bluezdbus.client"
+USED_MODULES = (
+    "cogrig.cli, cogrig.node.run, cogrig.node.doctor, cogrig.sensors.scan, bleak.backends.bluezdbus.client"
+)
 LOST = {"kind": "sensor_lost", "active": True}
 RESUMED = {"kind": "sensor_lost", "active": False}
 
@@ -111,6 +113,8 @@ def bluetoothd_restarts_and_is_killed(bench):
     for command in ("systemctl restart bluetooth", "systemctl kill -s KILL bluetooth"):
         bench.expect(partial(bench.guest.run, command), **RESUMED)
         _hears_the_strap(bench)
+    losses = [each for each in bench.messages().values() if LOST.items() <= each.items()]
+    assert losses[-1]["detail"].startswith("BlueZ has stopped"), losses
 
 
 def a_blocked_radio_is_named_by_the_status_and_the_doctor(bench):

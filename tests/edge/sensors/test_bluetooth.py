@@ -93,6 +93,13 @@ def test_the_agent_registers_again_with_a_bluez_that_has_forgotten_it(bluez, pol
     assert not other.paired
 
 
+def test_a_bluez_that_crashes_is_named_and_the_strap_is_not_blamed(bluez):
+    with running(HeartRate(address=bluez.add(firmware.Strap()).address)) as rig:
+        eventually(lambda: rig.chunks)
+        bluez.quit()
+        assert eventually(lambda: rig.alerts)[0].detail.startswith("BlueZ has stopped")
+
+
 def test_a_battery_read_that_hangs_holds_no_sample_up(bluez, monkeypatch):
     monkeypatch.setattr("cogrig.sensors.links.ble.CALL_S", 100)
     strap = bluez.add(firmware.PolarH10())

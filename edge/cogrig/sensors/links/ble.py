@@ -70,6 +70,7 @@ class Gatt(Link):
         self._waiting: deque[Arrival] = deque(maxlen=_MOST_WAITING)
         self._replies: dict[str, asyncio.Queue[bytes]] = {}
         self._news = asyncio.Event()
+        self._bluez_has_ended = False
 
     def _is_it(self, device: BLEDevice, _advert: object = None) -> bool:
         return self._address.lower() in (device.address.lower(), (device.name or "").lower())
@@ -97,11 +98,19 @@ class Gatt(Link):
         async with self._radio.turn, calling(what, _SEARCH_S + _CONNECT_S, self._adapter):
             device = await self._find()
             await self._radio.agent.accept(self, device.details["path"])
+            self._bluez_has_ended = False
+            self._radio.agent.watch_end(self, self._bluez_ended)
             self._client = BleakClient(device, lambda _: self._news.set(), timeout=_CONNECT_S)
             await self._client.connect()
 
+    def _bluez_ended(self) -> None:
+        self._bluez_has_ended = True
+        self._news.set()
+
     @property
     def _connected(self) -> BleakClient:
+        if self._bluez_has_ended:
+            raise LinkError("disconnected", "BlueZ has stopped. If it recurs, see `journalctl -u bluetooth`.")
         if not (self._client and self._client.is_connected):
             raise LinkError("disconnected", f"{self._address} has disconnected. Check its range and battery.")
         return self._client

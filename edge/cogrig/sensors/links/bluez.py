@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dbus_fast.aio import MessageBus
 
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+_BUS = "org.freedesktop.DBus"
 CALL_S = 10.0
 RFKILL = Path("/sys/class/rfkill")
 
@@ -113,6 +114,20 @@ class Bluez:
         if reply.error_name:
             raise BluezError(": ".join(map(str, [reply.error_name, *reply.body])))
         return reply.body
+
+    async def watch_end(self, ended: Callable[[], None]) -> None:
+        """A BlueZ that crashes reports no disconnections, and only the bus says that it has gone."""
+        from dbus_fast import Message
+
+        def notice(message: Message) -> None:
+            if (message.sender, message.member) == (_BUS, "NameOwnerChanged") and not message.body[2]:
+                ended()
+
+        self.bus.add_message_handler(notice)
+        rule = f"type='signal',sender='{_BUS}',member='NameOwnerChanged',arg0='org.bluez'"
+        await self.bus.call(
+            Message(_BUS, "/org/freedesktop/DBus", _BUS, "AddMatch", signature="s", body=[rule])
+        )
 
     async def objects(self, interface: str) -> dict[str, Properties]:
         """Those that have this interface, by path."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -27,6 +28,7 @@ class PairingAgent:
     def __init__(self) -> None:
         self._devices: dict[object, tuple[str, str]] = {}
         """By user: the D-Bus path of its device, once that is known, and the PIN."""
+        self._watchers: dict[object, Callable[[], None]] = {}
         self._bluez: Bluez | None = None
         self._connecting = asyncio.Lock()
 
@@ -40,7 +42,16 @@ class PairingAgent:
             if self._bluez is None:
                 self._bluez = await Bluez.connect()
                 self._bluez.bus.add_message_handler(self._answer)
+                await self._bluez.watch_end(self._tell_end)
             return self._bluez
+
+    def watch_end(self, user: object, ended: Callable[[], None]) -> None:
+        """Until the user is released, `ended` is called if BlueZ leaves the bus."""
+        self._watchers[user] = ended
+
+    def _tell_end(self) -> None:
+        for ended in self._watchers.values():
+            ended()
 
     async def accept(self, user: object, device: str, pin: str = USUAL_PIN) -> None:
         """Call it before each connection, since a BlueZ that has restarted has forgotten the agent."""
@@ -55,6 +66,7 @@ class PairingAgent:
 
     async def release(self, user: object) -> None:
         self._devices.pop(user, None)
+        self._watchers.pop(user, None)
         if not self._devices and (bluez := self._bluez):
             self._bluez = None
             await bluez.close()
