@@ -79,12 +79,25 @@ def the_install_outlasts_a_power_cut_and_reboots_once(bench):
     assert guest.run("find /var/lib /etc/systemd -maxdepth 3 -name 'cogrig-first-boot*'") == ""
 
 
-def the_radio_is_unblocked_at_boot_and_a_scan_finds_the_strap(bench):
-    guest = bench.guest
-    until(lambda: guest.holds("hciconfig hci0 | grep UP"), "the adapter", 300)
-    found = guest.run("runuser -u cogrig -- cogrig scan --duration 15 2>/dev/null")
-    assert STRAP in found, found
-    _configure(guest, found)
+def the_rig_comes_online_and_the_console_finds_and_chooses_the_strap(bench):
+    def rig():
+        return next(each for each in bench.console("rigs") if each["node"] == RIG)
+
+    def scanned():
+        scan = bench.console(f"rigs/{RIG}/scan")
+        if not (scan["running"] or scan["found"]):
+            bench.console(f"rigs/{RIG}/scan", {"seconds": 8})
+        return scan["found"]
+
+    until(lambda: rig()["state"] == "online" and rig()["setup"]["source"] == "none", "the rig")
+    # The guest boots with its radio blocked.
+    until(lambda: bench.guest.holds("hciconfig hci0 | grep UP"), "the adapter", 300)
+    (found,) = until(scanned, "the scan", 300)
+    assert found["sensor"] == {"device": "heart_rate", "address": STRAP}
+    change = bench.console(f"rigs/{RIG}/sensors", {"sensors": [found["sensor"]], "connect_within_s": 300})
+    route = f"rigs/{RIG}/sensors/{change['command']}/{change['id']}"
+    until(lambda: bench.console(route)["state"] not in ("queued", "trying"), "the trial")
+    assert (bench.console(route)["state"], bench.console(route)["reason"]) == ("kept", None)
 
 
 def the_strap_is_paired_and_its_heart_rate_reaches_the_host(bench):
@@ -168,6 +181,8 @@ def a_classic_gps_is_read_over_an_rfcomm_socket(bench):
     address = guest.run("hciconfig hci2 piscan; hciconfig hci2 | grep -oE '(..:){5}..'")
     guest.run(f"systemd-run python3 /mnt/test/gps.py {address}")
     sensor = f'[[sensor]]\ndevice = "nmea"\nrfcomm = "{address}"\nadapter = "hci1"'
+    # Sensors in rig.toml replace those that the console chose.
+    sensor += f'\n[[sensor]]\ndevice = "heart_rate"\naddress = "{STRAP}"'
     position = bench.expect(partial(_configure, guest, sensor), type="position", reason=None)
     assert (round(position["latitude"], 4), round(position["longitude"], 4)) == (48.1173, 11.5167)
 
