@@ -4,6 +4,7 @@ import json
 import re
 import socket
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from tests.guest.image import HOST_ADDRESS
@@ -101,5 +102,6 @@ class Machine:
         if self._process:
             self._process.kill()
             self._process.wait()
-            self._shell.close()
+            with suppress(OSError):
+                self._shell.close()
         self._process = None
