@@ -21,11 +21,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(condition, timeout=60):
+def eventually(condition, timeout=60, pause=0.02):
     deadline = time.monotonic() + timeout
     while not (result := condition()):
         assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.02)
+        time.sleep(pause)
     return result
 
 

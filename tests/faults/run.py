@@ -35,8 +35,8 @@ from tests.fleet import changed, sql
 from tests.host.fleet.test_absurd_input import MESSAGE_KEYS, VALUES
 from tests.mqtt import Proxy, Subscriber, eventually, free_port, listening
 
-SPEED = 8
-eventually = partial(eventually, timeout=240)
+SPEED = 6
+eventually = partial(eventually, timeout=240, pause=0.06)
 
 
 class Trial:
@@ -150,7 +150,7 @@ class Trial:
 
     def _settle(self):
         """Until an offer has been committed, so that all three are up and joined."""
-        query = "SELECT id, count FROM runs WHERE node = 'rig' ORDER BY id DESC LIMIT 1"
+        query = "SELECT sum(count) FROM runs WHERE node = 'rig'"
         before = sql(self.home, query)
         eventually(lambda: sql(self.home, query) != before)
 
