@@ -120,6 +120,7 @@ def manager(monkeypatch):
         yield listener
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNITS)
 def test_the_units_command_is_ready_without_a_network_and_stops_cleanly(manager, launch, tmp_path, name):
     nowhere = f"mqtt://127.0.0.1:{free_port()}"

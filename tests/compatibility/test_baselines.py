@@ -5,6 +5,8 @@ import shutil
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 # The simulated wearer rests for a minute, and then works for 25 s.
 WORK_S = (60, 85)
 
@@ -31,7 +33,6 @@ def stored(release, tmp_path_factory):
     return data_dir / "baseline.json"
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("calibrated", [False, True], ids=["shipped-model", "released-calibration"])
 def test_a_released_baseline_gives_readings_at_once(current, stored, simulated, tmp_path, calibrated):
     (tmp_path / "node").mkdir()

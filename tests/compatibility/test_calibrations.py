@@ -9,6 +9,8 @@ from cogrig.calibration.vectors import check_vectors
 from tests.compatibility.recordings import write_stretches
 from tests.compatibility.versions import TRAIN
 
+pytestmark = pytest.mark.slow
+
 LEAST_AGREEMENT = 0.97
 METHODS = ("workload", "ensemble", "gauges", "cepstral")
 WEARER, OTHERS = "Subject00", ("Subject01", "Subject03", "Subject04")
@@ -68,7 +70,6 @@ def assert_same_states(release, current, calibration, folder, flags, labels):
     assert 1 - changes.total() / len(then) >= LEAST_AGREEMENT, changes
 
 
-@pytest.mark.slow
 @ARITHMETICS
 @pytest.mark.parametrize("name", ["personal", "four-channels", "general", "shipped"])
 def test_a_released_calibration_gives_the_same_states_on_unseen_eeg(release, current, eegmat, name, flags):
@@ -77,7 +78,6 @@ def test_a_released_calibration_gives_the_same_states_on_unseen_eeg(release, cur
     assert_same_states(release, current, eegmat / f"{name}.cogcal", eegmat / rig, flags, ["low", "high"])
 
 
-@pytest.mark.slow
 @ARITHMETICS
 def test_a_released_calibration_with_three_labels_gives_the_same_states(release, current, simulated, flags):
     calibration = simulated / "three-labels.cogcal"

@@ -6,6 +6,8 @@ import pytest
 
 from cogrig.node.config import load_config
 
+pytestmark = pytest.mark.slow
+
 WHOLE = {"raise_above": 0.7, "raise_after_s": 4, "clear_below": 0.3, "clear_after_s": 2}
 # A lone threshold is as near as the release allowed to the other's default, which a new default could cross.
 PARTIAL = [
@@ -41,7 +43,6 @@ def overloads(version, simulated, folder, overload, calibration):
     return re.findall(r"([\d.]+) s  ALERT overload (\w+) \((\w+)\)", lines)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("calibration", ["workload", "three-labels"])
 def test_a_whole_overload_table_alerts_at_the_same_times(release, current, simulated, tmp_path, calibration):
     then, now = (overloads(each, simulated, tmp_path, WHOLE, calibration) for each in (release, current))

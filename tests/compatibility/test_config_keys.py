@@ -6,6 +6,8 @@ import tomllib
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 LIST_KEYS = """
 import json, msgspec
 from cogrig.config import BudgetRule, Config, DEVICES, METHODS

@@ -10,6 +10,8 @@ from tests.compatibility.deployment import NODE, Host, Rig, unzipped
 from tests.compatibility.released_folders import PROTOCOL, QUEUED_TEXT, answer
 from tests.mqtt import eventually
 
+pytestmark = pytest.mark.slow
+
 FORMATS = ("bdf", "edf")
 
 

@@ -2,7 +2,11 @@
 
 import json
 
+import pytest
+
 from tests.compatibility.comparison import asyncapi, schema_errors
+
+pytestmark = pytest.mark.slow
 
 METHODS = ("workload", "ensemble", "gauges", "cepstral")
 

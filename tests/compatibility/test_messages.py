@@ -2,8 +2,12 @@
 
 import json
 
+import pytest
+
 from cogrig_host.fleet import overview, readings
 from tests.mqtt import eventually
+
+pytestmark = pytest.mark.slow
 
 DECODE_STATUS = """
 import sys, msgspec

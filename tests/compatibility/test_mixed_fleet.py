@@ -10,6 +10,8 @@ from tests.compatibility.cograw import read_samples
 from tests.compatibility.deployment import WAIT, WEARER, Host, Rig
 from tests.mqtt import eventually
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module", params=["released-node", "released-host"])
 def mixed(request, release, current, simulated, tmp_path_factory):

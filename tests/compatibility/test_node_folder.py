@@ -13,6 +13,8 @@ from tests.compatibility.deployment import NODE, Host, Rig, query
 from tests.compatibility.released_folders import WAITING_TEXT
 from tests.mqtt import eventually
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def upgraded(current, released_folders, tmp_path_factory):

@@ -5,8 +5,9 @@ import pytest
 from tests.compatibility.deployment import NODE, WAIT, Host, Rig
 from tests.mqtt import eventually
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_a_released_rig_is_to_be_upgraded_and_its_queue_moves_on(release, current, tmp_path):
     host, setup = Host(current, tmp_path), {"sensors": [{"device": "simulated"}]}
     host.enroll()

@@ -17,6 +17,7 @@ from cogrig_host.training.train import train
 from tests import ports, rigs
 
 
+@pytest.mark.slow
 def test_real_eeg_agrees_with_a_calibration_of_three_labels(micropython, data, succeeds, tmp_path):
     """19 channels and ECG at 500 Hz. Neither stretch that is played was trained on."""
     rest, task = (data / f"eegmat/Subject03_{i}.edf" for i in (1, 2))
@@ -36,6 +37,7 @@ def test_real_eeg_agrees_with_a_calibration_of_three_labels(micropython, data, s
     assert (said["decisions"] > 250, len(said["states"]) > 1, len(said["channels"])) == (True, True, 20)
 
 
+@pytest.mark.slow
 def test_a_cyton_with_its_offsets_blinks_and_clenches_agrees(micropython, data):
     recording = open_recording(data / "exports/openbci_gui/v4_blinks-jawClench-alpha.txt")
     verdict = verify.verify(

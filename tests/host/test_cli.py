@@ -5,6 +5,7 @@ import pytest
 from tests import outings
 
 
+@pytest.mark.slow
 def test_train_writes_a_calibration_that_replay_uses(files, succeeds, tmp_path):
     (tmp_path / "m.csv").write_text(f"file,label\n{files}/rest.edf,rest\n{files}/task.edf,sums\n")
     assert "from low load to high: rest, sums" in succeeds(

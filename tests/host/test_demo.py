@@ -45,6 +45,7 @@ def test_a_recording_plays_in_its_place(files, succeeds):
     assert (output.count("workload "), "imulated" in output) == (2 * 15, False)
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_live_panel(launch):
     ours, theirs = pty.openpty()
     process = launch("cogrig-host", "demo", "--speed", 0, "--duration", 30, stdout=theirs)
@@ -77,6 +78,7 @@ def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launc
     assert (process.wait(), process.stderr.read(), listening(port)) == (0, "", False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["--port", "--broker-port"])
 def test_a_port_in_use_is_refused(refuses, option):
     with socket.create_server(("127.0.0.1", 0)) as taken:

@@ -83,6 +83,7 @@ def test_check_shows_rate_loss_battery_and_each_electrode(bluez, plug, launch, t
     assert (report["ok"], process.wait()) == (False, 1)
 
 
+@pytest.mark.slow
 def test_check_redraws_on_a_terminal_and_exits_0_once_the_rig_is_ready(plug, launch, tmp_path):
     write_config(tmp_path, {"device": "cyton", "port": plug(firmware.Cyton()).path, "sites": CYTON_SITES[:3]})
     master, slave = os.openpty()

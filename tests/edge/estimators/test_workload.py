@@ -33,6 +33,7 @@ def with_channels(make, count):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("only", [["eeg"], ["eeg", "ecg"]], ids=" and ".join)
 @pytest.mark.parametrize("count", [1, 4, 8, 19, 32])
 def test_any_number_of_channels_scores_work_above_rest(count, only):

@@ -87,6 +87,7 @@ def test_slow_drift_is_followed_and_a_restart_keeps_it():
     assert states(replay(later, Excerpt(drifted, 0, 60)), 10) == {("low", None)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("onset_s", [5, 900])
 def test_a_long_overload_is_not_adapted_away_even_if_it_creeps_up(onset_s):
     readings = replay(wrist([0, 70, 70 + onset_s, 1200], [70, 70, 80, 80]))

@@ -24,6 +24,7 @@ def command(files, mosquitto):
     return ("cogrig", "run", *inputs, "--broker", mosquitto.url, "--node", "rig-1")
 
 
+@pytest.mark.slow
 def test_the_broker_gets_what_replay_prints_with_workload_at_1_hz(files, mosquitto, succeeds, command):
     subscriber = mosquitto.subscribe()
     succeeds(*command, "--speed", 0)
@@ -45,6 +46,7 @@ def test_the_broker_gets_what_replay_prints_with_workload_at_1_hz(files, mosquit
         assert (message.topic, message.qos) == (f"cogrig/v1/rig-1/{json.loads(message.payload)['type']}", 1)
 
 
+@pytest.mark.slow
 def test_a_real_recording_reaches_the_broker(data, mosquitto, succeeds):
     subscriber = mosquitto.subscribe()
     task, rest = (data / f"eegmat/Subject00_{i}.edf" for i in (2, 1))
@@ -148,6 +150,7 @@ def test_a_password_is_used_and_a_wrong_one_is_named(mosquitto, program, launch,
     assert eventually(lambda: subscriber.messages("alert"))
 
 
+@pytest.mark.slow
 def test_tls_needs_a_certificate_that_the_system_trusts(
     mosquitto, program, launch, command, tmp_path, monkeypatch
 ):

@@ -68,6 +68,7 @@ def test_a_disk_that_others_fill_takes_raw_signal_but_no_messages_from_a_small_o
     )
 
 
+@pytest.mark.slow
 def test_a_node_with_no_host_stays_in_its_quota_and_tells_integrators(fleet):
     subscriber = fleet.mosquitto.subscribe()
     fleet.start(fleet.config(quota_mb=2), rigs.resting(300), speed=0).wait()
@@ -77,6 +78,7 @@ def test_a_node_with_no_host_stays_in_its_quota_and_tells_integrators(fleet):
     assert size(fleet.folder / "rig") <= 2e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("record", "position"), [(True, True), (True, False), (False, True)])
 def test_recording_and_position_can_each_be_switched_off(fleet, record, position):
     gps = rigs.one_stream("position", 1, np.tile([[52.5163], [13.3777], [1.4], [90]], 4), POSITION)

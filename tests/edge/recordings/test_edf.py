@@ -140,6 +140,7 @@ def test_a_bad_header_is_named(tmp_path, at, new, message):
         open_together([patched(edf(tmp_path / "a.edf"), at, new)])
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.integers(0, 1400),

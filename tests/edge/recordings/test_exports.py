@@ -23,6 +23,7 @@ def columns(path, skip, wanted, delimiter=","):
     return np.array([[float(row[i]) for i in wanted] for row in rows])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "skip", "delimiter", "wanted", "scale", "kind", "rate", "gaps"),
     [

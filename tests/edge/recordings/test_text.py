@@ -225,6 +225,7 @@ def test_the_size_of_a_block_changes_nothing(tmp_path, monkeypatch, format):
     np.testing.assert_array_equal(values(pieces), values(whole))
 
 
+@pytest.mark.slow
 def test_a_longer_file_needs_no_more_memory(tmp_path):
     peaks = []
     for count in (150_000, 450_000):

@@ -63,6 +63,7 @@ def test_a_stream_decodes_the_same_wherever_it_is_cut(name, cuts, garbage):
     assert pairs(device, [data[a:b] for a, b in itertools.pairwise(edges)]) == whole
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FRAMED)
 def test_garbage_between_packets_loses_nothing(name):
     (device, stream), chance = packets(name), random.Random(0)

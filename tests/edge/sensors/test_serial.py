@@ -76,6 +76,7 @@ def test_a_device_is_started_and_stopped_by_its_own_commands(plug, make, keys, s
     assert (b"".join(pty.firmware.commands), rig.alerts) == (commands, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "stand_in", "reason", "detail"),
     [

@@ -113,6 +113,7 @@ def test_the_page_reader_finds_the_rows_that_sqlite_wrote(tmp_path):
         assert not is_log_damaged(tmp_path / "db")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", range(5))
 def test_the_header_and_the_list_of_runs_cost_no_message(card, page):
     store = card.writer.outbox.id

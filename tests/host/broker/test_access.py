@@ -196,6 +196,7 @@ def test_the_acl_keeps_a_node_to_its_own_topics_and_an_integrator_to_reading(gua
     assert outcome(parse_broker(guarded.url, guarded.trusted)) == "Not authorized"
 
 
+@pytest.mark.slow
 def test_a_push_and_a_fetch_pass_through_the_shipped_mosquitto_config(
     guarded, files, personal, launch, succeeds, tmp_path
 ):

@@ -55,6 +55,7 @@ def lay(fleet, run):
     return guided_of
 
 
+@pytest.mark.slow
 def test_a_method_is_judged_on_every_block_outside_its_baseline(fleet, lay):
     report = finish(fleet.home, lay("cepstral", ALTERNATING))
     assert (report.verdict, report.warnings) == ("good", [])

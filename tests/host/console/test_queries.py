@@ -38,6 +38,7 @@ def test_only_a_fresh_signed_question_for_this_run_is_answered(fleet, rig):
     assert [each.reason for each in node.said("refusal")] == ["replayed", "replayed", "bad_signature"]
 
 
+@pytest.mark.slow
 def test_a_slow_link_shows_in_the_stated_error_which_covers_the_true_one(fleet, rig):
     wearer = ObligingWearer()
     node = rig("distant", wearer, 1, fleet.proxy(bytes_per_second=20_000).url)

@@ -95,6 +95,7 @@ def test_a_node_without_a_host_key_is_collected_but_gives_no_signal(fleet):
     assert (run.messages > 80, run.missing, run.raw, held(fleet)) == (True, 0, None, 0)
 
 
+@pytest.mark.slow
 def test_a_host_that_cannot_commit_confirms_nothing(fleet, caplog):
     sql(fleet.home, "CREATE TRIGGER full BEFORE INSERT ON message_rows BEGIN SELECT raise(FAIL, 'full'); END")
     node = fleet.serve().start(speed=3)
@@ -123,6 +124,7 @@ def test_after_an_outage_the_alert_that_holds_comes_before_the_late_backlog(flee
     assert [m["seq"] for m in backlog] == [seq for seq in range(len(backlog) + 1) if seq != first["seq"]]
 
 
+@pytest.mark.slow
 def test_a_transfer_resumes_where_the_host_left_off(fleet):
     wifi, subscriber = (
         fleet.proxy(bytes_per_second=150_000),
@@ -158,6 +160,7 @@ def test_a_piece_that_rots_on_the_host_is_fetched_again(fleet, caplog):
     assert (fleet.runs()[0].raw.read_bytes(), "came damaged" in caplog.text) == (original, True)
 
 
+@pytest.mark.slow
 def test_runs_keep_their_order_and_a_live_one_gets_the_hosts_time_whatever_the_nodes_clock(
     fleet, monkeypatch
 ):

@@ -1,3 +1,5 @@
+import pytest
+
 from cogrig_host.fleet import overview, wearer_messages
 from cogrig_host.fleet.forget import forget
 from tests.damage import traces
@@ -5,6 +7,7 @@ from tests.fleet import changed, sql
 from tests.mqtt import eventually
 
 
+@pytest.mark.slow
 def test_a_wearer_is_deleted_from_the_host_and_from_a_node_that_was_offline(
     fleet, personal, succeeds, tmp_path
 ):

@@ -68,6 +68,7 @@ def test_cepstral_takes_the_first_minute_as_rest_and_another_sampling_rate(train
     assert [readings[i].state for i in (58, 63, 84)] == [None, "low", "high"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [130, 1000])
 def test_a_real_cepstral_calibration_from_500_hz_serves_at_other_rates(data, rate):
     dataset = read_manifest(data / "eegmat/manifest.csv", wearer="Subject19", only=["ecg"])

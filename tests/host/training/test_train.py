@@ -32,6 +32,7 @@ def states(source, calibration):
     return {r.state for r in rigs.readings(source, rigs.resting(), calibration)[100:]}
 
 
+@pytest.mark.slow
 def test_a_calibration_reads_recordings_that_it_has_not_seen(personal):
     assert (states(rigs.resting(seed=8), personal), states(rigs.working(seed=9), personal)) == (
         {"low"},
@@ -50,6 +51,7 @@ def test_a_calibration_for_another_montage_is_refused(personal):
         states(Selection(rigs.working(), ["Fp1", "Fp2"]), personal)
 
 
+@pytest.mark.slow
 def test_a_wearer_who_responds_unlike_the_shipped_model_is_learnt(tmp_path):
     def with_beta(source):
         eeg = source.samples[source.streams[0]]

@@ -25,6 +25,7 @@ def fake(kind, seconds):
     return rigs.Arrays(rigs.one_stream("eeg", 250, fakes.samples(kind, 4, seconds, 250), ports.SITES))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [100, 128, 500])
 @pytest.mark.parametrize("kind", fakes.KINDS)
 def test_an_artificial_signal_of_any_size_and_frequency_is_found_within_seconds(kind, rate):

@@ -87,6 +87,7 @@ NOT_ECGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [130, 250, 1000])
 @pytest.mark.parametrize("name", NOT_ECGS)
 def test_a_signal_that_is_no_ecg_has_no_beats(name, rate):
@@ -114,6 +115,7 @@ def test_the_dicrotic_wave_of_a_pulse_is_no_beat():
     assert f1(wave, beats, 64, "pulse") >= 0.95
 
 
+@pytest.mark.slow
 def test_a_real_wrist_pulse_gives_the_rate_of_its_spectral_peak(data):
     errors = []
     for path in sorted(data.glob("cogwear/*/day1/rest/empatica_bvp.csv")):
