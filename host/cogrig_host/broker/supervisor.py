@@ -77,6 +77,15 @@ def _free_port(access: Access) -> int:
         ) from None
 
 
+def _await_free_port(access: Access, seconds: float) -> int:
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(CogrigError):
+            return _free_port(access)
+        time.sleep(0.05)
+    return _free_port(access)
+
+
 def _is_listening(broker: Broker) -> bool:
     with suppress(OSError), socket.create_connection((broker.host, broker.port), 5):
         return True
@@ -111,9 +120,10 @@ class Supervisor:
     def __init__(self, home: HostFolder, access: Access) -> None:
         """Returns once the broker runs. `home` is for its own thread alone. Port 0 takes a free one."""
         self._home, self._program = home, mosquitto.find_program() if access.wants_mosquitto else None
-        self.access = replace(access, port=_free_port(access))
-        self._login = own_broker(home, self.access)
         self._folder = home.folder / ("broker-mosquitto" if self._program else "broker")
+        # The broker of a `serve` that was just killed takes up to 2 s to end.
+        self.access = replace(access, port=_await_free_port(access, 5.0 if self._folder.exists() else 0.0))
+        self._login = own_broker(home, self.access)
         try:
             self._folder.mkdir(mode=0o700, exist_ok=True)
         except OSError as error:

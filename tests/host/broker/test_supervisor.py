@@ -3,6 +3,8 @@
 import json
 import os
 import re
+import socket
+import threading
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +15,9 @@ from cogrig.sync.link import LoginError, connect
 from cogrig_host.broker import statuses, supervisor
 from cogrig_host.broker.process import BrokerProcess
 from cogrig_host.broker.supervisor import BrokerState, Silence
+from cogrig_host.fleet.server import serving
 from tests.faults import broker_faults as faults
-from tests.host.broker.hosts import CLIENT_FAULTS
+from tests.host.broker.hosts import CLIENT_FAULTS, Host
 from tests.mqtt import eventually, listening
 
 BOTH = pytest.mark.parametrize("kind", ["mosquitto", "embedded"])
@@ -194,6 +197,16 @@ def test_a_process_that_wants_the_processor_is_busy_and_a_frozen_one_is_not(tmp_
             eventually(lambda: not process.is_busy)
     finally:
         process.stop(5)
+
+
+def test_serve_waits_for_the_port_that_its_last_broker_still_holds(tmp_path):
+    with ExitStack() as stack:
+        host = Host(stack, tmp_path / "host", "embedded").serve()
+        access = host.server.access
+        host.stop()
+        holder = stack.enter_context(socket.create_server((access.listen, access.port)))
+        threading.Timer(0.5, holder.close).start()
+        assert stack.enter_context(serving(host.home, access)).access.port == access.port
 
 
 @pytest.mark.slow
