@@ -85,7 +85,7 @@ def loading(path):
     """A command that reads the config, and opens no sensor, pin or broker."""
     (data_dir := path.parent / "node").mkdir(exist_ok=True)
     (data_dir / "outbox.sqlite").touch()
-    return ("cogrig", "forget", "--wearer", "nobody", "--config", path, "--data-dir", data_dir)
+    return ("cogrig", "forget", "--all", "--config", path, "--data-dir", data_dir)
 
 
 def assert_both_accept(release, current, folder, texts):
