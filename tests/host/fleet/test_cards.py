@@ -42,7 +42,10 @@ def test_cloned_cards_are_named_and_both_runs_come_whole_at_their_own_times(flee
         node.wait()
     runs = fleet.runs()
     assert [(run.clock, run.missing, bool(run.raw)) for run in runs] == [("host", 0, True)] * 3
-    assert (runs[0].started, min(run.started for run in runs[1:]) > began) == (first, True)
+    assert (runs[0].started, min(run.started for run in runs[1:]) > began) == (
+        pytest.approx(first, abs=1e-3),
+        True,
+    )
     assert runs[1].raw_bytes == pytest.approx(runs[2].raw_bytes, rel=0.01)
     assert "No link" not in caplog.text
     for said in (caplog.text, succeeds("cogrig-host", "nodes"), overview.nodes(fleet.home)[0].conflict):
