@@ -24,6 +24,7 @@ def button(page, name):
 def play(page, wearer, block, rule):
     """Start a block, and give the slides that had been seen until then."""
     page.get_by_text(f"Block {block} of").wait_for()
+    button(page, "Start").wait_for()
     wearer.working = rule == "2-back"
     seen = page.evaluate("rule => { window.rule = rule; return seen.splice(0) }", rule)
     page.keyboard.press("Enter")
