@@ -175,7 +175,10 @@ def _chains(runs: list[Run]) -> list[list[Run]]:
     chains = [runs[:fork]]
     for device in dict.fromkeys(run.device for run in runs[fork:]):
         own = [run for run in runs[fork:] if run.device == device]
-        chains += [own] if device and len({run.number for run in own}) == len(own) else [[run] for run in own]
+        # One board repeats a number if its card was put back, or it was killed before it had stored a start.
+        uses = Counter(run.number for run in own)
+        chains.append([run for run in own if device and uses[run.number] == 1])
+        chains += [[run] for run in own if not device or uses[run.number] > 1]
     return [chain for chain in chains if chain]
 
 
