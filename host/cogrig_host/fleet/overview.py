@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import json
 import time
 from collections import Counter
@@ -211,7 +212,7 @@ def runs(host: HostFolder, node: str | None = None, wearer: str | None = None) -
                 )
             )
         stores.append(_in_order(own))
-    views = [v for own in sorted(stores, key=lambda own: (own[0].node, own[-1].started)) for v in own]
+    views = heapq.merge(*stores, key=lambda view: (view.node, view.started))
     return [
         v
         for v in views
