@@ -178,7 +178,11 @@ def _chains(runs: list[Run]) -> list[list[Run]]:
         own = [run for run in runs[fork:] if run.device == device]
         # One board repeats a number if its card was put back, or it was killed before it had stored a start.
         uses = Counter(run.number for run in own)
-        chains.append([run for run in own if device and uses[run.number] == 1])
+        chain = [run for run in own if device and uses[run.number] == 1]
+        if fork and device == runs[fork - 1].device:
+            chains[0] += chain
+        else:
+            chains.append(chain)
         chains += [[run] for run in own if not device or uses[run.number] > 1]
     return [chain for chain in chains if chain]
 

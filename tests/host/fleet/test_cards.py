@@ -97,4 +97,4 @@ def test_a_retired_rig_is_revoked_hidden_and_off_the_broker_and_its_data_stays(f
 
 def test_one_repeated_start_does_not_keep_a_boards_later_runs_from_being_ordered():
     runs = [SimpleNamespace(number=number, device="pi") for number in (1, 2, 2, 3, 4)]
-    assert [[run.number for run in chain] for chain in overview._chains(runs)] == [[1], [3, 4], [2], [2]]
+    assert [[run.number for run in chain] for chain in overview._chains(runs)] == [[1, 3, 4], [2], [2]]
