@@ -179,7 +179,7 @@ def _chains(runs: list[Run]) -> list[list[Run]]:
         # One board repeats a number if its card was put back, or it was killed before it had stored a start.
         uses = Counter(run.number for run in own)
         chain = [run for run in own if device and uses[run.number] == 1]
-        if fork and device == runs[fork - 1].device:
+        if fork and device == runs[0].device:
             chains[0] += chain
         else:
             chains.append(chain)

@@ -62,6 +62,7 @@ def run(streams, pieces):
     return readings
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.integers(0, 99), damage, st.lists(times, max_size=40))
 def test_chunk_size_does_not_change_the_readings(seed, faults, cuts):
