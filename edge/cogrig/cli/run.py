@@ -66,6 +66,12 @@ def run(
         bool,
         typer.Option("--wait-for-sensors", help="With no sensors, stay online until the host sets some."),
     ] = False,
+    lsl: Annotated[
+        bool, typer.Option("--lsl", help="Publish the raw streams, readings and alerts by Lab Streaming Layer.")
+    ] = False,
+    home_assistant: Annotated[
+        bool, typer.Option("--home-assistant", help="Announce the rig to Home Assistant.")
+    ] = False,
 ) -> None:
     """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
     from msgspec import to_builtins
@@ -87,6 +93,8 @@ def run(
         calibration=tuple(calibration or ()),
         baseline=tuple(baseline or ()),
         estimators=comma_list(estimators),
+        lsl=lsl or None,
+        home_assistant=home_assistant or None,
     )
     options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
     formatter = TextFormatter(changes_only=True)

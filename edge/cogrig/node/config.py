@@ -54,6 +54,8 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     baseline: tuple[Path, ...] = ()
     estimators: tuple[str, ...] = ()
     fixed_point: bool = False
+    lsl: bool = False
+    home_assistant: bool = False
     overload: OverloadRule = OverloadRule()
     cues: CueSettings = CueSettings()
     messages: MessageRule = MessageRule()

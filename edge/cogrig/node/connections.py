@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 
 from cogrig.core.errors import CogrigError
+from cogrig.node.config import Config
 from cogrig.sync.broker import Broker
 from cogrig.sync.exchange import OFFER_S, CommandHandler, Exchange, RawSource
 from cogrig.sync.outbox_writer import OutboxWriter
@@ -28,10 +29,10 @@ class BrokerConnections:
         describe: Callable[[Status], Status],
         raw_source: RawSource,
         orders: CommandHandler,
-        host_key: str | None,
+        config: Config,
     ) -> None:
         self._broker, self._writer = broker, writer
-        self.exchange = Exchange(broker, writer, raw_source, orders, host_key)
+        self.exchange = Exchange(broker, writer, raw_source, orders, config.host_key)
         self.uplink = Uplink(broker, writer, describe)
 
     def start(self) -> None:

@@ -71,6 +71,8 @@ class Pipeline:
         self.lock = threading.RLock()
         self.recorder: Sink | None = None
         self.queries: QueryHandler | None = None
+        self.sinks: list[Sink] = []
+        """Further takers of the raw samples."""
         self.t = 0.0
         self._poor_signal = PoorSignal()
 
@@ -81,6 +83,8 @@ class Pipeline:
                 self.recorder.push(chunk)
             if self.queries:
                 self.queries.push(chunk)
+            for sink in self.sinks:
+                sink.push(chunk)
 
     def advance(self, until: float) -> list[Reading]:
         with self.lock:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, nullcontext
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -22,6 +22,16 @@ from cogrig.sync.topics import check_node_id
 
 if TYPE_CHECKING:
     from cogrig.node.pushed_setup import PushedSetup
+
+
+def _also_by_lsl(
+    show: Callable[[Reading], None], config: Config, pipeline: Pipeline, origin: str, speed: float
+) -> AbstractContextManager[Callable[[Reading], None]]:
+    if not config.lsl:
+        return nullcontext(show)
+    from cogrig.node.lsl import publishing_by_lsl
+
+    return publishing_by_lsl(show, config, pipeline, origin, speed)
 
 
 class Node:
@@ -56,6 +66,7 @@ class Node:
         rig = self._source if isinstance(self._source, Rig) else None
         self.scheduler = scheduler = TickScheduler(pipeline.engine, config.budgets, in_real_time=speed == 1)
         with (
+            _also_by_lsl(show, config, pipeline, origin, speed) as show,
             open_services(config, pipeline, scheduler, rig, origin, stop, show, setup) as publish,
             closing(follow_ticks(self._source, pipeline, speed, stop)) as ticks,
         ):

@@ -100,9 +100,7 @@ class Services:
             run.id, storage.recorder, self._calibrations, self._accept, self._forget, self._configure, report
         )
         commands = CommandRunner(storage.state, actions.carry_out, report)
-        connections = BrokerConnections(
-            broker, storage.writer, status.describe, raw, commands, self._config.host_key
-        )
+        connections = BrokerConnections(broker, storage.writer, status.describe, raw, commands, self._config)
         connections.exchange.listeners[to_wearer(run.node)] = lambda packet: self._accept(
             *senders.open(packet)
         )
