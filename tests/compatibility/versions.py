@@ -45,7 +45,7 @@ class Version:
     scratch: Path
 
     @property
-    def _options(self):
+    def options(self):
         # Session fixtures run before the per-test ones that keep a command from the machine's own state.
         inherited = ("COGRIG_HOST_DIR", "COGRIG_BROKER", "NOTIFY_SOCKET")
         environment = {name: value for name, value in os.environ.items() if name not in inherited} | {
@@ -59,11 +59,11 @@ class Version:
 
     def python(self, code, *arguments):
         """Run a script, and return its output."""
-        return output(sys.executable, "-c", code, *arguments, **self._options)
+        return output(sys.executable, "-c", code, *arguments, **self.options)
 
     def run(self, *command):
         """Run a command, such as `"cogrig", "replay", path`, and return its output."""
-        return output(sys.executable, "-m", *_module_and_arguments(*command), **self._options)
+        return output(sys.executable, "-m", *_module_and_arguments(*command), **self.options)
 
     def run_all(self, commands):
         """Run commands in turn in one process, which imports scikit-learn only once."""
@@ -73,7 +73,7 @@ class Version:
     def running(self, *command):
         """Yield the lines of a command that does not end by itself, and then stop it as systemd would."""
         arguments = [sys.executable, "-m", *_module_and_arguments(*command)]
-        with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, **self._options) as process:
+        with subprocess.Popen(arguments, stdout=subprocess.PIPE, text=True, **self.options) as process:
             try:
                 yield process.stdout
                 process.terminate()
@@ -88,7 +88,7 @@ class Version:
         arguments = [sys.executable, "-m", *_module_and_arguments(*command)]
         with (
             tempfile.NamedTemporaryFile(dir=self.scratch) as log,
-            subprocess.Popen(arguments, stdout=log, stderr=log, **self._options) as process,
+            subprocess.Popen(arguments, stdout=log, stderr=log, **self.options) as process,
         ):
             read = Path(log.name).read_text
 

@@ -12,13 +12,12 @@ from contextlib import ExitStack, suppress
 import numpy as np
 
 from cogrig.recordings import open_recording
-from cogrig_host.training.manifest import read_manifest
-from cogrig_host.training.train import train
+from tests.compatibility.versions import TRAIN
 from tests.hardware import firmware, wire
 from tests.hardware.running import write_config
 from tests.shared_data import DATA
 
-RATE = 500
+RATE, STEPS_PER_SECOND = 500, 1.8
 REST, TASK = (DATA / f"eegmat/Subject00_{i}.edf" for i in (1, 2))
 
 
@@ -31,32 +30,52 @@ def real_signals():
     return [*recordings[0].streams[0].channels, "ECG"], np.hstack(parts)
 
 
-def calibrate(folder):
-    """The config's lines for all six estimators."""
-    (folder / "manifest.csv").write_text(f"file,label\n{REST},low\n{TASK},high\n")
-    methods = ["workload", "ensemble", "gauges", "cepstral"]
-    for method in methods:
-        calibration = train(read_manifest(folder / "manifest.csv"), method).calibration
-        (folder / f"{method}.cogcal").write_bytes(calibration.to_bytes())
-    paths = [str(folder / f"{method}.cogcal") for method in methods]
-    return f'estimators = ["workload", "rest_load", "drop"]\ncalibration = {paths}\n'
+def calibrate(folder, version):
+    """The config's lines for all six estimators. Calibrations that are in the folder already are kept."""
+    (manifest := folder / "manifest.csv").write_text(f"file,label\n{REST},low\n{TASK},high\n")
+    paths = {method: folder / f"{method}.cogcal" for method in ("workload", "ensemble", "gauges", "cepstral")}
+    version.run_all(
+        [*TRAIN, manifest, "--method", method, "-o", path] for method, path in paths.items() if not path.exists()
+    )
+    return f'estimators = ["workload", "rest_load", "drop"]\ncalibration = {list(map(str, paths.values()))}\n'
+
+
+def gait_uv(t, channels):
+    """A made-up artefact (channels, samples) at the rate of the steps and at twice that."""
+    phase = 2 * np.pi * STEPS_PER_SECOND * t + np.arange(channels)[:, None]
+    return 20 * np.sin(phase) + 8 * np.sin(2 * phase)
+
+
+def acceleration_mg(n, rate, walks):
+    """Of sample `n`, with a little noise."""
+    phase = 2 * math.pi * STEPS_PER_SECOND * n / rate
+    sway = [walks * mg * math.sin(k * phase) + n * k % 5 for k, mg in ((0.5, 80), (2, 40), (1, 250))]
+    return round(sway[0]), round(sway[1]), 1000 + round(sway[2])
 
 
 class RealActiView(firmware.Firmware):
     packets_per_second, starts_itself = RATE / 2, True
+    walks = False
 
     def __init__(self, samples):
-        self.counts = np.rint(32 * samples).astype("<i4")
-        self._bytes = np.ascontiguousarray(self.counts.T).view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+        walking = samples.copy()
+        walking[:-1] += gait_uv(np.arange(samples.shape[1]) / RATE, len(samples) - 1)
+        self._counts = [np.rint(32 * each).astype("<i4") for each in (samples, walking)]
+        self._bytes = [
+            np.ascontiguousarray(each.T).view(np.uint8).reshape(-1, 4)[:, :3].tobytes() for each in self._counts
+        ]
         self._size = 2 * 3 * len(samples)
         super().__init__()
 
     def packet(self, n):
-        start = n * self._size % len(self._bytes)
-        return self._bytes[start : start + self._size]
+        start = n * self._size % len(self._bytes[0])
+        return self._bytes[self.walks][start : start + self._size]
 
-    def taken(self, sample):
-        """When that sample was due to be sent, on the monotonic clock."""
+    def taken(self, t, eeg_uv):
+        """When the sample with these values, which the node put near `t`, was due to be sent."""
+        near = round(t * RATE) + np.arange(-5 * RATE, RATE)
+        sent = np.array([each[:-1].take(near, axis=1, mode="wrap") for each in self._counts])
+        sample = near[np.abs(sent - 32 * eeg_uv[:, None]).sum(axis=1).min(axis=0).argmin()]
         return self._began + (sample + 1) / RATE
 
 
@@ -75,12 +94,7 @@ class Head(firmware.Bno08x):
     walks = False
 
     def packet(self, n):
-        phase = 2 * math.pi * 1.8 * n / 100
-        sway = [
-            round(self.walks * mg * math.sin(k * phase) + n * k % 5)
-            for k, mg in ((0.5, 80), (2, 40), (1, 250))
-        ]
-        return wire.bno08x(n, (9000, -110, 2085, sway[0], sway[1], 1000 + sway[2]))
+        return wire.bno08x(n, (9000, -110, 2085, *acceleration_mg(n, 100, self.walks)))
 
 
 class FullRig:
@@ -92,16 +106,26 @@ class FullRig:
         self._stack, self._leaving, self._ports = ExitStack(), threading.Event(), {}
         self._server = self._stack.enter_context(socket.create_server(("127.0.0.1", 0)))
         port = self._server.getsockname()[1]
-        self.config = write_config(
+        config = write_config(
             folder,
             {"device": "actiview", "host": "127.0.0.1", "port": port, "rate": RATE, "channels": len(sites)}
             | {"sites": sites, "reference": []},
             {"device": "bitalino", "port": self._plug(Skin()), "sites": ["EDA"], "rate": 100},
             {"device": "bno08x", "port": self._plug(self.head)},
         )
-        self.config.write_text(settings + self.config.read_text())
+        config.write_text(settings + config.read_text())
         self._thread = threading.Thread(target=self._serve)
         self._thread.start()
+
+    def environment(self):
+        return {}
+
+    def walk(self):
+        self.eeg.walks = self.head.walks = True
+
+    def taken(self, samples):
+        """On the monotonic clock, for pairs of the node's time and the EEG that it recorded there."""
+        return [self.eeg.taken(*each) for each in samples]
 
     def _plug(self, device):
         master, slave = os.openpty()
