@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Coroutine, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -20,6 +21,8 @@ from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.earpiece import Earpiece
+from cogrig.sensors.pausing_selector import PausingSelector
+from cogrig.sensors.read_schedule import ReadSchedule
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig.sensors.supervisor import Supervisor
 
@@ -28,7 +31,7 @@ T = TypeVar("T")
 PATIENCE_S = 1.0
 """How long readings wait for a connected sensor's samples. What comes later is dropped."""
 _MOST_CHUNKS, _MOST_ALERTS = 20_000, 1000
-_POLL_S = 0.05
+_POLL_S = 0.25
 _MOST_AHEAD_S = 30.0
 """An engine that is this far behind gets no more, so that the queue's bound holds."""
 _STOPPING_S = 5.0
@@ -53,13 +56,14 @@ class Rig:
         """`earpiece` is the address of a Bluetooth one, which takes its turns at the sensors' radio."""
         self._earpiece = earpiece
         self.streams = tuple(stream for device in devices for stream in device.streams)
-        self._supervisors = [Supervisor(device, self._keep, self._progressed) for device in devices]
+        self._supervisors = [Supervisor(device, self._keep) for device in devices]
         self._chunks: deque[Chunk] = deque()
         self._alerts: deque[Alert] = deque(maxlen=_MOST_ALERTS)
-        self._began, self._covered = 0.0, 0
+        self._began, self._covered, self._reached = 0.0, 0, 0
+        self._schedule = ReadSchedule()
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=_MOST_CHUNKS)
         """Each tick that the samples came to reach, and when."""
-        self._news = threading.Event()
+        self._news: SimpleQueue[None] = SimpleQueue()
         self._shared: tuple[asyncio.AbstractEventLoop, Radio] | None = None
         self._started = threading.Event()
         self.dropped = 0
@@ -78,6 +82,7 @@ class Rig:
     def steps(self, stop: threading.Event) -> Generator[Step]:
         """Run the sensors, and give what has arrived at each tick. Close the iterator to stop them."""
         self._began, self._covered = time.monotonic(), 0
+        self._schedule = ReadSchedule()
         self._arrivals.clear()
         with self._acquiring(self._began):
             for tick in itertools.count(1):
@@ -92,20 +97,29 @@ class Rig:
                 yield Step(until, chunks, alerts, self._began + until, arrived)
 
     def _reach(self) -> float | None:
-        return min((t for each in self._supervisors if (t := each.covered) is not None), default=None)
+        reach = [t for each in self._supervisors for line in each.awaited if (t := line.covered) is not None]
+        return min(reach) if reach else None
 
-    def _progressed(self) -> None:
+    def _hand_over(self) -> tuple[float, bool]:
+        """Wake the engine if a tick is whole. Returns how long the sensors may be left, and whether one was."""
         now, reach = time.monotonic(), self._reach()
-        if (tick := whole_ticks(now - self._began if reach is None else reach)) > self._covered:
+        tick = whole_ticks(now - self._began if reach is None else reach)
+        if tick > self._covered:
             self._covered = tick
             self._arrivals.append((tick, now))
-            self._news.set()
+        streams = [line for each in self._supervisors for line in each.awaited]
+        connected_at = max([each.connected_at for each in self._supervisors], default=-math.inf)
+        pause = self._schedule.pause(now - self._began, streams, connected_at) if self._shared else 0.0
+        is_new, self._reached = tick != self._reached, tick
+        # This comes last, so that the engine does not wake while this thread still needs Python's lock.
+        if is_new and self._news.empty():
+            self._news.put(None)
+        return pause, is_new
 
     def _wait_for(self, tick: int, stop: threading.Event) -> float | None:
         """The moment from which the tick could run; None if the rig is to stop."""
         due = self._began + tick / TICKS_PER_SECOND
         while not stop.is_set():
-            self._news.clear()
             early, reach = due - time.monotonic(), self._reach()
             lacking = reach is not None and whole_ticks(reach) < tick
             if early <= (-PATIENCE_S if lacking else 0):
@@ -113,7 +127,8 @@ class Rig:
                     self._arrivals.popleft()
                 came = self._arrivals[0][1] if self._arrivals else due - early if reach is not None else due
                 return min(max(came, due), due + PATIENCE_S)
-            self._news.wait(max(early, 0) + _POLL_S * lacking)
+            with suppress(Empty):
+                self._news.get(timeout=min(early + PATIENCE_S, _POLL_S) if lacking else early)
         return None
 
     def _keep(self, item: Chunk | Alert) -> None:
@@ -126,7 +141,7 @@ class Rig:
 
     @contextmanager
     def _acquiring(self, began: float) -> Iterator[None]:
-        loop, ending = asyncio.new_event_loop(), asyncio.Event()
+        loop, ending = asyncio.SelectorEventLoop(PausingSelector(self._hand_over)), asyncio.Event()
 
         async def acquire() -> None:
             radio = Radio()

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import math
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from cogrig.core.readings import Alert
-from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
-from cogrig.sensors.decoding import Battery, Idle, Samples
+from cogrig.core.signals import TICKS_PER_SECOND, Chunk, Kind, whole_ticks
+from cogrig.sensors.decoding import Battery, Decoder, Idle, Samples
 from cogrig.sensors.device import Device, L
 from cogrig.sensors.links.ble import Radio
-from cogrig.sensors.links.link import LinkError
-from cogrig.sensors.timeline import timeline
+from cogrig.sensors.links.link import Arrival, LinkError
+from cogrig.sensors.timeline import Timeline, timeline
 
 log = logging.getLogger(__name__)
 
@@ -24,15 +25,16 @@ KEEP_ALIVE_S = 10.0
 _STOP_S = 2.0
 _SLACK_S = 0.5
 """Silence may be noticed this much later, which spares moving its timer for every packet."""
-_LEAST_PAUSE_S, _IDLE_PAUSE_S, _PROBE_EVERY_S = 0.002, 0.02, 0.95
+_LEAST_PAUSE_S, _IDLE_PAUSE_S = 0.002, 0.02
 _BATTERY_LOW, _BATTERY_BACK = 15.0, 25.0
 
 
 @asynccontextmanager
-async def streaming(device: Device[L], link: L) -> AsyncIterator[None]:
+async def streaming(device: Device[L], link: L, opened: Callable[[], None] = lambda: None) -> AsyncIterator[None]:
     """The link open and the device started; afterwards, whatever happened, stopped and closed."""
     try:
         await link.open()
+        opened()
         try:
             await device.start(link)
             yield
@@ -45,15 +47,8 @@ async def streaming(device: Device[L], link: L) -> AsyncIterator[None]:
 
 
 class Supervisor:
-    def __init__(
-        self,
-        device: Device[Any],
-        give: Callable[[Chunk | Alert], None],
-        progressed: Callable[[], None] = lambda: None,
-    ) -> None:
-        """`progressed` is called when `covered` has changed."""
-        self._device, self._give, self._progressed = device, give, progressed
-        self._probe_at = 0.0
+    def __init__(self, device: Device[Any], give: Callable[[Chunk | Alert], None]) -> None:
+        self._device, self._give = device, give
         self._timelines = {stream.kind: timeline(stream) for stream in device.streams}
         self._main = next(iter(self._timelines.values()))
         self._streaming = False
@@ -64,15 +59,20 @@ class Supervisor:
         self._battery_low = False
         self._losses = 0
         self._retry_s = FIRST_RETRY_S
-        self.covered: float | None = None
-        """The time up to which all of its streams have been given; None if none is worth waiting for."""
+        self._idle: Idle | None = None
+        self._hears_noise = False
+        self.awaited: list[Timeline] = []
+        """Its streams that readings should wait for."""
+        self.connected_at = -math.inf
+        """When it last took a step towards streaming, unless that attempt has failed."""
 
     async def run(self, radio: Radio, began: float) -> None:
         """Until it is cancelled. Times count from `began` on the monotonic clock."""
         self._link, self._began = self._device.link(radio), began
         while True:
             try:
-                async with streaming(self._device, self._link):
+                self._note_step()
+                async with streaming(self._device, self._link, self._note_step):
                     self._advice = self._link.advice
                     # Stopping a device that has gone can take seconds, and the alert must not wait for that.
                     self._lose(await self._read())
@@ -80,70 +80,80 @@ class Supervisor:
                 self._lose(problem)
             except Exception as error:  # noqa: BLE001 (one driver's fault must not end the others)
                 self._lose(LinkError("failed", f"Its driver failed with {error!r}. Please report this."))
+            self.connected_at = -math.inf
             await asyncio.sleep(self._retry_s)
             self._retry_s = min(2 * self._retry_s, LONGEST_RETRY_S)
 
+    def _note_step(self) -> None:
+        self.connected_at = time.monotonic() - self._began
+
     async def _read(self) -> LinkError:
-        idle: Idle | None = None
         device, decoder = self._device, self._device.decoder()
-        due, keep_alive, heard = time.monotonic() + device.first_samples_s, time.monotonic(), False
+        due, keep_alive = time.monotonic() + device.first_samples_s, 0.0
         keeping: asyncio.Task[None] | None = None
+        self._idle, self._hears_noise = None, False
+
+        def take(arrivals: Sequence[Arrival]) -> None:
+            nonlocal due, keep_alive, keeping
+            is_sampling, now = self._decode(decoder, arrivals), time.monotonic()
+            if is_sampling and not 0 < due - now - device.silence_s <= _SLACK_S and not silence.expired():
+                silence.reschedule(due := now + device.silence_s + _SLACK_S)
+            if keeping and keeping.done():
+                finished, keeping = keeping, None
+                finished.result()
+            if now >= keep_alive and not keeping:
+                # It has a task of its own, since a battery read can take seconds.
+                keep_alive = now + KEEP_ALIVE_S
+                keeping = asyncio.create_task(device.keep_alive(self._link))
+
         try:
             async with asyncio.timeout_at(due) as silence:
-                while True:
-                    arrival = await self._link.receive()
-                    heard = True
-                    for event in decoder.feed(arrival.data, arrival.characteristic):
-                        if isinstance(event, Battery):
-                            self._note_battery(event)
-                        elif isinstance(event, Idle):
-                            idle = event
-                        elif self._take(event, arrival.t - self._began):
-                            heard, idle = False, None
-                            if not 0 < due - (limit := time.monotonic() + device.silence_s) <= _SLACK_S:
-                                silence.reschedule(due := limit + _SLACK_S)
-                    reach = [t for each in self._timelines.values() if (t := each.covered) is not None]
-                    self.covered = min(reach, default=None)
-                    self._progressed()
-                    if keeping and keeping.done():
-                        finished, keeping = keeping, None
-                        finished.result()
-                    if arrival.t >= keep_alive and not keeping:
-                        # It has a task of its own, since a battery read can take seconds.
-                        keep_alive = arrival.t + KEEP_ALIVE_S
-                        keeping = asyncio.create_task(device.keep_alive(self._link))
-                    if self._link.holds_bytes:
-                        await asyncio.sleep(self._pause(time.monotonic()))
+                await self._link.forward(take, self._until_tick)
         except LinkError as problem:
             return problem
         except TimeoutError:
-            if idle:
-                return LinkError("silent", idle.explanation)
-            if heard and not arrival.characteristic:
+            if self._idle:
+                return LinkError("silent", self._idle.explanation)
+            if self._hears_noise:
                 return LinkError("silent", f"What it sends is not {device.device}. Check the port and baud.")
             return LinkError("silent", f"It is connected, but sends no samples. {device.when_silent}")
         finally:
-            self.covered = None
-            self._progressed()
+            self.awaited = []
+            self._note_step()
             for each in self._timelines.values():
                 each.restart()
             if keeping:
                 keeping.cancel()
                 await asyncio.gather(keeping, return_exceptions=True)
 
-    def _pause(self, now: float) -> float:
-        """Until the next tick is due. Waking for every packet would cost far more than decoding it."""
-        if self.covered is None:
-            return _IDLE_PAUSE_S
-        due = self._began + (whole_ticks(self.covered) + 1) / TICKS_PER_SECOND
-        if now >= self._probe_at:
-            # Each second, the clock needs a packet that is read the moment it comes.
-            self._probe_at = now + _PROBE_EVERY_S
-            return 0.0
-        return min(max(due - now, _LEAST_PAUSE_S), 1 / TICKS_PER_SECOND)
+    def _decode(self, decoder: Decoder, arrivals: Sequence[Arrival]) -> bool:
+        """Whether they held samples of the main stream."""
+        batches: dict[Kind, list[tuple[Samples, float]]] = {}
+        for t, data, characteristic in arrivals:
+            for event in decoder.feed(data, characteristic):
+                if isinstance(event, Samples):
+                    batches.setdefault(event.kind, []).append((event, t - self._began))
+                elif isinstance(event, Battery):
+                    self._note_battery(event)
+                else:
+                    self._idle = event
+        for kind, batch in batches.items():
+            for samples, arrival in self._timelines[kind].join(batch):
+                self._take(samples, arrival)
+        self.awaited = [each for each in self._timelines.values() if each.covered is not None]
+        if is_sampling := self._main.stream.kind in batches:
+            self._idle = None
+        self._hears_noise = not is_sampling and not characteristic
+        return is_sampling
 
-    def _take(self, samples: Samples, arrival: float) -> bool:
-        """Whether they are of the main stream."""
+    def _until_tick(self) -> float:
+        if not self.awaited:
+            return _IDLE_PAUSE_S
+        covered = min(each.covered or 0.0 for each in self.awaited)
+        due = self._began + (whole_ticks(covered) + 1) / TICKS_PER_SECOND
+        return min(max(due - time.monotonic(), _LEAST_PAUSE_S), 1 / TICKS_PER_SECOND)
+
+    def _take(self, samples: Samples, arrival: float) -> None:
         line = self._timelines[samples.kind]
         chunk = line.place(samples, arrival)
         if line is self._main:
@@ -155,7 +165,6 @@ class Supervisor:
                 self._resume()
         if chunk:
             self._give(chunk)
-        return line is self._main
 
     def _alert(self, kind: str, active: bool, reason: str, detail: str) -> None:
         t = time.monotonic() - self._began
@@ -171,6 +180,7 @@ class Supervisor:
 
     def _resume(self) -> None:
         self._link.confirm()
+        self._note_step()
         if self._problem:
             self._alert("sensor_lost", False, "resumed", "It sends samples again.")
         self._streaming, self._problem = True, None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,15 +22,27 @@ class Timeline:
         """Samples, while connected."""
         self.covered: float | None = None
         """The time that its samples reach, if readings should wait for them."""
+        self.packet_s = math.inf
+        """The least that has come at once, which is one packet."""
         self.wrong_rate = False
         self.measured_rate: float | None = None
 
     def place(self, samples: Samples, arrival: float) -> Chunk | None:
         raise NotImplementedError
 
+    def join(self, batch: Sequence[tuple[Samples, float]]) -> Sequence[tuple[Samples, float]]:
+        """Samples that were read together, each with its arrival, in as few pieces as may be placed."""
+        return batch
+
+    def arrival_of(self, t: float) -> float:
+        """The earliest time at which a further packet can bring `covered` up to `t`."""
+        covered = self.covered or 0.0
+        packets = max(math.ceil((t - covered) / self.packet_s - 1e-6), 1)
+        return covered + packets * self.packet_s - 1 / (self.stream.rate or math.inf)
+
     def restart(self) -> None:
         """The connection is lost, and with it the device's counter."""
-        self.covered = None
+        self.covered, self.packet_s = None, math.inf
 
 
 class SampledTimeline(Timeline):
@@ -52,6 +65,18 @@ class SampledTimeline(Timeline):
         """From the device's sample numbers to the node's."""
         self._may_slip = 0.0
         self.wrong_rate, self.measured_rate = False, None
+
+    def join(self, batch: Sequence[tuple[Samples, float]]) -> Sequence[tuple[Samples, float]]:
+        self.packet_s = min(self.packet_s, *[(each.values.shape[1] or math.inf) / self._rate for each, _ in batch])
+        if len(batch) == 1:
+            return batch
+        first, following = batch[0][0], batch[0][0].index
+        for each, _ in batch:
+            if each.index != following or each.worn != first.worn:
+                return batch
+            following += each.values.shape[1]
+        values = np.concatenate([each.values for each, _ in batch], axis=1)
+        return [(Samples(first.kind, first.index, values, first.wrap, first.worn), batch[-1][1])]
 
     def place(self, samples: Samples, arrival: float) -> Chunk | None:
         rate, index, values, clock = self._rate, samples.index, samples.usable, self._clock

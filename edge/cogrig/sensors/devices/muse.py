@@ -28,6 +28,7 @@ PULSE = _uuid(0x10)
 ATHENA = tuple(map(_uuid, (0x13, 0x14)))
 _SITES = ("TP9", "AF7", "AF8", "TP10")
 _UV_PER_COUNT = 0.48828125
+_UV_PER_BIT = _UV_PER_COUNT * 2.0 ** np.arange(11, -1, -1)
 _BLOCK, _MODULUS = 12, 2**16
 _MOTION: dict[str, tuple[Kind, float]] = {
     ACCELEROMETER: ("acceleration", G_PER_COUNT),
@@ -42,7 +43,7 @@ class _Blocks:
     def __init__(self) -> None:
         self._newest: int | None = None
         self._sent = -_MODULUS
-        self._open: dict[int, Floats] = {}
+        self._open: dict[int, list[bytes]] = {}
 
     def add(self, count: int, row: int, data: bytes) -> list[Event]:
         newest = count if self._newest is None else self._newest
@@ -50,14 +51,24 @@ class _Blocks:
         self._newest = max(newest, number)
         if number <= self._sent:
             return []
-        a, b, c = table(data, "u1", 3)
-        block = self._open.setdefault(number, np.full((len(_SITES), _BLOCK), np.nan))
-        block[row] = (np.array([a * 16 + b // 16, b % 16 * 256 + c]).T.ravel() - 2048) * _UV_PER_COUNT
+        rows = self._open.setdefault(number, [b""] * len(_SITES))
+        rows[row] = data
         # Each electrode's come in order, so a whole block means that earlier ones will stay as they are.
-        last = self._newest - 3 if np.isnan(block).any() else number
-        ready = sorted(each for each in self._open if each <= last)
-        self._sent = max([self._sent, *ready])
-        return [Samples("eeg", each * _BLOCK, self._open.pop(each), _MODULUS * _BLOCK) for each in ready]
+        last = number if all(rows) else self._newest - 3
+        if min(self._open) > last:
+            return []
+        ready = sorted([each for each in self._open if each <= last])
+        self._sent = ready[-1]
+        return [Samples("eeg", each * _BLOCK, _eeg_uv(self._open.pop(each)), _MODULUS * _BLOCK) for each in ready]
+
+
+def _eeg_uv(rows: list[bytes]) -> Floats:
+    """Each electrode's 12-bit samples as (electrodes, samples). One whose notification was lost is NaN."""
+    bits = np.unpackbits(np.frombuffer(b"".join([row or bytes(18) for row in rows]), np.uint8))
+    uv: Floats = bits.reshape(len(rows), _BLOCK, 12) @ _UV_PER_BIT - 2048 * _UV_PER_COUNT
+    if not all(rows):
+        uv[[not row for row in rows]] = np.nan
+    return uv
 
 
 class MuseDecoder:

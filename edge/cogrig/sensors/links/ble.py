@@ -5,12 +5,12 @@ from __future__ import annotations
 import asyncio
 import time
 from collections import deque
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 from cogrig.sensors.links.bluez import CALL_S, calling
-from cogrig.sensors.links.link import REPLY_S, Arrival, ByteLink, Link, LinkError
+from cogrig.sensors.links.link import REPLY_S, Arrival, ByteLink, Link, LinkError, Take
 from cogrig.sensors.links.pairing import PAIRING_S, PairingAgent
 
 if TYPE_CHECKING:
@@ -204,11 +204,21 @@ class Gatt(Link):
         answered = response or found is None or "write-without-response" not in found.properties
         await self._use(characteristic, lambda client: client.write_gatt_char(characteristic, data, answered))
 
-    async def receive(self) -> Arrival:
+    async def _wait(self) -> None:
         while not self._waiting and self._connected:
             self._news.clear()
             await self._news.wait()
+
+    async def receive(self) -> Arrival:
+        await self._wait()
         return self._waiting.popleft()
+
+    async def forward(self, take: Take, until_tick: Callable[[], float]) -> NoReturn:
+        while True:
+            await self._wait()
+            arrivals = list(self._waiting)
+            self._waiting.clear()
+            take(arrivals)
 
     async def close(self) -> None:
         if client := self._client:
@@ -236,6 +246,12 @@ class Uart(ByteLink):
 
     async def receive(self) -> Arrival:
         return await self._gatt.receive()
+
+    async def forward(self, take: Take, until_tick: Callable[[], float]) -> NoReturn:
+        def take_joined(pieces: Sequence[Arrival]) -> None:
+            take([pieces[-1]._replace(data=b"".join(each.data for each in pieces))])
+
+        await self._gatt.forward(take_joined, until_tick)
 
     async def write(self, data: bytes) -> None:
         for at in range(0, len(data), _SHORTEST_WRITE):

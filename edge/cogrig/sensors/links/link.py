@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+import os
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, NoReturn
 
 from cogrig.core.errors import CogrigError
 
@@ -22,7 +25,7 @@ Reason = Literal[
 REPLY_S = 3.0
 _BREATH_S = 0.005
 """`receive` may return without a pause, and a flood must not shut out the other sensors."""
-_LONGEST_REPLY = 4096
+_LONGEST_REPLY, _MOST_READ = 4096, 2**16
 
 
 class LinkError(CogrigError):
@@ -40,6 +43,9 @@ class Arrival(NamedTuple):
     characteristic: str = ""
 
 
+Take = Callable[[Sequence[Arrival]], None]
+
+
 async def ready(descriptor: int, to_write: bool = False) -> None:
     """Wait until it can be read, or written."""
     loop, event = asyncio.get_running_loop(), asyncio.Event()
@@ -54,7 +60,7 @@ class Link:
     advice: str | None = None
     """A set-up fault that does not stop the samples."""
     holds_bytes = False
-    """Whether what arrives can wait in the kernel, so that the node need not wake for every packet."""
+    """Whether what arrives can wait for `receive` without losing its time, so that once a tick is enough."""
 
     async def open(self) -> None:
         raise NotImplementedError
@@ -63,12 +69,68 @@ class Link:
         """Cancelling it loses nothing."""
         raise NotImplementedError
 
+    async def forward(self, take: Take, until_tick: Callable[[], float]) -> NoReturn:
+        """Give `take` all that arrives, until either raises. `until_tick` says when more is needed."""
+        while True:
+            take([await self.receive()])
+            if self.holds_bytes:
+                await asyncio.sleep(until_tick())
+
     async def close(self) -> None:
         """Never fails, and may follow an `open` that did."""
         raise NotImplementedError
 
     def confirm(self) -> None:
         """The right device is at the other end."""
+
+
+class DescriptorLink(Link):
+    """What arrives waits in the kernel, and is read without a switch between tasks."""
+
+    def fileno(self) -> int:
+        raise NotImplementedError
+
+    def lost(self) -> LinkError:
+        raise NotImplementedError
+
+    def read_waiting(self, most: int = _MOST_READ) -> bytes:
+        """Empty if nothing waits."""
+        try:
+            if data := os.read(self.fileno(), most):
+                return data
+        except BlockingIOError:
+            return b""
+        except OSError:
+            pass
+        raise self.lost()
+
+    async def receive(self) -> Arrival:
+        data = await self.read()
+        return Arrival(time.monotonic(), data)
+
+    async def read(self, most: int = _MOST_READ) -> bytes:
+        # A serial port with nothing waiting reads as if it had ended, so it is asked only once it is ready.
+        while True:
+            await ready(self.fileno())
+            if data := self.read_waiting(most):
+                return data
+
+    async def forward(self, take: Take, until_tick: Callable[[], float]) -> NoReturn:
+        loop, descriptor = asyncio.get_running_loop(), self.fileno()
+        failure: asyncio.Future[NoReturn] = loop.create_future()
+
+        def read() -> None:
+            try:
+                if not failure.done() and (data := self.read_waiting()):
+                    take([Arrival(time.monotonic(), data)])
+            except Exception as error:  # noqa: BLE001 (raised again in the task that waits)
+                failure.set_exception(error)
+
+        loop.add_reader(descriptor, read)
+        try:
+            await failure
+        finally:
+            loop.remove_reader(descriptor)
 
 
 class ByteLink(Link):

@@ -10,20 +10,16 @@ import asyncio
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import get_args
 
-from cogrig.sensors.links.link import Arrival, Link, LinkError, Reason
+from cogrig.sensors.links.link import DescriptorLink, LinkError, Reason
 
 _START_S, _STOP_S = 60.0, 3.0
 
 
-class ProcessLink(Link):
-    holds_bytes = True
-
+class ProcessLink(DescriptorLink):
     def __init__(self, script: str, arguments: Sequence[str]) -> None:
         """`script` is a file in this folder."""
         # Without -P, this folder's serial.py would hide the library of that name.
@@ -46,29 +42,18 @@ class ProcessLink(Link):
         try:
             async with asyncio.timeout(_START_S):
                 while not line.endswith(b"\n"):
-                    line += await self._read(1)
+                    line += await self.read(1)
         except TimeoutError:
             raise LinkError("no_answer", "It does not start. Switch it off and on.") from None
         word, _, message = line.decode(errors="replace").strip().partition(" ")
         if word != "ok":
             raise LinkError(next((each for each in get_args(Reason) if each == word), "failed"), message)
 
-    async def _read(self, most: int) -> bytes:
-        while True:
-            with suppress(BlockingIOError):
-                if data := os.read(self._output, most):
-                    return data
-                raise LinkError("disconnected", "The process that reads it has ended. Check the device.")
-            loop, readable = asyncio.get_running_loop(), asyncio.Event()
-            loop.add_reader(self._output, readable.set)
-            try:
-                await readable.wait()
-            finally:
-                loop.remove_reader(self._output)
+    def fileno(self) -> int:
+        return self._output
 
-    async def receive(self) -> Arrival:
-        data = await self._read(2**20)
-        return Arrival(time.monotonic(), data)
+    def lost(self) -> LinkError:
+        return LinkError("disconnected", "The process that reads it has ended. Check the device.")
 
     async def close(self) -> None:
         if process := self._process:

@@ -8,11 +8,10 @@ import errno
 import os
 import socket
 import struct
-import time
 
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.bluez import CALL_S, calling, device_path
-from cogrig.sensors.links.link import Arrival, ByteLink, LinkError, ready
+from cogrig.sensors.links.link import ByteLink, DescriptorLink, LinkError, ready
 from cogrig.sensors.links.pairing import PAIRING_S
 
 # Linux's numbers. A Python that was built without BlueZ's headers lacks the names.
@@ -30,9 +29,7 @@ def _with_address(call: str, link: socket.socket, address: str, channel: int) ->
         raise OSError(code, os.strerror(code))
 
 
-class RfcommLink(ByteLink):
-    holds_bytes = True
-
+class RfcommLink(DescriptorLink, ByteLink):
     def __init__(self, radio: Radio, address: str, channel: int, pin: str, adapter: str) -> None:
         self._radio, self._address, self._channel = radio, address, channel
         self._pin, self._adapter = pin, adapter
@@ -82,30 +79,21 @@ class RfcommLink(ByteLink):
             "not_found", f"{self._address} is not in reach. Switch it on, and close any app that uses it."
         )
 
-    def _lost(self) -> LinkError:
-        return LinkError("disconnected", f"{self._address} has disconnected. Check its range and battery.")
+    def fileno(self) -> int:
+        if self._socket is None:
+            raise self.lost()
+        return self._socket.fileno()
 
-    async def receive(self) -> Arrival:
-        while self._socket:
-            try:
-                data = self._socket.recv(65_536)
-            except BlockingIOError:
-                await ready(self._socket.fileno())
-                continue
-            except OSError:
-                break
-            if not data:
-                break
-            return Arrival(time.monotonic(), data)
-        raise self._lost()
+    def lost(self) -> LinkError:
+        return LinkError("disconnected", f"{self._address} has disconnected. Check its range and battery.")
 
     async def write(self, data: bytes) -> None:
         if self._socket is None:
-            raise self._lost()
+            raise self.lost()
         try:
             self._socket.sendall(data, socket.MSG_NOSIGNAL)
         except OSError:
-            raise self._lost() from None
+            raise self.lost() from None
 
     def _close_socket(self) -> None:
         if self._socket:

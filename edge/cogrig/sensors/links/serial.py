@@ -6,7 +6,6 @@ import asyncio
 import errno
 import glob
 import os
-import time
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from typing import NamedTuple
 import serial
 from serial.tools import list_ports
 
-from cogrig.sensors.links.link import Arrival, ByteLink, LinkError, ready
+from cogrig.sensors.links.link import ByteLink, DescriptorLink, LinkError
 
 USB_SERIAL, BY_ID = Path("/sys/bus/usb-serial/devices"), Path("/dev/serial/by-id")
 
@@ -102,10 +101,8 @@ def _usb_identities() -> dict[str, object]:
     return {p.device: (p.vid, p.pid, p.serial_number or p.location) for p in list_ports.comports() if p.vid}
 
 
-class SerialLink(ByteLink):
+class SerialLink(DescriptorLink, ByteLink):
     """`port` may be a pattern. Once a USB adapter has given samples, it is found again under any name."""
-
-    holds_bytes = True
 
     def __init__(self, port: str, baud: int) -> None:
         self._pattern, self._baud = port, baud
@@ -142,26 +139,18 @@ class SerialLink(ByteLink):
     def confirm(self) -> None:
         self._identity = self._opened_identity
 
-    def _lost(self) -> LinkError:
+    def fileno(self) -> int:
+        return self._serial.fileno()
+
+    def lost(self) -> LinkError:
         return LinkError("disconnected", f"{self._serial.port} has gone. Check its cable, range and battery.")
-
-    def _read(self) -> bytes:
-        try:
-            return self._serial.read(65_536)
-        except OSError:
-            raise self._lost() from None
-
-    async def receive(self) -> Arrival:
-        while not (data := self._read()):
-            await ready(self._serial.fileno())
-        return Arrival(time.monotonic(), data)
 
     async def write(self, data: bytes) -> None:
         # pyserial's own write would spin while the port's buffer is full.
         try:
             os.write(self._serial.fileno(), data)
         except OSError:
-            raise self._lost() from None
+            raise self.lost() from None
 
     async def close(self) -> None:
         if self._serial.is_open:
