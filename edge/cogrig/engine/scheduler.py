@@ -73,6 +73,7 @@ class _Method(NamedTuple):
     name: str
     account: _Account
     estimators: list[Estimator | Idle]
+    is_idle: bool
 
 
 class TickScheduler:
@@ -102,10 +103,12 @@ class TickScheduler:
             groups.setdefault(method_of(estimator.reading(0.0).type), []).append(estimator)
         for name in groups.keys() - self._accounts.keys():
             self._accounts[name] = _Account(budget_for(name, self._rules))
-        methods = [_Method(name, self._accounts[name], group) for name, group in groups.items()]
+        methods = [_Method(name, self._accounts[name], group, all(isinstance(each, Idle) for each in group)) for name, group in groups.items()]
         self._methods = sorted(
             methods, key=lambda each: (each.account.budget.priority, each.name != "workload")
         )
+        self._first = [each for each in self._methods[:1] if each.account.budget.priority == ESSENTIAL]
+        self._rest = self._methods[len(self._first) :]
         self._pending = {
             name: each
             for name, each in self._pending.items()
@@ -122,12 +125,11 @@ class TickScheduler:
             self._stages["sensors"].add(tick.arrived - tick.sampled)
             self._stages["queue"].add(began - tick.arrived)
             self._stages["signals"].add(self._clock() - began)
-            essential = [each for each in self._methods if each.account.budget.priority == ESSENTIAL]
-            for method in essential[:1]:
+            for method in self._first:
                 readings += self._estimate(method, tick)
             yield readings
             readings = []
-            for method in self._methods[len(essential[:1]) :]:
+            for method in self._rest:
                 readings += self._estimate(method, tick)
                 if readings and method.account.budget.priority == ESSENTIAL:
                     yield readings
@@ -142,7 +144,7 @@ class TickScheduler:
                 yield done
 
     def _estimate(self, method: _Method, tick: Tick) -> list[Reading]:
-        name, account, estimators = method
+        name, account, estimators, is_idle = method
         engine, began, readings = self._engine, self._clock(), []
         for estimator in estimators:
             if isinstance(estimator, Idle) or not (self.in_real_time and isinstance(estimator, Sliced)):
@@ -156,7 +158,7 @@ class TickScheduler:
                 1 / estimators[0].SLOWED_BY if isinstance(estimators[0], Slowable) and pace != "shed" else 0
             )
             account.drops += (1 - kept) * _TICK_S / account.budget.every_s
-        if all(isinstance(each, Idle) for each in estimators):
+        if is_idle:
             account.worked = 0.0
         elif readings and name not in self._pending:
             self._settle(name, tick)
@@ -211,7 +213,7 @@ class TickScheduler:
     def _review(self, t: float) -> list[Reading]:
         running = {
             name: EstimatorLoad(account.budget.priority, isinstance(estimators[0], Slowable))
-            for name, account, estimators in self._methods
+            for name, account, estimators, _ in self._methods
             if name in self._shedder.paces or not isinstance(estimators[0], Idle)
         }
         if (alert := self._shedder.review(t, self._clock(), running)) is None:
@@ -247,7 +249,7 @@ class TickScheduler:
                 drops=round(account.drops),
                 pace=self._pace(name),
             )
-            for name, account, _ in self._methods
+            for name, account, *_ in self._methods
         }
         stages = {name: meter.spread() for name, meter in self._stages.items()}
         return Timing(self._whole.spread(), stages, estimators)

@@ -59,11 +59,12 @@ class Recorder:
         self._thread.start()
 
     def push(self, chunk: Chunk) -> None:
+        """Its samples must stay as they are, since they are written later."""
         with self._lock:
             if self._values > _MOST_VALUES:
                 self.lost += chunk.samples.shape[1]
                 return
-            self._chunks.append(Chunk(chunk.stream, chunk.t, chunk.samples.copy()))
+            self._chunks.append(chunk)
             self._values += chunk.samples.size
             if self._values > _HURRY_VALUES:
                 self._hurry.set()
@@ -97,7 +98,7 @@ class Recorder:
         header, frames = self._header(), [encode_marker(*marker) for marker in markers]
         for index, stream in enumerate(header.streams):
             for t, run in _joined(stream, [chunk for chunk in chunks if chunk.stream == stream.name]):
-                frames.append(encode_samples(index, stream, t, np.hstack([each.samples for each in run])))
+                frames.append(encode_samples(index, stream, t, np.concatenate([each.samples for each in run], axis=1)))
         if self._draft is None:
             self._draft = self._segments.draft(self._order, header.run, self._place)
             self._place, self._began = self._place + 1, chunks[0].t if chunks else markers[0][0]

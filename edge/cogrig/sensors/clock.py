@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable
+from itertools import takewhile
 
 Point = tuple[float, float]
 """Device time, and how far the node's clock was ahead of it on arrival."""
@@ -21,9 +22,8 @@ _WRONG_RATE = 0.08
 _LEAST_STEP_S, _LEAST_EARLY_STEP_S, _SURE_STEP_S = 0.08, 0.25, 0.75
 
 
-def lower_edge(points: Sequence[Point]) -> float:
-    """The slope of the line that lies under the points, and nearest to them."""
-    hull: list[Point] = []
+def _extend_hull(hull: list[Point], points: Iterable[Point]) -> list[Point]:
+    """The lower convex hull, with points that lie further to the right."""
     for x, y in points:
         while len(hull) > 1:
             (x0, y0), (x1, y1) = hull[-2:]
@@ -31,19 +31,27 @@ def lower_edge(points: Sequence[Point]) -> float:
                 break
             hull.pop()
         hull.append((x, y))
-    middle = (points[0][0] + points[-1][0]) / 2
-    (x0, y0), (x1, y1) = next(hull[i - 1 : i + 1] for i in range(1, len(hull)) if hull[i][0] >= middle)
-    return (y1 - y0) / (x1 - x0)
+    return hull
+
+
+def _middle_slope(hull: list[Point]) -> float:
+    """That of the line that lies under the points, and nearest to them."""
+    middle, i = (hull[0][0] + hull[-1][0]) / 2, 1
+    while hull[i][0] < middle:
+        i += 1
+    return (hull[i][1] - hull[i - 1][1]) / (hull[i][0] - hull[i - 1][0])
 
 
 class Clock:
     """For one connection. Device time must rise from one packet to the next."""
 
     def __init__(self) -> None:
-        self._points: deque[Point] = deque(maxlen=_MEMORY_S)
+        self._points: deque[Point] = deque()
         """The promptest packet of each second."""
+        self._hull: list[Point] = []
         self._unshifted: deque[Point] = deque(maxlen=6)
         self._best: Point | None = None
+        self._best_lead = math.inf
         self._second_ends = -math.inf
         self._offset, self._drift = math.inf, 0.0
         self.pace: float | None = None
@@ -52,8 +60,7 @@ class Clock:
 
     def at(self, device_t: float) -> float:
         """The node's time of a sample."""
-        lead = self._offset if self._best is None else min(self._offset, self._lead(self._best))
-        return device_t * (1 + self._drift) + lead
+        return device_t * (1 + self._drift) + min(self._offset, self._best_lead)
 
     def _lead(self, point: Point) -> float:
         return point[1] - self._drift * point[0]
@@ -67,26 +74,36 @@ class Clock:
         if arrival >= self._second_ends:
             if self._best:
                 lost = self._end_second(self._best, wrap_s)
-            self._best, self._second_ends = None, arrival + 1
-        point = device_t, arrival - device_t
-        if self._best is None or self._lead(point) < self._lead(self._best):
-            self._best = point
+            self._best_lead, self._second_ends = math.inf, arrival + 1
+        if (lead := arrival - device_t - self._drift * device_t) < self._best_lead:
+            self._best, self._best_lead = (device_t, arrival - device_t), lead
         return lost
 
     def _end_second(self, point: Point, wrap_s: float) -> float:
         self._unshifted.append(point)
-        self._points.append(point)
+        self._remember(point)
         self._judge_rate()
         step = self._step(wrap_s)
         if step:
             moved = len(self._points) - (2 if step > 0 else 1)
             for i in range(moved):
                 self._points[i] = self._points[i][0], self._points[i][1] + step
+            self._hull = _extend_hull([], self._points)
         if len(self._points) >= _LEAST_FOR_DRIFT:
-            self._drift = min(max(lower_edge(list(self._points)), -MOST_DRIFT), MOST_DRIFT)
+            self._drift = min(max(_middle_slope(self._hull), -MOST_DRIFT), MOST_DRIFT)
             self.pace = 1 / (1 + self._drift)
-        self._offset = min(map(self._lead, self._points))
+        self._offset = min([y - self._drift * x for x, y in self._hull])
         return max(step, 0.0)
+
+    def _remember(self, point: Point) -> None:
+        points, hull = self._points, self._hull
+        points.append(point)
+        _extend_hull(hull, [point])
+        if len(points) > _MEMORY_S:
+            points.popleft()
+            # Only the points above the first edge can come on to the hull.
+            corner = hull[1]
+            hull[:2] = _extend_hull([], [*takewhile(corner.__gt__, points), corner])
 
     def _step(self, wrap_s: float) -> float:
         """Packets that stay late by the same time were lost; ones that are early show the rest were late."""
@@ -115,4 +132,4 @@ class Clock:
             self.wrong_rate, self.pace = False, overall
         if self.wrong_rate:
             self.pace = overall
-            self._points, self._drift = deque([points[-1]], _MEMORY_S), 0.0
+            self._points, self._hull, self._drift = deque(points[-1:]), points[-1:], 0.0

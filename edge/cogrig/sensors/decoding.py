@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+import msgspec
 import numpy as np
 
 from cogrig.core.signals import Floats, Kind
@@ -15,8 +16,7 @@ AXES = ("Acc X", "Acc Y", "Acc Z")
 GYRO_AXES = ("Gyro X", "Gyro Y", "Gyro Z")
 
 
-@dataclass(frozen=True, eq=False)
-class Samples:
+class Samples(msgspec.Struct, frozen=True, eq=False):
     """Consecutive samples (channels, samples) of a device's stream of that kind, in cogrig's units."""
 
     kind: Kind
@@ -78,7 +78,7 @@ class Framer:
         count: Callable[[bytes], int | None],
         modulus: int,
         run: int,
-        plausible: Callable[[Sequence[bytes], bytes], bool] = lambda _before, _frame: True,
+        plausible: Callable[[Sequence[bytes], bytes], bool] | None = None,
     ) -> None:
         """`count` gives a frame's counter, or None if it is malformed.
 
@@ -90,14 +90,16 @@ class Framer:
         self._buffer = b""
         self._before: deque[bytes] = deque(maxlen=2)
         self._expected: int | None = None
-        self._counter = Counter(modulus, least_step=1)
+        self._next: int | None = None
+        """The unwrapped counter of the next frame, if none is lost."""
 
     def feed(self, data: bytes) -> list[tuple[int, bytes]]:
         """Each frame with its unwrapped counter."""
         buffer, size, at, frames = self._buffer + data, self._size, 0, []
-        while at + size <= len(buffer):
-            count = self._count(frame := buffer[at : at + size])
-            trusted = count is not None and count == self._expected and self._plausible(self._before, frame)
+        count_of, plausible, before, last = self._count, self._plausible, self._before, len(buffer) - size
+        while at <= last:
+            count = count_of(frame := buffer[at : at + size])
+            trusted = count == self._expected and count is not None and (not plausible or plausible(before, frame))
             if count is not None and not trusted:
                 if at + self._run * size > len(buffer):
                     break
@@ -109,8 +111,10 @@ class Framer:
                 self._expected = None
                 at += 1
                 continue
-            frames.append((self._counter(count), frame))
-            self._before.append(frame)
+            number = count if self._next is None else self._next + (count - self._next) % self._modulus
+            frames.append((number, frame))
+            before.append(frame)
+            self._next = number + 1
             self._expected = (count + 1) % self._modulus
             at += size
         self._buffer = buffer[at:]
@@ -125,6 +129,11 @@ def runs(numbered: Sequence[tuple[int, bytes]]) -> list[tuple[int, bytes]]:
             found.append((number, []))
         found[-1][1].append(piece)
     return [(number, b"".join(pieces)) for number, pieces in found]
+
+
+def row_index(rows: list[int]) -> slice | list[int]:
+    """Picks these rows of an array; without a copy if they follow one another."""
+    return slice(rows[0], rows[-1] + 1) if rows == list(range(rows[0], rows[-1] + 1)) else rows
 
 
 def int24(data: bytes, channels: int, big_endian: bool = False) -> Floats:

@@ -17,8 +17,8 @@ _IDLE_PAUSE_S = 0.02
 _LONG_PACKET_S = 0.07
 """Longer packets are too few for some of each second's to be prompt by chance, so each is watched for."""
 _EARLY_S = 0.003
-_MOST_MARGIN_S, _MARGIN_UP_S, _MARGIN_DOWN_S = 0.03, 0.0016, 0.0002
-"""The margin settles where about one tick in nine needs a second look."""
+_MOST_MARGIN_S, _MARGIN_UP_S, _MARGIN_DOWN_S = 0.02, 0.0012, 0.0003
+"""The margin settles where about one tick in five needs a second look."""
 _SETTLING_S, _SETTLING_PROBE_S, _PROBE_S = 30.0, 0.95, 2.95
 _STALL_SHARE, _CONNECTING_SHARE = 0.25, 0.05
 """The pause, as a share of the time for which a packet has been overdue, or a sensor has been connecting."""
@@ -57,7 +57,7 @@ class ReadSchedule:
             self._margin = min(max(self._margin + step, 0.0), _MOST_MARGIN_S)
         due = tick / TICKS_PER_SECOND
         expected = max(due, *[each.arrival_of(due) for each in streams if (each.covered or 0.0) < due])
-        self._tick, self._missed, self._overdue_at = tick, False, expected + _MOST_MARGIN_S
+        self._tick, self._missed, self._overdue_at = tick, False, expected + 2 * _MOST_MARGIN_S
         self._read_at = expected + self._margin
         self._probes = now - self._probed_at >= (_SETTLING_PROBE_S if is_settling else _PROBE_S)
         if self._probes:

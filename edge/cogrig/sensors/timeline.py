@@ -53,7 +53,7 @@ class SampledTimeline(Timeline):
 
     def __init__(self, stream: Stream, rate: float) -> None:
         super().__init__(stream)
-        self._rate = rate
+        self._rate, self._tolerance = rate, max(_TOLERANCE_S * rate, 0.75)
         self._rate_seen = False
         self.restart()
 
@@ -67,14 +67,15 @@ class SampledTimeline(Timeline):
         self.wrong_rate, self.measured_rate = False, None
 
     def join(self, batch: Sequence[tuple[Samples, float]]) -> Sequence[tuple[Samples, float]]:
-        self.packet_s = min(self.packet_s, *[(each.values.shape[1] or math.inf) / self._rate for each, _ in batch])
-        if len(batch) == 1:
-            return batch
-        first, following = batch[0][0], batch[0][0].index
+        first = batch[0][0]
+        following, joins = first.index, len(batch) > 1
         for each, _ in batch:
-            if each.index != following or each.worn != first.worn:
-                return batch
-            following += each.values.shape[1]
+            if 0 < (count := each.values.shape[1]) < self.packet_s * self._rate:
+                self.packet_s = count / self._rate
+            joins = joins and each.index == following and each.worn == first.worn
+            following += count
+        if not joins:
+            return batch
         values = np.concatenate([each.values for each, _ in batch], axis=1)
         return [(Samples(first.kind, first.index, values, first.wrap, first.worn), batch[-1][1])]
 
@@ -103,7 +104,8 @@ class SampledTimeline(Timeline):
             self._shift = round(wanted)
         start = index + self._shift
         if slip := self._slip(wanted - self._shift, count):
-            values = values[:, np.linspace(0, count - 1, count + slip).round().astype(int)]
+            step = (count - 1) / max(count + slip - 1, 1)
+            values = values.take([round(i * step) for i in range(count + slip)], axis=1)
             self._shift += slip
         self.covered = (start + count + slip) / rate
         return Chunk(self.stream.name, start / rate, values) if values.size else None
@@ -111,8 +113,9 @@ class SampledTimeline(Timeline):
     def _slip(self, error: float, count: int) -> int:
         most = 1.5 * MOST_DRIFT * count
         self._may_slip = min(self._may_slip + most, most + 1)
-        beyond = abs(error) - max(_TOLERANCE_S * self._rate, 0.75)
-        size = min(max(math.ceil(beyond), 0), int(self._may_slip))
+        if (beyond := abs(error) - self._tolerance) <= 0:
+            return 0
+        size = min(math.ceil(beyond), int(self._may_slip))
         self._may_slip -= size
         return size if error > 0 else -size
 

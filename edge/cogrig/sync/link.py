@@ -57,9 +57,19 @@ class BatchSize:
         self.size = min(max(int(self.size * factor), self._least), self._most)
 
 
+def _cork(link: object, held: bool) -> None:
+    if isinstance(link, socket.socket) and hasattr(socket, "TCP_CORK"):
+        # A link that has failed shows that at the next exchange.
+        with suppress(OSError):
+            link.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, held)
+
+
 class Connection:
     def __init__(self, client: Client, wakeup: socket.socket | None = None) -> None:
-        self.client, self._wakeups = client, [wakeup] if wakeup else []
+        self.client, self._wakeup = client, wakeup
+        self._selector, self._events = _Selector(), 0
+        if wakeup:
+            self._selector.register(wakeup, selectors.EVENT_READ)
         self.answer: ReasonCode | None = None
         self.granted: list[ReasonCode] = []
         self._received: list[MQTTMessage] = []
@@ -85,23 +95,29 @@ class Connection:
             raise LoginError(str(self.answer))
         raise PermissionError(str(self.answer)) if self.answer.is_failure else ConnectionError("it closed")
 
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """What is published meanwhile leaves in as few TCP segments as it fits in, where the system can do that."""
+        link = self.client.socket()
+        _cork(link, True)
+        try:
+            yield
+        finally:
+            _cork(link, False)
+
     def exchange(self, timeout: float) -> None:
         """Move bytes. It waits until some come, the link is woken, or `timeout` has passed."""
         for _ in range(_MOST_READS):
             link = self._socket()
+            if (events := selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write()) != self._events:
+                (self._selector.modify if self._events else self._selector.register)(link, events)
+                self._events = events
             # TLS may hold bytes that select cannot see.
-            held = hasattr(link, "pending") and link.pending()
-            with _Selector() as selector:
-                selector.register(
-                    link, selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write()
-                )
-                for wakeup in self._wakeups:
-                    selector.register(wakeup, selectors.EVENT_READ)
-                ready = {key.fileobj: events for key, events in selector.select(0 if held else timeout)}
+            held = isinstance(link, ssl.SSLSocket) and link.pending()
+            ready = {key.fileobj: events for key, events in self._selector.select(0 if held else timeout)}
             timeout = 0.0
-            for wakeup in self._wakeups:
-                if wakeup in ready:
-                    wakeup.recv(4096)
+            if self._wakeup and self._wakeup in ready:
+                self._wakeup.recv(4096)
             if ready.get(link, 0) & selectors.EVENT_WRITE:
                 self.client.loop_write()
             if not (held or ready.get(link, 0) & selectors.EVENT_READ):

@@ -23,7 +23,7 @@ from cogrig.sync.outbox_rows import parse_message, parse_run, run_row
 from cogrig.sync.outbox_salvage import Remains, set_aside
 from cogrig.sync.ranges import Ranges
 from cogrig.sync.runs import RANKS, Rank, Run, Stored
-from cogrig.sync.sqlite_pages import PAGE, is_log_damaged
+from cogrig.sync.sqlite_pages import PAGE, is_log_damaged, log_path
 
 VERSION = 2
 _MOST_VERSION = 9999
@@ -51,6 +51,8 @@ _SETTINGS = (
     "cell_size_check = ON",
     "wal_autocheckpoint = 100",
     "journal_size_limit = 450000",
+    # New rows go to the last few pages, and a larger cache would only fill with old ones.
+    "cache_size = 64",
 )
 _ADD_RUN = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _ADD_MESSAGE = "INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?)"
@@ -132,6 +134,7 @@ class Outbox:
     def __init__(self, path: Path) -> None:
         """One that is damaged is rebuilt: nobody is at hand, and the wearer needs a node that starts."""
         self.path, self._rebuilt = path, path.with_name(f"{path.name}.rebuilt")
+        self._files = path, log_path(path)
         self._lock, self._indexed_at = threading.RLock(), -math.inf
         self._database = sqlite3.connect(":memory:", check_same_thread=False)
         self._committed: dict[int, Run] = {}
@@ -362,7 +365,11 @@ class Outbox:
 
     def size(self) -> int:
         """Bytes on disk."""
-        return sum(path.stat().st_size for path in (self.path, Path(f"{self.path}-wal")) if path.exists())
+        size = 0
+        for path in self._files:
+            with suppress(FileNotFoundError):
+                size += path.stat().st_size
+        return size
 
     def shrink(self) -> None:
         """Empty the write-ahead log, in which deleted messages live on."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
@@ -65,7 +66,9 @@ class Remains:
 
 def damaged_files(folder: Path) -> list[Path]:
     """All that were set aside in a data folder, of any kind."""
-    return sorted(path for path in folder.glob("damaged-*") if path.is_file())
+    with suppress(FileNotFoundError, NotADirectoryError, PermissionError), os.scandir(folder) as entries:
+        return sorted([Path(each) for each in entries if each.name.startswith("damaged-") and each.is_file()])
+    return []
 
 
 def set_aside(path: Path) -> str | None:

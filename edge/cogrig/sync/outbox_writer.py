@@ -9,7 +9,6 @@ import threading
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from copy import deepcopy
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.events import Damage, Event
@@ -21,7 +20,7 @@ from cogrig.sync.runs import Rank, Run, RunClock, Stored
 log = logging.getLogger(__name__)
 
 COMMIT_S = 0.8
-"""With the write itself, a reading is on disk within a second."""
+"""The longest that a reading waits. With the write itself, it is on disk within a second."""
 HUNG_S = 10.0
 """An SD card can stall for seconds. Past this, alerts no longer wait for it."""
 _BATCH = 1000
@@ -55,6 +54,7 @@ class OutboxWriter:
         """Messages that damage to the outbox has cost."""
         self._rebuild_at = 0.0
         self.on_commit: Callable[[], None] = lambda: None
+        """Called after each write that a message may have been waiting for."""
         self._waiting: dict[int, Stored] = {}
         self._deleted: dict[int, Ranges] = {}
         self._changed: set[Run] = set()
@@ -225,7 +225,7 @@ class OutboxWriter:
             self.run.started, reached = self.clock.started, self.run.count
             changed, self._changed = self._changed, set()
             deleted, self._deleted = self._deleted, {}
-            added, rows = list(self._waiting.values()), deepcopy(list(changed))
+            added, rows = list(self._waiting.values()), [run.copy() for run in changed]
             closed = [run for run in changed if run.settled and run is not self.run]
         self._writing_since = self.clock.uptime
         try:
@@ -247,18 +247,22 @@ class OutboxWriter:
                     self.runs.pop(run.id, None)
         finally:
             self._tried, self._writing_since = reached, math.inf
-            self.on_commit()
+            if self._failure or any(message.rank != "readings" for message in added):
+                self.on_commit()
 
     def _keep_committing(self) -> None:
-        due = self.clock.uptime + COMMIT_S
+        began = self.clock.uptime
         while not self._closing:
-            self._urgent.wait(due - self.clock.uptime)
+            if not self._urgent.wait(began + COMMIT_S - self.clock.uptime):
+                # Most readings come together once a second. Timed from the first, they share one commit.
+                with self.lock:
+                    first = next(iter(self._waiting.values()), None)
+                if first and first.uptime > began:
+                    self._urgent.wait(first.uptime + COMMIT_S - self.clock.uptime)
             self._urgent.clear()
-            due = self.clock.uptime + COMMIT_S
-            try:
+            began = self.clock.uptime
+            with suppress(CogrigError):
                 self.commit()
-            except CogrigError:
-                continue
 
     def close(self) -> None:
         """Write what is left, or raise CogrigError."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Literal, NamedTuple
 
@@ -86,6 +86,10 @@ class Run:
     @property
     def settled(self) -> bool:
         return not (self.unsent or self.sent or self.gone)
+
+    def copy(self) -> Run:
+        unsent, sent, gone, lost = map(Ranges, (self.unsent, self.sent, self.gone, self.lost))
+        return replace(self, unsent=unsent, sent=sent, gone=gone, lost=lost)
 
     def give_up(self, numbers: Ranges) -> int:
         """Returns how many of them were still held."""

@@ -8,8 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from cogrig.core.signals import MAX_CHANNELS, MAX_RATE, Kind, Stream
-from cogrig.sensors.decoding import Battery, Event, Samples, int24
+from cogrig.core.signals import MAX_CHANNELS, MAX_RATE, Floats, Kind, Stream
+from cogrig.sensors.decoding import Battery, Event, Samples, int24, row_index
 from cogrig.sensors.device import Device
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.tcp import TcpLink
@@ -24,8 +24,9 @@ class ActiViewDecoder:
         self, channels: int, inputs: Mapping[Kind, Mapping[str, int]], reference: Sequence[int], status: bool
     ) -> None:
         self._channels, self._status = channels, status
-        self._reference = np.bincount(np.array(reference, int), minlength=channels) / max(len(reference), 1)
-        self._rows = {kind: np.array(list(each.values())) for kind, each in inputs.items()}
+        weights = np.bincount(np.array(reference, int), minlength=channels) / max(len(reference), 1)
+        self._reference = weights if reference else None
+        self._rows = {kind: row_index(list(each.values())) for kind, each in inputs.items()}
         self._buffer = b""
         self._index = 0
 
@@ -35,21 +36,24 @@ class ActiViewDecoder:
         counts, self._buffer = int24(buffer[:whole], self._channels), buffer[whole:]
         if not whole:
             return []
-        status = (
-            [int(word) for word in counts[-1].tolist()] if self._status else [_CMS_IN_RANGE] * counts.shape[1]
-        )
-        uv = (counts - self._reference.dot(counts)) * _UV_PER_COUNT
-        events: list[Event] = [Battery(None, bool(status[-1] & _BATTERY_LOW))] if self._status else []
+        if self._reference is None:
+            uv = counts * _UV_PER_COUNT
+        else:
+            uv = (counts - self._reference.dot(counts)) * _UV_PER_COUNT
+        if not self._status:
+            return self._samples(uv, True)
+        status = [int(word) for word in counts[-1].tolist()]
+        events: list[Event] = [Battery(None, bool(status[-1] & _BATTERY_LOW))]
         start = 0
         for worn, run in groupby(status, _CMS_IN_RANGE.__and__):
             end = start + len(list(run))
-            events += [
-                Samples(kind, self._index + start, uv[:, start:end].take(rows, axis=0), worn=bool(worn))
-                for kind, rows in self._rows.items()
-            ]
+            events += self._samples(uv[:, start:end], bool(worn))
             start = end
-        self._index += start
         return events
+
+    def _samples(self, uv: Floats, worn: bool) -> list[Event]:
+        index, self._index = self._index, self._index + uv.shape[1]
+        return [Samples(kind, index, uv[rows], worn=worn) for kind, rows in self._rows.items()]
 
 
 class ActiView(Device[TcpLink], frozen=True, kw_only=True, tag="actiview"):

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+import numpy as np
+
 from cogrig.core.signals import ORIENTATION, Stream
 from cogrig.sensors.decoding import AXES, Event, Framer, Samples, runs, table
 from cogrig.sensors.device import SerialDevice
 
 _RATE = 100.0
+_COUNTS_PER_UNIT = np.repeat([100.0, 1000.0], 3)[:, None]
 
 
 def _count(packet: bytes) -> int | None:
@@ -23,9 +26,8 @@ class RvcDecoder:
     def feed(self, data: bytes, characteristic: str = "") -> list[Event]:
         events: list[Event] = []
         for index, run in runs([(number, packet[3:15]) for number, packet in self._framer.feed(data)]):
-            values = table(run, "<i2", 6)
-            events.append(Samples("orientation", index, values[:3] / 100, 256))
-            events.append(Samples("acceleration", index, values[3:] / 1000, 256))
+            values = table(run, "<i2", 6) / _COUNTS_PER_UNIT
+            events += Samples("orientation", index, values[:3], 256), Samples("acceleration", index, values[3:], 256)
         return events
 
 

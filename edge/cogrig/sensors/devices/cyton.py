@@ -11,7 +11,7 @@ import numpy as np
 
 from cogrig.core.montage import OPENBCI_SITES
 from cogrig.core.signals import Kind, Stream
-from cogrig.sensors.decoding import AXES, Event, Framer, Samples, int24, runs
+from cogrig.sensors.decoding import AXES, Event, Framer, Samples, int24, row_index, runs
 from cogrig.sensors.device import SerialDevice
 from cogrig.sensors.devices.ads1299 import GAINS, check_gain, uv_per_count
 from cogrig.sensors.links.link import ByteLink, LinkError
@@ -30,7 +30,7 @@ def _count(packet: bytes) -> int | None:
 
 class CytonDecoder:
     def __init__(self, inputs: Mapping[Kind, Mapping[str, int]], daisy: bool, gain: int) -> None:
-        self._rows = {kind: list(each.values()) for kind, each in inputs.items()}
+        self._rows = {kind: row_index(list(each.values())) for kind, each in inputs.items()}
         self._daisy, self._uv_per_count = daisy, uv_per_count(gain)
         self._framer = Framer(_PACKET, _count, 256, 2, self._plausible)
         self._upper: tuple[int, bytes] | None = None
