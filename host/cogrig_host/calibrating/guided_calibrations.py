@@ -100,6 +100,7 @@ def load(host: HostFolder, key: int) -> GuidedCalibration:
     if not (stored := host.store.guided.find(key)):
         raise NoGuidedCalibration
     fields = stored._asdict()
+    del fields["wrong_alerts"]
     protocol = fields["protocol"] = msgspec.json.decode(stored.protocol, type=Protocol)
     fields["report"] = stored.report and msgspec.json.decode(stored.report, type=Report)
     fields["colour_safe"] = bool(stored.colour_safe)

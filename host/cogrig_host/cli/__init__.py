@@ -1,7 +1,7 @@
 """The `cogrig-host` command. Commands import what they need when they run, so that `--help` is quick."""
 
 from cogrig.cli.terminal import new_app, run_app
-from cogrig_host.cli import access, backup, calibrate, data, demo, node_commands, provision, training
+from cogrig_host.cli import access, backup, calibrate, data, demo, node_commands, provision, report, training
 
 app = new_app("Collect from cogrig nodes, and train, score and push their calibrations.")
 for command in (
@@ -11,6 +11,7 @@ for command in (
         data.nodes,
         data.runs,
         data.export,
+        report.report,
         data.move_database,
         node_commands.push,
         node_commands.rollback,

@@ -19,6 +19,7 @@ from cogrig.sync.protocol import HOST_NAME
 from cogrig_host.broker.certificates import private_pem
 from cogrig_host.store import damage, location
 from cogrig_host.store.accounts import Account, Accounts, Role, Settings
+from cogrig_host.store.alerts import AlertMarks
 from cogrig_host.store.commands import Commands
 from cogrig_host.store.database import Database, DatabaseDamaged, DatabaseFailed
 from cogrig_host.store.guided_calibrations import GuidedCalibrations
@@ -41,6 +42,7 @@ class Store:
         self.transaction, self.scrub = database.writing, database.scrub
         self.settings, self.accounts, self.nodes = Settings(database), Accounts(database), Nodes(database)
         self.runs, self.messages = Runs(database), Messages(database)
+        self.alert_marks = AlertMarks(database)
         self.raw = RawSegments(database, self.runs, folder / "raw")
         self.commands, self.guided = Commands(database), GuidedCalibrations(database)
         self.notes, self.wearers = NodeNotes(database), Wearers(database)

@@ -32,6 +32,7 @@ class StoredCalibration(NamedTuple):
     report: str | None
     bundle: bytes | None
     push: int | None
+    wrong_alerts: str | None
 
 
 class Progress(TypedDict, total=False):
@@ -48,7 +49,9 @@ class GuidedCalibrations:
 
     _database: Database
 
-    def add(self, node: str, wearer: str | None, protocol: str, colour_safe: bool) -> int:
+    def add(
+        self, node: str, wearer: str | None, protocol: str, colour_safe: bool, wrong_alerts: str | None = None
+    ) -> int:
         return self._database.insert(
             guided,
             node=node,
@@ -56,6 +59,7 @@ class GuidedCalibrations:
             created=time.time(),
             protocol=protocol,
             colour_safe=int(colour_safe),
+            wrong_alerts=wrong_alerts,
         )
 
     def find(self, key: int) -> StoredCalibration | None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from sqlalchemy import Executable, Select, bindparam, case, func, literal_column, select
@@ -12,7 +12,7 @@ from cogrig_host.store.accounts import Settings
 from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import json_number, json_text, whole_part
 from cogrig_host.store.safe_json import read_object
-from cogrig_host.store.schema import VALUES, messages, runs, templates
+from cogrig_host.store.schema import VALUES, alert_marks, messages, runs, templates
 from cogrig_host.store.templates import BLOCK, PAYLOAD, WITH_TEMPLATES, split
 
 _PAGE = 5000
@@ -103,7 +103,7 @@ class Messages:
             self._database.insert_each(messages, _COLUMNS, rows)
 
     def delete_below(self, run: int, seq: int) -> int:
-        """With the templates that only they used, which hold some of their content."""
+        """With their marks, and the templates that only they used, which hold some of their content."""
         of_run, block = messages.c.run == run, seq // BLOCK
         used = select(messages.c.template).where(
             of_run, _seq < (block + 1) * BLOCK, messages.c.template.is_not(None)
@@ -111,6 +111,9 @@ class Messages:
         unused = (templates.c.block < block) | (templates.c.block == block) & templates.c.digest.not_in(used)
         with self._database.writing():
             count = self._database.change(messages.delete().where(of_run, _seq < seq))
+            self._database.change(
+                alert_marks.delete().where(alert_marks.c.run == run, alert_marks.c.seq < seq)
+            )
             if self._database.change(templates.delete().where(templates.c.run == run, unused)):
                 self._settings.set(_DELETIONS, str(int(self._settings.get(_DELETIONS) or 0) + 1))
         return count
@@ -161,6 +164,25 @@ class Messages:
         """With `t` after `start`, up to `end`."""
         query = _of_type(_STORED).where(_t > start, _t <= end).order_by(_t, _seq)
         return self._read(query, key=run, kind=kind)
+
+    def of_runs(self, keys: Collection[int], kinds: Collection[str]) -> dict[int, list[StoredMessage]]:
+        """Each run's messages of some rare types, in order."""
+        query = _STORED.add_columns(messages.c.run).with_hint(messages, "INDEXED BY readings", "sqlite")
+        found: dict[int, list[StoredMessage]] = {key: [] for key in keys}
+        rows = self._database.rows(query.where(messages.c.run.in_(keys), messages.c.type.in_(kinds)))
+        for *row, key in sorted(rows, key=lambda row: row[0]):
+            found[key].append(_stored(*row))
+        return found
+
+    def states(self, run: int, kind: str, start: float, end: float) -> Iterator[tuple[float, Any, Any]]:
+        """The `uptime`, `state` and `reason` of those with an `uptime` from `start` to before `end`."""
+        uptime = messages.c.uptime
+        query = _of_type(select(uptime, _payload).select_from(WITH_TEMPLATES))
+        for moment, text in self._database.rows(
+            query.where(uptime >= start, uptime < end).order_by(_t, _seq), key=run, kind=kind
+        ):
+            fields = read_object(text)
+            yield moment, fields.get("state"), fields.get("reason")
 
     def means(
         self, run: int, kind: str, fields: Sequence[str], start: float, step: float

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import BigInteger, Column, Dialect, Double, LargeBinary, MetaData, Table, Text, TypeDecorator
 
-VERSION = 4
+VERSION = 5
 VERSION_TABLE = "cogrig_version"
 
 
@@ -81,6 +81,13 @@ templates = Table(
     *(Column(name, BigInteger, primary_key=True) for name in ("run", "block", "digest")),
     Column("text", Text),
 )
+alert_marks = Table(
+    "alert_marks",
+    metadata,
+    *(Column(name, BigInteger, primary_key=True) for name in ("run", "seq")),
+    Column("acknowledged", Double),
+    Column("wrong", BigInteger),
+)
 commands = Table(
     "commands",
     metadata,
@@ -94,7 +101,7 @@ guided_calibrations = Table(
     "sittings",
     metadata,
     _id(),
-    *_columns(_TEXT, "node wearer protocol stage failure report"),
+    *_columns(_TEXT, "node wearer protocol stage failure report wrong_alerts"),
     *_columns(BigInteger, "colour_safe push"),
     Column("created", Double),
     Column("bundle", LargeBinary),
