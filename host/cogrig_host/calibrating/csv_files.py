@@ -1,18 +1,17 @@
-"""A guided calibration as CSV. Labels begin with a letter or digit, so none is taken for a formula."""
+"""A guided calibration as CSV."""
 
 from __future__ import annotations
 
-import csv
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
+from cogrig.outputs.csv_file import write_rows
 from cogrig_host.calibrating.guided_calibrations import Attempt, GuidedCalibration
-from cogrig_host.store.folder import HostFolder
 
 
 def _table(heading: str, rows: Iterable[Iterable[object]]) -> str:
-    csv.writer(text := io.StringIO()).writerows([heading.split(), *rows])
-    return text.getvalue()
+    write_rows(file := io.BytesIO(), [heading.split(), *rows])
+    return file.getvalue().decode()
 
 
 def _t(attempt: Attempt, at: float) -> float:
@@ -23,20 +22,32 @@ def labelled(guided: GuidedCalibration) -> list[Attempt]:
     return [each for each in guided.played.values() if each.block.label]
 
 
-def manifest(host: HostFolder, guided: GuidedCalibration) -> str:
-    """As `cogrig-host train` takes it: a row for each of `labelled`."""
-    return _table(
-        "file label start end workload verbal spatial interval",
+def manifest(guided: GuidedCalibration, place: Callable[[str, str], object]) -> str:
+    """As `cogrig-host train` takes it. `place` gives the file of a node's run.
+
+    It has a row for each of `labelled`, and for each wrong alert a row of rest and a row of its own.
+    Each such pair is a day by itself, since only that rest can be its baseline.
+    """
+    day = "calibration" if guided.wrong_alerts else None
+    rows: list[tuple[object, ...]] = [
         (
-            (
-                host.raw_file(guided.node, each.performance.run).resolve(),
-                *(each.block.label, _t(each, 0), _t(each, each.block.seconds)),
-                *(each.block.workload, each.block.verbal, each.block.spatial),
-                getattr(each.block, "interval", None),
-            )
-            for each in labelled(guided)
-        ),
-    )
+            *(place(guided.node, each.performance.run), each.block.label, guided.wearer, day),
+            *(_t(each, 0), _t(each, each.block.seconds)),
+            *(each.block.workload, each.block.verbal, each.block.spatial),
+            getattr(each.block, "interval", None),
+        )
+        for each in labelled(guided)
+    ]
+    low = guided.protocol.resting[0]
+    rows += [
+        (
+            *(place(each.node, each.run), low.label, guided.wearer, f"wrong alert {number}"),
+            *(round(start, 4), round(end, 4), low.workload, low.verbal, low.spatial, None),
+        )
+        for number, each in enumerate(guided.wrong_alerts, 1)
+        for start, end in (each.rest, (each.start, each.end))
+    ]
+    return _table("file label wearer day start end workload verbal spatial interval", rows)
 
 
 def behaviour(guided: GuidedCalibration) -> dict[str, str]:

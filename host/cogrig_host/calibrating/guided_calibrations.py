@@ -10,20 +10,21 @@ import msgspec
 from cogrig.calibration.bundle import parse_calibration
 from cogrig.core.errors import CogrigError
 from cogrig.sync.protocol import Mark
-from cogrig_host.calibrating import markers
+from cogrig_host.calibrating import markers, wrong_alerts
 from cogrig_host.calibrating.protocols.format import Block, Protocol
 from cogrig_host.calibrating.protocols.scoring import Score, score
 from cogrig_host.calibrating.protocols.script import Performance, Script
 from cogrig_host.calibrating.protocols.tasks import script_of
 from cogrig_host.calibrating.report import Report
 from cogrig_host.calibrating.requirements import lack
+from cogrig_host.calibrating.wrong_alerts import Stretch
 from cogrig_host.fleet import commands, overview
 from cogrig_host.store.folder import HostFolder
 
 
 class NoGuidedCalibration(CogrigError):
     def __init__(self) -> None:
-        super().__init__("That sitting is not here: it was discarded, or its wearer was forgotten.")
+        super().__init__("That calibration is not here: it was discarded, or its wearer was forgotten.")
 
 
 class Unacceptable(CogrigError):
@@ -66,6 +67,8 @@ class GuidedCalibration:
     bundle: bytes | None
     push: int | None
     """The command."""
+    wrong_alerts: list[Stretch]
+    """Those that the operator chose to train on, besides the blocks."""
     attempts: list[Attempt]
     """Oldest first."""
 
@@ -87,20 +90,30 @@ def online(host: HostFolder, node: str) -> overview.NodeView:
     return view
 
 
-def begin(host: HostFolder, node: str, protocol: Protocol, colour_safe: bool = False) -> int:
+def begin(
+    host: HostFolder,
+    node: str,
+    protocol: Protocol,
+    colour_safe: bool = False,
+    with_wrong_alerts: bool = False,
+) -> int:
     view = online(host, node)
     if not (view.storage or {}).get("recording"):
         raise CogrigError(f"{node} records no raw signal. Check `record` in its rig.toml, and its disk.")
     if cause := lack(view, protocol):
         raise CogrigError(f"The protocol does not suit this rig. {cause} Choose another.")
-    return host.store.guided.add(node, view.wearer, msgspec.json.encode(protocol).decode(), colour_safe)
+    stretches = (
+        wrong_alerts.offered(host, view) if with_wrong_alerts and protocol.method == "workload" else []
+    )
+    protocol_text, stretches_text = (msgspec.json.encode(each).decode() for each in (protocol, stretches))
+    return host.store.guided.add(node, view.wearer, protocol_text, colour_safe, stretches_text)
 
 
 def load(host: HostFolder, key: int) -> GuidedCalibration:
     if not (stored := host.store.guided.find(key)):
         raise NoGuidedCalibration
     fields = stored._asdict()
-    del fields["wrong_alerts"]
+    fields["wrong_alerts"] = msgspec.json.decode(stored.wrong_alerts or "[]", type=list[Stretch])
     protocol = fields["protocol"] = msgspec.json.decode(stored.protocol, type=Protocol)
     fields["report"] = stored.report and msgspec.json.decode(stored.report, type=Report)
     fields["colour_safe"] = bool(stored.colour_safe)
@@ -148,7 +161,7 @@ def save(host: HostFolder, guided: GuidedCalibration, index: int, performance: P
 
 def push(host: HostFolder, guided: GuidedCalibration, despite_verdict: bool) -> int:
     if not (guided.bundle and guided.report):
-        raise CogrigError("This sitting has no calibration to push. Train it first.")
+        raise CogrigError("There is no calibration to push yet. Train it first.")
     if guided.report.is_doubtful and not despite_verdict:
         raise CogrigError(f"The verdict is {guided.report.verdict}, so it is not pushed unless you insist.")
     command = commands.push(host, guided.node, parse_calibration(guided.bundle))

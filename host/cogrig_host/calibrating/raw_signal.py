@@ -10,6 +10,7 @@ from cogrig.core.errors import CogrigError
 from cogrig.recordings import open_recording
 from cogrig.sync.protocol import Finish
 from cogrig_host.calibrating.guided_calibrations import Attempt
+from cogrig_host.calibrating.wrong_alerts import Stretch
 from cogrig_host.fleet import commands
 from cogrig_host.store.folder import HostFolder
 
@@ -20,7 +21,7 @@ _AGAIN_S = 2.0
 _MOST_FINISHES = 3
 
 
-def _length(path: Path) -> float:
+def recorded_s(path: Path) -> float:
     return open_recording(path).duration if path.exists() and path.stat().st_size else 0.0
 
 
@@ -31,7 +32,7 @@ def fetch(host: HostFolder, node: str, attempts: Sequence[Attempt]) -> None:
         # A node sends its oldest signal first, so what comes of earlier runs is progress too.
         if size != (size := host.store.raw.bytes_through(node, lacking[-1].performance.run)):
             runs = {each.performance.run for each in lacking}
-            lengths = {run: _length(host.raw_file(node, run)) for run in runs}
+            lengths = {run: recorded_s(host.raw_file(node, run)) for run in runs}
             if not (lacking := [each for each in lacking if each.end > lengths[each.performance.run]]):
                 return
             grew = time.monotonic()
@@ -45,3 +46,10 @@ def fetch(host: HostFolder, node: str, attempts: Sequence[Attempt]) -> None:
                 "again, or repeat that block if the rig stopped during it."
             )
         time.sleep(0.1)
+
+
+def still_recorded(host: HostFolder, stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Those whose signal has come, and has not been deleted since."""
+    runs = filter(None, (host.store.runs.find(*key) for key in {(s.node, s.run) for s in stretches}))
+    lengths = {run.run: recorded_s(host.raw_file(run.node, run.run)) for run in runs if not run.raw_expired}
+    return [each for each in stretches if each.end <= lengths.get(each.run, 0.0)]

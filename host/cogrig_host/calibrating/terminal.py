@@ -11,11 +11,12 @@ from msgspec.structs import replace
 from cogrig.cli.terminal import printable
 from cogrig.core.errors import CogrigError
 from cogrig_host.broker.access import last_access
-from cogrig_host.calibrating import guided_calibrations
+from cogrig_host.calibrating import guided_calibrations, wrong_alerts
 from cogrig_host.calibrating.flags import flags
 from cogrig_host.calibrating.guided_calibrations import GuidedCalibration
 from cogrig_host.calibrating.protocols.format import Protocol
 from cogrig_host.calibrating.report import Report
+from cogrig_host.calibrating.requirements import too_short
 from cogrig_host.calibrating.spoken_blocks import speak_block
 from cogrig_host.calibrating.training import finish
 from cogrig_host.fleet import readings
@@ -121,13 +122,26 @@ def _unfinished(host: HostFolder, node: str) -> GuidedCalibration:
     raise CogrigError(f"{node} has no unfinished spoken calibration. Leave out --resume.")
 
 
+def _begin(host: HostFolder, node: str, protocol: Protocol, operator: Operator) -> GuidedCalibration:
+    view, learns = guided_calibrations.online(host, node), False
+    if protocol.method == "workload" and (count := len(wrong_alerts.offered(host, view))):
+        _tell(f"The host has the signal under {count} of this wearer's alerts that were marked wrong.")
+        learns = operator.agrees("Train on it too, as low load?", True)
+    key = guided_calibrations.begin(host, node, protocol, with_wrong_alerts=learns)
+    return guided_calibrations.load(host, key)
+
+
 def calibrate(host: HostFolder, node: str, protocol: Protocol | None, operator: Operator) -> bool:
     """Without a protocol, the latest one goes on. False if a doubtful calibration was held back."""
+    if protocol and (warning := too_short(protocol)):
+        _tell(f"Warning: {warning}")
+        if operator.asking and not operator.agrees("Play it anyway?", False):
+            raise CogrigError("Nothing was played. Make the protocol's blocks longer.")
     guided = None if protocol else _unfinished(host, node)
     with served(host), closing(QueryClient(host, last_access(host))) as query_client:
         _tell(_await_rig(host, query_client, node))
         if protocol:
-            guided = guided_calibrations.load(host, guided_calibrations.begin(host, node, protocol))
+            guided = _begin(host, node, protocol, operator)
         assert guided
         for index in range(len(guided.protocol.blocks)):
             while index not in guided.played and _play(host, query_client, guided, index, operator):
@@ -143,7 +157,7 @@ def calibrate(host: HostFolder, node: str, protocol: Protocol | None, operator: 
             else "Push it?"
         )
         if not (report.calibration and operator.agrees(question, not report.is_doubtful)):
-            print("Nothing was pushed. The console keeps this sitting, to push or discard.")
+            print("Nothing was pushed. The console keeps this calibration, to push or discard.")
             return not report.is_doubtful
         (result,) = await_results(
             host, [guided_calibrations.push(host, guided_calibrations.load(host, guided.id), True)], 30.0

@@ -20,7 +20,7 @@ from cogrig.core.errors import CogrigError
 from cogrig_host.calibrating import csv_files, verdicts
 from cogrig_host.calibrating.flags import flags
 from cogrig_host.calibrating.guided_calibrations import GuidedCalibration
-from cogrig_host.calibrating.raw_signal import fetch
+from cogrig_host.calibrating.raw_signal import fetch, still_recorded
 from cogrig_host.calibrating.report import Report
 from cogrig_host.store.folder import HostFolder
 from cogrig_host.store.guided_calibrations import Progress
@@ -30,8 +30,9 @@ from cogrig_host.training.train import train
 
 
 def _dataset(host: HostFolder, guided: GuidedCalibration) -> Dataset:
-    with tempfile.TemporaryDirectory(prefix="cogrig-sitting-") as folder:
-        (path := Path(folder) / "manifest.csv").write_text(csv_files.manifest(host, guided), "utf-8")
+    manifest = csv_files.manifest(guided, lambda node, run: host.raw_file(node, run).resolve())
+    with tempfile.TemporaryDirectory(prefix="cogrig-calibration-") as folder:
+        (path := Path(folder) / "manifest.csv").write_text(manifest, "utf-8")
         dataset = read_manifest(path, mains=guided.protocol.mains)
     return replace(dataset, segments=tuple(replace(s, wearer=guided.wearer or "") for s in dataset.segments))
 
@@ -49,6 +50,8 @@ def _logged() -> Iterator[list[logging.LogRecord]]:
 
 
 def _train_and_test(host: HostFolder, guided: GuidedCalibration) -> tuple[Report, Calibration | None]:
+    chosen = len(guided.wrong_alerts)
+    guided = replace(guided, wrong_alerts=still_recorded(host, guided.wrong_alerts))
     dataset, method = _dataset(host, guided), guided.protocol.method
     if method == "rest_load":
         return verdicts.of_rest_load(evaluate_rest_load(dataset, 1)[0]), None
@@ -56,11 +59,23 @@ def _train_and_test(host: HostFolder, guided: GuidedCalibration) -> tuple[Report
         fitted = train(dataset, method, 1)
     if not fitted.calibration.models:
         return Report("poor", "Nothing in the EEG follows the load, so there is no calibration."), None
-    report = verdicts.of_calibration(dataset, fitted, (each.index for each in csv_files.labelled(guided)))
-    caveat = "This tests one sitting. On another day, or with the electrodes refitted, expect less."
+    used, after = len(guided.wrong_alerts), len(guided.protocol.blocks)
+    places = [each.index for each in csv_files.labelled(guided)]
+    report = verdicts.of_calibration(dataset, fitted, places + [after + i // 2 for i in range(2 * used)])
+    tested = [
+        msgspec.structs.replace(each, detail="an alert that was marked wrong")
+        if each.block >= after
+        else each
+        for each in report.tested
+    ]
+    notes = ["This tests one occasion. On another day, or with the electrodes refitted, expect less."]
+    if chosen:
+        lacking = f" The host lacks the signal of {chosen - used} more." * (used < chosen)
+        notes.append(f"It also learnt from {used} of the alerts that were marked wrong.{lacking}")
     report = msgspec.structs.replace(
         report,
-        notes=[*report.notes, caveat],
+        tested=tested,
+        notes=[*report.notes, *notes],
         warnings=[*report.warnings, *dict.fromkeys(record.getMessage() for record in records)],
     )
     return report, with_vectors(fitted.calibration)

@@ -40,7 +40,11 @@ def render(template: str, title: str, **values: object) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": percent, "figure": figure}
+    environment.filters |= {
+        "percent": percent,
+        "figure": figure,
+        "sum_values": lambda each: sum(each.values()),
+    }
     return environment.get_template(template).render(title=title, version=__version__, **values)
 
 

@@ -58,6 +58,15 @@ class StoredMessage(NamedTuple):
     fields: dict[str, Any]
 
 
+class StoredState(NamedTuple):
+    t: float
+    uptime: float
+    state: object
+    reason: object
+    example: dict[str, Any]
+    """A message that differs from this one in its numbers at most."""
+
+
 def _stored(
     seq: int, t: float | None, started: float | None, uptime: float | None, text: str
 ) -> StoredMessage:
@@ -174,15 +183,18 @@ class Messages:
             found[key].append(_stored(*row))
         return found
 
-    def states(self, run: int, kind: str, start: float, end: float) -> Iterator[tuple[float, Any, Any]]:
-        """The `uptime`, `state` and `reason` of those with an `uptime` from `start` to before `end`."""
-        uptime = messages.c.uptime
-        query = _of_type(select(uptime, _payload).select_from(WITH_TEMPLATES))
-        for moment, text in self._database.rows(
-            query.where(uptime >= start, uptime < end).order_by(_t, _seq), key=run, kind=kind
-        ):
-            fields = read_object(text)
-            yield moment, fields.get("state"), fields.get("reason")
+    def states(self, run: int, kind: str) -> Iterator[StoredState]:
+        """By `t`. Messages with one template differ only in numbers, so one of them is read for all."""
+        whole = case((messages.c.template.is_(None), messages.c.payload))
+        query = _of_type(select(_seq, _t, messages.c.uptime, messages.c.template, whole))
+        query = query.where(_t >= 0, _t < _LATEST_T, messages.c.uptime.is_not(None)).order_by(_t, _seq)
+        known: dict[int, dict[str, Any]] = {}
+        for seq, t, uptime, template, text in self._database.rows(query, key=run, kind=kind):
+            if template is not None and template not in known:
+                found = self._read(_STORED.where(_OF_RUN, _seq == seq), key=run)
+                known[template] = found[0].fields if found else {}
+            fields = read_object(text) if template is None else known[template]
+            yield StoredState(t, uptime, fields.get("state"), fields.get("reason"), fields)
 
     def means(
         self, run: int, kind: str, fields: Sequence[str], start: float, step: float

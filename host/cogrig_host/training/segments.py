@@ -14,8 +14,7 @@ from cogrig.engine.playback import SHORTEST_BASELINE_S
 from cogrig.portable.baseline import BASELINE_S
 from cogrig.recordings import ReadOptions, Recording, as_one_source, open_recording
 from cogrig.recordings.views import Excerpt, Selection
-
-REST_LABELS = ("low", "rest")
+from cogrig_host.training.labels import REST_LABELS
 
 
 @lru_cache(maxsize=8)

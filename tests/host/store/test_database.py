@@ -23,8 +23,9 @@ TABLES = ("settings", "accounts", "nodes", "runs", "messages", "commands", "sitt
 
 
 def content(read):
-    """Of the released columns. `runs` had 15."""
-    return {table: [row[:15] for row in read(f"SELECT * FROM {table} ORDER BY 1, 2")] for table in TABLES}
+    """Of the released columns. `runs` had 15, and `sittings` 11."""
+    rows = {table: read(f"SELECT * FROM {table} ORDER BY 1, 2") for table in TABLES}
+    return {table: [row[: 11 if table == "sittings" else 15] for row in rows[table]] for table in TABLES}
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 
 from cogrig.core.errors import CogrigError, suggestion
 from cogrig.core.files import parse_toml, read_text
+from cogrig_host.training.labels import REST_LABELS, label_rank
 
 VERSION = 1
 MAX_BYTES = 2**16
@@ -147,6 +148,14 @@ class Protocol(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     @property
     def seconds(self) -> float:
         return sum(block.seconds for block in self.blocks)
+
+    @property
+    def resting(self) -> list[Block]:
+        """The blocks that can give the baseline: those labelled low or rest, or else of the lowest label."""
+        labelled = [block for block in self.blocks if block.label]
+        named = [block for block in labelled if str(block.label).lower() in REST_LABELS]
+        lowest = min(labelled, key=lambda block: (block.workload or 0, label_rank(str(block.label))))
+        return named or [block for block in labelled if block.label == lowest.label]
 
     @property
     def is_spoken(self) -> bool:
