@@ -61,6 +61,10 @@ class Operator:
             _tell("Answer y or n.")
         return answer.startswith("y") if answer else default
 
+    def agrees_in_person(self, question: str, default: bool) -> bool:
+        """For a question that comes only now and then, which a script's answers do not allow for."""
+        return self.agrees(question, default) if self.asking and sys.stdin.isatty() else True
+
 
 def _fit_check(host: HostFolder, query_client: QueryClient, node: str) -> str:
     view = guided_calibrations.online(host, node)
@@ -125,8 +129,8 @@ def _unfinished(host: HostFolder, node: str) -> GuidedCalibration:
 def _begin(host: HostFolder, node: str, protocol: Protocol, operator: Operator) -> GuidedCalibration:
     view, learns = guided_calibrations.online(host, node), False
     if protocol.method == "workload" and (count := len(wrong_alerts.offered(host, view))):
-        _tell(f"The host has the signal under {count} of this wearer's alerts that were marked wrong.")
-        learns = operator.agrees("Train on it too, as low load?", True)
+        _tell(f"It can also learn from {count} of this wearer's alerts that were marked wrong.")
+        learns = operator.agrees_in_person("Use their signal as low load?", True)
     key = guided_calibrations.begin(host, node, protocol, with_wrong_alerts=learns)
     return guided_calibrations.load(host, key)
 
@@ -135,7 +139,7 @@ def calibrate(host: HostFolder, node: str, protocol: Protocol | None, operator: 
     """Without a protocol, the latest one goes on. False if a doubtful calibration was held back."""
     if protocol and (warning := too_short(protocol)):
         _tell(f"Warning: {warning}")
-        if operator.asking and not operator.agrees("Play it anyway?", False):
+        if not operator.agrees_in_person("Play it anyway?", False):
             raise CogrigError("Nothing was played. Make the protocol's blocks longer.")
     guided = None if protocol else _unfinished(host, node)
     with served(host), closing(QueryClient(host, last_access(host))) as query_client:

@@ -132,7 +132,7 @@ def day_page(host: HostFolder, wearer: str | None, when: str | None = None, node
         longest=sorted(high, key=lambda each: -each.seconds)[:_LONGEST_STRETCHES],
         breaks=_breaks(day),
         before=[(each, days.totals(each.spells), alerts.count_false(each.alerts, 0)) for each in before],
-        false=alerts.count_false(day.alerts, 0),
+        marked=alerts.count_false(day.alerts, 0),
         trust=trust(host, day.runs, runs),
         zone=datetime.fromtimestamp(days.midnight(day.date) + 43_200).astimezone().tzname(),
         alert_words=_ALERTS,

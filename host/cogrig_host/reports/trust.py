@@ -11,7 +11,7 @@ from cogrig_host.store.folder import HostFolder
 
 SCORES = {
     "headband": ((69, 85), (4, 14)),
-    "cap": ((56, 91), (3, 21)),
+    "cap": ((56, 80), (9, 21)),
     "wrist": ((67, 69), (15, 18)),
     "heart": ((63, 63), (20, 20)),
     "calibrated": ((67, 99), (0, 18)),
