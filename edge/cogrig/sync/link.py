@@ -127,6 +127,15 @@ class Connection:
                 break
         self.client.loop_misc()
 
+    def rest(self, timeout: float) -> None:
+        """Wait until the link is woken. What the broker sends meanwhile is left for the next `exchange`."""
+        if self._wakeup is None or self.client.want_write():
+            self.exchange(timeout)
+            return
+        self._wakeup.settimeout(timeout)
+        with suppress(TimeoutError):
+            self._wakeup.recv(4096)
+
     def received(self) -> list[MQTTMessage]:
         taken, self._received = self._received, []
         return taken
