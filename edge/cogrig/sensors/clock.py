@@ -35,11 +35,15 @@ def _extend_hull(hull: list[Point], points: Iterable[Point]) -> list[Point]:
 
 
 def _middle_slope(hull: list[Point]) -> float:
-    """That of the line that lies under the points, and nearest to them."""
     middle, i = (hull[0][0] + hull[-1][0]) / 2, 1
     while hull[i][0] < middle:
         i += 1
     return (hull[i][1] - hull[i - 1][1]) / (hull[i][0] - hull[i - 1][0])
+
+
+def lower_edge(points: Iterable[Point]) -> float:
+    """The slope of the line that lies under the points, and nearest to them."""
+    return _middle_slope(_extend_hull([], points))
 
 
 class Clock:

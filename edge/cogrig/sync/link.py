@@ -71,6 +71,7 @@ class Connection:
         if wakeup:
             self._selector.register(wakeup, selectors.EVENT_READ)
         self.answer: ReasonCode | None = None
+        self._was_woken = False
         self.granted: list[ReasonCode] = []
         self._received: list[MQTTMessage] = []
         self._acknowledged: list[int] = []
@@ -107,6 +108,7 @@ class Connection:
 
     def exchange(self, timeout: float) -> None:
         """Move bytes. It waits until some come, the link is woken, or `timeout` has passed."""
+        self._was_woken = False
         for _ in range(_MOST_READS):
             link = self._socket()
             if (events := selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write()) != self._events:
@@ -117,7 +119,7 @@ class Connection:
             ready = {key.fileobj: events for key, events in self._selector.select(0 if held else timeout)}
             timeout = 0.0
             if self._wakeup and self._wakeup in ready:
-                self._wakeup.recv(4096)
+                self._was_woken = bool(self._wakeup.recv(4096))
             if ready.get(link, 0) & selectors.EVENT_WRITE:
                 self.client.loop_write()
             if not (held or ready.get(link, 0) & selectors.EVENT_READ):
@@ -128,7 +130,9 @@ class Connection:
         self.client.loop_misc()
 
     def rest(self, timeout: float) -> None:
-        """Wait until the link is woken. What the broker sends meanwhile is left for the next `exchange`."""
+        """Wait until the link is woken, unless it was in the last `exchange`. What the broker sends has to wait."""
+        if self._was_woken:
+            return
         if self._wakeup is None or self.client.want_write():
             self.exchange(timeout)
             return
