@@ -1,6 +1,7 @@
 """Damages an outbox as a failing card does."""
 
-PAGE = 4096
+PAGE = 2048
+"""That of a new outbox."""
 
 
 def overwrite(path, offset, content):

@@ -16,7 +16,7 @@ LONGEST_PAUSE_S = 0.15
 _IDLE_PAUSE_S = 0.02
 _LONG_PACKET_S = 0.07
 """Longer packets are too few for some of each second's to be prompt by chance, so each is watched for."""
-_EARLY_S = 0.003
+_EARLY_S, _LOOK_AGAIN_S = 0.003, 0.004
 _MOST_MARGIN_S, _MARGIN_UP_S, _MARGIN_DOWN_S = 0.02, 0.0012, 0.0003
 """The margin settles where about one tick in five needs a second look."""
 _SETTLING_S, _SETTLING_PROBE_S, _PROBE_S = 30.0, 0.95, 2.95
@@ -41,15 +41,15 @@ class ReadSchedule:
         tick = whole_ticks(min([each.covered or 0.0 for each in streams])) + 1
         if tick != self._tick:
             self._plan(now, tick, streams, now - connected_at < _SETTLING_S)
-        elif now >= self._read_at:
-            self._missed = True
-        read_at, overdue_at = self._read_at, self._overdue_at
+        elif now >= self._read_at and not self._probes:
+            # The rest of a burst of packets follows within milliseconds.
+            self._missed, self._read_at = True, now + _LOOK_AGAIN_S
+        pause = max(self._read_at - now, (now - self._overdue_at) * _STALL_SHARE, 0.0)
         for each in streams:
-            if each.packet_s > _LONG_PACKET_S and (next_at := each.arrival_of(0.0) - _EARLY_S) < read_at:
-                # One that is late must not hide another that is about to come.
-                if now - next_at < LONGEST_PAUSE_S or now >= read_at:
-                    read_at, overdue_at = next_at, next_at + LONGEST_PAUSE_S
-        return min(max(read_at - now, (now - overdue_at) * _STALL_SHARE, 0.0), longest)
+            if each.packet_s > _LONG_PACKET_S:
+                next_at = each.arrival_of(0.0) - _EARLY_S
+                pause = min(pause, max(next_at - now, (now - next_at - _LONG_PACKET_S) * _STALL_SHARE, 0.0))
+        return min(pause, longest)
 
     def _plan(self, now: float, tick: int, streams: Sequence[Timeline], is_settling: bool) -> None:
         if not self._probes:

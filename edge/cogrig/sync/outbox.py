@@ -23,13 +23,14 @@ from cogrig.sync.outbox_rows import parse_message, parse_run, run_row
 from cogrig.sync.outbox_salvage import Remains, set_aside
 from cogrig.sync.ranges import Ranges
 from cogrig.sync.runs import RANKS, Rank, Run, Stored
-from cogrig.sync.sqlite_pages import PAGE, is_log_damaged, log_path
+from cogrig.sync.sqlite_pages import PAGE_SIZES, is_log_damaged, log_path
 
 VERSION = 2
 _MOST_VERSION = 9999
 """A higher number in the header is damage, and no later format."""
 _INDEX_EVERY_S = 60.0
 _ROOM = 2**22
+PAGE = PAGE_SIZES[0]
 _SCHEMA = (
     "CREATE TABLE store (id TEXT NOT NULL)",
     """CREATE TABLE runs (
@@ -49,10 +50,10 @@ _SETTINGS = (
     "synchronous = FULL",
     "secure_delete = ON",
     "cell_size_check = ON",
-    "wal_autocheckpoint = 100",
+    "wal_autocheckpoint = 200",
     "journal_size_limit = 450000",
     # New rows go to the last few pages, and a larger cache would only fill with old ones.
-    "cache_size = 64",
+    "cache_size = -256",
 )
 _ADD_RUN = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _ADD_MESSAGE = "INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?)"

@@ -12,7 +12,8 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
-PAGE = 4096
+PAGE_SIZES = 2048, 4096
+"""Of a new outbox, and of the first release's. Each commit writes about eight pages, so small ones spare the card."""
 _LOG_HEADER = 32
 _FRAME = struct.Struct(">II8sII")
 """The page's number, the file's pages if the frame ends a commit, the log's salt, and a running checksum."""
@@ -39,7 +40,7 @@ def log_path(path: Path) -> Path:
     return path.with_name(f"{path.name}-wal")
 
 
-def _read(file: BinaryIO | None, offset: int, size: int = PAGE) -> bytes:
+def _read(file: BinaryIO | None, offset: int, size: int) -> bytes:
     """A sector that the card cannot read comes as zeros."""
     with suppress(OSError):
         if file:
@@ -56,16 +57,38 @@ def _checksum(data: bytes, first: int, second: int) -> tuple[int, int]:
     return first, second
 
 
-def _frames(log: BinaryIO) -> list[_Frame]:
+def _frames(log: BinaryIO | None, size: int) -> list[_Frame]:
     """Each is checked against the sum stored before it, so one bad frame does not condemn the rest."""
+    if log is None:
+        return []
     frames, before = [], struct.unpack(">II", _read(log, _LOG_HEADER - 8, 8))
-    for offset in range(_LOG_HEADER, log.seek(0, 2) - PAGE - _FRAME.size + 1, _FRAME.size + PAGE):
-        data = _read(log, offset, _FRAME.size + PAGE)
+    for offset in range(_LOG_HEADER, log.seek(0, 2) - size - _FRAME.size + 1, _FRAME.size + size):
+        data = _read(log, offset, _FRAME.size + size)
         page, commit, salt, *stored = _FRAME.unpack_from(data)
         is_whole = page > 0 and list(_checksum(data[:8] + data[_FRAME.size :], *before)) == stored
         frames.append(_Frame(page, commit, salt, offset + _FRAME.size, is_whole))
         before = tuple(stored)
     return frames
+
+
+def _cell_offsets(page: bytes) -> list[int]:
+    first = 12 if page[0] == _INDEX_INTERIOR else 8
+    return [at for (at,) in struct.iter_unpack(">H", page[first:][: 2 * int.from_bytes(page[3:5])])]
+
+
+def _page_size(file: BinaryIO | None, log: BinaryIO | None) -> int:
+    """The one at which most pages and frames make sense, since the headers that state it may be damaged."""
+
+    def sound(size: int) -> int:
+        pages = (_read(file, at, size) for at in range(0, file.seek(0, 2) if file else 0, size))
+        # Cells fill a page from its end.
+        filled = sum(
+            page[0] in (_INDEX_INTERIOR, _INDEX_LEAF, _TABLE_LEAF) and size // 2 < max(_cell_offsets(page), default=0) < size
+            for page in pages
+        )
+        return filled + sum(frame.is_whole for frame in _frames(log, size))
+
+    return max(PAGE_SIZES, key=sound)
 
 
 def _salt(log: BinaryIO, frames: list[_Frame]) -> tuple[bytes | None, bool]:
@@ -81,7 +104,7 @@ def is_log_damaged(path: Path) -> bool:
     if not log_path(path).exists():
         return False
     with log_path(path).open("rb", buffering=0) as log:
-        salt, is_sound = _salt(log, frames := _frames(log))
+        salt, is_sound = _salt(log, frames := _frames(log, _page_size(None, log)))
     for frame in frames:
         counts = frame.is_whole and frame.salt == salt
         if counts and frame.commit and not is_sound:
@@ -125,10 +148,11 @@ class Pages:
             stack.enter_context(each.open("rb", buffering=0)) if each.exists() else None
             for each in (path, log_path(path))
         )
-        count = -(-file.seek(0, 2) // PAGE) if file else 0
-        self._places: dict[int, _Place] = {i + 1: (file, i * PAGE) for i in range(count)}
+        self._size = size = _page_size(file, log)
+        count = -(-file.seek(0, 2) // size) if file else 0
+        self._places: dict[int, _Place] = {i + 1: (file, i * size) for i in range(count)}
         self._replaced: list[_Place] = []
-        frames = _frames(log) if log else []
+        frames = _frames(log, size)
         salt = log and _salt(log, frames)[0]
         for frame in frames:
             if frame.is_whole and frame.salt == salt:
@@ -141,22 +165,21 @@ class Pages:
         """Of all tables of that kind. With `replaced_too`, also from the versions that the log replaced."""
         kinds = (_TABLE_LEAF,) if with_rowid else (_INDEX_LEAF, _INDEX_INTERIOR)
         for place in (self._replaced if replaced_too else []) + list(self._places.values()):
-            if (page := _read(*place))[0] in kinds:
-                first = 12 if page[0] == _INDEX_INTERIOR else 8
-                for (at,) in struct.iter_unpack(">H", page[first:][: 2 * int.from_bytes(page[3:5])]):
+            if (page := _read(*place, self._size))[0] in kinds:
+                for at in _cell_offsets(page):
                     with suppress(ValueError, LookupError, struct.error):
                         yield self._record(page, at + 4 * (page[0] == _INDEX_INTERIOR))
 
     def _record(self, page: bytes, at: int) -> Record:
         size, at = _varint(page, at)
         rowid, at = _varint(page, at) if page[0] == _TABLE_LEAF else (None, at)
-        most = PAGE - 35 if page[0] == _TABLE_LEAF else (PAGE - 12) * 64 // 255 - 23
-        least = (PAGE - 12) * 32 // 255 - 23
-        local = size if size <= most else least + (size - least) % (PAGE - 4)
+        most = len(page) - 35 if page[0] == _TABLE_LEAF else (len(page) - 12) * 64 // 255 - 23
+        least = (len(page) - 12) * 32 // 255 - 23
+        local = size if size <= most else least + (size - least) % (len(page) - 4)
         local = least if local > most else local
         record, following, seen = page[at : at + local], page[at + local : at + local + 4], set()
         while len(record) < size and following not in seen:
             seen.add(following)
-            overflow = _read(*self._places[int.from_bytes(following)])
+            overflow = _read(*self._places[int.from_bytes(following)], len(page))
             record, following = record + overflow[4:], overflow[:4]
         return Record(rowid, _values(record[:size]))

@@ -92,7 +92,7 @@ class MuseDecoder:
         if characteristic in _MOTION:
             kind, scale = _MOTION[characteristic]
             index = 3 * self._counters[characteristic](count)
-            return [Samples(kind, index, table(body, ">i2", 3) * scale, 3 * _MODULUS)]
+            return [Samples(kind, index, np.ndarray((3, 3), ">i2", body, strides=(2, 6)) * scale, 3 * _MODULUS)]
         if characteristic == PULSE and self._pulse:
             # More blood returns less light.
             wave = -(np.array([[2**16, 2**8, 1]]) @ table(body, "u1", 3))
