@@ -73,7 +73,9 @@ class Quota:
             reason, detail = ("write_failed", problem) if problem else ("recovered", "The disk works again.")
             self._report(Alert(0.0, "storage_failed", self._failing, reason, detail=detail))
         disk, used = shutil.disk_usage(self._folder), self._used()
-        room = min(self._limit, used + disk.free - min(_MOST_RESERVE, disk.total // 20))
+        # A damaged outbox is rebuilt beside itself.
+        copy = 0 if self._writer.rebuild_failed_at is None else self._writer.outbox.size()
+        room = min(self._limit, used + disk.free - copy - min(_MOST_RESERVE, disk.total // 20))
         # What could be read of a damaged file has been salvaged, so it goes before any data.
         while used > room and (damaged := damaged_files(self._folder)):
             damaged[0].unlink(missing_ok=True)
@@ -81,7 +83,7 @@ class Quota:
         if used > room:
             cause: Cause = "quota" if room == self._limit else "disk_full"
             self._prune_raw(int(room * _SLACK), cause)
-            if self._writer.outbox.size() > (room := max(room, min(self._limit, _MESSAGES_FLOOR))):
+            if not copy and self._writer.outbox.size() > (room := max(room, min(self._limit, _MESSAGES_FLOOR))):
                 self._prune_messages(int(room * _SLACK), cause)
         if self._untold and time.monotonic() >= self._tell_at:
             self.tell()

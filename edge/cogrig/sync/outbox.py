@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import secrets
 import shutil
 import sqlite3
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -89,26 +90,28 @@ def _create_tables(database: sqlite3.Connection, store: str | None) -> None:
     database.execute(f"PRAGMA user_version = {VERSION}")
 
 
-def _write_salvaged(path: Path, remains: Remains, runs: list[Run]) -> dict[int, Ranges]:
-    """Returns the messages that it holds: on a disk that fills, those that fitted."""
+def _write_salvaged(path: Path, remains: Remains, runs: list[Run], in_part: bool) -> dict[int, Ranges]:
+    """Returns the messages that it holds: on a disk that fills, and with `in_part`, those that fitted."""
     held: dict[int, Ranges] = {}
     path.unlink(missing_ok=True)
     path.touch(mode=0o600)
     with closing(sqlite3.connect(path)) as database:
-        for setting in (f"page_size = {PAGE}", "auto_vacuum = FULL", "journal_mode = MEMORY"):
+        for setting in (f"page_size = {PAGE}", "auto_vacuum = FULL", "journal_mode = MEMORY", "synchronous = OFF"):
             database.execute(f"PRAGMA {setting}")
         with database:
             _create_tables(database, remains.id)
             database.execute("INSERT INTO sqlite_sequence VALUES ('runs', ?)", (remains.next_number - 1,))
             database.executemany(_ADD_RUN, map(run_row, runs))
         messages = remains.messages(runs)
-        with suppress(sqlite3.OperationalError):
-            while batch := list(islice(messages, 5000)):
+        with suppress(sqlite3.OperationalError) if in_part else nullcontext():
+            while batch := list(islice(messages, 200)):
                 with database:
                     database.executemany(_ADD_MESSAGE, ((run, *message) for run, message in batch))
                     database.executemany(_ADD_RUN, map(run_row, runs))
                 for run, message in batch:
                     held.setdefault(run, Ranges()).add(message.seq, message.seq + 1)
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
     return held
 
 
@@ -154,7 +157,7 @@ class Outbox:
                     self._check_files(index)
                     self._open(index)
                 except Damaged:
-                    self.salvage = self.rebuild()
+                    self.salvage = self.rebuild(in_part=True)
             except (OSError, sqlite3.Error) as error:
                 cause = getattr(error, "strerror", error)
                 raise CogrigError(f"{path} cannot be opened ({cause}). Choose another --data-dir.") from None
@@ -265,8 +268,11 @@ class Outbox:
             return bool(self._database.execute("PRAGMA quick_check(1)").fetchone() == ("ok",))
         return False
 
-    def rebuild(self) -> Salvage:
-        """Copy all that can be read into a new outbox, and set the damaged one aside."""
+    def rebuild(self, in_part: bool) -> Salvage:
+        """Copy all that can be read into a new outbox, and set the damaged one aside.
+
+        If the copy does not fit, it fails and changes nothing. With `in_part`, it gives up the rest instead.
+        """
         draft, cause = self.path.with_name(f".{self.path.name}.part"), self.damage or ""
         with self._lock:
             try:
@@ -276,7 +282,7 @@ class Outbox:
                     if self._was_opened:
                         remains.id, remains.runs = self.id, self._committed
                     runs = sorted(remains.runs.values(), key=lambda run: run.number)
-                    held = _write_salvaged(draft, remains, runs)
+                    held = _write_salvaged(draft, remains, runs, in_part)
                 self._database.close()
                 draft.replace(self._rebuilt)
                 kept_as = self._take_rebuilt()

@@ -24,7 +24,8 @@ COMMIT_S = 0.8
 HUNG_S = 10.0
 """An SD card can stall for seconds. Past this, alerts no longer wait for it."""
 _BATCH = 1000
-_REBUILD_AGAIN_S = 10.0
+_REBUILD_AGAIN_S, _REBUILD_WHOLE_S = 10.0, 120.0
+"""For this long, a rebuild waits for room for all the messages."""
 
 
 class OutboxWriter:
@@ -53,6 +54,8 @@ class OutboxWriter:
         self.lost = 0
         """Messages that damage to the outbox has cost."""
         self._rebuild_at = 0.0
+        self.rebuild_failed_at: float | None = None
+        """The uptime of the first failure, while the outbox still waits to be rebuilt."""
         self.on_commit: Callable[[], None] = lambda: None
         """Called after each write that a message may have been waiting for."""
         self._waiting: dict[int, Stored] = {}
@@ -149,10 +152,13 @@ class OutboxWriter:
     def _rebuild(self) -> None:
         if self.clock.uptime < self._rebuild_at and not self._closing:
             raise CogrigError(self._failure)
+        since = self.clock.uptime if self.rebuild_failed_at is None else self.rebuild_failed_at
         try:
-            self._count_loss(self.outbox.rebuild())
+            self._count_loss(self.outbox.rebuild(in_part=self.clock.uptime - since > _REBUILD_WHOLE_S))
+            self.rebuild_failed_at = None
         except CogrigError as error:
             self._failure, self._rebuild_at = str(error), self.clock.uptime + _REBUILD_AGAIN_S
+            self.rebuild_failed_at = since
             raise
 
     def wrap(self, run: Run, message: Stored, late: bool) -> bytes:

@@ -5,6 +5,7 @@ import random
 import shutil
 import sqlite3
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -211,6 +212,73 @@ def test_on_a_full_disk_the_rebuild_waits_and_new_messages_wait_in_memory(card, 
     card.writer.put(Marker(0.0, text(card.writer.run.id, 0)))
     card.writer.close()
     assert sum(card.deliver().values()) + card.writer.lost == MADE + 1
+
+
+def leave_room(monkeypatch, pages):
+    """The disk fills once the new outbox has that many pages."""
+    create = outbox_module._create_tables
+
+    def create_and_limit(database, store):
+        create(database, store)
+        database.execute(f"PRAGMA max_page_count = {pages}")
+
+    monkeypatch.setattr(outbox_module, "_create_tables", create_and_limit)
+
+
+def test_a_disk_that_fills_during_the_rebuild_for_a_moment_costs_no_message(card, monkeypatch):
+    card.writer.outbox.damaged("a test says so")
+    with monkeypatch.context() as patch:
+        leave_room(patch, 8)
+        with pytest.raises(CogrigError, match="disk is full"):
+            card.writer.commit()
+    card.writer.close()
+    assert (sum(card.deliver().values()), card.writer.lost) == (MADE, 0)
+
+
+def test_raw_signal_makes_room_for_a_rebuild(card, monkeypatch):
+    (raw := card.folder / "raw").mkdir()
+    (raw / "00000001-a-000000.cograw").write_bytes(bytes(1000))
+    free = SimpleNamespace(total=0, free=card.writer.outbox.size() // 2)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: free)
+    quota = Quota(10**9, card.writer, segments := Segments(raw), None, lambda _: None)
+    quota.maintain()
+    assert segments.size == 1000
+    leave_room(monkeypatch, 8)
+    card.writer.outbox.damaged("a test says so")
+    with pytest.raises(CogrigError):
+        card.writer.commit()
+    quota.maintain()
+    assert (segments.size, card.writer.dropped) == (0, 0)
+    monkeypatch.undo()
+
+
+@pytest.mark.parametrize("when", ["at the start", "after two minutes"])
+def test_a_disk_that_stays_full_keeps_the_messages_that_fit(card, monkeypatch, when):
+    leave_room(monkeypatch, 40)
+    if when == "at the start":
+        damage_page(card.stop().path, 0)
+        card.start()
+    else:
+        card.writer.outbox.damaged("a test says so")
+        with pytest.raises(CogrigError):
+            card.writer.commit()
+        later = card.writer.clock.uptime + 121
+        monkeypatch.setattr(type(card.writer.clock), "uptime", later)
+        card.writer.commit()
+    assert 0 < card.writer.lost < MADE
+    assert sum(card.deliver().values()) + card.writer.lost == MADE
+
+
+@pytest.mark.parametrize("spoilt", [["outbox.sqlite"], ["outbox.sqlite", "outbox.sqlite-wal"]])
+def test_the_larger_pages_of_a_released_outbox_are_salvaged_without_a_header(card, monkeypatch, spoilt):
+    shutil.rmtree(card.stop().folder)
+    with monkeypatch.context() as patch:
+        patch.setattr(outbox_module, "PAGE", 4096)
+        card.start().record().start().record().cut_power()
+    assert card.path.read_bytes()[16:18] == b"\x10\x00"
+    for name in spoilt:
+        overwrite(card.folder / name, 0, bytes(20))
+    assert card.start().check() == 0
 
 
 def test_three_files_are_kept_aside_and_they_give_way_to_the_quota_before_any_message(card):
