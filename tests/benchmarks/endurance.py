@@ -1,11 +1,14 @@
-"""The node's memory over a simulated day, and how a replay's time and memory grow with its length."""
+"""The node's memory over simulated days, and how a replay's time and memory grow with its length."""
 
+import argparse
+import json
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +18,8 @@ from cogrig.node.config import load_config
 from cogrig.node.run import Node
 from cogrig.sensors.synthetic import SyntheticSource
 
-HOUR = 3600
+HOUR, WEEK_H = 3600, 168
+_LOOK_S = 300
 
 
 class Day:
@@ -42,41 +46,63 @@ def mebibytes(field):
     return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) / 1024
 
 
-def live_a_day(folder, hours):
+def live(folder, hours):
     """In a process of its own, which loads only what a node does, and 18 MiB of samples."""
     states = []
 
     def show(reading):
         if isinstance(reading, Workload):
             states.append(reading.state is not None)
-            if reading.t % HOUR == 0:
-                cells = reading.t / HOUR, mebibytes("VmRSS"), mebibytes("VmHWM"), 100 * np.mean(states)
-                print("| {:.0f} | {:.1f} | {:.1f} | {:.0f} |".format(*cells), flush=True)
+            if reading.t % _LOOK_S == 0:
+                print(json.dumps([reading.t / HOUR, mebibytes("VmRSS"), sum(states) / len(states)]), flush=True)
                 states.clear()
 
-    print("| Hour | MiB | Peak MiB | % of ticks with a state |")
     Node(load_config(folder / "rig.toml"), Day(folder, hours)).run("replay", 0, threading.Event(), show)
 
 
-def day(folder, hours, quota_mb):
-    """No host confirms anything, so the quota is what keeps the outbox and the recording in bounds."""
-    from tests.hardware.full_rig import calibrate, real_signals
+class Growth(NamedTuple):
+    hours: int
+    mebibytes: float
+    """From the end of the first third, by which buffers have filled, to the end."""
+    per_day: float
+    """The slope of a line through that part."""
+
+    def __str__(self):
+        return f"{self.mebibytes:+.1f} MiB in the last two thirds of {self.hours} h, {self.per_day:+.2f} MiB a day"
+
+
+def growth(folder, build, hours, quota_mb, show=lambda _line: None):
+    """Flat out. No host confirms anything, so the quota is what keeps the outbox and the recording in bounds."""
+    from tests.hardware.full_rig import real_signals
     from tests.mqtt import running_mosquitto
 
+    folder = Path(tempfile.mkdtemp(prefix="endurance-", dir=folder))
     sites, samples = real_signals()
     np.save(folder / "samples.npy", samples)
     (folder / "sites").write_text(" ".join(sites))
+    rows, command = [], [sys.executable, "-m", "tests.benchmarks.endurance", "node", folder, str(hours)]
+    options = build.version.options | {"cwd": build.version.tree, "stdout": subprocess.PIPE}
+    options["env"] |= {"OPENBLAS_NUM_THREADS": "1"}
+    show("| Hour | MiB | % of ticks with a state |")
     with running_mosquitto(folder) as server:
-        settings = f'version = 1\nbroker = "{server.url}"\ndata_dir = "data-{hours}"\nquota_mb = {quota_mb}\n'
-        (folder / "rig.toml").write_text(settings + calibrate(folder))
-        subprocess.run([sys.executable, "-m", __spec__.name, "node", folder, str(hours)], check=True)
+        settings = f'version = 1\nbroker = "{server.url}"\ndata_dir = "data"\nquota_mb = {quota_mb}\n'
+        (folder / "rig.toml").write_text(settings + build.six_estimators)
+        with subprocess.Popen(command, **options) as node:
+            for line in node.stdout:
+                rows.append(row := json.loads(line))
+                if row[0].is_integer():
+                    with_state = 100 * np.mean([each[2] for each in rows[-HOUR // _LOOK_S :]])
+                    show(f"| {row[0]:.0f} | {row[1]:.1f} | {with_state:.0f} |")
+    assert node.returncode == 0, "the node failed"
+    hour, resident, _ = np.array([row for row in rows if row[0] >= hours / 3]).T
+    return Growth(hours, resident[-1] - resident[0], 24 * np.polyfit(hour, resident, 1)[0])
 
 
-def lengths(folder):
-    from tests.hardware.full_rig import REST, calibrate
+def lengths(folder, build):
+    from tests.hardware.full_rig import REST
 
-    calibrate(folder)
-    calibrations = [word for path in sorted(folder.glob("*.cogcal")) for word in ("--calibration", path)]
+    bundles = sorted(build.version.scratch.glob("*.cogcal"))
+    calibrations = [word for path in bundles for word in ("--calibration", path)]
     data = REST.read_bytes()
     header, records = int(data[184:192]), int(data[236:244])
     print("| Replay, six estimators | Seconds | Peak MiB |")
@@ -105,15 +131,27 @@ atexit.register(lambda: print(status.read_text().split("VmHWM:")[1].split()[0], 
 main()
 """
 
+
+def main():
+    from tests.benchmarks.live_nodes import prepare, work_folder
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("case", nargs="?", choices=["lengths", "memory"], help="default: both")
+    parser.add_argument("--hours", type=int, default=24, help=f"1 to {WEEK_H}, which is a week; default: 24")
+    parser.add_argument("--quota-mb", type=int, default=200, help="the outbox fills 200 in a day; default: 200")
+    given = parser.parse_args()
+    if not 1 <= given.hours <= WEEK_H:
+        parser.error(f"--hours must be 1 to {WEEK_H}")
+    with work_folder() as folder:
+        (build,) = prepare(folder, with_release=False)
+        if given.case != "memory":
+            lengths(folder, build)
+        if given.case != "lengths":
+            print(growth(folder, build, given.hours, given.quota_mb, lambda line: print(line, flush=True)))
+
+
 if __name__ == "__main__":
     if sys.argv[1:2] == ["node"]:
-        live_a_day(Path(sys.argv[2]), int(sys.argv[3]))
+        live(Path(sys.argv[2]), int(sys.argv[3]))
     else:
-        parts = sys.argv[1:] or ["lengths", "day", "pruning"]
-        with tempfile.TemporaryDirectory() as name:
-            if "lengths" in parts:
-                lengths(Path(name))
-            if "day" in parts:
-                day(Path(name), 24, 200)
-            if "pruning" in parts:
-                day(Path(name), 6, 10)
+        main()

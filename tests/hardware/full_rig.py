@@ -123,9 +123,8 @@ class FullRig:
     def walk(self):
         self.eeg.walks = self.head.walks = True
 
-    def taken(self, samples):
-        """On the monotonic clock, for pairs of the node's time and the EEG that it recorded there."""
-        return [self.eeg.taken(*each) for each in samples]
+    def taken(self, t, eeg_uv):
+        return self.eeg.taken(t, eeg_uv)
 
     def _plug(self, device):
         master, slave = os.openpty()

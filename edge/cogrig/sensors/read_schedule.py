@@ -2,7 +2,7 @@
 
 Waking for a packet costs far more than decoding it. So packets wait in the kernel, and the thread wakes about
 once a tick, when the last one that the tick needs should have come. A packet that has waited seems late to the
-clock fit, which goes by the promptest ones. So the thread also watches for packets now and then.
+clock fit, which goes by the promptest ones. So in some ticks the thread probes: it watches for packets.
 """
 
 from __future__ import annotations
@@ -19,7 +19,8 @@ _LONG_PACKET_S = 0.07
 _EARLY_S, _LOOK_AGAIN_S = 0.003, 0.004
 _MOST_MARGIN_S, _MARGIN_UP_S, _MARGIN_DOWN_S = 0.02, 0.0012, 0.0003
 """The margin settles where about one tick in five needs a second look."""
-_SETTLING_S, _SETTLING_PROBE_S, _PROBE_S = 30.0, 0.95, 2.95
+_PROBE_S, _SETTLING_S = 0.95, 60.0
+"""It watches for a packet of each stream once a second, and in every tick while a clock fit is this young."""
 _STALL_SHARE, _CONNECTING_SHARE = 0.25, 0.05
 """The pause, as a share of the time for which a packet has been overdue, or a sensor has been connecting."""
 
@@ -40,7 +41,7 @@ class ReadSchedule:
             return min(_IDLE_PAUSE_S, longest)
         tick = whole_ticks(min([each.covered or 0.0 for each in streams])) + 1
         if tick != self._tick:
-            self._plan(now, tick, streams, now - connected_at < _SETTLING_S)
+            self._plan(now, tick, streams)
         elif now >= self._read_at and not self._probes:
             # The rest of a burst of packets follows within milliseconds.
             self._missed, self._read_at = True, now + _LOOK_AGAIN_S
@@ -51,7 +52,7 @@ class ReadSchedule:
                 pause = min(pause, max(next_at - now, (now - next_at - _LONG_PACKET_S) * _STALL_SHARE, 0.0))
         return min(pause, longest)
 
-    def _plan(self, now: float, tick: int, streams: Sequence[Timeline], is_settling: bool) -> None:
+    def _plan(self, now: float, tick: int, streams: Sequence[Timeline]) -> None:
         if not self._probes:
             step = _MARGIN_UP_S if self._missed else -_MARGIN_DOWN_S
             self._margin = min(max(self._margin + step, 0.0), _MOST_MARGIN_S)
@@ -59,7 +60,7 @@ class ReadSchedule:
         expected = max(due, *[each.arrival_of(due) for each in streams if (each.covered or 0.0) < due])
         self._tick, self._missed, self._overdue_at = tick, False, expected + 2 * _MOST_MARGIN_S
         self._read_at = expected + self._margin
-        self._probes = now - self._probed_at >= (_SETTLING_PROBE_S if is_settling else _PROBE_S)
+        self._probes = now - self._probed_at >= _PROBE_S or any(now - each.began < _SETTLING_S for each in streams)
         if self._probes:
             short = [each.packet_s for each in streams if each.packet_s <= _LONG_PACKET_S]
             self._probed_at, self._read_at = now, expected - max(short, default=0.0) - _EARLY_S

@@ -22,6 +22,8 @@ class Timeline:
         """Samples, while connected."""
         self.covered: float | None = None
         """The time that its samples reach, if readings should wait for them."""
+        self.began = 0.0
+        """When the first samples of this connection came."""
         self.packet_s = math.inf
         """The least that has come at once, which is one packet."""
         self.wrong_rate = False
@@ -87,7 +89,7 @@ class SampledTimeline(Timeline):
         uncounted = round(rate * clock.observe((index + count - 1) / rate, arrival, samples.wrap / rate))
         wanted = clock.at(index / rate) * rate - index
         if self._next is None:
-            self._shift = round(wanted)
+            self._shift, self.began = round(wanted), arrival
         else:
             self._shift += uncounted
             self.lost += index - self._next + uncounted
