@@ -10,6 +10,10 @@ import numpy as np
 
 from cogrig.core.signals import Floats, samples_before
 from cogrig.dsp.filters import Filter
+from cogrig.portable.body_check import EVERY_TICKS
+
+STEP_TICKS = EVERY_TICKS
+"""Work that nobody needs at every tick is put off until the end of a step of this many."""
 
 _ABSURD = 1e12
 
@@ -90,18 +94,19 @@ class Window:
     """The latest `length` samples of each channel, without moving them all on every block."""
 
     def __init__(self, channels: int, length: int, before: float = 0.0) -> None:
-        self._buffer = np.full((channels, 4 * length), before)
+        """Integers are held as integers, if `before` is one."""
+        self._buffer = np.full((channels, 2 * length), before)
         self._length = length
         self._end = length
 
-    def extend(self, block: Floats) -> None:
-        """Add at most `length` samples."""
+    def extend(self, block: Floats, replacing: int = 0) -> None:
+        """Add at most `length` samples, of which the first `replacing` take the place of the latest."""
         n = block.shape[1]
         if self._end + n > self._buffer.shape[1]:
             self._buffer[:, : self._length] = self.samples
             self._end = self._length
-        self._buffer[:, self._end : self._end + n] = block
-        self._end += n
+        self._end += n - replacing
+        self._buffer[:, self._end - n : self._end] = block
 
     @property
     def samples(self) -> Floats:

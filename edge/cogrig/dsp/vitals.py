@@ -6,11 +6,12 @@ import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from cogrig.core.errors import CogrigError
-from cogrig.core.signals import Floats, Kind, Stream
+from cogrig.core.signals import TICKS_PER_SECOND, Floats, Kind, Stream
 from cogrig.dsp.eeg import tracker as eeg
 from cogrig.dsp.eeg.bursts import Bursts
 from cogrig.dsp.heart import beats
@@ -20,6 +21,7 @@ from cogrig.dsp.motion.exertion import Exertion
 from cogrig.dsp.motion.tracker import MotionTracker
 from cogrig.dsp.quality import Fault, LeadCheck
 from cogrig.dsp.skin import tracker as skin
+from cogrig.dsp.skin.tracker import SkinState
 
 log = logging.getLogger(__name__)
 
@@ -67,12 +69,24 @@ class HeartChannel:
     """Those found in the latest tick."""
 
 
+class EegState(NamedTuple):
+    """Of all EEG channels, over the last second. `EegTracker` and `Bursts` describe the fields."""
+
+    power: Floats
+    weights: Floats
+    contact: Floats
+    blinking: bool
+
+
 class Vitals:
-    """What the signals say as of the latest tick. A signal that cannot be trusted now is None or weighs 0."""
+    """What the signals say as of the latest tick. A signal that cannot be trusted now is None or weighs 0.
+
+    The EEG and the skin are measured when they are asked for, since most ticks need neither.
+    """
 
     def __init__(self, streams: Sequence[Stream], mains: int | None) -> None:
         self.streams = streams = _fast_enough(streams)
-        self.mains, self.t = mains, 0.0
+        self.mains, self.t, self.tick = mains, 0.0, 0
         self.blocks: Mapping[str, Floats] = {}
         """Each stream's raw samples in the latest tick, by its name."""
         sampled = [(s, s.rate) for s in streams if s.rate]
@@ -107,18 +121,16 @@ class Vitals:
         self.has_heart, self.has_skin = bool(self.hearts), bool(self._skin)
         self.has_motion, self.has_pulse = bool(self._motion), bool(self._pulse)
         self._bursts = Bursts(self.eeg_channels)
-        self.eeg_power: Floats = np.zeros((0, eeg.BANDS))
-        self.eeg_weights: Floats = np.zeros(0)
-        self.eeg_contact: Floats = np.zeros(0)
+        self._eeg_now: EegState | None = EegState(np.zeros((0, eeg.BANDS)), np.zeros(0), np.zeros(0), False)
+        self._waiting_skin: list[tuple[float, Mapping[str, Floats]]] = []
         self.heart: HeartState | None = None
         self.beats: list[float] = []
-        self.skin: skin.SkinState | None = None
         self.pulse_size: float | None = None
         self.exertion = Exertion()
 
     def update(self, t: float, blocks: Mapping[str, Floats]) -> None:
         """Take each stream's samples since the last tick."""
-        self.t, self.blocks = t, blocks
+        self.t, self.tick, self.blocks = t, round(t * TICKS_PER_SECOND), blocks
         for stream, motion in self._motion:
             motion.update(blocks[stream.name])
         if self._motion and t.is_integer():
@@ -127,30 +139,40 @@ class Vitals:
             self.exertion.update(self.accelerometers)
         for stream, tracker in self.eeg.items():
             tracker.update(blocks[stream.name])
-        if len(self.eeg) == 1:
-            self.eeg_power, self.eeg_weights, self.eeg_contact = (
-                tracker.power,
-                tracker.weights,
-                tracker.contact,
-            )
-        elif self.eeg:
-            self.eeg_power = np.concatenate([each.power for each in self.eeg.values()])
-            self.eeg_weights = np.concatenate([each.weights for each in self.eeg.values()])
-            self.eeg_contact = np.concatenate([each.contact for each in self.eeg.values()])
-        if self.eeg:
-            self.eeg_weights = self._bursts(self.eeg_power, self.eeg_weights)
+            self._eeg_now = None
+        if self._skin:
+            self._waiting_skin.append((t, blocks))
+        if t.is_integer():
+            self._measure_skin()
+            if self.eeg:
+                self._measure_eeg()
         if self.hearts:
             self._update_heart(t, blocks)
-        if self._skin:
-            for stream, sensor in self._skin:
-                sensor.update(t, blocks[stream.name][:1])
-            self.skin = next((sensor.state for _, sensor in self._skin if sensor.state), None)
         if self._pulse:
             stream, pulse = self._pulse
             pulse.update(blocks[stream.name][:1])
             self.pulse_size = pulse.rms
         for stream, lead in self._leads.items():
             lead.extend(blocks[stream.name])
+
+    def _measure_eeg(self) -> EegState:
+        trackers = self.eeg.values()
+        for tracker in trackers:
+            tracker.measure()
+        if len(trackers) == 1:
+            power, weights, contact = tracker.power, tracker.weights, tracker.contact
+        else:
+            parts = zip(*((each.power, each.weights, each.contact) for each in trackers), strict=True)
+            power, weights, contact = map(np.concatenate, parts)
+        weights = self._bursts(self.tick, power, weights)
+        self._eeg_now = EegState(power, weights, contact, self._bursts.blinking)
+        return self._eeg_now
+
+    def _measure_skin(self) -> None:
+        for t, blocks in self._waiting_skin:
+            for stream, sensor in self._skin:
+                sensor.update(t, blocks[stream.name][:1])
+        self._waiting_skin.clear()
 
     def _update_heart(self, t: float, blocks: Mapping[str, Floats]) -> None:
         for each in self.hearts:
@@ -169,8 +191,13 @@ class Vitals:
                 self._last_beat = beat
 
     @property
-    def blinking(self) -> bool:
-        return self._bursts.blinking
+    def eeg_now(self) -> EegState:
+        return self._eeg_now or self._measure_eeg()
+
+    @property
+    def skin(self) -> SkinState | None:
+        self._measure_skin()
+        return next((sensor.state for _, sensor in self._skin if sensor.state), None)
 
     @property
     def heart_source(self) -> Kind:
@@ -178,6 +205,7 @@ class Vitals:
 
     @property
     def skin_fault(self) -> Fault | None:
+        self._measure_skin()
         return self._skin[0][1].fault if self._skin else None
 
     @property
@@ -187,6 +215,9 @@ class Vitals:
 
     def faults(self) -> dict[str, Fault]:
         """The condition of every channel that is analysed, by name."""
+        self._measure_skin()
+        if self._eeg_now is None:
+            self._measure_eeg()
         bursts = iter(self._bursts.faults().tolist())
         found: dict[Stream, list[int]] = {
             s: [next(bursts) or fault for fault in each.faults.tolist()] for s, each in self.eeg.items()

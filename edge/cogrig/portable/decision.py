@@ -48,6 +48,10 @@ class Decider:
         self._mean_score = self._calm = a.number(plan["calm_below"])
         self._at_ease, self._lowest = a.number(_AT_EASE), self._levels.index(min(self._levels))
         self._exertion = HeartExertion(a, plan)
+        steps = [each["every_ticks"] for each in plan["experts"]]
+        self.every_ticks = max([n for n in (1, 2, 5, 10) if not any([step % n for step in steps])])
+        """`update` looks at its measurements and trust only in the ticks that are multiples of this."""
+        self._taken: tuple[dict[str, Measurement], dict[str, Number]] = ({}, {})
         self.label: int | None = None
         self.score: Number = None
         self.reason: str | None = None
@@ -80,8 +84,11 @@ class Decider:
 
     def update(self, tick: int, measured: dict[str, Measurement], trust: dict[str, Number]) -> None:
         """`trust` has how far movement leaves each signal's change to the mind, where that is below 1."""
-        a = self._a
-        self._exertion.update(measured.get("heart"), self.rests.get("heart"))
+        if tick % self.every_ticks == 0:
+            self._taken = measured, trust
+        a, (measured, trust) = self._a, self._taken
+        if "heart" in self.rests or self._exertion.ticks_left:
+            self._exertion.update(measured.get("heart"), self.rests.get("heart"))
         self._trust = {"heart": 0, "skin": 0, "pulse": 0} if self._exertion.ticks_left else trust
         logits, self.weights, enough = [0] * len(self._levels), {}, False
         for expert in self._experts:

@@ -14,42 +14,49 @@ class Expert:
         self.signal, self.inputs = plan["signal"], make_inputs(a, plan, rest)
         self.weight, self._every = a.number(plan["weight"]), plan["every_ticks"]
         window, self._hold = [round(plan[key] * TICKS_PER_SECOND) for key in ("window_s", "hold_s")]
-        # A last row of ones makes one product give the total quality too.
-        self._answers, self._qualities = a.zeros((labels + 1, window)), a.zeros(window)
-        self._answers[labels, :] = a.one
+        self._nothing = [0] * (labels + 1)
+        self._said = self._totals = self._nothing
+        """The latest logits and then 1, times their quality; and the sum of those over the window."""
+        self._window, self._length = [self._nothing] * window, window * a.one
         self._usable = 0
-        self._answer: Array = None
         self._seen: tuple[Array, Array] = (None, None)
         self.idle = self._hold + 1
         """Ticks since one was usable."""
 
     def update(self, tick: int, now: Measurement | None) -> list[Number] | None:
-        """The logits and then 1, each averaged with the quality as its weight. None if too few or too old."""
-        quality = self._take(tick, None if self._rest.far else now)
-        slot = tick % len(self._qualities)
-        self._usable += int(quality > 0) - int(self._qualities[slot] > 0)
-        self._qualities[slot] = quality
-        self.idle = 0 if quality else min(self.idle, self._hold) + 1
-        if quality:
-            self._answers[:-1, slot] = self._answer
+        """The logits and then 1, each averaged with the quality as its weight. None if too few or too old.
+
+        Between the model's steps `now` is not looked at, and the latest answer stands.
+        """
+        if tick % self._every == 0:
+            self._said = self._answer(None if self._rest.far else now)
+        said, nothing, window = self._said, self._nothing, self._window
+        slot = tick % len(window)
+        old, window[slot] = window[slot], said
+        self._usable += int(said is not nothing) - int(old is not nothing)
+        if slot:
+            self._totals = [total + said[i] - old[i] for i, total in enumerate(self._totals)]
+        else:
+            # A running sum would gather rounding errors without end.
+            self._totals = [sum([each[i] for each in window]) for i in range(len(said))]
+        # A signal that a step finds lost has, on average, been lost for half of that step.
+        self.idle = 0 if said is not nothing else min(max(self.idle, self._every // 2), self._hold) + 1
         if self.idle > self._hold or self._usable < _LEAST_TICKS:
             return None
-        a, window = self._a, len(self._qualities) * self._a.one
-        return [a.over(each, window) for each in a.dot(self._answers, self._qualities).tolist()]
+        return [self._a.over(each, self._length) for each in self._totals]
 
-    def _take(self, tick: int, now: Measurement | None) -> Number:
-        """The tick's quality. Between the model's steps, its latest answer stands."""
+    def _answer(self, now: Measurement | None) -> list[Number]:
         if now is None:
-            self._answer = None
-            if tick % self._every == 0:
-                self.inputs.skip()
-            return 0
+            self.inputs.skip()
+            return self._nothing
         # Most ticks bring the very same weights.
         if now.weights is not self._seen[0] or self._rest.weights is not self._seen[1]:
             self._seen = now.weights, self._rest.weights
             self._weights = self._a.times(now.weights, self._rest.weights)
             self._quality = self.inputs.quality(self._weights)
-        if tick % self._every == 0:
-            inputs = self.inputs.update(now, self._weights)
-            self._answer = self._model(inputs) if self._quality else None
-        return 0 if self._answer is None else self._quality
+        inputs, quality = self.inputs.update(now, self._weights), self._quality
+        if not quality:
+            return self._nothing
+        said = [self._a.times(logit, quality) for logit in self._model(inputs).tolist()]
+        said.append(quality)
+        return said

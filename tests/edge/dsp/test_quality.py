@@ -54,11 +54,11 @@ def test_eog_is_checked_too():
 def test_real_eeg_shows_the_alpha_of_closed_eyes(data):
     def alpha(name):
         source = Selection(open_recording(data / f"eeg/eyes-{name}.edf"), ["O1", "Oz", "O2"])
-        return np.median([vitals.eeg_power[:, 2:4].sum() for vitals in analyse(source, None)])
+        return np.median([vitals.eeg_now.power[:, 2:4].sum() for vitals in analyse(source, None)])
 
     assert alpha("closed") > 4 * alpha("open")
 
 
 def test_real_uncleaned_eeg_is_mostly_usable(data):
     source = open_recording(data / "eeg/blinks-with-eog.edf")
-    assert np.mean([vitals.eeg_weights.mean() for vitals in analyse(source, None)]) > 0.9
+    assert np.mean([vitals.eeg_now.weights.mean() for vitals in analyse(source, None)]) > 0.9

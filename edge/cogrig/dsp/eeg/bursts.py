@@ -29,17 +29,18 @@ class Bursts:
         self._frontal = np.array([region(name) in ("prefrontal", "frontal") for name in channels])
         self._seconds = np.full((MEMORY_S, len(channels), 2), np.inf)
         self._limits = self._seconds[0].copy()
-        self._tick = 0
         self._found: NDArray[np.bool_] | None = None
         self.blinking = False
         """Whether the latest tick has a slow burst. Nearly all of those are the eyes'."""
 
-    def __call__(self, power: Floats, weights: Floats) -> Floats:
-        """Take a tick's band power (channels, bands) in uV^2. Returns the weights, with 0 for a burst."""
-        self._tick += 1
+    def __call__(self, tick: int, power: Floats, weights: Floats) -> Floats:
+        """Take a tick's band power (channels, bands) in uV^2. Returns the weights, with 0 for a burst.
+
+        Any tick may be left out but those that end a second.
+        """
         measures = power.dot(_MEASURES)
-        if self._tick % TICKS_PER_SECOND == 0:
-            self._learn(measures, weights)
+        if tick % TICKS_PER_SECOND == 0:
+            self._learn(tick // TICKS_PER_SECOND, measures, weights)
         over = measures > self._limits
         if not np.count_nonzero(over):
             self._found, self.blinking = None, False
@@ -51,8 +52,8 @@ class Bursts:
         spared: Floats = weights * ~self._found.any(axis=1)
         return spared
 
-    def _learn(self, measures: Floats, weights: Floats) -> None:
-        self._seconds[self._tick // TICKS_PER_SECOND % MEMORY_S] = np.where(
+    def _learn(self, second: int, measures: Floats, weights: Floats) -> None:
+        self._seconds[second % MEMORY_S] = np.where(
             weights[:, None], measures, np.inf
         )
         ranked = np.sort(self._seconds, axis=0)

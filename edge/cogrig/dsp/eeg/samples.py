@@ -53,7 +53,7 @@ class GaitRemoval:
         if len(self._waiting) <= self._tracker.delay:
             return block[:, :0]
         block, artefact = self._waiting.popleft(), self._tracker.gait_artefact
-        return block if artefact is None or not self._rows else block - artefact[self._rows]
+        return block if artefact is None or not self._rows else block - artefact[self._rows, -block.shape[1] :]
 
 
 class EegSamples:
@@ -87,6 +87,7 @@ class EegSamples:
         """A tick's samples (channels, samples) in uV. With an accelerometer they are 0.2 s late."""
         self._tick += 1
         block, tracker = vitals.blocks[self._stream.name].take(self._rows, axis=0), vitals.eeg[self._stream]
+        tracker.measure()
         if not (tracker.is_sound and self._tick >= tracker.span):
             block = self._mend(block, tracker)
         self._latest = block[:, -1]

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from cogrig.core.signals import TICKS_PER_SECOND, Floats
-from cogrig.dsp.buffers import Window, has_gap, hold_over_gaps
+from cogrig.dsp.buffers import STEP_TICKS, Window, has_gap, hold_over_gaps
 from cogrig.dsp.eeg.gait_canceller import canceller
 from cogrig.dsp.filters import Filter, highpass, mains_notch
+from cogrig.dsp.motion.gait_arithmetic import GaitArithmetic
 from cogrig.dsp.motion.gait_reference import DELAY_TICKS
 from cogrig.dsp.motion.tracker import MotionTracker
 from cogrig.dsp.quality import BodyChecks, Fault, Faults, LeadCheck, contact_faults
 from cogrig.dsp.spectra import BandPower
-from cogrig.portable.body_check import EVERY_TICKS
 
 BAND_EDGES = (1.0, 3.5, 7.5, 9.5, 12.5, 20.0, 30.0, 44.0)
 """Delta, theta, low and high alpha, low and high beta, gamma; in Hz."""
@@ -37,8 +37,14 @@ _TEST_LIMITS = np.array([*_SCREEN_LIMITS, HEAVY_MUSCLE_UV2, 0])
 _WEIGHT_OF_FAULT = np.array([{Fault.GOOD: 1, Fault.MAINS: 0.5, Fault.MUSCLE: 0.5}.get(f, 0) for f in Fault])
 
 
-def _repeats(block: Floats) -> int:
-    return int(np.count_nonzero(block[:, 1:] == block[:, :-1]))
+def _may_be_stuck(block: Floats) -> bool:
+    """A stuck or clipped channel repeats its samples, and one of its extremes. Those are cheap to look for."""
+    # Comparing them in one row is quicker still, and can only count too many.
+    row = block.ravel()
+    if np.count_nonzero(row[1:] == row[:-1]) <= 2 or np.count_nonzero(block[:, 1:] == block[:, :-1]) <= 2:
+        return False
+    ranked = np.sort(block)
+    return bool(np.count_nonzero(ranked[:, 0] == ranked[:, 2]) or np.count_nonzero(ranked[:, -1] == ranked[:, -3]))
 
 
 def _all_grades() -> tuple[Faults, Floats]:
@@ -56,16 +62,17 @@ _TEST_BITS, _HUM_BIT = 1 << np.arange(5), 32
 
 
 class EegTracker:
-    """After each update: `power` (channels, bands) in uV^2, and each channel's fault and 0-1 weight.
+    """After `measure`: `power` (channels, bands) in uV^2, and each channel's fault and 0-1 weight.
 
-    `contact` is 1 for each channel that shows the wearer, however spoilt.
+    `contact` is 1 for each channel that shows the wearer, however spoilt. Ticks wait until `measure` is
+    called, or their step ends. When it is called makes no difference to the results.
     """
 
     def __init__(
         self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()
     ) -> None:
         """`accelerometers` must have taken each tick before this does."""
-        self._canceller = canceller(rate, channels, accelerometers)
+        self._canceller = canceller(GaitArithmetic(np), rate, channels, accelerometers)
         self.delay = DELAY_TICKS if self._canceller else 0
         """By how many ticks `power` and `gait_artefact` are late."""
         self.span = TICKS_PER_SECOND + self.delay
@@ -77,7 +84,9 @@ class EegTracker:
         self._lead = LeadCheck(rate, channels)
         self._body = BodyChecks(rate, channels)
         self._tick = 0
-        self._latest = np.zeros(channels)
+        """The latest that has been measured."""
+        self._waiting: list[Floats] = []
+        self._latest: Floats = np.zeros((channels, 1))
         self._hum = np.zeros(channels, bool)
         self._missing = np.zeros(channels)
         self._missing_tick = 0
@@ -95,34 +104,47 @@ class EegTracker:
         self.contact: Floats = self.weights
 
     def update(self, block: Floats) -> None:
-        self._tick += 1
-        self._lead.extend(block)
-        # Contact faults need NaN or repeated samples, which are much cheaper to look for.
-        self.has_gap, row = has_gap(block), block.ravel()
-        # Comparing them in one row is quicker still, and can only count too many.
-        if self.has_gap or (np.count_nonzero(row[1:] == row[:-1]) > 2 and _repeats(block) > 2):
-            block = self._check_contact(block)
-        if self._last_spoilt >= self._tick - 1:
-            self._filter.settle(block[:, 0], self._spoilt_at >= self._tick - 1)
-        self._latest = block[:, -1]
-        block = self._filter(block)
+        """Take a tick's samples, which nobody may change afterwards."""
+        self._waiting.append(block)
+        if (self._tick + len(self._waiting)) % STEP_TICKS == 0:
+            self.measure()
+
+    def measure(self) -> None:
+        if not self._waiting:
+            return
+        blocks, self._waiting = [self._filtered(each) for each in self._waiting], []
+        samples = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
         if self._canceller:
-            block = self._canceller(block, self._spoilt_at < max(self._tick - self.span, 1))
-        self._window.extend(block)
-        self.power = self._band_power(self._window.samples)
+            ticks = range(self._tick + 1 - len(blocks), self._tick + 1)
+            samples = self._canceller(samples, ticks, self._spoilt_at < max(self._tick - self.span, 1))
+        else:
+            self._window.extend(samples)
+            samples = self._window.samples
+        self.power = self._band_power(samples)
         if self._tick % TICKS_PER_SECOND == 0:
             self._hum = self._lead.hum()
             self._humming = bool(self._hum.any())
             whole = np.isfinite(self._lead.between_mains)
             self._body.take_above(self._lead.between_mains.tolist(), whole.tolist())
-        if self._tick % EVERY_TICKS == 0:
+        if self._tick % STEP_TICKS == 0:
             live = (self.power[:, 2:].sum(axis=1) >= FLAT_UV2) & (self._spoilt_at <= self._tick - self.span)
             self._body.update(self.power.tolist(), live.tolist())
         self._grade()
 
+    def _filtered(self, block: Floats) -> Floats:
+        self._tick += 1
+        self._lead.extend(block)
+        self.has_gap = has_gap(block)
+        if self.has_gap or _may_be_stuck(block):
+            block = self._check_contact(block)
+        if self._last_spoilt >= self._tick - 1:
+            self._filter.settle(block[:, 0], self._spoilt_at >= self._tick - 1)
+        self._latest = block
+        return self._filter(block)
+
     @property
     def gait_artefact(self) -> Floats | None:
-        """High-passed samples (channels, samples) in uV, of the tick `delay` ago. None without movement."""
+        """High-passed samples (channels, samples) in uV, up to `delay` ticks ago. None without movement."""
         return self._canceller.artefact if self._canceller else None
 
     @property
@@ -142,7 +164,7 @@ class EegTracker:
             # Where the signal is only now back, start from its own level and not from the old one.
             first = block[np.arange(len(block)), np.isnan(block).argmin(axis=1)]
             resumes = (self._spoilt_at == self._tick - 1) & ~np.isnan(first)
-            block = hold_over_gaps(block, np.where(resumes, first, self._latest))
+            block = hold_over_gaps(block, np.where(resumes, first, self._latest[:, -1]))
         if faults.any():
             spoilt = faults != Fault.GOOD
             self._spoilt_by[spoilt] = faults[spoilt]

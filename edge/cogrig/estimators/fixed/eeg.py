@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.signals import TICKS_PER_SECOND
 from cogrig.dsp.eeg.tracker import BANDS
+from cogrig.dsp.eeg.gait_canceller import canceller
+from cogrig.dsp.motion.gait_reference import DELAY_TICKS
+from cogrig.dsp.motion.tracker import MotionTracker
+from cogrig.estimators.fixed.gait import FixedGaitArithmetic
 from cogrig.dsp.quality import BodyChecks
 from cogrig.estimators.fixed import rules
 from cogrig.estimators.fixed.arithmetic import (
@@ -16,6 +22,8 @@ from cogrig.estimators.fixed.arithmetic import (
     POWER_LIMIT,
     POWER_Q,
     Ints,
+    Q,
+    shift,
     constant,
     divide,
     quantise,
@@ -52,7 +60,9 @@ def _slide(window: Ints, block: Ints) -> Ints:
 class EegTracker:
     """After each update: `power` (channels, bands) in Q24 uV^2, and `weights` and `contact` in Q16."""
 
-    def __init__(self, rate: float, channels: int, mains: int | None) -> None:
+    def __init__(self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()) -> None:
+        self._canceller = canceller(FixedGaitArithmetic(), rate, channels, accelerometers)
+        self._span = TICKS_PER_SECOND + (DELAY_TICKS if self._canceller else 0)
         self._length = length = round(rate)
         self._filter = EegFilter(rate, channels, mains)
         self._band_power = BandPower(rules.BAND_EDGES, rate, length)
@@ -69,8 +79,8 @@ class EegTracker:
         self.weights: Ints = np.zeros(channels, np.int64)
         self.contact: Ints = self.weights
 
-    def update(self, counts: Ints, present: Flags) -> None:
-        """Take a tick's samples (channels, samples). Those that are not `present` never arrived."""
+    def update(self, tick: int, counts: Ints, present: Flags) -> None:
+        """Take that tick's samples (channels, samples). Those that are not `present` never arrived."""
         self._tick += 1
         spoilt = _lost_contact(counts, present)
         self._missing = self._missing * (TICKS_PER_SECOND - 1) // TICKS_PER_SECOND
@@ -80,7 +90,13 @@ class EegTracker:
         self._spoilt_at[spoilt] = self._tick
         if (restarting := self._spoilt_at >= self._tick - 1).any():
             self._filter.settle(counts[:, 0], restarting)
-        self._raw, self._filtered = _slide(self._raw, counts), _slide(self._filtered, self._filter(counts))
+        self._raw, filtered = _slide(self._raw, counts), self._filter(counts)
+        if self._canceller:
+            sound = self._spoilt_at < max(self._tick - self._span, 1)
+            cleaned = self._canceller(filtered << (Q - COUNT_Q), range(tick, tick + 1), sound)
+            self._filtered = saturate(shift(cleaned, Q - COUNT_Q), COUNT_LIMIT)
+        else:
+            self._filtered = _slide(self._filtered, filtered)
         self._whole = _slide(self._whole, present.astype(np.int64))
         self.power = self._band_power(self._filtered)
         if self._hum_power and self._tick % TICKS_PER_SECOND == 0:
@@ -108,7 +124,7 @@ class EegTracker:
 
     def _grade(self) -> None:
         power, gamma = self.power, self.power[:, -1]
-        dead = (power[:, 2:].sum(axis=1) < _FLAT) | (self._spoilt_at > self._tick - TICKS_PER_SECOND)
+        dead = (power[:, 2:].sum(axis=1) < _FLAT) | (self._spoilt_at > self._tick - self._span)
         if self._tick % EVERY_TICKS == 0:
             self._body.update(power.tolist(), (~dead).tolist())
         dead[self._body.found] = True

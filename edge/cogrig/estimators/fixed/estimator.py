@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import logging
+from collections.abc import Container
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.dsp.vitals import Vitals
@@ -13,23 +13,22 @@ from cogrig.estimators.interface import PerInput
 from cogrig.estimators.workload.estimator import WorkloadEstimator
 from cogrig.estimators.workload.features import Observation, observation
 
-log = logging.getLogger(__name__)
 
 
 class FixedPointEstimator(WorkloadEstimator):
     arithmetic = FixedArithmetic()
+    observes_every_tick = True
 
     def __init__(self, calibration: Calibration | None) -> None:
         super().__init__(calibration)
         self._models = {name: read_network(name, each) for name, each in self._calibration.models.items()}
         self._features = PerInput(Features)
 
-    def _observe(self, vitals: Vitals) -> Observation:
+    def _observe(self, vitals: Vitals, signals: Container[str] = ()) -> Observation:
         return observation(
             features(vitals) if (features := self._features.of(vitals)) else {}, vitals.exertion
         )
 
     def start(self, vitals: Vitals) -> None:
         super().start(vitals)
-        if vitals.eeg and vitals.has_motion:
-            log.warning("In fixed point, workload does not cancel the gait in the EEG.")
+        self._features = PerInput(Features)

@@ -1,7 +1,7 @@
 """Where the node's signals become integers, and what `workload` measures from them each tick.
 
-EEG enters as counts, and the heart as beat times. Beat detection, the skin's filters and the pulse's size
-stay with the node's float code, and enter as its results.
+EEG and acceleration enter as counts, and the heart as beat times. Beat detection, the cadence, the skin's
+filters and the pulse's size stay with the node's float code, and enter as its results.
 """
 
 from __future__ import annotations
@@ -65,7 +65,7 @@ class Intervals:
 
 class Features:
     def __init__(self, vitals: Vitals) -> None:
-        self._eeg = {s.name: EegTracker(s.rate or 0, len(s.channels), vitals.mains) for s in vitals.eeg}
+        self._eeg = {s.name: EegTracker(s.rate or 0, len(s.channels), vitals.mains, vitals.accelerometers) for s in vitals.eeg}
         self._bursts = Bursts(len(vitals.eeg_channels))
         self._hearts = [(each, Intervals(each), HeartTracker()) for each in vitals.hearts]
 
@@ -82,7 +82,7 @@ class Features:
         if not self._eeg:
             return None
         for name, tracker in self._eeg.items():
-            tracker.update(*to_counts(vitals.blocks[name]))
+            tracker.update(vitals.tick, *to_counts(vitals.blocks[name]))
         power = np.concatenate([each.power for each in self._eeg.values()])
         weights = self._bursts(power, np.concatenate([each.weights for each in self._eeg.values()]))
         contact = np.concatenate([each.contact for each in self._eeg.values()])

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
-from cogrig.dsp.filters import highpass, mains_notch
+from cogrig.dsp.filters import Biquad, highpass, mains_notch
 from cogrig.estimators.fixed.arithmetic import COEFFICIENT_Q, COUNT_LIMIT, Ints, quantise
 from cogrig.estimators.fixed.rules import HIGH_PASS_HZ
 
@@ -41,18 +43,19 @@ class _Section:
         return history[4::2]
 
 
-class EegFilter:
-    def __init__(self, rate: float, channels: int, mains: int | None) -> None:
-        designs = highpass(HIGH_PASS_HZ, rate) + mains_notch(mains, rate)
+class Cascade:
+    """A high-pass, and then any notches."""
+
+    def __init__(self, designs: Sequence[Biquad], channels: int) -> None:
         first, *notches = quantise(designs, COEFFICIENT_Q).tolist()
-        # Rounded by itself, the middle eeg_samples would let a part of the electrode's offset through.
+        # Rounded by itself, the middle tap would let a part of the electrode's offset through.
         first[1] = -2 * first[0]
         self._sections = [
             _Section(first, (2, -1), channels),
             *(_Section(n, (1, 0), channels) for n in notches),
         ]
 
-    def settle(self, level: Ints, where: NDArray[np.bool_]) -> None:
+    def settle(self, level: Ints, where: NDArray[np.bool_] | slice = slice(None)) -> None:
         """Act as if these channels had always been at `level`, so that an offset does not ring."""
         for section in self._sections:
             section.inputs[:, where] = section.state[:, where] = 0
@@ -64,3 +67,8 @@ class EegFilter:
         for section in self._sections:
             samples = section(samples)
         return samples.T
+
+
+class EegFilter(Cascade):
+    def __init__(self, rate: float, channels: int, mains: int | None) -> None:
+        super().__init__(highpass(HIGH_PASS_HZ, rate) + mains_notch(mains, rate), channels)

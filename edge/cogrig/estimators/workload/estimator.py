@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from functools import partial
 from importlib.resources import files
 
@@ -21,7 +21,7 @@ from cogrig.dsp.motion.exertion import Movement
 from cogrig.dsp.quality import Fault
 from cogrig.dsp.vitals import Vitals
 from cogrig.estimators.interface import CalibrationParts, unusable_baseline
-from cogrig.estimators.workload.features import FLOATS, Observation, measure, observation, row_names
+from cogrig.estimators.workload.features import FLOATS, SIGNALS, Observation, measure, observation, row_names
 from cogrig.estimators.workload.plan import calibrated, check_models, decision_rule, make_plan
 from cogrig.portable.arithmetic import Arithmetic
 from cogrig.portable.baseline import LEAST_USABLE_S
@@ -44,6 +44,8 @@ class WorkloadEstimator:
 
     reading = Workload
     arithmetic: Arithmetic = FLOATS
+    observes_every_tick = False
+    """Otherwise the signals are measured only in the ticks in which the decider or a baseline needs them."""
 
     def __init__(self, calibration: Calibration | None, models: Mapping[str, Model] | None = None) -> None:
         self._calibration = calibration = calibration or shipped_calibration()
@@ -54,8 +56,8 @@ class WorkloadEstimator:
         self._summarise = partial(summarise, self.arithmetic)
         self.baseline = EstimatorBaseline(self._summarise)
 
-    def _observe(self, vitals: Vitals) -> Observation:
-        return observation(measure(vitals), vitals.exertion)
+    def _observe(self, vitals: Vitals, signals: Container[str] = SIGNALS) -> Observation:
+        return observation(measure(vitals, signals), vitals.exertion)
 
     def rest(self, vitals: Vitals) -> None:
         self.take_rest(row_names(vitals), self._observe(vitals))
@@ -70,6 +72,7 @@ class WorkloadEstimator:
         self._check_rig(rows)
         self._rows, self._plan = rows, make_plan(self._calibration, rows)
         self.decider = Decider(self.arithmetic, self._plan, self._models)
+        self._seen = Observation({}, {}, Movement.STILL)
         self._reference: Reference = {}
         """The baseline that the decider was given."""
         if self.baseline.given and not (self.baseline.settle() and self._serves(self.baseline.reference)):
@@ -127,7 +130,12 @@ class WorkloadEstimator:
         self._lacking = [signal for signal in self._lacking if signal not in self.decider.rests]
 
     def update(self, t: float, vitals: Vitals) -> tuple[Workload]:
-        reading = self.decide(t, self._observe(vitals))
+        baseline, decider = self.baseline, self.decider
+        if baseline.taking or baseline.reference is not self._reference or not decider.rests:
+            self._seen = self._observe(vitals)
+        elif self._lacking or self.observes_every_tick or vitals.tick % decider.every_ticks == 0:
+            self._seen = self._observe(vitals, self._signals)
+        reading = self.decide(t, self._seen)
         if reading.reason == "poor_signal":
             faults = Counter(fault for fault in vitals.faults().values() if fault > Fault.MAINS)
             waiting = "warming_up" if self.decider.rests else "no_baseline"
@@ -146,7 +154,8 @@ class WorkloadEstimator:
                 baseline.due = "no_baseline"
             is_fine = t <= _WARM_UP_S or any(each.usable for each in seen.measured.values())
             return Workload(t, reason="no_baseline" if is_fine else "poor_signal")
-        decider.update(tick, seen.measured, {signal: a.number(each) for signal, each in seen.trust.items()})
+        trust = seen.trust and {signal: a.number(each) for signal, each in seen.trust.items()}
+        decider.update(tick, seen.measured, trust)
         if self._lacking and decider.may_catch_up and seen.movement != Movement.ACTIVE:
             self._catch_up(t, seen)
         if t.is_integer() and baseline.reference is self._reference:

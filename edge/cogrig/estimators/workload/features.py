@@ -7,6 +7,7 @@ have a row per measure.
 from __future__ import annotations
 
 import math
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -59,19 +60,20 @@ def row_names(vitals: Vitals) -> dict[str, tuple[str, ...]]:
     return {signal: ROWS.get(signal, vitals.eeg_channels) for signal in SIGNALS if present[signal]}
 
 
-def measure(vitals: Vitals) -> dict[str, Measurement]:
-    """The signals that are there now. EEG is there in a blink too, though it may not be `usable`."""
+def measure(vitals: Vitals, signals: Container[str] = SIGNALS) -> dict[str, Measurement]:
+    """Those of the signals that are there now. EEG is there in a blink too, though it may not be `usable`."""
     measured = {}
-    if (usable := bool(np.count_nonzero(vitals.eeg_weights))) or np.count_nonzero(vitals.eeg_contact):
-        values = np.log(vitals.eeg_power + _LEAST_POWER)
-        measured["eeg"] = Measurement(values, vitals.eeg_weights, vitals.eeg_contact, vitals.blinking, usable)
-    if heart := vitals.heart:
+    if "eeg" in signals:
+        power, shares, contact, blinking = vitals.eeg_now
+        if (usable := bool(np.count_nonzero(shares))) or np.count_nonzero(contact):
+            measured["eeg"] = Measurement(np.log(power + _LEAST_POWER), shares, contact, blinking, usable)
+    if "heart" in signals and (heart := vitals.heart):
         rows = [[RATE_FACTOR * math.log(heart.bpm)], [math.log((heart.rmssd or 0) + RMSSD_FLOOR_S)]]
         weights = [heart.quality, 0 if heart.rmssd is None else heart.quality]
         measured["heart"] = Measurement(np.array(rows), np.array(weights))
-    if skin := vitals.skin:
+    if "skin" in signals and (skin := vitals.skin):
         rows = [[math.log(skin.tonic)], [math.log(skin.activity + SKIN_ACTIVITY_FLOOR)]]
         measured["skin"] = Measurement(np.array(rows), _WHOLE)
-    if size := vitals.pulse_size:
+    if "pulse" in signals and (size := vitals.pulse_size):
         measured["pulse"] = Measurement(np.array([[math.log(size)]]), np.ones(1))
     return measured

@@ -69,7 +69,7 @@ def test_the_flattest_real_eeg_is_a_body(data, name):
 def test_integers_in_any_unit_get_the_verdict_of_floats(kind):
     source = Selection(ports.joined(fake(kind, 10), REAL), ["O1"])
     floats, integers, verdicts = BodyCheck(250), BodyCheck(250), set()
-    for power in [vitals.eeg_power[0].tolist() for vitals in analyse(source, None)][9::5]:
+    for power in [vitals.eeg_now.power[0].tolist() for vitals in analyse(source, None)][9::5]:
         floats.update(power)
         integers.update([round(each * 2**40) for each in power])
         verdicts.add((floats.not_body, integers.not_body))

@@ -9,7 +9,7 @@ from tests.blinks import RATE, Blinks
 
 
 def weights(source):
-    return np.array([vitals.eeg_weights for vitals in analyse(source, None)])
+    return np.array([vitals.eeg_now.weights for vitals in analyse(source, None)])
 
 
 def test_real_blinks_are_left_out_at_the_front_and_the_back_is_kept(data):

@@ -11,7 +11,7 @@ SEATED = rigs.in_memory(Selection(rigs.resting(22), ["F3", "P4", "O1"]))
 
 def log_power(source, start=12):
     """The mean (channels, bands) from `start` on."""
-    return np.log([v.eeg_power for v in analyse(source, None) if v.t > start]).mean(axis=0)
+    return np.log([v.eeg_now.power for v in analyse(source, None) if v.t > start]).mean(axis=0)
 
 
 def error(source, start=12):
