@@ -168,8 +168,9 @@ class GaitCanceller:
         self._model: _Model | None = None
         self._eeg, self._cleaned = (Window(channels, round(rate), a.number(0.0)) for _ in range(2))
         self._moved_at = -_LINGER_TICKS
-        self.artefact: Array = None
-        """What the latest call took out of the newest samples, if anything."""
+        self._worked_at = -TICKS_PER_SECOND
+        self._tick = self._late = 0
+        """The latest tick, and the samples since the end of the cleaned ones."""
 
     def __call__(self, eeg: Array, ticks: range, sound: NDArray[np.bool_]) -> Array:
         """Take the high-passed samples (channels, samples) in uV of the latest ticks, all of one step.
@@ -177,22 +178,28 @@ class GaitCanceller:
         Returns the cleaned second that ended `DELAY_TICKS` ago. A step is cleaned again once it is learnt.
         """
         self._eeg.extend(eeg)
-        tick, samples = ticks[-1], self._eeg.samples
-        first, end, now = (
+        self._tick = tick = ticks[-1]
+        first, end, now = [
             samples_before(each / TICKS_PER_SECOND, self._rate)
             for each in (ticks.start - 1 - DELAY_TICKS, tick - DELAY_TICKS, tick)
-        )
+        ]
+        self._late, samples = now - end, self._eeg.samples
         if self._model:
-            self.artefact = self._model.artefact(samples, ticks, sound)
-            count = self.artefact.shape[1]
-            cleaned = samples[:, end - now - count : end - now] - self.artefact
+            self._worked_at, artefact = tick, self._model.artefact(samples, ticks, sound)
+            count = artefact.shape[1]
+            cleaned = samples[:, -self._late - count : -self._late] - artefact
             self._cleaned.extend(cleaned, replacing=count - (end - first))
         else:
-            self.artefact = None
-            self._cleaned.extend(samples[:, first - now : end - now])
+            self._cleaned.extend(samples[:, first - now : -self._late])
         if tick % STEP_TICKS == 0:
             self._model = self._next_model(tick)
         return self._cleaned.samples
+
+    def artefact(self, count: int) -> Array | None:
+        """What was taken out of the latest cleaned samples, for up to a step. None without movement."""
+        if self._tick - self._worked_at >= STEP_TICKS:
+            return None
+        return self._eeg.samples[:, -self._late - count : -self._late] - self._cleaned.samples[:, -count:]
 
     def _next_model(self, tick: int) -> _Model | None:
         for motion in self._accelerometers:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from cogrig.core.errors import Unfit
 from cogrig.core.signals import TICKS_PER_SECOND, Floats, Stream
-from cogrig.dsp.buffers import hold_over_gaps
+from cogrig.dsp.buffers import STEP_TICKS, Window, hold_over_gaps
 from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ, EegTracker
 from cogrig.dsp.filters import Biquad, Filter, highpass
 from cogrig.dsp.quality import Fault, Faults, contact_faults
@@ -44,16 +43,18 @@ class GaitRemoval:
 
     def __init__(self, tracker: EegTracker, rows: Sequence[int]) -> None:
         """`rows` are the tracker's channels in each block. With none, blocks are only held back."""
-        self._tracker, self._rows = tracker, list(rows)
-        self._waiting: deque[Floats] = deque()
+        self._tracker, self._rows = tracker, np.array(rows, np.intp)
+        self._waiting: list[Floats] = []
 
-    def __call__(self, block: Floats) -> Floats:
-        """The block of `tracker.delay` ticks ago, which has no samples until there is one."""
-        self._waiting.append(block)
-        if len(self._waiting) <= self._tracker.delay:
-            return block[:, :0]
-        block, artefact = self._waiting.popleft(), self._tracker.gait_artefact
-        return block if artefact is None or not self._rows else block - artefact[self._rows, -block.shape[1] :]
+    def __call__(self, *blocks: Floats) -> Floats:
+        """Take the latest ticks' blocks, of a step at most, and give those from `tracker.delay` ticks ago."""
+        self._waiting += blocks
+        if (count := len(self._waiting) - self._tracker.delay) <= 0:
+            return blocks[0][:, :0]
+        samples = self._waiting[0] if count == 1 else np.concatenate(self._waiting[:count], axis=1)
+        del self._waiting[:count]
+        artefact = self._tracker.gait_artefact(samples.shape[1]) if len(self._rows) else None
+        return samples if artefact is None else samples - artefact.take(self._rows, axis=0)
 
 
 class EegSamples:
@@ -72,32 +73,53 @@ class EegSamples:
         With `allow_artefacts`, a fault is only a loss of contact or a signal that is not from a body.
         """
         self.rate, self.channels = stream.rate or 0.0, tuple(channels)
-        self._stream, self._allow_artefacts = stream, allow_artefacts
+        self._name, self._tracker, self._allow_artefacts = stream.name, vitals.eeg[stream], allow_artefacts
         self._rows = np.array([stream.channels.index(name) for name in channels])
-        self._delay = vitals.eeg[stream].delay
-        self._without_gait = GaitRemoval(vitals.eeg[stream], self._rows.tolist())
+        self._delay = self._tracker.delay
+        self._without_gait = GaitRemoval(self._tracker, self._rows.tolist())
         needed = highpass(HIGH_PASS_HZ, self.rate) if self._delay else ()
         self._filter = Filter(sections(self.rate) or needed, len(channels))
-        self._latest = np.zeros(len(channels))
+        self._latest: Floats = np.zeros((len(channels), 1))
+        self._raw: list[Floats] = []
+        self._filtered: list[Floats] = []
         self._tick, self._spoilt_at = 0, self._delay
         self._fault_at = np.full(len(channels), self._delay)
         self._fault = np.full(len(channels), Fault.GAP, np.int8)
 
     def update(self, vitals: Vitals) -> Floats:
         """A tick's samples (channels, samples) in uV. With an accelerometer they are 0.2 s late."""
+        self.add(vitals)
+        return self.take()
+
+    def add(self, vitals: Vitals) -> None:
+        """Take a tick. A sound one waits, and is filtered with the others when they are taken."""
         self._tick += 1
-        block, tracker = vitals.blocks[self._stream.name].take(self._rows, axis=0), vitals.eeg[self._stream]
+        block, tracker = vitals.blocks[self._name], self._tracker
         tracker.measure()
-        if not (tracker.is_sound and self._tick >= tracker.span):
-            block = self._mend(block, tracker)
-        self._latest = block[:, -1]
-        return self._without_gait(self._filter(block))
+        if tracker.is_sound and self._tick >= tracker.span:
+            self._raw.append(block)
+        else:
+            self._filter_waiting()
+            self._latest = self._mend(block.take(self._rows, axis=0), tracker)
+            self._filtered.append(self._filter(self._latest))
+
+    def take(self) -> Floats:
+        """The samples of the ticks that were added since the last call, which may be a step at most."""
+        self._filter_waiting()
+        blocks, self._filtered = self._filtered, []
+        return self._without_gait(*blocks) if blocks else self._latest[:, :0]
+
+    def _filter_waiting(self) -> None:
+        for block in self._raw:
+            self._latest = block.take(self._rows, axis=0)
+            self._filtered.append(self._filter(self._latest))
+        self._raw.clear()
 
     def _mend(self, block: Floats, tracker: EegTracker) -> Floats:
         # The tracker calls its first second a gap, because its own window is not yet full.
         faults = tracker.faults[self._rows] if self._tick >= tracker.span else contact_faults(block)
         if tracker.has_gap:
-            block = hold_over_gaps(block, self._latest)
+            block = hold_over_gaps(block, self._latest[:, -1])
         if self._tick == 1 or np.count_nonzero(faults):
             self._filter.settle(block[:, 0], (faults >= Fault.FLAT) | (self._tick == 1))
             if self._allow_artefacts:
@@ -124,3 +146,20 @@ class EegSamples:
             return None
         worst = Fault(int(self.faults(seconds).max()))
         return worst.label if worst else None
+
+
+class EegWindow:
+    """The latest `length` samples, for a method that looks at them only now and then."""
+
+    def __init__(self, source: EegSamples, length: int) -> None:
+        self._source, self._window = source, Window(len(source.channels), length)
+
+    def update(self, vitals: Vitals) -> None:
+        self._source.add(vitals)
+        if vitals.tick % STEP_TICKS == 0:
+            self._window.extend(self._source.take())
+
+    @property
+    def samples(self) -> Floats:
+        self._window.extend(self._source.take())
+        return self._window.samples

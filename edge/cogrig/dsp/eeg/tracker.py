@@ -142,10 +142,9 @@ class EegTracker:
         self._latest = block
         return self._filter(block)
 
-    @property
-    def gait_artefact(self) -> Floats | None:
-        """High-passed samples (channels, samples) in uV, up to `delay` ticks ago. None without movement."""
-        return self._canceller.artefact if self._canceller else None
+    def gait_artefact(self, count: int) -> Floats | None:
+        """High-passed samples (channels, count) in uV, up to `delay` ticks ago. None without movement."""
+        return self._canceller.artefact(count) if self._canceller else None
 
     @property
     def is_sound(self) -> bool:

@@ -59,14 +59,14 @@ class Cycles:
         self._filter = Filter(highpass(0.5, rate) + mains_notch(vitals.mains, rate))
         self._bridge = GapBridge([self._filter])
         self._history = Window(1, round(_HISTORY_S * rate))
+        self._waiting: list[tuple[float, Floats]] = []
         self._last_beat, self._last_gap = -math.inf, vitals.t - 1 / TICKS_PER_SECOND
 
     def update(self, vitals: Vitals) -> list[Floats]:
         """The coefficients of each normal cycle that has newly ended."""
-        block = vitals.blocks[self._lead.stream.name][self._lead.row][None]
-        if has_gap(block) and np.isnan(block).mean() > 0.2:
-            self._last_gap = vitals.t
-        self._history.extend(self._filter(self._bridge(block)))
+        self._waiting.append((vitals.t, vitals.blocks[self._lead.stream.name]))
+        if self._lead.beats or len(self._waiting) == TICKS_PER_SECOND:
+            self._filter_waiting()
         if not self._lead.beats:
             return []
         found, heart, history = [], self._lead.source.state, self._history.samples[0]
@@ -79,6 +79,14 @@ class Cycles:
                 cycle = resample(history, self._rate, times, _CUTOFF_HZ, _REACH_S)
                 found.append(coefficients(cycle))
         return found
+
+    def _filter_waiting(self) -> None:
+        for t, leads in self._waiting:
+            block = leads[self._lead.row : self._lead.row + 1]
+            if has_gap(block) and np.isnan(block).mean() > 0.2:
+                self._last_gap = t
+            self._history.extend(self._filter(self._bridge(block)))
+        self._waiting.clear()
 
     def _peak(self, history: Floats, near: float) -> float:
         """The beat detector's delay depends on the rate, and the complex cepstrum shows a millisecond."""

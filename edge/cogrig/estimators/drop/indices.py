@@ -8,14 +8,14 @@ from collections.abc import Mapping, Sequence
 from cogrig.core.errors import Unfit
 from cogrig.core.montage import nearest, position
 from cogrig.core.signals import TICKS_PER_SECOND, Floats
-from cogrig.dsp.buffers import Window
-from cogrig.dsp.eeg.samples import EegSamples, main_eeg
+from cogrig.dsp.eeg.samples import EegSamples, EegWindow, main_eeg
 from cogrig.dsp.fir import bandpass_taps, convolve
 from cogrig.dsp.quality import Fault
 from cogrig.dsp.spectra import BandPower
 from cogrig.dsp.vitals import Vitals
 
 WINDOW_S, HOP_S, FIR_S = 3.0, 1.5, 3.0
+_HOP_TICKS = round(HOP_S * TICKS_PER_SECOND)
 BAND_EDGES = (4.0, 8.0, 13.0, 30.0)
 _THETA, _ALPHA, _BETA = range(3)
 
@@ -74,14 +74,14 @@ class Indices:
         )
         rate = self._eeg_samples.rate
         self._taps = bandpass_taps(0.5, 50, rate, round(FIR_S * rate) | 1)
-        self._window = Window(len(self._eeg_samples.channels), round(WINDOW_S * rate) + len(self._taps) - 1)
+        self._window = EegWindow(self._eeg_samples, round(WINDOW_S * rate) + len(self._taps) - 1)
         self._power = BandPower(BAND_EDGES, rate, round(WINDOW_S * rate))
         self.problem: str | None = None
 
     def update(self, vitals: Vitals) -> dict[str, float] | None:
         """The logarithm of each index that can be had; None between windows."""
-        self._window.extend(self._eeg_samples.update(vitals))
-        if round(vitals.t * TICKS_PER_SECOND) % round(HOP_S * TICKS_PER_SECOND):
+        self._window.update(vitals)
+        if vitals.tick % _HOP_TICKS:
             return None
         samples = self._window.samples
         power = self._power(convolve(samples - samples.mean(axis=1, keepdims=True), self._taps))

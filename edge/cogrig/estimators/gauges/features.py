@@ -8,10 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cogrig.core.errors import Unfit
-from cogrig.core.signals import Floats
-from cogrig.dsp.buffers import Window
+from cogrig.core.signals import TICKS_PER_SECOND, Floats, samples_before
 from cogrig.dsp.eeg.kurtosis import cleaning
-from cogrig.dsp.eeg.samples import EegSamples, calibrated_eeg, main_eeg
+from cogrig.dsp.eeg.samples import EegSamples, EegWindow, calibrated_eeg, main_eeg
 from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass
 from cogrig.dsp.slices import Slices, finish
@@ -70,21 +69,24 @@ class BlockFeatures:
             needs = f"EEG at {2 * bands.max():g} Hz or more"
             raise Unfit(f"The gauges calibration needs {needs}. Train one for this rig.", needs=needs)
         self._bands, self._seconds, self._length = bands, seconds, round(seconds * self._eeg_samples.rate)
-        self._window = Window(len(montage), self._length + round(self._eeg_samples.rate))
-        self._waiting = 0
+        self._window = EegWindow(self._eeg_samples, self._length + round(self._eeg_samples.rate))
+        self._delay = vitals.eeg[stream].delay
+        self._end: int | None = None
+        """The number of the sample before which the next block ends."""
 
     def update(self, vitals: Vitals) -> Block | None:
         """None between the ends of blocks."""
         return finish(work) if (work := self.begin(vitals)) else None
 
     def begin(self, vitals: Vitals) -> Slices[Block] | None:
-        samples = self._eeg_samples.update(vitals)
-        self._window.extend(samples)
-        self._waiting += samples.shape[1]
-        if self._waiting < self._length:
+        self._window.update(vitals)
+        rate = self._eeg_samples.rate
+        self._end = self._end or samples_before((vitals.tick - 1) / TICKS_PER_SECOND, rate) + self._length
+        beyond = samples_before((vitals.tick - self._delay) / TICKS_PER_SECOND, rate) - self._end
+        if beyond < 0:
             return None
-        block = self._window.samples[:, -self._waiting :][:, : self._length]
-        self._waiting -= self._length
+        block = self._window.samples[:, -self._length - beyond :][:, : self._length]
+        self._end += self._length
         return self._measure(block.copy(), self._eeg_samples.problem(self._seconds))
 
     def _measure(self, block: Floats, problem: str | None) -> Slices[Block]:

@@ -10,8 +10,7 @@ import numpy as np
 
 from cogrig.core.montage import nearest
 from cogrig.core.signals import Floats
-from cogrig.dsp.buffers import Window
-from cogrig.dsp.eeg.samples import EegSamples, main_eeg
+from cogrig.dsp.eeg.samples import EegSamples, EegWindow, main_eeg
 from cogrig.dsp.eeg.tracker import HIGH_PASS_HZ
 from cogrig.dsp.filters import highpass, mains_notch
 from cogrig.dsp.spectra import BandPower, mean_frequency
@@ -76,16 +75,16 @@ class Seconds:
             [self.channel],
             lambda rate: highpass(HIGH_PASS_HZ, rate) + mains_notch(vitals.mains, rate),
         )
-        self._window = Window(1, round(self._eeg_samples.rate))
+        self._window = EegWindow(self._eeg_samples, round(self._eeg_samples.rate))
         self._energy = BandPower(_EDGES, self._eeg_samples.rate, round(self._eeg_samples.rate))
         self._eda = next((s for s in vitals.streams if s.kind == "eda"), None)
         self._skin: list[Floats] = []
 
     def update(self, vitals: Vitals) -> Second | None:
         """None within a second."""
-        self._window.extend(self._eeg_samples.update(vitals))
+        self._window.update(vitals)
         if self._eda:
-            self._skin.append(vitals.blocks[self._eda.name][0])
+            self._skin.append(vitals.blocks[self._eda.name])
         if not vitals.t.is_integer():
             return None
         x, rate, rhythms = self._window.samples[0], self._eeg_samples.rate, None
@@ -94,7 +93,7 @@ class Seconds:
             rhythms = Rhythms(
                 theta, alpha, *mean_frequency(x, rate, *_THETA_HZ), *mean_frequency(x, rate, *_ALPHA_HZ)
             )
-        skin, self._skin = np.concatenate([np.zeros(0), *self._skin]), []
+        skin, self._skin = np.concatenate(self._skin, axis=1)[0] if self._skin else np.zeros(0), []
         if not (self._eda and vitals.skin and len(skin) and np.isfinite(skin).all()):
             return Second(rhythms, problem, None, 0.0, None)
         return Second(rhythms, problem, skin, self._eda.rate or 0.0, vitals.skin.responses_per_minute)
