@@ -14,7 +14,7 @@ from cogrig.sensors.timeline import Timeline
 
 LONGEST_PAUSE_S = 0.15
 _IDLE_PAUSE_S = 0.02
-_LONG_PACKET_S = 0.07
+_LONG_PACKET_S, _LONG_WHILE_SETTLING_S = 0.07, 0.04
 """Longer packets are too few for some of each second's to be prompt by chance, so each is watched for."""
 _EARLY_S, _LOOK_AGAIN_S = 0.003, 0.004
 _MOST_MARGIN_S, _MARGIN_UP_S, _MARGIN_DOWN_S = 0.02, 0.0012, 0.0003
@@ -47,7 +47,7 @@ class ReadSchedule:
             self._missed, self._read_at = True, now + _LOOK_AGAIN_S
         pause = max(self._read_at - now, (now - self._overdue_at) * _STALL_SHARE, 0.0)
         for each in streams:
-            if each.packet_s > _LONG_PACKET_S:
+            if each.packet_s > (_LONG_PACKET_S if now - each.began > _SETTLING_S else _LONG_WHILE_SETTLING_S):
                 next_at = each.arrival_of(0.0) - _EARLY_S
                 pause = min(pause, max(next_at - now, (now - next_at - _LONG_PACKET_S) * _STALL_SHARE, 0.0))
         return min(pause, longest)

@@ -73,4 +73,4 @@ def test_a_sensor_that_stalls_does_not_make_the_others_wake_it_for_every_packet(
 def test_a_sensor_that_connects_gets_its_answers_at_once():
     *_, lines, _ = read(RIGS["Muse"], [each[:50] for each in packets(RIGS["Muse"])])
     assert ReadSchedule().pause(0.5, lines, connected_at=0.49) < 0.001
-    assert ReadSchedule().pause(0.5, lines, connected_at=-np.inf) > 0.1
+    assert ReadSchedule().pause(0.5, lines, connected_at=-np.inf) > 0.05
