@@ -74,6 +74,8 @@ class Pipeline:
         self.sinks: list[Sink] = []
         """Further takers of the raw samples."""
         self.t = 0.0
+        self.tick: Tick | None = None
+        """The latest live one."""
         self._poor_signal = PoorSignal()
 
     def push(self, chunk: Chunk) -> None:
@@ -109,6 +111,7 @@ class Pipeline:
 
     def run(self, tick: Tick, scheduler: TickScheduler) -> Generator[list[Reading]]:
         """A live tick's readings, in the scheduler's batches. The engine is locked until it is closed."""
+        self.tick = tick
         if self.queries:
             self.queries.tick(tick.t)
         with self.lock:

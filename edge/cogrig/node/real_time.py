@@ -7,7 +7,7 @@ import time
 from collections.abc import Generator, Sequence
 from contextlib import closing
 
-from cogrig.core.readings import Alert
+from cogrig.core.readings import Reading
 from cogrig.core.signals import TICKS_PER_SECOND, Source
 from cogrig.engine.playback import Sink, feed
 from cogrig.engine.scheduler import Tick
@@ -16,8 +16,8 @@ from cogrig.sensors.rig import Rig
 
 def follow_ticks(
     source: Source | Rig, sink: Sink, speed: float, stop: threading.Event
-) -> Generator[tuple[Tick, Sequence[Alert]]]:
-    """Push samples as they happen, and yield each tick that they reach and the sensors' alerts.
+) -> Generator[tuple[Tick, Sequence[Reading]]]:
+    """Push samples as they happen, and yield each tick that they reach and the sensors' alerts and markers.
 
     A recording plays at `speed` times real time; 0 is flat out.
     """

@@ -47,7 +47,14 @@ class Idle:
     explanation: str
 
 
-Event = Samples | Battery | Idle
+@dataclass(frozen=True)
+class Marks:
+    """Markers, each with its time on the monotonic clock. Even none show that a marker source is there."""
+
+    marks: Sequence[tuple[float, str]]
+
+
+Event = Samples | Battery | Idle | Marks
 
 
 class Decoder(Protocol):

@@ -16,6 +16,7 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.events import Marker
 from cogrig.core.readings import Alert
 from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 from cogrig.sensors.device import Device, Sensor
@@ -42,7 +43,7 @@ class Step(NamedTuple):
     until: float
     """No more samples are to be expected before this time."""
     chunks: list[Chunk]
-    alerts: list[Alert]
+    alerts: list[Alert | Marker]
     sampled: float = 0.0
     """That time on the monotonic clock."""
     arrived: float = 0.0
@@ -65,6 +66,9 @@ class Rig:
         """Each tick that the samples came to reach, and when."""
         self._news: SimpleQueue[None] = SimpleQueue()
         self._shared: tuple[asyncio.AbstractEventLoop, Radio] | None = None
+        self._markers: deque[Marker] = deque()
+        self.outdated = False
+        """Whether its steps have ended because a sensor's streams changed. Open the rig again."""
         self._started = threading.Event()
         self.dropped = 0
         """Samples that found the queue full."""
@@ -89,12 +93,18 @@ class Rig:
                 until = tick / TICKS_PER_SECOND
                 if (arrived := self._wait_for(tick, stop)) is None:
                     return
-                alerts = [self._alerts.popleft() for _ in range(len(self._alerts))]
-                alerts = [msgspec.structs.replace(each, t=until) for each in alerts]
+                self.outdated = any(each.outdated for each in self._supervisors)
+                alerts: list[Alert | Marker] = []
+                while self._alerts:
+                    alerts.append(msgspec.structs.replace(self._alerts.popleft(), t=until))
+                while self._markers:
+                    alerts.append(self._markers.popleft())
                 chunks = []
                 while self._chunks and self._chunks[0].t < until + _MOST_AHEAD_S:
                     chunks.append(self._chunks.popleft())
                 yield Step(until, chunks, alerts, self._began + until, arrived)
+                if self.outdated:
+                    return
 
     def _reach(self) -> float | None:
         reach = [t for each in self._supervisors for line in each.awaited if (t := line.covered) is not None]
@@ -131,9 +141,14 @@ class Rig:
                 self._news.get(timeout=min(early + PATIENCE_S, _POLL_S) if lacking else early)
         return None
 
-    def _keep(self, item: Chunk | Alert) -> None:
+    def _keep(self, item: Chunk | Alert | Marker) -> None:
         if isinstance(item, Alert):
             self._alerts.append(item)
+        elif isinstance(item, Marker):
+            if len(self._markers) < _MOST_CHUNKS:
+                self._markers.append(item)
+            else:
+                self.dropped += 1
         elif len(self._chunks) < _MOST_CHUNKS:
             self._chunks.append(item)
         else:

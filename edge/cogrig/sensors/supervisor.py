@@ -10,12 +10,13 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
+from cogrig.core.events import Marker
 from cogrig.core.readings import Alert
 from cogrig.core.signals import TICKS_PER_SECOND, Chunk, Kind, whole_ticks
-from cogrig.sensors.decoding import Battery, Decoder, Idle, Samples
+from cogrig.sensors.decoding import Battery, Decoder, Idle, Marks, Samples
 from cogrig.sensors.device import Device, L
 from cogrig.sensors.links.ble import Radio
-from cogrig.sensors.links.link import Arrival, LinkError
+from cogrig.sensors.links.link import Arrival, LinkError, StreamsChanged
 from cogrig.sensors.timeline import Timeline, timeline
 
 log = logging.getLogger(__name__)
@@ -47,10 +48,13 @@ async def streaming(device: Device[L], link: L, opened: Callable[[], None] = lam
 
 
 class Supervisor:
-    def __init__(self, device: Device[Any], give: Callable[[Chunk | Alert], None]) -> None:
+    def __init__(self, device: Device[Any], give: Callable[[Chunk | Alert | Marker], None]) -> None:
         self._device, self._give = device, give
         self._timelines = {stream.kind: timeline(stream) for stream in device.streams}
-        self._main = next(iter(self._timelines.values()))
+        self._main = next(iter(self._timelines.values()), None)
+        self._markers = 0
+        self.outdated = False
+        """Whether it has ended because the sensor's streams are no longer those of this run."""
         self._streaming = False
         self._problem: LinkError | None = None
         self._advice: str | None = None
@@ -78,6 +82,12 @@ class Supervisor:
                     self._lose(await self._read())
             except LinkError as problem:
                 self._lose(problem)
+            except StreamsChanged as change:
+                log.warning("%s: %s", self._device.label, change)
+                if self._problem:
+                    self._alert("sensor_lost", False, "resumed", "It is there again.")
+                self.outdated = True
+                return
             except Exception as error:  # noqa: BLE001 (one driver's fault must not end the others)
                 self._lose(LinkError("failed", f"Its driver failed with {error!r}. Please report this."))
             self.connected_at = -math.inf
@@ -127,7 +137,8 @@ class Supervisor:
                 await asyncio.gather(keeping, return_exceptions=True)
 
     def _decode(self, decoder: Decoder, arrivals: Sequence[Arrival]) -> bool:
-        """Whether they held samples of the main stream."""
+        """Whether they held samples of the main stream, or are from a sensor that sends only markers."""
+        is_sampling = False
         batches: dict[Kind, list[tuple[Samples, float]]] = {}
         for t, data, characteristic in arrivals:
             for event in decoder.feed(data, characteristic):
@@ -135,15 +146,20 @@ class Supervisor:
                     batches.setdefault(event.kind, []).append((event, t - self._began))
                 elif isinstance(event, Battery):
                     self._note_battery(event)
+                elif isinstance(event, Marks):
+                    self._mark(event)
+                    is_sampling = self._main is None
                 else:
                     self._idle = event
         for kind, batch in batches.items():
-            for samples, arrival in self._timelines[kind].join(batch):
-                self._take(samples, arrival)
+            line = self._timelines[kind]
+            is_sampling = is_sampling or line is self._main
+            for samples, arrival in line.join(batch):
+                self._take(line, samples, arrival)
         self.awaited = [each for each in self._timelines.values() if each.covered is not None]
-        if is_sampling := self._main.stream.kind in batches:
+        if is_sampling:
             self._idle = None
-        self._hears_noise = not is_sampling and not characteristic
+        self._hears_noise = not is_sampling and not arrivals[-1].characteristic
         return is_sampling
 
     def _until_tick(self) -> float:
@@ -153,8 +169,7 @@ class Supervisor:
         due = self._began + (whole_ticks(covered) + 1) / TICKS_PER_SECOND
         return min(max(due - time.monotonic(), _LEAST_PAUSE_S), 1 / TICKS_PER_SECOND)
 
-    def _take(self, samples: Samples, arrival: float) -> None:
-        line = self._timelines[samples.kind]
+    def _take(self, line: Timeline, samples: Samples, arrival: float) -> None:
         chunk = line.place(samples, arrival)
         if line is self._main:
             self._worn, self._retry_s = samples.worn, FIRST_RETRY_S
@@ -165,6 +180,14 @@ class Supervisor:
                 self._resume()
         if chunk:
             self._give(chunk)
+
+    def _mark(self, marks: Marks) -> None:
+        self._markers += len(marks.marks)
+        if self._main is None and not self._streaming:
+            self._retry_s = FIRST_RETRY_S
+            self._resume()
+        for t, text in marks.marks:
+            self._give(Marker(round(max(t - self._began, 0.0), 4), text))
 
     def _alert(self, kind: str, active: bool, reason: str, detail: str) -> None:
         t = time.monotonic() - self._began
@@ -203,10 +226,10 @@ class Supervisor:
             "state": "streaming" if streaming else "lost" if problem else "connecting",
             "reason": problem and problem.reason,
             "detail": str(problem) if problem else self._advice,
-            "rate": main.stream.rate,
-            "measured_rate": (rate := main.measured_rate) and round(rate, 2),
-            "samples": main.received,
-            "lost_samples": main.lost,
+            "rate": main and main.stream.rate,
+            "measured_rate": main and (rate := main.measured_rate) and round(rate, 2),
+            "samples": main.received if main else self._markers,
+            "lost_samples": main.lost if main else 0,
             "times_lost": self._losses,
             "worn": self._worn if streaming else None,
             "battery": self._battery if streaming else None,

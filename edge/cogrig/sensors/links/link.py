@@ -36,6 +36,10 @@ class LinkError(CogrigError):
         self.reason = reason
 
 
+class StreamsChanged(Exception):
+    """The sensor has other streams than this run was started with, so another run is needed."""
+
+
 class Arrival(NamedTuple):
     t: float
     """By the monotonic clock."""
