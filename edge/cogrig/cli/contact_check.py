@@ -8,6 +8,7 @@ from collections.abc import Generator
 from contextlib import closing
 from typing import Any
 
+from cogrig.core.signals import Source
 from cogrig.dsp.motion.tracker import MIN_GAIT_RATE
 from cogrig.engine.analysis import Analysis
 from cogrig.node.config import Config
@@ -51,7 +52,14 @@ def _is_fit(sensor: Report) -> bool:
 
 def reports(config: Config, stop: threading.Event) -> Generator[Report]:
     """Close it to stop the sensors."""
-    source = open_rig(config.sensor)
+    while True:
+        source = open_rig(config.sensor)
+        yield from _reports_of(source, config, stop)
+        if not (isinstance(source, Rig) and source.outdated):
+            return
+
+
+def _reports_of(source: Source | Rig, config: Config, stop: threading.Event) -> Generator[Report]:
     analysis = Analysis(source.streams, config.mains)
     history: deque[list[Report]] = deque(maxlen=_LOSS_OVER_S)
     with closing(follow_ticks(source, analysis, 1.0, stop)) as ticks:

@@ -31,11 +31,14 @@ def scan(
     duration: Annotated[
         float,
         typer.Option(
-            metavar="SECONDS", min=0.1, max=600, callback=finite, help="How long Bluetooth listens."
+            metavar="SECONDS", min=0.1, max=600, callback=finite, help="How long Bluetooth or LSL listens."
         ),
     ] = 5.0,
     classic: Annotated[
         bool, typer.Option("--classic", help="Also find Bluetooth Classic devices. Give it --duration 12.")
+    ] = False,
+    lsl: Annotated[
+        bool, typer.Option("--lsl", help="List the network's Lab Streaming Layer streams instead.")
     ] = False,
     as_json: Json = False,
 ) -> None:
@@ -43,16 +46,19 @@ def scan(
     import asyncio
 
     from cogrig.core.readings import to_json
-    from cogrig.sensors.scan import as_table, as_toml, scan
+    from cogrig.sensors.scan import as_table, as_toml, scan, scan_lsl
 
-    print("Listening. A serial port can take 20 s.", file=sys.stderr)
-    survey = asyncio.run(scan(ports or [], adapter, duration, classic))
+    if lsl:
+        survey = scan_lsl(duration)
+    else:
+        print("Listening. A serial port can take 20 s.", file=sys.stderr)
+        survey = asyncio.run(scan(ports or [], adapter, duration, classic))
     if as_json:
         found = [vars(each) | {"sensor": each.sensor and as_table(each.sensor)} for each in survey.found]
         print(to_json({"found": found, "faults": survey.faults}).decode())
         return
     lines = [f"# {fault}" for fault in survey.faults]
-    if not any(each.sensor for each in survey.found):
+    if not lsl and not any(each.sensor for each in survey.found):
         lines.append("# No sensor was recognised. Switch them on, and close the apps that use them.")
     _print(lines + [line for each in survey.found for line in ("", *as_toml(each))])
 

@@ -19,6 +19,7 @@ from cogrig.sensors.devices import DEVICES
 from cogrig.sensors.devices.bitalino import Bitalino
 from cogrig.sensors.devices.bno08x import Bno08x
 from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
+from cogrig.sensors.devices.lsl import Lsl
 from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.devices.nmea import Nmea
 from cogrig.sensors.devices.pieeg import PiEeg
@@ -27,6 +28,8 @@ from cogrig.sensors.devices.thinkgear import DONGLE_BAUD, ThinkGear
 from cogrig.sensors.devices.unicorn import Unicorn
 from cogrig.sensors.links.ble import UART_SERVICE, Advert, Radio
 from cogrig.sensors.links.link import LinkError
+from cogrig.sensors.links.lsl_channels import lay_out
+from cogrig.sensors.links.lsl_streams import LISTEN_S, describe, list_streams
 from cogrig.sensors.links.serial import Port, port_faults, usb_ports
 from cogrig.sensors.supervisor import streaming
 
@@ -204,10 +207,39 @@ async def scan_beside(
     return survey
 
 
+def scan_lsl(seconds: float) -> ScanResult:
+    """Each stream's sensor has the fewest keys that tell it from the others."""
+    adverts, survey = list_streams(max(seconds, LISTEN_S)), ScanResult()
+    for number, advert in enumerate(adverts, 1):
+        rate = f"{advert.rate:g} Hz" if advert.rate else "no fixed rate"
+        description = f"type {advert.type!r}, {advert.count} channel(s) at {rate}, on {advert.host}"
+        survey.found.append(found := FoundSensor(advert.name, description, link="stream_name"))
+        keys: dict[str, Any] = {"stream_name": advert.name}
+        alike = [each for each in adverts if each.name.casefold() == advert.name.casefold()]
+        for key in ("type", "host", "source_id"):
+            value = getattr(advert, key)
+            if value and len(fewer := [each for each in alike if getattr(each, key) == value]) < len(alike):
+                keys, alike = keys | {"name": f"{advert.name}-{number}", key: value}, fewer
+        try:
+            layout = lay_out(describe(advert))
+            found.sensor = Lsl(**keys)
+        except (LinkError, ValueError) as problem:
+            found.advice = str(problem)
+        else:
+            parts = [f"{len(each.names)} {each.kind}" for each in layout.signals]
+            parts += ["markers"] if layout.triggers or not parts else []
+            found.advice = f"It is read as {', '.join(parts)}."
+    if not adverts:
+        survey.faults.append("No LSL stream was found. Start its program, on this network.")
+    return survey
+
+
 def as_table(sensor: Sensor) -> dict[str, object]:
     """The keys that are not at their defaults, and the sites, which the user must check."""
     values = {f.name: (getattr(sensor, f.name), f.default) for f in msgspec.structs.fields(sensor)}
     given = {key: value for key, (value, default) in values.items() if value != default or key == "sites"}
+    if isinstance(sensor, Lsl) and not sensor.sites:
+        del given["sites"]
     return {"device": sensor.device, **given}
 
 

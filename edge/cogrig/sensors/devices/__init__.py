@@ -10,6 +10,7 @@ from cogrig.sensors.devices.brainflow_board import BrainFlowBoard
 from cogrig.sensors.devices.cyton import Cyton, CytonDaisy
 from cogrig.sensors.devices.ganglion import Ganglion
 from cogrig.sensors.devices.heart_rate import HeartRate
+from cogrig.sensors.devices.lsl import Lsl
 from cogrig.sensors.devices.muse import Muse
 from cogrig.sensors.devices.nmea import Nmea
 from cogrig.sensors.devices.pieeg import PiEeg
@@ -44,6 +45,7 @@ DEVICES: dict[str, type[Sensor]] = {
         HeartRate,
         ActiView,
         BrainFlowBoard,
+        Lsl,
         Simulated,
     )
 }

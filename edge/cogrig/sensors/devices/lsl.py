@@ -1,0 +1,121 @@
+"""Any stream of the Lab Streaming Layer. Its rate and channels are known only once it has been found."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any, ClassVar
+
+import msgspec
+
+from cogrig.core.labels import scale_of
+from cogrig.core.signals import MAX_CHANNELS, MAX_RATE, UNITS, Stream
+from cogrig.sensors.device import Device
+from cogrig.sensors.links.ble import Radio
+from cogrig.sensors.links.link import LinkError
+from cogrig.sensors.links.lsl import LslLink
+from cogrig.sensors.links.lsl_channels import SITE_KINDS, Layout, lay_out, stated_scale
+from cogrig.sensors.links.lsl_decoder import LslDecoder
+from cogrig.sensors.links.lsl_streams import Advert, Description, StreamChooser, describe, list_streams
+from cogrig.sensors.sites import wiring
+
+log = logging.getLogger(__name__)
+
+
+class Lsl(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
+    """`name` labels the sensor, and is also the stream's name unless `stream_name` gives that."""
+
+    stream_name: str = ""
+    type: str = ""
+    source_id: str = ""
+    host: str = ""
+    sites: tuple[str, ...] = ()
+    unit: str = ""
+    rate: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not self.label.strip():
+            raise ValueError('it needs the name or type of a stream, as in type = "EEG". See `cogrig scan --lsl`')
+        if self.sites:
+            wiring(self.sites, MAX_CHANNELS, SITE_KINDS)
+        if self.unit and not any(stated_scale(kind, self.unit) for kind in UNITS):
+            raise ValueError(f'unit is {self.unit!r}. Use "uV", "mV" or "V", or a count\'s size, as in "0.1 uV"')
+        if not 0 <= self.rate <= MAX_RATE:
+            raise ValueError(f"rate is {self.rate:g}. Use up to {MAX_RATE:.0f}, or leave it to the stream")
+
+    @property
+    def label(self) -> str:
+        return self.name or self.stream_name or self.source_id or self.type
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        return ()
+
+
+@cache
+def _chooser(sensor: Lsl) -> StreamChooser:
+    """It outlasts a run, so that the next one stays with the same stream."""
+    may_be_label = bool(sensor.name and not sensor.stream_name and (sensor.type or sensor.source_id))
+    name = sensor.stream_name or sensor.name
+    return StreamChooser(name, sensor.type, sensor.source_id, sensor.host, may_be_label)
+
+
+def _describe(sensor: Lsl, advert: Advert) -> Description:
+    """Raises LinkError if the sensor cannot read it."""
+    description = describe(advert)
+    lay_out(description, sensor.sites, sensor.unit, sensor.rate)
+    _chooser(sensor).description = description
+    return description
+
+
+class LslInRun(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
+    """With the stream as it was when the run began. `layout` is None if it had never been found."""
+
+    sensor: Lsl
+    layout: Layout | None
+
+    when_silent: ClassVar[str] = "Check the program that sends the stream."
+
+    @property
+    def streams(self) -> tuple[Stream, ...]:
+        signals = self.layout.signals if self.layout else ()
+        return tuple(self.stream(each.kind, each.rate, each.names) for each in signals)
+
+    def decoder(self) -> LslDecoder:
+        assert self.layout
+        return LslDecoder(self.label, self.layout)
+
+    def link(self, radio: Radio) -> LslLink:
+        sensor, expected = self.sensor, self.layout.description if self.layout else None
+        return LslLink(
+            self.label, _chooser(sensor), lambda advert: _describe(sensor, advert), expected, not self.streams
+        )
+
+
+def _note(sensor: Lsl, layout: Layout) -> None:
+    name = layout.description.name
+    if _chooser(sensor).may_be_label and not sensor.source_id:
+        log.warning("No LSL stream is called %r, so that sensor reads %r. Set stream_name to be sure.", sensor.name, name)
+    if layout.left_out and not sensor.sites:
+        names = ", ".join(map(repr, layout.left_out[:16])) + ", ..." * (len(layout.left_out) > 16)
+        log.warning("%s: These channels are left out: %s. Set sites or unit to use them.", sensor.label, names)
+
+
+def with_lsl_streams(devices: Sequence[Device[Any]]) -> list[Device[Any]]:
+    """Look once for the streams of the LSL sensors among them. One that is not there holds nothing up."""
+    adverts = list_streams() if any(isinstance(each, Lsl) for each in devices) else []
+    ready = list(devices)
+    for place, sensor in enumerate(devices):
+        if isinstance(sensor, Lsl):
+            chooser, layout = _chooser(sensor), None
+            # The link meets the same fault, and reports it.
+            with suppress(LinkError):
+                _describe(sensor, chooser.choose(adverts))
+            if chooser.description:
+                taken = {name for each in ready for s in each.streams if s.kind == "eeg" for name in s.channels}
+                layout = lay_out(chooser.description, sensor.sites, sensor.unit, sensor.rate, taken)
+                _note(sensor, layout)
+            ready[place] = LslInRun(name=sensor.label, sensor=sensor, layout=layout)
+    return ready
