@@ -63,9 +63,11 @@ class LslNetwork(ExitStack):
         self.folder, self._unshare, self._enter = folder, program("unshare"), []
         (folder / "lsl_api.cfg").write_text(SETTINGS)
         self.environment = os.environ | {"LSLAPICFG": str(folder / "lsl_api.cfg")}
-        holder = self.start(self._unshare, "-rn", "sh", "-c", f"{program('ip')} link set lo up && echo up && cat")
+        holder = self.start(
+            self._unshare, "-rn", "sh", "-c", f"{program('ip')} link set lo up && echo up && cat"
+        )
         self.problem = None if holder.wait_for() == "up" else holder.lines[0]
-        self._enter = [program("nsenter"), "-t", holder.process.pid, "-Un", "--preserve-credentials"]
+        self._enter = [program("nsenter"), "-t", holder.process.pid, "-U", "-n", "--preserve-credentials"]
 
     def start(self, *command):
         process = subprocess.Popen(
@@ -86,6 +88,8 @@ class LslNetwork(ExitStack):
     def peer(self, role, clock_ahead=0, **request):
         """Once it is ready. It gains `began`, by its own clock, which is ahead by whole seconds."""
         clock = [self._unshare, "-T", "--monotonic", clock_ahead] if clock_ahead else []
-        peer = self.start(*clock, sys.executable, "-m", "tests.lsl_peer", json.dumps(request | {"role": role}))
+        peer = self.start(
+            *clock, sys.executable, "-m", "tests.lsl_peer", json.dumps(request | {"role": role})
+        )
         peer.began = float(peer.wait_for("ready ").split()[-1])
         return peer

@@ -1,7 +1,8 @@
 """Another program on the LSL network, written with pylsl alone. Its one argument is JSON.
 
 `send` publishes a stream, and pushes each line of its standard input as a marker.
-`record` writes the streams with the given names as LabRecorder would, until its standard input closes.
+`record` writes the streams with the given names as LabRecorder would, until each has its `least`
+samples or one has sent the text `last`.
 """
 
 import json
@@ -18,7 +19,7 @@ from tests import xdf_files
 
 
 def send(name, type, rate=0, channels=(("", "", ""),), format="float32", source_id="", scale=1, epoch=0):
-    """Channel c is a 10 Hz sine of (c + 1) * 10 uV. A channel called TRG is 7 in the first 5 samples a second."""
+    """Channel c is a 10 Hz sine of (c + 1) * 10 uV. TRG is 7 for the first 5 samples of a second."""
     info = pylsl.StreamInfo(name, type, len(channels), rate, format, source_id)
     listed = info.desc().append_child("channels")
     for described in channels:
@@ -26,7 +27,7 @@ def send(name, type, rate=0, channels=(("", "", ""),), format="float32", source_
         for tag, value in zip(("label", "type", "unit"), described, strict=True):
             channel.append_child_value(tag, value)
     outlet, began, sent = pylsl.StreamOutlet(info), pylsl.local_clock(), 0
-    print('ready', began, flush=True)
+    print("ready", began, flush=True)
     while True:
         if select.select([sys.stdin], [], [], 0.04)[0]:
             if not (line := sys.stdin.readline()):
@@ -34,9 +35,13 @@ def send(name, type, rate=0, channels=(("", "", ""),), format="float32", source_
             value, stamp = json.loads(line)
             outlet.push_sample([value], stamp)
         if len(numbers := np.arange(sent, int((pylsl.local_clock() - began) * rate))):
-            rows = np.outer(np.sin(2 * np.pi * 10 * numbers / rate), np.arange(1, len(channels) + 1) * 10 * scale)
+            rows = np.outer(
+                np.sin(2 * np.pi * 10 * numbers / rate), np.arange(1, len(channels) + 1) * 10 * scale
+            )
             rows[:, [label == "TRG" for label, _, _ in channels]] = 7 * (numbers % rate < 5)[:, None]
-            outlet.push_chunk(rows.round() if "int" in format else rows, (epoch + began + numbers / rate).tolist())
+            outlet.push_chunk(
+                rows.round() if "int" in format else rows, (epoch + began + numbers / rate).tolist()
+            )
             sent += len(numbers)
 
 
@@ -49,7 +54,7 @@ def _samples(rows, stamps):
     return b"".join(parts)
 
 
-def record(path, names):
+def record(path, names, least=(), last=None):
     found = {}
     while not set(names) <= set(found):
         found = {each.name(): each for each in pylsl.resolve_streams(0.7)}
@@ -58,10 +63,14 @@ def record(path, names):
     for number, inlet in enumerate(inlets):
         parts.append(xdf_files.chunk(2, number, inlet.info(10).as_xml().encode()))
         inlet.open_stream(10)
-    print('ready', pylsl.local_clock(), flush=True)
-    while not select.select([sys.stdin], [], [], 0.05)[0]:
+    print("ready", pylsl.local_clock(), flush=True)
+    missing = list(least) or [np.inf] * len(names)
+    while max(missing) > 0 and not select.select([sys.stdin], [], [], 0.05)[0]:
         for number, inlet in enumerate(inlets):
             rows, stamps = inlet.pull_chunk()
+            missing[number] -= len(stamps)
+            if [last] in rows:
+                missing = [0] * len(names)
             if stamps:
                 parts.append(xdf_files.chunk(3, number, _samples(rows, stamps)))
     for number in range(len(inlets)):

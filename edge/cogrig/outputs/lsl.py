@@ -73,7 +73,9 @@ class LslOutlets:
         for key, type in (("readings", "Readings"), ("alerts", "Markers"), ("markers", "Markers")):
             self._open(key, type, 0, [(key, "")], "string")
 
-    def _open(self, key: str, type: str, rate: float, channels: Sequence[tuple[str, str]], format: str) -> None:
+    def _open(
+        self, key: str, type: str, rate: float, channels: Sequence[tuple[str, str]], format: str
+    ) -> None:
         name, source = f"cogrig-{self._node}-{key}", f"{SOURCE_PREFIX}{self._node}:{key}"
         info = self._pylsl.StreamInfo(name, type, len(channels), rate, format, source)
         listed = info.desc().append_child("channels")

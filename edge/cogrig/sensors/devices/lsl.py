@@ -8,9 +8,6 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, ClassVar
 
-import msgspec
-
-from cogrig.core.labels import scale_of
 from cogrig.core.signals import MAX_CHANNELS, MAX_RATE, UNITS, Stream
 from cogrig.sensors.device import Device
 from cogrig.sensors.links.ble import Radio
@@ -18,7 +15,7 @@ from cogrig.sensors.links.link import LinkError
 from cogrig.sensors.links.lsl import LslLink
 from cogrig.sensors.links.lsl_channels import SITE_KINDS, Layout, lay_out, stated_scale
 from cogrig.sensors.links.lsl_decoder import LslDecoder
-from cogrig.sensors.links.lsl_streams import Advert, Description, StreamChooser, describe, list_streams
+from cogrig.sensors.links.lsl_streams import Advert, StreamChooser, describe, list_streams
 from cogrig.sensors.sites import wiring
 
 log = logging.getLogger(__name__)
@@ -37,11 +34,15 @@ class Lsl(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
 
     def __post_init__(self) -> None:
         if not self.label.strip():
-            raise ValueError('it needs the name or type of a stream, as in type = "EEG". See `cogrig scan --lsl`')
+            raise ValueError(
+                'it needs the name or type of a stream, as in type = "EEG". See `cogrig scan --lsl`'
+            )
         if self.sites:
             wiring(self.sites, MAX_CHANNELS, SITE_KINDS)
         if self.unit and not any(stated_scale(kind, self.unit) for kind in UNITS):
-            raise ValueError(f'unit is {self.unit!r}. Use "uV", "mV" or "V", or a count\'s size, as in "0.1 uV"')
+            raise ValueError(
+                f'unit is {self.unit!r}. Use "uV", "mV" or "V", or a count\'s size, as in "0.1 uV"'
+            )
         if not 0 <= self.rate <= MAX_RATE:
             raise ValueError(f"rate is {self.rate:g}. Use up to {MAX_RATE:.0f}, or leave it to the stream")
 
@@ -62,12 +63,11 @@ def _chooser(sensor: Lsl) -> StreamChooser:
     return StreamChooser(name, sensor.type, sensor.source_id, sensor.host, may_be_label)
 
 
-def _describe(sensor: Lsl, advert: Advert) -> Description:
+def _lay_out(sensor: Lsl, advert: Advert) -> Layout:
     """Raises LinkError if the sensor cannot read it."""
-    description = describe(advert)
-    lay_out(description, sensor.sites, sensor.unit, sensor.rate)
-    _chooser(sensor).description = description
-    return description
+    layout = lay_out(describe(advert), sensor.sites, sensor.unit, sensor.rate)
+    _chooser(sensor).description = layout.description
+    return layout
 
 
 class LslInRun(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
@@ -83,24 +83,35 @@ class LslInRun(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
         signals = self.layout.signals if self.layout else ()
         return tuple(self.stream(each.kind, each.rate, each.names) for each in signals)
 
+    def _fits_run(self, advert: Advert) -> bool:
+        """The engine knows nothing of markers, so their stream may come and change at any time."""
+        found = _lay_out(self.sensor, advert)
+        if self.layout and self.layout.signals:
+            return found.description == self.layout.description
+        return not found.signals
+
     def decoder(self) -> LslDecoder:
-        assert self.layout
-        return LslDecoder(self.label, self.layout)
+        latest = _chooser(self.sensor).description
+        assert latest
+        return LslDecoder(self.label, self.layout if self.layout and self.streams else Layout(latest))
 
     def link(self, radio: Radio) -> LslLink:
-        sensor, expected = self.sensor, self.layout.description if self.layout else None
-        return LslLink(
-            self.label, _chooser(sensor), lambda advert: _describe(sensor, advert), expected, not self.streams
-        )
+        return LslLink(self.label, _chooser(self.sensor), self._fits_run, markers=not self.streams)
 
 
 def _note(sensor: Lsl, layout: Layout) -> None:
     name = layout.description.name
     if _chooser(sensor).may_be_label and not sensor.source_id:
-        log.warning("No LSL stream is called %r, so that sensor reads %r. Set stream_name to be sure.", sensor.name, name)
+        log.warning(
+            "No LSL stream is called %r, so that sensor reads %r. Set stream_name to be sure.",
+            sensor.name,
+            name,
+        )
     if layout.left_out and not sensor.sites:
         names = ", ".join(map(repr, layout.left_out[:16])) + ", ..." * (len(layout.left_out) > 16)
-        log.warning("%s: These channels are left out: %s. Set sites or unit to use them.", sensor.label, names)
+        log.warning(
+            "%s: These channels are left out: %s. Set sites or unit to use them.", sensor.label, names
+        )
 
 
 def with_lsl_streams(devices: Sequence[Device[Any]]) -> list[Device[Any]]:
@@ -112,9 +123,11 @@ def with_lsl_streams(devices: Sequence[Device[Any]]) -> list[Device[Any]]:
             chooser, layout = _chooser(sensor), None
             # The link meets the same fault, and reports it.
             with suppress(LinkError):
-                _describe(sensor, chooser.choose(adverts))
+                _lay_out(sensor, chooser.choose(adverts))
             if chooser.description:
-                taken = {name for each in ready for s in each.streams if s.kind == "eeg" for name in s.channels}
+                taken = {
+                    name for each in ready for s in each.streams if s.kind == "eeg" for name in s.channels
+                }
                 layout = lay_out(chooser.description, sensor.sites, sensor.unit, sensor.rate, taken)
                 _note(sensor, layout)
             ready[place] = LslInRun(name=sensor.label, sensor=sensor, layout=layout)

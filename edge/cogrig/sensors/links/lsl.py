@@ -15,7 +15,7 @@ import numpy as np
 
 from cogrig.sensors.links.link import REPLY_S, Arrival, Link, LinkError, StreamsChanged
 from cogrig.sensors.links.lsl_library import load_pylsl
-from cogrig.sensors.links.lsl_streams import Advert, Description, StreamChooser, list_streams, unanswered
+from cogrig.sensors.links.lsl_streams import Advert, StreamChooser, list_streams, unanswered
 
 log = logging.getLogger(__name__)
 
@@ -44,13 +44,12 @@ class LslLink(Link):
         self,
         label: str,
         chooser: StreamChooser,
-        describe: Callable[[Advert], Description],
-        expected: Description | None,
+        fits_run: Callable[[Advert], bool],
         markers: bool,
     ) -> None:
-        """`expected` is the stream that the run was started for, if there was one."""
-        self._label, self._chooser, self._describe = label, chooser, describe
-        self._expected, self._markers = expected, markers
+        """`fits_run` tells whether this run can take a stream. With `markers`, it expects no signal."""
+        self._label, self._chooser, self._fits_run = label, chooser, fits_run
+        self._markers = markers
         self.holds_bytes = not markers
         self._threads = ThreadPoolExecutor(2, "lsl")
         self._inlet: Any = None
@@ -69,17 +68,17 @@ class LslLink(Link):
             try:
                 self._inlet = await self._call(self._connect)
             except LinkError as problem:
-                before, self._problem = self._problem, str(problem)
+                before, self._problem = self._problem, str(problem).partition(". ")[0]
                 if before != self._problem:
                     if before is not None:
                         log.warning("%s: %s", self._label, problem)
                     raise
-        self._problem, self._on_time = None, time.monotonic()
+        self._problem, self._on_time = "", time.monotonic()
         self._watching = asyncio.create_task(self._watch())
 
     def _connect(self) -> Any:
         advert = self._chooser.choose(adverts := list_streams())
-        if self._describe(advert) != self._expected:
+        if not self._fits_run(advert):
             raise StreamsChanged(f"The LSL stream {advert} is new or has changed, so a new run starts.")
         self._chooser.is_current(adverts)
         try:
@@ -122,7 +121,9 @@ class LslLink(Link):
             end = now
             if not self._told_lag and (self._markers or now - self._on_time > _LAGGING_S):
                 self._told_lag = True
-                log.warning("%s: Its stamps are %.3g s off LSL's clock, so arrival times are used.", self._label, lag)
+                log.warning(
+                    "%s: Its stamps are %.3g s off LSL's clock, so arrival times are used.", self._label, lag
+                )
         if rows.dtype == object:
             block = Block(stamps, end, texts=tuple(b" ".join(row).decode(errors="replace") for row in rows))
         else:

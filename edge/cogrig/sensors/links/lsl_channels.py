@@ -16,7 +16,8 @@ VOLTAGES: tuple[Kind, ...] = ("eeg", "ecg", "eog")
 SITE_KINDS: tuple[Kind, ...] = (*VOLTAGES, "eda")
 _MARKERS = re.compile(r"(markers?|events?|trig(gers?)?|trg|stim|sti)[ _-]?\d*", re.IGNORECASE)
 _NOT_A_SIGNAL = re.compile(
-    r"aux|misc|emg|resp|temp|gyr|mag|count|time|sample|packet|batt|status|imped|^ref|gnd|ground", re.IGNORECASE
+    r"aux|misc|emg|resp|temp|gyr|mag|count|time|sample|packet|batt|status|imped|^ref|gnd|ground",
+    re.IGNORECASE,
 )
 _NO_UNIT = re.compile(r"|0|-|\?|none|n/?a|unknown|raw|counts?|adc|lsb|a\.? ?u\.?|arbitrary.*", re.IGNORECASE)
 _POWERS_OF_TEN = {"-3": "mV", "-6": "uV", "-9": "nV"}
@@ -70,7 +71,9 @@ def _identify(stream: Description) -> dict[int, Meaning]:
                 found[i] = Meaning(kind or "eeg", label, None)
             elif own.kind != "eeg" or kind or not _NOT_A_SIGNAL.search(type):
                 found[i] = own
-        elif kind and (numbered or ((kind != "eeg" or kind not in named) and not _NOT_A_SIGNAL.search(label))):
+        elif kind and (
+            numbered or ((kind != "eeg" or kind not in named) and not _NOT_A_SIGNAL.search(label))
+        ):
             name = f"{kind.upper()} {i + 1}" if numbered or kind == "eeg" else label
             found[i] = Meaning(kind, name, 1.0 if kind == "pulse" else None)
     return found
@@ -91,9 +94,13 @@ def _rate(kind: Kind, stream: Description, rate: float) -> float | None:
 
 
 def lay_out(
-    stream: Description, sites: Sequence[str] = (), unit: str = "", rate: float = 0, taken: Collection[str] = ()
+    stream: Description,
+    sites: Sequence[str] = (),
+    unit: str = "",
+    rate: float = 0,
+    taken: Collection[str] = (),
 ) -> Layout:
-    """`sites`, `unit` and `rate` replace what the stream states. Other sensors have the EEG sites in `taken`."""
+    """`sites`, `unit` and `rate` replace what the stream states. `taken` has other sensors' sites."""
     if stream.format == "string" or _MARKERS.fullmatch(stream.type):
         return Layout(stream)
     try:
@@ -115,7 +122,7 @@ def lay_out(
         first = ", ".join(repr(f"{label} {unit}".strip()) for label, _, unit in stream.channels[:4])
         raise LinkError(
             "failed",
-            f"The LSL stream {stream.name!r} has no channel with a label and unit that cogrig knows ({first}). "
+            f"The LSL stream {stream.name!r} has no label and unit that cogrig knows ({first}). "
             'Name them, as in sites = ["Fp1", "", "ECG"] and unit = "uV".',
         )
     signals = tuple(
@@ -127,4 +134,6 @@ def lay_out(
     used = {i for each in signals for i in each.columns}
     rest = {i: each for i, each in enumerate(stream.channels) if signals and i not in used}
     triggers = tuple(i for i, each in rest.items() if any(map(_MARKERS.fullmatch, each[:2])))
-    return Layout(stream, signals, triggers, tuple(c[0] or str(i + 1) for i, c in rest.items() if i not in triggers))
+    return Layout(
+        stream, signals, triggers, tuple(c[0] or str(i + 1) for i, c in rest.items() if i not in triggers)
+    )

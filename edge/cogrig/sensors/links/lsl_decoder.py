@@ -17,6 +17,8 @@ from cogrig.sensors.links.lsl_channels import Layout, Signal
 log = logging.getLogger(__name__)
 
 _LONGEST_GAP_S, _LONGEST_MARKER = 10.0, 1000
+_EXACT = 0.002
+"""Of a step. Only stamps that were computed from a sample counter are this regular."""
 _MARKERS_PER_S, _MOST_AT_ONCE = 100, 500
 
 
@@ -25,7 +27,7 @@ class Scaler:
 
     def __init__(self, label: str, signal: Signal) -> None:
         self._label, self.signal = label, signal
-        self._scales = np.array([each or np.nan for each in signal.scales])[:, None]
+        self._scales: Floats = np.array([each or np.nan for each in signal.scales])[:, None]
         self._first: Floats | None = np.zeros((len(signal.columns), 0))
         # An ECG's size shows only with a beat.
         self._enough = math.ceil((signal.rate or 1) * (2 if signal.kind == "ecg" else 0.5))
@@ -57,7 +59,9 @@ class Scaler:
             text = f"Its {kind} has no unit, and by its size is in {unit or UNITS[kind]}. Set unit if not."
             log.warning("%s: %s", self._label, text)
         elif unit:
-            log.warning("%s: The size of its %s does not fit its unit. Set unit to the true one.", self._label, kind)
+            log.warning(
+                "%s: The size of its %s does not fit its unit. Set unit to the true one.", self._label, kind
+            )
         self._first = None
         return True
 
@@ -75,16 +79,16 @@ class GapFinder:
     def __call__(self, stamps: Floats) -> list[tuple[int, slice]]:
         """Each run of consecutive samples: the number of its first, and its place."""
         count, cuts, lost = len(stamps), [0], [0]
-        recent = np.concatenate([self._stamps, stamps])
-        self._stamps = recent[-max(int(self._rate), 8) :]
-        excess = np.diff(recent) * self._rate - 1
-        if len(excess) >= 8 and excess[-count:].max() > 0.5:
-            drift = np.cumsum(excess)
-            if (np.maximum.accumulate(drift) - drift).max() < 0.25 and np.quantile(excess, 0.75) < 0.1:
-                new = np.concatenate([[0], excess])[-count:]
-                for i in np.flatnonzero((new > 0.5) & (new < _LONGEST_GAP_S * self._rate)).tolist():
+        recent, known = np.concatenate([self._stamps, stamps]), len(self._stamps) >= self._rate > 0
+        self._stamps = recent[-math.ceil(2 * self._rate + 1) :]
+        steps = np.diff(recent) * self._rate
+        if known and steps[-count:].max() > 1.5 and abs((usual := np.median(steps)) - 1) < 0.05:
+            slots = np.round(steps / usual)
+            if (np.abs(steps / usual - slots) < _EXACT * slots).all():
+                new = slots[-count:] - 1
+                for i in np.flatnonzero((new > 0) & (new < _LONGEST_GAP_S * self._rate)).tolist():
                     cuts.append(i)
-                    lost.append(round(new[i]))
+                    lost.append(int(new[i]))
         found = []
         for start, end, skipped in zip(cuts, [*cuts[1:], count], lost, strict=True):
             self._next += skipped
@@ -114,7 +118,12 @@ class LslDecoder:
         values = table(block.values, "<f8", len(layout.description.channels))
         if not layout.signals:
             texts = _codes(values, keep_zero=not self._rate)
-            return [self._marks(block.end, self._changes(0, times, texts) if self._rate else list(zip(times, texts, strict=True)))]
+            return [
+                self._marks(
+                    block.end,
+                    self._changes(0, times, texts) if self._rate else list(zip(times, texts, strict=True)),
+                )
+            ]
         events: list[Event] = []
         scaled = [(each.signal.kind, each(values)) for each in self._scalers]
         for index, part in self._gaps(stamps):
@@ -140,7 +149,9 @@ class LslDecoder:
         self._allowed, self._allowed_at = self._allowed - len(kept), max(now, self._allowed_at)
         before, self._dropped = self._dropped, self._dropped + len(marks) - len(kept)
         if self._dropped.bit_length() > before.bit_length():
-            text = f"It sends over {_MARKERS_PER_S} markers a second, and {self._dropped} are left out so far."
+            text = (
+                f"It sends over {_MARKERS_PER_S} markers a second, and {self._dropped} are left out so far."
+            )
             log.warning("%s: %s", self._label, text)
         return Marks(kept)
 

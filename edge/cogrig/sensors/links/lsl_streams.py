@@ -143,7 +143,9 @@ class StreamChooser:
             self.chosen = free[0]
             return free[0]
         if free:
-            text = f"{len(free)} LSL streams match: {_listed(free)}. Choose with stream_name, source_id or host."
+            text = (
+                f"{len(free)} LSL streams match: {_listed(free)}. Choose with stream_name, source_id or host."
+            )
         elif matching:
             text = (
                 f"The LSL stream {last} is gone, and {_listed(matching)} may be another wearer's. "
