@@ -21,6 +21,7 @@ _BEFORE_S = 20.0
 """The load had seemed high for about this long when the alert was raised."""
 _MOST_AFTER_S = 40.0
 """A mark vouches for the alert's beginning. Later in a long alert, the load may truly have been high."""
+_TELLING = ("eeg", "ecg", "rr", "heart_rate", "pulse", "eda")
 _HEAD_BYTES = 2**16
 
 
@@ -37,13 +38,16 @@ class Stretch(Struct, frozen=True):
 
 
 def _has_streams(host: HostFolder, run: Run, view: NodeView) -> bool:
+    """Whether it recorded the same EEG sites as the rig has now, and something that tells of load."""
     try:
         with host.raw_file(run.node, run.run).open("rb") as file:
             header = read_header(file.read(_HEAD_BYTES))
     except (OSError, CogrigError):
         return False
-    recorded = {(s.kind, *s.channels) for s in header.streams} if header else set()
-    return recorded >= {(each["kind"], *each["channels"]) for each in view.streams}
+    recorded = {(s.kind, name) for s in (header.streams if header else ()) for name in s.channels}
+    present = {(each["kind"], name) for each in view.streams for name in each["channels"]}
+    eeg = {each for each in recorded | present if each[0] == "eeg"}
+    return eeg <= recorded & present and any(kind in _TELLING for kind, _ in recorded & present)
 
 
 def _rest(host: HostFolder, run: int, before: float) -> tuple[float, float] | None:

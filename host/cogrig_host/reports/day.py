@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from datetime import date, datetime, timedelta
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from cogrig_host.store.folder import HostFolder
 
 DAYS_BEFORE = 6
 BREAK_S = 120.0
-_LONGEST_STRETCHES = 5
+_MOST_ROWS = 5
 _LEAST_STRETCH_S = 10.0
 _CONTACT = "A sensor was loose, off the skin or disconnected"
 _NOISE = "The signal was disturbed, as by movement, jaw muscles or electrical hum"
@@ -59,9 +60,9 @@ class Break(NamedTuple):
     what: str
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, exact_below: float) -> str:
     hours, minutes = divmod(round(seconds / 60), 60)
-    if round(seconds) < 600:
+    if round(seconds) < exact_below:
         minutes, rest = divmod(round(seconds), 60)
         return " ".join(f"{n} {unit}" for n, unit in ((minutes, "min"), (rest, "s")) if n) or "0 min"
     return " ".join(f"{n} {unit}" for n, unit in ((hours, "h"), (minutes, "min")) if n)
@@ -123,13 +124,14 @@ def day_page(host: HostFolder, wearer: str | None, when: str | None = None, node
     place = worn.index(_chosen_date(when, worn))
     day, *before = days.read_days(host, runs, worn[place : place + 1 + DAYS_BEFORE])
     high = [each for each in day.stretches("high") if each.seconds >= _LEAST_STRETCH_S]
+    totals = days.totals(day.spells)
     html = render(
         "day.html",
         f"{wearer or 'Your day'}, {day.date:%A} {day.date.day} {day.date:%B %Y}",
         day=day,
-        totals=days.totals(day.spells),
+        totals=totals,
         reasons=_reasons(day),
-        longest=sorted(high, key=lambda each: -each.seconds)[:_LONGEST_STRETCHES],
+        longest=sorted(high, key=lambda each: -each.seconds)[:_MOST_ROWS],
         breaks=_breaks(day),
         before=[(each, days.totals(each.spells), alerts.count_false(each.alerts, 0)) for each in before],
         marked=alerts.count_false(day.alerts, 0),
@@ -138,7 +140,8 @@ def day_page(host: HostFolder, wearer: str | None, when: str | None = None, node
         alert_words=_ALERTS,
         least_break=BREAK_S,
         interruption=days.INTERRUPTION_S,
-        duration=duration,
+        most_rows=_MOST_ROWS,
+        duration=partial(duration, exact_below=60 if totals.total() > 3600 else 3600),
         clock=_clock,
     )
     name = re.sub(r"[^\w-]+", "_", wearer or "").strip("_-")[:50] or "day"
