@@ -97,7 +97,9 @@ def test_a_replay_is_published_as_pyxdf_and_cogrig_read_it(network):
     rigs.write_edf(network.folder / "task.edf", rigs.working(55))
     rig = network.cogrig("run", "--replay", network.folder / "task.edf", "--node", "n", "--lsl", "--speed", 2)
     names = [f"cogrig-n-{key}" for key in ("raw-eeg", "workload", "heart", "readings")]
-    recorder = network.peer("record", path=str(network.folder / "lab.xdf"), names=names, least=[750, 20, 2, 8])
+    recorder = network.peer(
+        "record", path=str(network.folder / "lab.xdf"), names=names, least=[750, 20, 2, 8]
+    )
     assert recorder.process.wait(60) == 0
     assert rig.stop() == 0
     assert not [line for line in rig.lines if ".cpp" in line]
@@ -107,7 +109,9 @@ def test_a_replay_is_published_as_pyxdf_and_cogrig_read_it(network):
     played = cogrig.read(network.folder / "task.edf")
     rate, labels = played.streams[0].rate, played.streams[0].channels
     described = raw["info"]["desc"][0]["channels"][0]["channel"]
-    assert [(c["label"], c["unit"], c["type"]) for c in described] == [([n], ["microvolts"], ["EEG"]) for n in labels]
+    assert [(c["label"], c["unit"], c["type"]) for c in described] == [
+        ([n], ["microvolts"], ["EEG"]) for n in labels
+    ]
     assert (raw["info"]["type"], raw["info"]["source_id"]) == (["EEG"], ["cogrig:n:raw-eeg"])
     assert [float(each["info"]["nominal_srate"][0]) for each in streams] == [rate, 10, 1, 0]
     assert np.diff(raw["time_stamps"]) == pytest.approx(1 / rate / 2, abs=1e-7)
@@ -131,7 +135,9 @@ def test_a_rig_passes_a_stream_on_at_its_own_times_and_never_reads_its_own_outle
     sensors = {"type": "EEG"}, {"type": "Markers"}, {"name": "cogrig-n-raw-eeg"}
     rig = run(network, *sensors, flags=["--lsl"])
     names = [f"cogrig-n-{key}" for key in ("raw-eeg", "markers", "alerts")]
-    recorder = network.peer("record", path=str(network.folder / "lab.xdf"), names=names, last="sensor_lost raised: EEG")
+    recorder = network.peer(
+        "record", path=str(network.folder / "lab.xdf"), names=names, last="sensor_lost raised: EEG"
+    )
     rig.wait_for("marker: 7", sum("marker: 7" in line for line in rig.lines) + 3)
     found = network.cogrig("scan", "--lsl", "--duration", 1)
     assert found.finish() == 0
@@ -155,4 +161,6 @@ def test_a_rig_passes_a_stream_on_at_its_own_times_and_never_reads_its_own_outle
 )
 def test_a_missing_library_is_one_line_with_the_remedy(refuses, tmp_path, fault, remedy):
     (tmp_path / "pylsl.py").write_text(f"raise {fault}('two\\nlines')")
-    assert remedy in refuses("cogrig", "run", "--config", write_config(tmp_path, {"device": "lsl", "type": "EEG"}))
+    assert remedy in refuses(
+        "cogrig", "run", "--config", write_config(tmp_path, {"device": "lsl", "type": "EEG"})
+    )

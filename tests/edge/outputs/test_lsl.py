@@ -33,11 +33,17 @@ def test_a_short_gap_is_nan_a_long_one_is_a_break_and_no_slot_is_sent_twice(sent
 
 def test_an_unknown_or_skipped_reading_is_nan(sent):
     outlets = lsl.LslOutlets("n", [], {}, 1)
-    for reading in (Workload(0.1, "high", 0.9), Workload(0.2, reason="poor_signal"), Workload(0.4, "low", 0.2)):
+    for reading in (
+        Workload(0.1, "high", 0.9),
+        Workload(0.2, reason="poor_signal"),
+        Workload(0.4, "low", 0.2),
+    ):
         outlets.publish(reading, as_json=False)
     np.testing.assert_allclose(sent(), [[0.1, 0.2, 0.3, 0.4], [0.9, np.nan, np.nan, 0.2]])
 
 
 def test_each_rr_interval_is_stamped_with_the_beat_that_ends_it(sent):
-    lsl.LslOutlets("n", [Stream("strap", "rr", None, ["RR"])], {}, 1).push(Chunk("strap", 5, np.array([[0.8, 0.9]])))
+    lsl.LslOutlets("n", [Stream("strap", "rr", None, ["RR"])], {}, 1).push(
+        Chunk("strap", 5, np.array([[0.8, 0.9]]))
+    )
     np.testing.assert_allclose(sent(), [[5, 5.9], [0.8, 0.9]])

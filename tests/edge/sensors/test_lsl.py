@@ -27,7 +27,9 @@ def stream(*channels, type="EEG", rate=250, unit="", format="float32"):
 
 def decode(layout, stamps, values, size=10):
     decoder, rows = LslDecoder("amp", layout), np.array(values, "<f8").reshape(len(stamps), -1)
-    parts = [(list(map(float, stamps[i : i + size])), rows[i : i + size]) for i in range(0, len(stamps), size)]
+    parts = [
+        (list(map(float, stamps[i : i + size])), rows[i : i + size]) for i in range(0, len(stamps), size)
+    ]
     blocks = [Block(t, t[-1], rows.tobytes()) for t, rows in parts]
     return [event for block in blocks for event in decoder.feed(msgspec.msgpack.encode(block))]
 
@@ -47,7 +49,10 @@ def marks(events):
         (stream("", ""), {"eeg": {"EEG 1": 0, "EEG 2": 1}}),
         (stream("Ch1", "AUX1", "Trigger"), {"eeg": {"EEG 1": 0}}),
         (stream("left ear", "right ear", "Counter"), {"eeg": {"EEG 1": 0, "EEG 2": 1}}),
-        (stream("T3", "M1", "ECG", "AccX"), {"eeg": {"T7": 0}, "ecg": {"ECG": 2}, "acceleration": {"AccX": 3}}),
+        (
+            stream("T3", "M1", "ECG", "AccX"),
+            {"eeg": {"T7": 0}, "ecg": {"ECG": 2}, "acceleration": {"AccX": 3}},
+        ),
         (stream(("Fp1", "eog"), ("C3", "misc"), ("Cz", "eeg")), {"eeg": {"Cz": 2}, "eog": {"Fp1": 0}}),
         (stream("Cz", "Cz", type="ExG"), {"eeg": {"Cz": 0, "Cz #2": 1}}),
         (stream("chest", type="ECG"), {"ecg": {"chest": 0}}),
@@ -147,7 +152,9 @@ def test_every_numeric_marker_counts_but_a_flood_is_bounded(caplog):
     assert "left out" in caplog.text
 
 
-@given(st.lists(st.tuples(st.floats(), st.floats(), st.floats()), min_size=1, max_size=60), st.integers(1, 20))
+@given(
+    st.lists(st.tuples(st.floats(), st.floats(), st.floats()), min_size=1, max_size=60), st.integers(1, 20)
+)
 def test_any_stamps_and_values_give_each_sample_once_and_finite_times(rows, size):
     decoder, events = LslDecoder("amp", lay_out(stream("Cz", "TRG", rate=10))), []
     for part in np.array_split(np.array(rows), -(-len(rows) // size)):
