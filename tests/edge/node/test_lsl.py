@@ -2,6 +2,7 @@
 
 import json
 import time
+import tomllib
 
 import numpy as np
 import pytest

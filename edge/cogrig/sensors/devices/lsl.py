@@ -75,6 +75,7 @@ class LslInRun(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
 
     sensor: Lsl
     layout: Layout | None
+    found: Advert | None
 
     when_silent: ClassVar[str] = "Check the program that sends the stream."
 
@@ -96,7 +97,7 @@ class LslInRun(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
         return LslDecoder(self.label, self.layout if self.layout and self.streams else Layout(latest))
 
     def link(self, radio: Radio) -> LslLink:
-        return LslLink(self.label, _chooser(self.sensor), self._fits_run, markers=not self.streams)
+        return LslLink(self.label, _chooser(self.sensor), self._fits_run, not self.streams, self.found)
 
 
 def _note(sensor: Lsl, layout: Layout) -> None:
@@ -120,15 +121,16 @@ def with_lsl_streams(devices: Sequence[Device[Any]]) -> list[Device[Any]]:
     ready = list(devices)
     for place, sensor in enumerate(devices):
         if isinstance(sensor, Lsl):
-            chooser, layout = _chooser(sensor), None
+            chooser, layout, found = _chooser(sensor), None, None
             # The link meets the same fault, and reports it.
             with suppress(LinkError):
                 _lay_out(sensor, chooser.choose(adverts))
+                found = chooser.chosen
             if chooser.description:
                 taken = {
                     name for each in ready for s in each.streams if s.kind == "eeg" for name in s.channels
                 }
                 layout = lay_out(chooser.description, sensor.sites, sensor.unit, sensor.rate, taken)
                 _note(sensor, layout)
-            ready[place] = LslInRun(name=sensor.label, sensor=sensor, layout=layout)
+            ready[place] = LslInRun(name=sensor.label, sensor=sensor, layout=layout, found=found)
     return ready

@@ -46,10 +46,14 @@ class LslLink(Link):
         chooser: StreamChooser,
         fits_run: Callable[[Advert], bool],
         markers: bool,
+        found: Advert | None,
     ) -> None:
-        """`fits_run` tells whether this run can take a stream. With `markers`, it expects no signal."""
+        """`fits_run` tells whether this run can take a stream. With `markers`, it expects no signal.
+
+        `found` has only just been chosen, so the first connection need not look again.
+        """
         self._label, self._chooser, self._fits_run = label, chooser, fits_run
-        self._markers = markers
+        self._markers, self._found = markers, found
         self.holds_bytes = not markers
         self._threads = ThreadPoolExecutor(2, "lsl")
         self._inlet: Any = None
@@ -77,10 +81,11 @@ class LslLink(Link):
         self._watching = asyncio.create_task(self._watch())
 
     def _connect(self) -> Any:
-        advert = self._chooser.choose(adverts := list_streams())
+        advert, self._found = self._found, None
+        if advert is None:
+            advert = self._chooser.choose(list_streams())
         if not self._fits_run(advert):
             raise StreamsChanged(f"The LSL stream {advert} is new or has changed, so a new run starts.")
-        self._chooser.is_current(adverts)
         try:
             # liblsl's own recovery needs a source_id, and would hide the loss and any change of labels.
             inlet = load_pylsl().StreamInlet(advert.info, _BUFFER_S, recover=False, as_numpy=True)
@@ -121,9 +126,8 @@ class LslLink(Link):
             end = now
             if not self._told_lag and (self._markers or now - self._on_time > _LAGGING_S):
                 self._told_lag = True
-                log.warning(
-                    "%s: Its stamps are %.3g s off LSL's clock, so arrival times are used.", self._label, lag
-                )
+                text = f"Its stamps are {abs(lag):.3g} s off LSL's clock, so arrival times are used."
+                log.warning("%s: %s", self._label, text)
         if rows.dtype == object:
             block = Block(stamps, end, texts=tuple(b" ".join(row).decode(errors="replace") for row in rows))
         else:

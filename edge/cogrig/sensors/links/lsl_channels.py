@@ -16,7 +16,7 @@ VOLTAGES: tuple[Kind, ...] = ("eeg", "ecg", "eog")
 SITE_KINDS: tuple[Kind, ...] = (*VOLTAGES, "eda")
 _MARKERS = re.compile(r"(markers?|events?|trig(gers?)?|trg|stim|sti)[ _-]?\d*", re.IGNORECASE)
 _NOT_A_SIGNAL = re.compile(
-    r"aux|misc|emg|resp|temp|gyr|mag|count|time|sample|packet|batt|status|imped|^ref|gnd|ground",
+    r"aux|misc|emg|resp|temp(?!oral)|gyr|mag|count|time|sample|packet|batt|status|imped|^ref|gnd|ground",
     re.IGNORECASE,
 )
 _NO_UNIT = re.compile(r"|0|-|\?|none|n/?a|unknown|raw|counts?|adc|lsb|a\.? ?u\.?|arbitrary.*", re.IGNORECASE)
@@ -38,7 +38,7 @@ class Signal:
 class Layout:
     description: Description
     signals: tuple[Signal, ...] = ()
-    """None in a marker stream."""
+    """A marker stream has none."""
     triggers: tuple[int, ...] = ()
     left_out: tuple[str, ...] = field(default=(), compare=False)
 

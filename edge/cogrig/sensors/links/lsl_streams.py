@@ -141,6 +141,7 @@ class StreamChooser:
             free = [each for each in free if (each.source, each.host) == (last.source, last.host)] or free
         if len(free) == 1:
             self.chosen = free[0]
+            self.is_current(adverts)
             return free[0]
         if free:
             text = (
