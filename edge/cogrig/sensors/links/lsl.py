@@ -106,9 +106,9 @@ class LslLink(Link):
             current = self._chooser.is_current(await self._call(list_streams))
             misses = 0 if current or self._heard else misses + 1
 
-    def _pull(self) -> Arrival | None:
+    def _pull(self, timeout: float = _PULL_S) -> Arrival | None:
         inlet, pylsl = self._inlet, load_pylsl()
-        first, stamp = inlet.pull_sample(_PULL_S)
+        first, stamp = inlet.pull_sample(timeout)
         if first is None:
             nothing = Block([], time.monotonic())
             return Arrival(nothing.end, msgspec.msgpack.encode(nothing), "lsl") if self._markers else None
@@ -137,7 +137,8 @@ class LslLink(Link):
     async def receive(self) -> Arrival:
         with suppress(load_pylsl().util.LostError):
             while self._watching and not self._watching.done():
-                if arrival := await self._call(self._pull):
+                waiting = None if self._markers else self._pull(0.0)
+                if arrival := waiting or await self._call(self._pull):
                     return arrival
         raise LinkError("disconnected", "Its LSL stream has ended. Start its program again.")
 
