@@ -7,7 +7,6 @@ import io
 import os
 import re
 import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,6 +20,7 @@ from cogrig.calibration.decision_rule import DecisionRule
 from cogrig.core.errors import CogrigError, Refused
 from cogrig.core.files import read_bytes, write_whole
 from cogrig.core.signals import Floats
+from cogrig.core.zip_members import read_member
 
 VERSIONS = (1, 2)
 """Format 2 has a `decision`. A calibration that needs none is written as 1, which every node reads."""
@@ -149,7 +149,7 @@ def _unpack(data: bytes, origin: str) -> Calibration:
             )
         if "manifest.json" not in archive.namelist():
             raise ValueError("it has no manifest.json")
-        text = archive.read("manifest.json")
+        text = read_member(archive, "manifest.json")
         contents = msgspec.json.decode(text, type=_Contents)
         if (version := contents.version) not in VERSIONS:
             raise Refused(
@@ -158,12 +158,12 @@ def _unpack(data: bytes, origin: str) -> Calibration:
             )
         if lost := set(contents.files) - set(archive.namelist()):
             raise ValueError(f"it lacks {min(lost)}")
-        members = [match for name in archive.namelist() if (match := _MEMBER.fullmatch(name))]
-        vectors = archive.read(_VECTORS) if _VECTORS in archive.namelist() else b"{}"
+        members = [match for name in dict.fromkeys(archive.namelist()) if (match := _MEMBER.fullmatch(name))]
+        vectors = read_member(archive, _VECTORS) if _VECTORS in archive.namelist() else b"{}"
         return Calibration(
             msgspec.json.decode(text, type=Manifest),
-            {m[1]: archive.read(m[0]) for m in members if m[2] == "tflite"},
-            {m[1]: _array(archive.read(m[0])) for m in members if m[2] == "npy"},
+            {m[1]: read_member(archive, m[0]) for m in members if m[2] == "tflite"},
+            {m[1]: _array(read_member(archive, m[0])) for m in members if m[2] == "npy"},
             msgspec.json.decode(vectors, type=dict[str, tuple[Vector, ...]]),
         )
 
@@ -173,7 +173,6 @@ def parse_calibration(data: bytes, origin: str = "The calibration") -> Calibrati
         return _unpack(data, origin)
     except (
         zipfile.BadZipFile,
-        zlib.error,
         ValueError,
         EOFError,
         OSError,

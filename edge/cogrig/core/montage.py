@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 REGIONS = (
@@ -43,6 +44,7 @@ _SPELLING = {row.upper(): row for row in _ROWS}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = re.compile(rf"({'|'.join(_SPELLING)})(Z|10|[1-9])")
 _REFERENCE = re.compile(r"(REF\w*|LE|RE|AVG?|AR|CAR|CMS|[AM][12]|A1\+?A2|M1\+?M2)")
+_AGAINST = re.compile(rf"[:/\u2013]|[_ ](?=({_SITE.pattern}|[AM][12]|REF)$)(?<=\w.)")
 
 
 def _bare(label: str) -> str:
@@ -60,12 +62,21 @@ def electrode(label: str) -> str | None:
 
     A derivation between two scalp sites keeps both, as in `Fp1-F7`.
     """
-    first, _, second = _bare(label).replace(":", "-").partition("-")
+    first, _, second = _AGAINST.sub("-", _bare(label).upper()).partition("-")
     site = _site(first)
-    if site is None or not second or _REFERENCE.fullmatch(second.strip(". ").upper()):
+    if site is None or not second or _REFERENCE.fullmatch(second.strip(". ")):
         return site
     other = _site(second)
     return f"{site}-{other}" if other else None
+
+
+def common_reference(names: Sequence[str]) -> str | None:
+    """The scalp site that derivations such as `Fp1-Pz` and `C3-Pz` share. A bipolar chain has none."""
+    seconds = Counter(name.partition("-")[2] for name in set(names) if "-" in name)
+    for site, count in seconds.most_common(1):
+        if count == seconds.total() > 1 or count > max(seconds.total() / 2, 2):
+            return site
+    return None
 
 
 def is_reference(label: str) -> bool:

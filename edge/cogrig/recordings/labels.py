@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cogrig.core.montage import electrode, is_reference
+from cogrig.core.montage import common_reference, electrode, is_reference
 from cogrig.core.signals import UNITS, Kind
 
 _KINDS: tuple[tuple[Kind, str], ...] = (
@@ -20,8 +20,15 @@ _KINDS: tuple[tuple[Kind, str], ...] = (
     ("acceleration", r"^acc(?!ur|um|ou|ess|ept)|^a ?[xyz]$"),
 )
 _ABOUT_A_SIGNAL = re.compile(
-    r"\b(quality|status|flags?|confidence|valid|peaks?|counter|interpolated|battery)\b"
+    r"\b(quality|status|flags?|confidence|valid|peaks?|counter|interpolated|cq|rawcq|impedances?|timestamps?"
+    r"|(battery|marker|trigger)\w*)\b"
 )
+# A motion sensor's channels are often headed by the name of the whole, as in ACCGYRO_GYRO_X.
+_MOTION_SENSOR = re.compile(r"^(acc[a-z]*[ +/&]?gyr[a-z]* (?![xyz]\b)|gyr[a-z]*acc[a-z]* |imu )")
+_OTHER_MOTION = re.compile(r"gyr|magnet|angular|quat|\b(g|m|mag|rot) ?[xyz]\b|\b(roll|pitch|yaw)\b")
+_SPARE_INPUT = re.compile(r"eeg ?(cm|drl|gnd|ground|trg|(x|aux|ext?) ?\d*)\b")
+_OTHER_SITE = re.compile(r"eeg ?((af|[fctpoin])[fctpo]{0,2}(z|\d\d?h?)|cb[12z]|[lr]\d\d?[ab]?|e\d+)\b")
+"""Of the 10-5 system, around the ear, or on a numbered net."""
 _VOLTS = {"uv": 1.0, "mv": 1e3, "v": 1e6, "nv": 1e-3}
 _SPELT_OUT = (
     # The first is also a micro sign in UTF-8 that was read as Windows-1252.
@@ -53,6 +60,15 @@ class Meaning:
     name: str
     scale: float | None
     """What turns the file's unit into cogrig's; None if no unit is known."""
+
+
+@dataclass(frozen=True)
+class _Montage:
+    """What a file's labels say when they are taken together."""
+
+    numbered_cap: bool
+    has_sites: bool
+    reference: str | None
 
 
 def _symbol(unit: str) -> str:
@@ -90,28 +106,42 @@ def interpret(labels: Sequence[str], units: Sequence[str]) -> list[Meaning | str
     """For each channel, its meaning, or why it is left out."""
     # BioSemi caps count A1-A32, B1-B32 and so on; their C3 is not the 10-20 site.
     numbered_cap = {"A3", "A4"} <= {label.strip() for label in labels}
-    return [_meaning(label.strip(), unit, numbered_cap) for label, unit in zip(labels, units, strict=True)]
+    sites = [site for label in labels if (site := electrode(label))]
+    montage = _Montage(numbered_cap, bool(sites), common_reference(sites))
+    return [_meaning(label.strip(), unit, montage) for label, unit in zip(labels, units, strict=True)]
 
 
-def _meaning(label: str, unit: str, numbered_cap: bool) -> Meaning | str:
+def _is_unplaced_eeg(label: str, words: str, montage: _Montage) -> bool:
+    """Some exports put `EEG` before every channel, so beside real sites that word alone is not enough."""
+    if not words.startswith("eeg") or _SPARE_INPUT.match(words):
+        return False
+    return not montage.has_sites or is_numbered(label) or _OTHER_SITE.match(words) is not None
+
+
+def _meaning(label: str, unit: str, montage: _Montage) -> Meaning | str:
     unit = _symbol(unit)
     words = re.sub(r"[_\-.:]+", " ", label.lower()).strip()
+    words = _MOTION_SENSOR.sub("", words)
     if _ABOUT_A_SIGNAL.search(words):
         return UNKNOWN
     kind = next((kind for kind, pattern in _KINDS if re.search(pattern, words)), None)
     name = label
+    if kind == "acceleration" and _OTHER_MOTION.search(words):
+        return UNKNOWN
     if kind == "ecg":
         name = re.sub(r"^(\w+) \1$", r"\1", label)
     elif kind == "pulse" and unit in _SCALES["heart_rate"]:
         kind = "heart_rate"
     elif kind is None:
-        if numbered_cap and re.fullmatch(r"[A-I]\d+", label):
+        if montage.numbered_cap and re.fullmatch(r"[A-I]\d+", label):
             name = f"cap {label}"
         elif is_reference(label):
             return "a reference, not a scalp site"
         elif site := electrode(label):
-            name = site
-        elif not words.startswith("eeg"):
+            if site == f"{montage.reference}-{montage.reference}":
+                return "the reference, against itself"
+            name = site.removesuffix(f"-{montage.reference}")
+        elif not _is_unplaced_eeg(label, words, montage):
             return UNKNOWN
         kind = "eeg"
     if kind == "pulse" or unit == CONVERTED:

@@ -10,6 +10,7 @@ import re
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain, islice, pairwise
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from numpy.typing import NDArray
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.signals import Chunk, Floats, Stream, samples_before
-from cogrig.recordings.channels import Channel, by_kind, settle
+from cogrig.recordings.channels import Channel, by_kind, scales, settle
 from cogrig.recordings.formats.edf_header import Signal, read_header
 from cogrig.recordings.labels import Meaning, is_numbered
 from cogrig.recordings.recording import MAX_ANNOTATIONS, Annotation, ReadOptions, check_duration
@@ -31,7 +32,7 @@ _TRIGGER_BITS = 0xFFFF
 
 class EdfRecording:
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.path = path
+        self.path = self._file = path
         self._header = header = read_header(path)
         self.format = "BDF" if header.sample_bytes == 3 else "EDF"
         self.start = header.start
@@ -69,7 +70,21 @@ class EdfRecording:
             for kind, names in by_kind(own).items()
         ]
         groups.sort(key=lambda group: group[1][0])
-        return {stream: [(signals[i], own[i]) for i in indices] for stream, indices, own in groups}
+        return {
+            stream: self._with_units([signals[i] for i in indices], [own[i] for i in indices])
+            for stream, indices, own in groups
+        }
+
+    def _with_units(self, signals: list[Signal], meanings: list[Meaning]) -> list[tuple[Signal, Meaning]]:
+        """Where the header leaves a unit blank, the size of the first values that vary stands in for it."""
+        if any(meaning.scale is None for meaning in meanings):
+            for _, records in self._blocks():
+                values = np.column_stack([self._decode(records, signal, None) for signal in signals])
+                if np.ptp(values, axis=0).any():
+                    break
+            factors = scales(self, meanings, values).tolist()
+            meanings = [replace(each, scale=factor) for each, factor in zip(meanings, factors, strict=True)]
+        return list(zip(signals, meanings, strict=True))
 
     def _blocks(self) -> Iterator[tuple[int, NDArray[np.uint8]]]:
         """All the records, each block with the index of its first."""
@@ -79,7 +94,7 @@ class EdfRecording:
 
     def _bytes(self, records: range) -> NDArray[np.uint8]:
         size = self._header.record_bytes
-        with self.path.open("rb") as file:
+        with self._file.open("rb") as file:
             file.seek(self._header.header_bytes + records.start * size)
             data = file.read(len(records) * size)
         if len(data) < len(records) * size:

@@ -94,6 +94,16 @@ def _signals(table: bytes, count: int) -> tuple[Signal, ...]:
     return tuple(signals)
 
 
+def _without_padding(path: Path, header_bytes: int, record_bytes: int, extra: range) -> int:
+    """The number of records, less those at the end of `extra` that are one byte repeated."""
+    with path.open("rb") as file:
+        for index in reversed(extra):
+            file.seek(header_bytes + index * record_bytes)
+            if (record := file.read(record_bytes)).strip(record[:1]):
+                return index + 1
+    return extra.start
+
+
 def read_header(path: Path) -> Header:
     try:
         return _read(path)
@@ -111,6 +121,8 @@ def _read(path: Path) -> Header:
     if len(table) < 256 * count:
         raise ValueError("it ends inside its header")
     signals = _signals(table, count)
+    if all(signal.is_annotations for signal in signals):
+        raise CogrigError(f"{path} holds only annotations, and no signal. Give the recording that they belong to.")
     sample_bytes = 3 if fixed[0] == 0xFF else 2
     header_bytes = 256 * (count + 1)
     record_bytes = sample_bytes * sum(signal.samples for signal in signals)
@@ -126,7 +138,13 @@ def _read(path: Path) -> Header:
         notes.append(
             f"It is cut short: reading {present * duration:g} s of the {stated * duration:g} s in its header."
         )
-    records = min(stated, present) if stated > 0 else present
+    if 0 < stated < present:
+        # A recorder that is cut off leaves an old count. Zeros are only space that it had reserved.
+        present = _without_padding(path, header_bytes, record_bytes, range(stated, present))
+    if 0 < stated < present:
+        notes.append(
+            f"It holds {present * duration:g} s, though its header says {stated * duration:g} s. All is read."
+        )
     discontinuous = fixed[192:197] in (b"EDF+D", b"BDF+D")
     start = _start(fixed[168:184])
     return Header(
@@ -134,7 +152,7 @@ def _read(path: Path) -> Header:
         sample_bytes,
         header_bytes,
         record_bytes,
-        records,
+        present,
         duration,
         discontinuous,
         start,
