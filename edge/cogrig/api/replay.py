@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TypeAlias
+
+from msgspec.structs import replace
 
 from cogrig.api.arguments import Names, PathLike, as_list, as_names, check_mains, read_options
 from cogrig.api.readings import Readings
 from cogrig.api.recording import Input, open_input
 from cogrig.calibration.bundle import Calibration
 from cogrig.core.errors import CogrigError
+from cogrig.core.readings import Reading
 from cogrig.core.signals import Source
 from cogrig.engine.alerts import OverloadRule
 from cogrig.node.config import Config
 from cogrig.node.pipeline import Pipeline
 from cogrig.recordings import NO_OPTIONS, ReadOptions, as_one_source, as_stretches
+from cogrig.recordings.long_gaps import ShortenedGaps
 
 log = logging.getLogger(__name__)
 
@@ -56,6 +60,15 @@ def open_replay(
     return pipeline, opened
 
 
+def replay_readings(pipeline: Pipeline, source: Source) -> Iterator[Reading]:
+    """On the source's own clock. There are none for most of a long gap."""
+    shortened = ShortenedGaps(source)
+    if not shortened.cuts:
+        return pipeline.replay(source)
+    log.warning("%s", shortened.describe())
+    return (replace(each, t=shortened.original_time(each.t)) for each in pipeline.replay(shortened))
+
+
 def too_short(source: Source) -> CogrigError:
     return CogrigError(
         f"The input is {source.duration:g} s long, too short for a reading. Give a longer one."
@@ -94,6 +107,6 @@ def replay(
     pipeline, opened = open_replay(
         config, source, baseline, calibration, read_options(rate, channels, unit, device)
     )
-    if not (readings := Readings(pipeline.replay(opened))):
+    if not (readings := Readings(replay_readings(pipeline, opened))):
         raise too_short(opened)
     return readings

@@ -53,7 +53,7 @@ def replay(
     from msgspec import to_builtins
 
     from cogrig.api.arguments import read_options
-    from cogrig.api.replay import make_config, open_replay, too_short
+    from cogrig.api.replay import make_config, open_replay, replay_readings, too_short
     from cogrig.core.files import check_not_an_input
     from cogrig.core.readings import to_json
     from cogrig.outputs.csv_file import STDOUT, open_second_rows
@@ -73,7 +73,7 @@ def replay(
         pipeline, source = open_replay(
             config, files, baseline, calibration, read_options(rate, channels, unit, device)
         )
-        for reading in pipeline.replay(source):
+        for reading in replay_readings(pipeline, source):
             line = formatter.line(message := to_builtins(reading))
             if plot:
                 plot.take(message)

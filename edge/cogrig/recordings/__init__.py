@@ -1,9 +1,18 @@
-"""File readers. A format is recognised by its content, never by its name."""
+"""File readers. A format is recognised by its content, never by its name.
+
+Only a file of bare samples is known by its name, which leads to the header beside it.
+"""
 
 from __future__ import annotations
 
 import logging
+import os
+import re
+import weakref
+from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from cogrig.core.errors import CogrigError
@@ -20,13 +29,21 @@ from cogrig.recordings.formats import (
     plain,
     polar,
 )
+from cogrig.recordings.formats.brainvision import is_brainvision, is_brainvision_markers, read_brainvision
 from cogrig.recordings.formats.cograw import is_cograw, read_cograw
 from cogrig.recordings.formats.edf import EdfRecording
 from cogrig.recordings.formats.edf_header import is_edf
+from cogrig.recordings.formats.eeglab import is_matlab, read_eeglab
+from cogrig.recordings.formats.fif import is_fif, read_fif
+from cogrig.recordings.formats.gdf import is_gdf, read_gdf
+from cogrig.recordings.formats.laboratory import companion
+from cogrig.recordings.formats.wfdb_record import is_wfdb, read_wfdb
 from cogrig.recordings.formats.xdf import read_xdf
 from cogrig.recordings.formats.xdf_chunks import is_xdf
+from cogrig.recordings.long_gaps import ShortenedGaps
 from cogrig.recordings.mne_raw import MneRecording
-from cogrig.recordings.recording import NO_OPTIONS, ReadOptions, Recording
+from cogrig.recordings.recording import CHOOSE_A_STREAM, NO_OPTIONS, ReadOptions, Recording
+from cogrig.recordings.temporary_copy import copy_stream, temporary_folder
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.reader import read_table
 from cogrig.recordings.text.sheet import Sheet, open_sheet
@@ -46,11 +63,29 @@ __all__ = [
 
 log = logging.getLogger(__name__)
 
-BINARY_FORMATS: tuple[tuple[Callable[[bytes], bool], Callable[[Path, ReadOptions], Recording]], ...] = (
+Format = tuple[Callable[[bytes], bool], Callable[[Path, ReadOptions], Recording]]
+"""A test of a file's first bytes, and the reader for a file that passes."""
+
+BINARY_FORMATS: tuple[Format, ...] = (
     (is_edf, EdfRecording),
     (is_xdf, read_xdf),
     (is_cograw, read_cograw),
 )
+LABORATORY_FORMATS: tuple[Format, ...] = (
+    (is_brainvision, read_brainvision),
+    (is_matlab, read_eeglab),
+    (is_gdf, read_gdf),
+    (is_fif, read_fif),
+    (is_wfdb, read_wfdb),
+)
+"""These need the `formats` extra."""
+_HEADERS = {
+    ".eeg": (".vhdr",),
+    ".vmrk": (".vhdr",),
+    ".fdt": (".set",),
+    ".dat": (".hea", ".vhdr"),
+    ".atr": (".hea",),
+}
 TEXT_FORMATS: dict[str, Callable[[Sheet], Layout | None]] = {
     "OpenBCI GUI": openbci_gui.layout,
     "OpenSignals": opensignals.layout,
@@ -63,18 +98,31 @@ TEXT_FORMATS: dict[str, Callable[[Sheet], Layout | None]] = {
     "CSV": plain.layout,
 }
 """Tried in this order."""
-_PACKED = (b"PK\3\4", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")
+_PACKED = (b"\x1f\x8b", b"\xd0\xcf\x11\xe0")
 
 Tell = Callable[[str], object]
 
 
 def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
+    """A file, a folder or a pipe."""
+    if os.path.isdir(path):  # noqa: PTH112 (Path's raises for a name that is too long)
+        return empatica.open_download(path, options)
+    if _is_pipe(path):
+        return _open_pipe(path, options)
     head = read_head(path, 4096)
     for recognises, reader in BINARY_FORMATS:
         if recognises(head):
-            return reader(path, options)
+            return reader(path, _with_chosen_streams(options, reader is read_xdf))
     if options.reader:
         return options.reader(path, options)
+    options = _with_chosen_streams(options, False)
+    for recognises, reader in LABORATORY_FORMATS:
+        if recognises(head):
+            return reader(path, options)
+    if header := _header_of(path, head):
+        return open_recording(header, options)
+    if head.startswith(b"PK\3\4"):
+        return empatica.open_download(path, options)
     if head.startswith(_PACKED):
         raise CogrigError(
             f"{path} is an archive or a workbook, not a recording. Unpack it, or save it as CSV."
@@ -87,11 +135,65 @@ def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
         raise CogrigError(
             f"{path} is not a recording: it has no rows of numbers. Give a table with a row for each sample."
         )
+    if head and (suffixes := _HEADERS.get(path.suffix.lower())):
+        raise CogrigError(
+            f"{path} is not a recording by itself, and has no {' or '.join(suffixes)} header of that name beside it. "
+            "Give the header, or for a raw capture, name its device with --as."
+        )
     cause = "is not a recording that cogrig reads" if head else "is empty"
     raise CogrigError(
-        f"{path} {cause}. Give EDF, BDF, XDF or a table of text. "
+        f"{path} {cause}. Give EDF, BDF, XDF, BrainVision, EEGLAB, GDF, FIF, WFDB or a table of text. "
         "For a raw capture, name its device with --as."
     )
+
+
+def _with_chosen_streams(options: ReadOptions, has_streams: bool) -> ReadOptions:
+    """`stream=2` is no channel. The same options serve all of a command's files, so other formats drop it."""
+    pattern = r"(?i)stream\s*=\s*(.+)" if has_streams else r"(?i)stream\s*=\s*(\d+)"
+    chosen = {name: match[1] for name in options.channels if (match := re.fullmatch(pattern, name))}
+    channels = tuple(name for name in options.channels if name not in chosen)
+    return replace(options, channels=channels, streams=(*options.streams, *chosen.values()))
+
+
+def _header_of(path: Path, head: bytes) -> Path | None:
+    """The header that a file of samples or markers belongs to."""
+    suffixes = _HEADERS.get(path.suffix.lower(), ())
+    header = companion(path, *(path.stem + suffix for suffix in suffixes))
+    if header and any(recognises(read_head(header, 4096)) for recognises, _ in LABORATORY_FORMATS):
+        return header
+    if is_brainvision_markers(head):
+        raise CogrigError(f"{path} holds only BrainVision markers. Give the .vhdr file that they belong to.")
+    return None
+
+
+def _is_pipe(path: Path) -> bool:
+    try:
+        return path.is_fifo()
+    except OSError:
+        return False
+
+
+def _open_pipe(path: Path, options: ReadOptions) -> Recording:
+    """Readers go back in a file, so they get a copy, which lasts as long as the recording."""
+    with ExitStack() as stack:
+        copy = Path(stack.enter_context(temporary_folder()), path.name)
+        try:
+            with path.open("rb") as pipe:
+                copy_stream(pipe, copy, path)
+        except OSError as error:
+            raise CogrigError(f"The pipe {path} cannot be copied: {error.strerror}. Give a file.") from None
+        head = read_head(copy, 4096)
+        if not head:
+            raise CogrigError(f"The pipe {path} is empty. Check what writes to it, and give it only once.")
+        if is_brainvision(head) or is_wfdb(head):
+            raise CogrigError(f"The pipe {path} holds a header without its samples. Give the header's path.")
+        try:
+            recording = open_recording(copy, options)
+        except CogrigError as error:
+            raise CogrigError(str(error).replace(str(copy), str(path))) from None
+        recording.path = path
+        weakref.finalize(recording, stack.pop_all().close)
+    return recording
 
 
 def check_usable(recording: Recording) -> None:
@@ -101,6 +203,16 @@ def check_usable(recording: Recording) -> None:
             f"{recording.path} has no channel that cogrig can use ({left_out or 'it has none'}). "
             + " ".join([*recording.notes[:1], "Name its channels as in --channels Fp1,Fp2,ECG,EDA."])
         )
+
+
+def _check_one_wearer(recording: Recording) -> None:
+    sites = [name for stream in recording.streams if stream.kind == "eeg" for name in stream.channels]
+    if twice := [name for name, count in Counter(sites).items() if count > 1]:
+        cause = next(
+            (note for note in recording.notes if CHOOSE_A_STREAM in note and "EEG" in note),
+            f"It has two EEG streams with {twice[0]}. Leave one out by its label, as in --channels LABEL=-.",
+        )
+        raise CogrigError(f"{recording.path}: {cause}")
 
 
 def _offsets(recordings: Sequence[Recording], tell: Tell) -> list[float]:
@@ -132,6 +244,7 @@ def as_one_source(recordings: Sequence[Recording], tell: Tell = log.warning) -> 
         raise CogrigError("No recording is given. Give at least one.")
     for recording in recordings:
         check_usable(recording)
+        _check_one_wearer(recording)
     for recording in recordings:
         for note in recording.notes:
             tell(f"{recording.path}: {note}")
@@ -143,8 +256,12 @@ def as_one_source(recordings: Sequence[Recording], tell: Tell = log.warning) -> 
 def open_together(
     paths: Sequence[Path], options: ReadOptions = NO_OPTIONS, *, tell: Tell = log.warning
 ) -> Source:
-    """Files recorded at the same time, as one source."""
-    return as_one_source([open_recording(path, options) for path in paths], tell)
+    """Files recorded at the same time, as one source to play against the clock. Long gaps are shortened."""
+    source = as_one_source([open_recording(path, options) for path in paths], tell)
+    if not (shortened := ShortenedGaps(source)).cuts:
+        return source
+    tell(f"{shortened.describe()} Later times are earlier by as much.")
+    return shortened
 
 
 def open_stretches(

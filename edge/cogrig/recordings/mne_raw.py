@@ -14,7 +14,7 @@ from cogrig.core.errors import CogrigError
 from cogrig.core.signals import Chunk, Floats, Kind, Stream, samples_before
 from cogrig.dsp.fir import resample
 from cogrig.recordings.channels import Channel, by_kind, check_channel_count, scales, settle
-from cogrig.recordings.labels import Meaning, interpret
+from cogrig.recordings.labels import Meaning, interpret, is_numbered
 from cogrig.recordings.recording import Annotation, ReadOptions, Recording
 from cogrig.recordings.views import as_array
 
@@ -35,16 +35,34 @@ def _kinds_by_label(labels: Sequence[str]) -> list[Kind | None]:
     ]
 
 
-def _channels(labels: Sequence[str], types: Sequence[str]) -> list[Channel]:
+def raw_channels(raw: Any) -> list[Channel]:
     """MNE types every channel of an EDF file as EEG, so there the label decides. Any other type is meant."""
+    labels, types = raw.ch_names, raw.get_channel_types()
     by_label = _kinds_by_label(labels)
     names_electrodes = any(pair == ("eeg", "eeg") for pair in zip(by_label, types, strict=True))
     channels = []
     for label, said, type in zip(labels, by_label, types, strict=True):
         kind = said if type == "eeg" and (said or names_electrodes) else _KINDS.get(type, said)
         unit = "V" if kind in ("eeg", "eog", "ecg") and type in _KINDS else "S" if type == "gsr" else ""
-        channels.append(Channel(f"{kind.upper()} {label}" if kind and kind != said else label, unit))
+        if type == "eeg" and is_numbered(label):
+            channels.append(Channel(label if said else f"EEG {label}", "V", named=False))
+        else:
+            channels.append(Channel(f"{kind.upper()} {label}" if kind and kind != said else label, unit))
     return channels
+
+
+def left_out(raw: Any) -> dict[str, str]:
+    """The labels of the channels that MNE rules out, and why."""
+    types = zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    return dict.fromkeys(raw.info["bads"], "MNE marks it as bad") | {
+        label: f"MNE has it as {type}" for label, type in types if type not in (*_KINDS, "misc", "bio")
+    }
+
+
+def raw_annotations(raw: Any) -> list[Annotation]:
+    marks = raw.annotations
+    onsets = np.round(marks.onset - raw.first_time, 6).tolist()
+    return list(map(Annotation, onsets, marks.duration.tolist(), map(str, marks.description)))
 
 
 class MneRecording:
@@ -57,16 +75,10 @@ class MneRecording:
         self.path, self.duration = Path(raw.filenames[0] or "The Raw"), int(raw.n_times) / self._rate
         self.start: datetime | None = raw.info["meas_date"]
         self.notes: list[str] = []
-        types, bad = raw.get_channel_types(), raw.info["bads"]
-        self.ignored = dict.fromkeys(bad, "MNE marks it as bad")
-        for label, type in zip(raw.ch_names, types, strict=True):
-            if type not in (*_KINDS, "misc", "bio"):
-                self.ignored[label] = f"MNE has it as {type}"
+        self.ignored, channels = left_out(raw), raw_channels(raw)
         picks = [i for i, label in enumerate(raw.ch_names) if label not in self.ignored]
         check_channel_count(self, len(picks))
-        meanings = settle(
-            self, _channels([raw.ch_names[i] for i in picks], [types[i] for i in picks]), options
-        )
+        meanings = settle(self, [channels[i] for i in picks], options)
         self._rows: dict[Stream, tuple[list[int], Floats]] = {}
         for kind, names in by_kind(meanings).items():
             rows = [picks[i] for i in names.values()]
@@ -85,11 +97,7 @@ class MneRecording:
         return 0
 
     def annotations(self) -> list[Annotation]:
-        zero = self._raw.first_time
-        return [
-            Annotation(float(each["onset"] - zero), float(each["duration"]), str(each["description"]))
-            for each in self._raw.annotations
-        ]
+        return raw_annotations(self._raw)
 
     def read(self, start: float, end: float) -> list[Chunk]:
         first, last = (samples_before(min(max(t, 0), self.duration), self._rate) for t in (start, end))

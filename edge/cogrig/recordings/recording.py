@@ -14,6 +14,7 @@ from cogrig.core.signals import MAX_RATE, Source, Stream
 MAX_DURATION_S = 7 * 86_400
 MAX_ANNOTATIONS = 100_000
 MIN_RATE = 0.001
+CHOOSE_A_STREAM = "Choose one by its number, as in --channels stream="
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class ReadOptions:
     """One unit, or one for each kind of signal, as in `mV,nS`."""
     reader: Callable[[Path, ReadOptions], Recording] | None = None
     """Reads any file that is not marked as EDF, BDF or XDF."""
+    streams: tuple[str, ...] = ()
+    """The numbers or names of XDF streams to prefer to others of their kind. Users give `stream=2` as a channel."""
 
     def __post_init__(self) -> None:
         if self.rate is not None and not MIN_RATE <= self.rate <= MAX_RATE:

@@ -122,7 +122,9 @@ def _read(path: Path) -> Header:
         raise ValueError("it ends inside its header")
     signals = _signals(table, count)
     if all(signal.is_annotations for signal in signals):
-        raise CogrigError(f"{path} holds only annotations, and no signal. Give the recording that they belong to.")
+        raise CogrigError(
+            f"{path} holds only annotations, and no signal. Give the recording that they belong to."
+        )
     sample_bytes = 3 if fixed[0] == 0xFF else 2
     header_bytes = 256 * (count + 1)
     record_bytes = sample_bytes * sum(signal.samples for signal in signals)

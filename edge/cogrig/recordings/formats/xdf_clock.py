@@ -11,6 +11,9 @@ from cogrig.core.signals import Floats
 _RESET_S = 1.0
 _NEAR_S = 10.0
 _MOST_RESETS = 100
+_LONGEST_PACKET_S = 5.0
+_TOGETHER = 0.25
+"""Of a period. Stamps that are closer are of one packet."""
 
 
 def _line(times: Floats, offsets: Floats) -> tuple[float, float]:
@@ -23,6 +26,23 @@ def _line(times: Floats, offsets: Floats) -> tuple[float, float]:
         slope = float(dx @ (y - y.mean()) / (dx @ dx)) if dx @ dx > 1e-6 else 0.0
         level = float(y.mean() - slope * x[kept].mean())
     return level, slope
+
+
+def spread_packets(stamps: Floats, rate: float) -> Floats:
+    """Samples that were stamped together on arrival, dated back from the last of their packet."""
+    ends = np.flatnonzero(np.abs(np.diff(stamps, append=np.inf)) > _TOGETHER / rate)
+    sizes = np.diff(ends, prepend=-1)
+    since = np.diff(stamps[ends], prepend=-np.inf)
+    # A packet that would reach back far into the one before is not at the stated rate.
+    fits = (sizes / rate <= _LONGEST_PACKET_S) & (sizes / rate <= since + _RESET_S / 2)
+    last = np.repeat(ends, sizes)
+    return np.where(np.repeat(fits, sizes), stamps[last] - (last - np.arange(len(stamps))) / rate, stamps)
+
+
+def last_packet(stamps: Floats, rate: float) -> int:
+    """Where the last packet begins. More of it may follow."""
+    starts = np.flatnonzero(np.abs(np.diff(stamps)) > _TOGETHER / rate)
+    return int(starts[-1]) + 1 if len(starts) else len(stamps)
 
 
 class StreamClock:
@@ -41,6 +61,9 @@ class StreamClock:
         self._pieces = np.array([(t[0], t[-1], *_line(t, o)) for t, o in pieces])
         self._piece_of = np.searchsorted(cuts, np.cumsum(~wild) - 1, side="right")
         self._period, self._latest = 1 / rate if rate else 0.0, 0.0
+        self._times = (float(times.min()), float(times.max())) if measured else None
+        self.measured = False
+        """Whether the stamps so far lie near the times at which the offsets were measured."""
         self.passed = 0
         """How many of the pairs come before the present place in the file."""
 
@@ -51,6 +74,8 @@ class StreamClock:
             known = np.maximum.accumulate(np.where(missing, 0, steps))
             stamps = np.concatenate([[self._latest], stamps])[known] + (steps - known) * self._period
         self._latest = float(stamps[-1])
+        if self._times and self._times[0] - _NEAR_S <= self._latest <= self._times[1] + _NEAR_S:
+            self.measured = True
         chosen = np.zeros(len(stamps) if len(self._pieces) > 1 else 1, int)
         if len(self._pieces) > 1:
             # A restarted clock may repeat its times. Then the place in the file decides.
