@@ -6,6 +6,7 @@ import math
 from array import array
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from cogrig.recordings.disk_table import DiskTable
 from cogrig.recordings.recording import MAX_ANNOTATIONS, Annotation, check_duration
 
 _MISSED_BEAT_S = 0.25
+_COPY_S = 600
 
 
 class _Sampled:
@@ -120,6 +122,17 @@ class DecodedRecording:
     def add(self, chunk: Chunk) -> None:
         check_duration(self.path, abs(chunk.t))
         self._held[chunk.stream].add(chunk.t, chunk.samples)
+
+    def include(self, other: DecodedRecording, offset: float) -> None:
+        """Copy in the streams of a recording that begins `offset` seconds into this one."""
+        names = {s.name: s.name.replace(str(other.path), str(self.path)) for s in other.streams}
+        for stream in other.streams:
+            self.declare(replace(stream, name=names[stream.name]))
+        for start in range(0, math.ceil(other.duration), _COPY_S):
+            for chunk in other.read(start, start + _COPY_S):
+                self.add(Chunk(names[chunk.stream], offset + chunk.t, chunk.samples))
+        self.ignored |= other.ignored
+        self.notes += [note for note in other.notes if note not in self.notes]
 
     def annotate(self, t: float, text: str) -> None:
         if len(self._annotations) < MAX_ANNOTATIONS:

@@ -18,7 +18,7 @@ _IN_MEMORY_BYTES = 2**18
 _ON_DISK = "/var/tmp"
 
 
-def _folder() -> str | None:
+def scratch_folder() -> str | None:
     # /tmp is often held in memory, as on Raspberry Pi OS.
     return _ON_DISK if not os.environ.get("TMPDIR") and os.access(_ON_DISK, os.W_OK) else None
 
@@ -34,7 +34,7 @@ class DiskTable:
 
     def __init__(self, width: int) -> None:
         self._width, self._rows = width, 0
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=_folder())  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=scratch_folder())  # noqa: SIM115
         weakref.finalize(self, _discard, self._file)
 
     def __len__(self) -> int:
@@ -48,7 +48,7 @@ class DiskTable:
             self._file.flush()
         except OSError as error:
             raise CogrigError(
-                f"The decoded samples cannot be kept in {_folder() or tempfile.gettempdir()}: "
+                f"The decoded samples cannot be kept in {scratch_folder() or tempfile.gettempdir()}: "
                 f"{error.strerror}. Set TMPDIR to a folder with room."
             ) from None
         self._rows += len(rows)
