@@ -14,7 +14,7 @@ from cogrig.api.readings import Readings
 from cogrig.api.recording import open_input
 from cogrig.api.replay import Calibrations, Inputs, load_calibrations, make_config
 from cogrig.core.errors import CogrigError
-from cogrig.core.montage import electrode
+from cogrig.core.montage import common_reference, electrode
 from cogrig.core.signals import Chunk, Floats, Stream
 from cogrig.node.pipeline import Pipeline
 from cogrig.recordings import NO_OPTIONS, as_stretches
@@ -25,7 +25,9 @@ MAX_LEAD_S = 3600.0
 def _normalised(stream: Stream) -> Stream:
     if stream.kind != "eeg":
         return stream
-    return replace(stream, channels=tuple(electrode(name) or name for name in stream.channels))
+    names = [electrode(name) or name for name in stream.channels]
+    reference = common_reference(list(filter(electrode, names)))
+    return replace(stream, channels=tuple(name.removesuffix(f"-{reference}") for name in names))
 
 
 def _as_rows(stream: Stream, samples: ArrayLike) -> Floats:

@@ -18,17 +18,7 @@ from pathlib import Path
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import is_text, read_head
 from cogrig.core.signals import Source
-from cogrig.recordings.formats import (
-    brainflow,
-    empatica,
-    esense,
-    mind_monitor,
-    muse_lsl,
-    openbci_gui,
-    opensignals,
-    plain,
-    polar,
-)
+from cogrig.recordings.formats import empatica
 from cogrig.recordings.formats.brainvision import is_brainvision, is_brainvision_markers, read_brainvision
 from cogrig.recordings.formats.cograw import is_cograw, read_cograw
 from cogrig.recordings.formats.edf import EdfRecording
@@ -44,9 +34,7 @@ from cogrig.recordings.long_gaps import ShortenedGaps
 from cogrig.recordings.mne_raw import MneRecording
 from cogrig.recordings.recording import CHOOSE_A_STREAM, NO_OPTIONS, ReadOptions, Recording
 from cogrig.recordings.temporary_copy import copy_stream, temporary_folder
-from cogrig.recordings.text.layout import Layout
-from cogrig.recordings.text.reader import read_table
-from cogrig.recordings.text.sheet import Sheet, open_sheet
+from cogrig.recordings.text.formats import open_text
 from cogrig.recordings.views import MergedSource
 
 __all__ = [
@@ -86,18 +74,6 @@ _HEADERS = {
     ".dat": (".hea", ".vhdr"),
     ".atr": (".hea",),
 }
-TEXT_FORMATS: dict[str, Callable[[Sheet], Layout | None]] = {
-    "OpenBCI GUI": openbci_gui.layout,
-    "OpenSignals": opensignals.layout,
-    "Mind Monitor": mind_monitor.layout,
-    "muse-lsl": muse_lsl.layout,
-    "Polar Sensor Logger": polar.layout,
-    "eSense": esense.layout,
-    "Empatica E4": empatica.layout,
-    "BrainFlow": brainflow.layout,
-    "CSV": plain.layout,
-}
-"""Tried in this order."""
 _PACKED = (b"\x1f\x8b", b"\xd0\xcf\x11\xe0")
 
 Tell = Callable[[str], object]
@@ -119,6 +95,8 @@ def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
     for recognises, reader in LABORATORY_FORMATS:
         if recognises(head):
             return reader(path, options)
+    if head and path.suffix == ".hea":
+        return read_wfdb(path, options)
     if header := _header_of(path, head):
         return open_recording(header, options)
     if head.startswith(b"PK\3\4"):
@@ -128,13 +106,7 @@ def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
             f"{path} is an archive or a workbook, not a recording. Unpack it, or save it as CSV."
         )
     if is_text(head):
-        sheet = open_sheet(path)
-        for format, describe in TEXT_FORMATS.items():
-            if layout := describe(sheet):
-                return read_table(sheet, format, layout, options)
-        raise CogrigError(
-            f"{path} is not a recording: it has no rows of numbers. Give a table with a row for each sample."
-        )
+        return open_text(path, options)
     if head and (suffixes := _HEADERS.get(path.suffix.lower())):
         raise CogrigError(
             f"{path} is not a recording by itself, and has no {' or '.join(suffixes)} header of that name beside it. "

@@ -35,19 +35,22 @@ def _kinds_by_label(labels: Sequence[str]) -> list[Kind | None]:
     ]
 
 
-def raw_channels(raw: Any) -> list[Channel]:
-    """MNE types every channel of an EDF file as EEG, so there the label decides. Any other type is meant."""
+def raw_channels(raw: Any, typed: bool = True) -> list[Channel]:
+    """MNE types every channel of an EDF file as EEG, so there the label decides. Any other type is meant.
+
+    If no label says EEG, that type is believed too, unless the file's format is not `typed`.
+    """
     labels, types = raw.ch_names, raw.get_channel_types()
     by_label = _kinds_by_label(labels)
-    names_electrodes = any(pair == ("eeg", "eeg") for pair in zip(by_label, types, strict=True))
+    names_eeg = any(pair == ("eeg", "eeg") for pair in zip(by_label, types, strict=True))
     channels = []
     for label, said, type in zip(labels, by_label, types, strict=True):
-        kind = said if type == "eeg" and (said or names_electrodes) else _KINDS.get(type, said)
+        numbered = is_numbered(label) or is_numbered(label.removeprefix("E"))
+        believed = type != "eeg" or (not said and not names_eeg and (typed or numbered))
+        kind = _KINDS.get(type, said) if believed else said
         unit = "V" if kind in ("eeg", "eog", "ecg") and type in _KINDS else "S" if type == "gsr" else ""
-        if type == "eeg" and is_numbered(label):
-            channels.append(Channel(label if said else f"EEG {label}", "V", named=False))
-        else:
-            channels.append(Channel(f"{kind.upper()} {label}" if kind and kind != said else label, unit))
+        label = f"{kind.upper()} {label}" if kind and kind != said else label
+        channels.append(Channel(label, unit, named=not (numbered and type == "eeg")))
     return channels
 
 

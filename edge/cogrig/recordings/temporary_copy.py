@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 import tempfile
 from io import BufferedIOBase
 from pathlib import Path
 
 from cogrig.core.errors import CogrigError
+from cogrig.recordings.disk_table import scratch_folder
 
-_ON_DISK = "/var/tmp"
 _BLOCK = 2**20
 
 
 def temporary_folder() -> tempfile.TemporaryDirectory[str]:
-    # /tmp is often held in memory, as on Raspberry Pi OS.
-    on_disk = not os.environ.get("TMPDIR") and os.access(_ON_DISK, os.W_OK)
-    return tempfile.TemporaryDirectory(prefix="cogrig-", dir=_ON_DISK if on_disk else None)
+    return tempfile.TemporaryDirectory(prefix="cogrig-", dir=scratch_folder())
 
 
 def copy_stream(stream: BufferedIOBase, copy: Path, origin: Path) -> None:

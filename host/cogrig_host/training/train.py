@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import replace
+from pathlib import Path
 
 import msgspec
 
@@ -16,12 +17,17 @@ from cogrig_host.training.methods.interface import Fitted
 from cogrig_host.training.parallel import run_all
 
 
+def _sha256(path: Path) -> str:
+    """Of a file, or of a folder's files one after another."""
+    digest = hashlib.sha256()
+    for each in filter(Path.is_file, sorted(path.rglob("*")) if path.is_dir() else [path]):
+        with each.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()
+
+
 def fingerprints(dataset: Dataset) -> tuple[TrainingFile, ...]:
-    found = []
-    for path in dataset.files:
-        with path.open("rb") as file:
-            found.append(TrainingFile(path.name, hashlib.file_digest(file, "sha256").hexdigest()))
-    return tuple(found)
+    return tuple(TrainingFile(path.name, _sha256(path)) for path in dataset.files)
 
 
 def train(dataset: Dataset, name: str = "workload", jobs: int | None = None) -> Fitted:

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.montage import electrode
-from cogrig.recordings import open_recording, open_stretches, open_together
+from cogrig.recordings import ReadOptions, open_recording, open_stretches, open_together
 from tests import rigs
 
 NOISE = np.random.default_rng(0).uniform(-1, 1, 2500)
@@ -168,3 +168,35 @@ def test_files_of_one_outing_are_aligned_by_their_start_times(tmp_path, second_s
 def test_baseline_files_are_simultaneous_only_if_their_channels_differ(tmp_path):
     a, b, heart = edf(tmp_path / "a.edf"), edf(tmp_path / "b.edf"), edf(tmp_path / "c.edf", "ECG")
     assert (len(open_stretches([a, b])), len(open_stretches([a, heart]))) == (2, 1)
+
+
+def test_records_beyond_the_headers_count_are_read_and_padding_is_not(tmp_path):
+    path = patched(edf(tmp_path / "a.edf"), 236, b"4       ")
+    path.write_bytes(path.read_bytes() + bytes(2000))
+    recording = open_recording(path)
+    assert samples(recording)[0] == pytest.approx(NOISE, abs=1e-4)
+    assert "holds 10 s, though its header says 4 s" in recording.notes[0]
+
+
+@pytest.mark.parametrize(("unit", "per_uv"), [("V", 1e-6), ("mV", 1e-3), (None, 1)])
+def test_a_blank_unit_goes_by_the_size_of_the_values(tmp_path, unit, per_uv):
+    edfio.Edf([edfio.EdfSignal(40 * per_uv * NOISE, 250, label="Fp1")]).write(tmp_path / "a.edf")
+    recording = open_recording(tmp_path / "a.edf")
+    assert samples(recording)[0] == pytest.approx(40 * NOISE, abs=0.01)
+    assert [f"is in {unit}." in note for note in recording.notes] == [True] * bool(unit)
+    given = open_recording(tmp_path / "a.edf", ReadOptions(unit="mV"))
+    assert samples(given)[0] == pytest.approx(40e3 * per_uv * NOISE, abs=10 * per_uv)
+
+
+def test_a_file_of_annotations_alone_is_named(tmp_path):
+    edfio.Edf([], annotations=[edfio.EdfAnnotation(0, 30, "Sleep stage W")]).write(tmp_path / "a.edf")
+    with pytest.raises(CogrigError, match="holds only annotations"):
+        open_recording(tmp_path / "a.edf")
+
+
+def test_a_dsi_export_has_its_sites_without_their_reference_or_spare_inputs(tmp_path):
+    labels = [f"EEG {name}-Pz" for name in ("P3", "C3", "F3", "F4", "CM", "X1")]
+    edfio.Edf([edfio.EdfSignal(NOISE, 250, label=each, physical_dimension="uV") for each in labels]).write(
+        tmp_path / "a.edf"
+    )
+    assert [s.channels for s in open_recording(tmp_path / "a.edf").streams] == [("P3", "C3", "F3", "F4")]

@@ -113,3 +113,98 @@ def test_any_damage_is_refused_or_gives_samples(tmp_path, at, new, cut):
     assert len(found) == source.sample_count(source.streams[0])
     if cut:
         np.testing.assert_array_equal(found, NOISE[: len(found), :2].astype("f4"))
+
+
+def test_a_gyroscope_is_left_out_of_a_motion_stream(tmp_path):
+    labels = [f"{sensor}_{axis}" for sensor in ("ACC", "GYRO") for axis in "XYZ"]
+    rows = np.tile([0, 0, 1, 90, 5, 5], (312, 1))
+    content = xdf.header(1, "ACCGYRO", 52, labels) + xdf.samples(1, np.arange(312) / 52, rows)
+    recording = opened(tmp_path, xdf.START + content)
+    assert (summary(recording), values(recording)[0].tolist()) == ([("acceleration", 52, 312, 0)], [0, 0, 1])
+
+
+@pytest.mark.parametrize(("rate", "size", "step"), [(130, 73, 2e-5), (256, 12, 0), (50, 100, 1e-4)])
+@pytest.mark.parametrize("block", [700, 2**16])
+def test_lost_packets_are_gaps_when_samples_are_stamped_on_arrival(
+    tmp_path, monkeypatch, rate, size, step, block
+):
+    monkeypatch.setattr("cogrig.recordings.formats.xdf._BLOCK_VALUES", block)
+    packets = np.delete(np.arange(72), [15, 33, 52])
+    arrivals = (packets + 1) * size / rate + np.random.default_rng(0).uniform(0, 0.05 * size / rate, 69)
+    stamps = (arrivals[:, None] + step * np.arange(size)).ravel()
+    # The recorder's chunks take no notice of packets.
+    parts = [xdf.samples(1, each, np.ones((len(each), 1))) for each in np.array_split(stamps, 50)]
+    recording = opened(
+        tmp_path, b"".join([xdf.START, xdf.header(1, "ECG", rate, ["ECG"], unit="mV"), *parts])
+    )
+    assert (summary(recording), recording.notes) == ([("ecg", rate, 69 * size, 3)], [])
+    assert [count for _, count in runs(recording)] == [size * n for n in (15, 17, 18, 19)]
+    assert recording.duration == pytest.approx(72 * size / rate, abs=0.2 * size / rate)
+
+
+def on_clocks(eeg, ecg, markers, measured=False):
+    parts = [
+        xdf.START,
+        xdf.header(1, "Markers", 0, [""], "string"),
+        xdf.samples(1, [markers, markers + 2], [b"a", b"b"]),
+    ]
+    for id, type, label, start, count in ((2, "ECG", "ECG", ecg, 400), (3, "EEG", "Cz", eeg, 600)):
+        parts.append(xdf.header(id, type, 100, [label], unit="uV"))
+        parts.append(xdf.samples(id, start + np.arange(count) / 100, NOISE[:count, :1]))
+        parts += [xdf.offset(id, start, 0)] * measured
+    return b"".join(parts)
+
+
+@pytest.mark.parametrize(
+    ("clocks", "marker", "moved"),
+    [
+        ((1.7e9, 1.7e9, 5001), 0, "1 (rig 1)"),
+        ((5000, 5000, 1.7e9), 0, "1 (rig 1)"),
+        ((1.7e9, 5000, 5001, True), 1, "2 (rig 2), 1 (rig 1)"),
+        ((800, 5000, 803), 3, "2 (rig 2)"),
+    ],
+)
+def test_streams_on_different_clocks_start_together_with_a_note(tmp_path, clocks, marker, moved):
+    recording = opened(tmp_path, on_clocks(*clocks))
+    assert (runs(recording), runs(recording, 1)) == ([(0, 400)], [(0, 600)])
+    assert [a.t for a in recording.annotations()] == pytest.approx([marker, marker + 2], abs=1e-4)
+    assert any(
+        "clocks of its streams differ" in note and f"stream {moved} is" in note for note in recording.notes
+    )
+
+
+def test_a_stream_that_begins_late_on_a_measured_clock_keeps_its_time(tmp_path):
+    recording = opened(tmp_path, on_clocks(800, 5000, 803, measured=True))
+    assert (runs(recording), any("clock" in note for note in recording.notes)) == ([(4200, 400)], False)
+
+
+def twins(second_name=b"rig 1"):
+    parts = [xdf.START]
+    for id in (1, 7):
+        parts.append(xdf.header(id, "EEG", 100, ["TP9", "AF7"], unit="uV").replace(b"rig 7", second_name))
+        parts.append(xdf.samples(id, np.arange(600) / 100, NOISE[:, id - 1 : id + 1]))
+    return b"".join(
+        [
+            *parts,
+            xdf.header(8, "ECG", 100, ["ECG"], unit="uV"),
+            xdf.samples(8, np.arange(600) / 100, NOISE[:, :1]),
+        ]
+    )
+
+
+def test_two_headbands_are_listed_and_a_replay_says_how_to_choose(tmp_path):
+    assert len(opened(tmp_path, twins()).streams) == 3
+    with pytest.raises(CogrigError, match=r"two EEG streams.*1 \(rig 1\), 7 \(rig 1\).*--channels stream=1"):
+        open_together([tmp_path / "a"])
+    with pytest.raises(CogrigError, match="2 streams called 'rig 1'"):
+        opened(tmp_path, twins(), channels=("stream=rig 1",))
+    with pytest.raises(CogrigError, match="no streams called '2'"):
+        opened(tmp_path, twins(), channels=("stream=2",))
+
+
+@pytest.mark.parametrize(("choice", "column"), [("stream=1", 0), ("stream=7", 6), ("Stream = other", 6)])
+def test_one_headband_is_chosen_by_number_or_name_and_other_kinds_stay(tmp_path, choice, column):
+    recording = opened(tmp_path, twins(b"Other"), channels=(choice,))
+    assert [s.kind for s in recording.streams] == ["eeg", "ecg"]
+    assert not any("--channels" in note for note in recording.notes)
+    np.testing.assert_array_equal(values(recording), NOISE[:, column : column + 2].astype("f4"))

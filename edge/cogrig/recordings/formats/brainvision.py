@@ -6,6 +6,7 @@ MNE is given a copy of the header, because it needs exact file names and takes a
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -13,9 +14,8 @@ import numpy as np
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_bytes
 from cogrig.core.signals import MAX_CHANNELS
-from cogrig.recordings.channels import Channel
 from cogrig.recordings.formats import laboratory
-from cogrig.recordings.labels import is_numbered
+from cogrig.recordings.mne_raw import raw_channels
 from cogrig.recordings.recording import ReadOptions, Recording
 from cogrig.recordings.temporary_copy import temporary_folder
 
@@ -96,10 +96,9 @@ def read_brainvision(path: Path, options: ReadOptions) -> Recording:
         Path(folder, "copy.vhdr").write_text(_with_value(header, "DataFile", data.absolute()), "utf-8")
         raw = mne.io.read_raw_brainvision(Path(folder, "copy.vhdr"))
         channels = []
-        for number, label in enumerate(raw.ch_names, 1):
+        for number, channel in enumerate(raw_channels(raw, typed=False), 1):
             unit = [*_value(header, f"Ch{number}").split(","), "", "", ""][3].strip() or "uV"
-            numbered = is_numbered(label)
-            channels.append(Channel(f"EEG {number}" if numbered else label, unit, named=not numbered))
+            channels.append(replace(channel, unit=unit))
         recording.decode_raw(
             raw, channels, options, 1 / np.array([each["range"] for each in raw.info["chs"]])
         )

@@ -34,11 +34,13 @@ def read_eeglab(path: Path, options: ReadOptions) -> Recording:
             if "Bunch" not in str(error):
                 raise
             raise CogrigError(
-                f"{path} is a MATLAB file, but not a whole EEGLAB dataset. Save it from EEGLAB, or as CSV."
+                f"{path} is a MATLAB file, but not an EEGLAB dataset, or is cut short. Save it from EEGLAB."
             ) from None
         data = Path(raw.filenames[0])
         if not data.samefile(path) and data.stat().st_size != 4 * len(raw.ch_names) * raw.n_times:
             raise laboratory.damaged(path, f"the size of {data.name} does not fit the header")
         # EEGLAB states no units. MNE takes every value for microvolts, whatever its channel is.
-        recording.decode_raw(raw, [replace(each, unit="") for each in raw_channels(raw)], options, 1e6)
+        recording.decode_raw(
+            raw, [replace(each, unit="") for each in raw_channels(raw, typed=False)], options, 1e6
+        )
     return recording

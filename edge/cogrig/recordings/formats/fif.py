@@ -41,7 +41,9 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
         else:
             plain.symlink_to(path.absolute())
         try:
-            raw = mne.io.read_raw_fif(plain, allow_maxshield="yes", on_split_missing="warn")
+            raw = mne.io.read_raw_fif(
+                plain, allow_maxshield="yes", on_split_missing="warn", verbose="warning"
+            )
         except ValueError as error:
             if "No raw data" not in str(error) or any("Invalid tag" in str(each.message) for each in warned):
                 raise

@@ -45,7 +45,9 @@ def read_gdf(path: Path, options: ReadOptions) -> Recording:
         if path.suffix.lower() != ".gdf":
             (named := Path(folder, "link.gdf")).symlink_to(path.absolute())
         raw = mne.io.read_raw_gdf(named)
-        channels = [replace(each, unit=unit) for each, unit in zip(raw_channels(raw), units, strict=True)]
+        channels = [
+            replace(each, unit=unit) for each, unit in zip(raw_channels(raw, typed=False), units, strict=True)
+        ]
         recording.decode_raw(raw, channels, options)
     # The file gives local time, which MNE calls UTC.
     recording.start = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)

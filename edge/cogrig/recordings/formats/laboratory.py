@@ -32,7 +32,8 @@ _BREAKS = ("boundary", "new segment", "bad boundary")
 
 def need(module: str, path: Path, format: str) -> ModuleType:
     try:
-        return import_module(module)
+        with warnings.catch_warnings(action="ignore"):
+            return import_module(module)
     except ImportError:
         raise CogrigError(
             f"{path} is {format}, which needs the `formats` extra. "

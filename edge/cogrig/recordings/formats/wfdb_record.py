@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.files import read_head
 from cogrig.core.signals import Floats
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.formats import laboratory
@@ -15,18 +16,28 @@ from cogrig.recordings.labels import is_numbered
 from cogrig.recordings.recording import Annotation, ReadOptions, Recording, check_duration
 
 FORMAT = "WFDB"
-_HEADER = re.compile(
-    rb"(?:[ \t]*(?:#[^\n]*|\r)?\n)*[ \t]*[-\w]+(?:/\d+[ \t]+\d+|[ \t]+\d+[^\n]*\n(?:[ \t]*(?:#[^\n]*|\r)?\n)*"
-    rb"[ \t]*[-\w]+\.[A-Za-z]\w*[ \t]+\d)"
-)
-"""After any comments, a record with segments, or a record and then a signal's file and format."""
+_HEADER = re.compile(rb"[-\w]+(/\d+[ \t]+\d+.*\n[-\w~]+[ \t]+\d+\n|[ \t]+\d+.*\n[-\w]+\.[A-Za-z]\w*[ \t]+\d)")
+"""A record and its first segment, or a record and its first signal's file and format."""
+_MICRO = re.compile(rb"/(\xc2?\xb5|\xce\xbc)")
 _BITS = {"8": 8, "80": 8, "212": 12, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32, "310": 10, "311": 10}
 
 
+def _lines(header: bytes) -> list[bytes]:
+    return [line for line in map(bytes.strip, header.splitlines()) if line and not line.startswith(b"#")]
+
+
 def is_wfdb(head: bytes) -> bool:
-    match = _HEADER.match(head)
-    # A table's first row can begin as a record with segments does, with a date such as 3/4 2024.
-    return match is not None and re.match(rb"\s*\d+/\d+\s[^\n]*\n\s*\d+/", head) is None
+    return _HEADER.match(b"\n".join([*_lines(head)[:2], b""])) is not None
+
+
+def _channels(path: Path, signals: Any) -> list[Channel]:
+    lines, channels = _lines(read_head(path, 2**20))[1:], []
+    for i, (label, unit) in enumerate(zip(signals.sig_name, signals.units, strict=True)):
+        label = label or f"signal {i + 1}"
+        # wfdb drops a micro sign, which would make microvolts volts.
+        unit = f"u{unit}" if _MICRO.search(lines[i]) else "" if unit.upper() in ("NU", "ADU") else unit
+        channels.append(Channel(label, unit, not is_numbered(label) and not re.search(r"signal \d+$", label)))
+    return channels
 
 
 def _check_files(path: Path, header: Any) -> None:
@@ -41,16 +52,16 @@ def _check_files(path: Path, header: Any) -> None:
             raise laboratory.damaged(path, f"{name} holds fewer samples than the header gives")
 
 
-def _signal_header(wfdb: Any, path: Path, header: Any) -> Any:
-    """The header that describes the signals. That of a record in segments is its first segment's."""
-    parts = [header]
+def _signal_header(wfdb: Any, path: Path, header: Any) -> tuple[Path, Any]:
+    """The header that describes the signals, with its path. That of a record in segments is its first segment's."""
+    parts = [(path, header)]
     if isinstance(header, wfdb.MultiRecord):
         parts = []
         for name in (name for name in header.seg_name if name != "~"):
-            if not (path.parent / f"{name}.hea").is_file():
+            if not (file := path.parent / f"{name}.hea").is_file():
                 raise laboratory.missing(path, f"{name}.hea")
-            parts.append(wfdb.rdheader(str(path.absolute().parent / name)))
-    for part in parts:
+            parts.append((file, wfdb.rdheader(str(file.absolute().with_suffix("")))))
+    for _, part in parts:
         if len(part.file_name or ()) != part.n_sig or not part.n_sig:
             raise laboratory.damaged(path, "it does not describe each of its signals")
         _check_files(path, part)
@@ -78,15 +89,8 @@ def read_wfdb(path: Path, options: ReadOptions) -> Recording:
         raise CogrigError(f"{path} has {odd[0]} in its path, which wfdb cannot open. Rename or move it.")
     with laboratory.library_call(path, FORMAT):
         header = wfdb.rdheader(record)
-        signals, length = _signal_header(wfdb, path, header), header.sig_len
+        (described_in, signals), length = _signal_header(wfdb, path, header), header.sig_len
         check_duration(path, (length or 0) / header.fs)
-        channels = []
-        for i, (label, unit, gain) in enumerate(
-            zip(signals.sig_name, signals.units, signals.adc_gain, strict=True)
-        ):
-            label = label or f"signal {i + 1}"
-            named = not is_numbered(label) and not re.search(r"signal \d+$", label)
-            channels.append(Channel(label, "" if unit.upper() in ("NU", "ADU") or not gain else unit, named))
 
         def blocks(indices: list[int]) -> Iterator[list[Floats]]:
             step = max(laboratory.BLOCK_VALUES // sum(signals.samps_per_frame), 1)
@@ -97,7 +101,7 @@ def read_wfdb(path: Path, options: ReadOptions) -> Recording:
                 yield wfdb.rdrecord(record, first, end, indices, smooth_frames=False).e_p_signal
 
         rates = [float(header.fs * count) for count in signals.samps_per_frame]
-        recording.decode(channels, rates, blocks, options)
+        recording.decode(_channels(described_in, signals), rates, blocks, options)
         recording.start = header.base_datetime
     if path.with_suffix(".atr").is_file():
         try:
