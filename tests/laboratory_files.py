@@ -7,7 +7,7 @@ import mne
 import numpy as np
 import scipy.io
 
-# Importing wfdb makes pandas warn.
+# wfdb makes pandas warn.
 with warnings.catch_warnings(action="ignore"):
     import wfdb
 
@@ -97,7 +97,8 @@ def wfdb_record(folder, format="16", samples=EEG, labels=SITES, name="a"):
     count = len(labels)
     signals = {"d_signal": np.round(samples.T * 10).astype(int) + 24, "fmt": [format] * count}
     scale = {"adc_gain": [10_000] * count, "baseline": [24] * count}
-    wfdb.wrsamp(name, RATE, ["mV"] * count, list(labels), **signals, **scale, write_dir=str(folder))
+    with warnings.catch_warnings(action="ignore"):
+        wfdb.wrsamp(name, RATE, ["mV"] * count, list(labels), **signals, **scale, write_dir=str(folder))
     # A normal beat, whose code is 1, after 500 samples.
     (folder / f"{name}.atr").write_bytes(struct.pack("<HH", 1 << 10 | 500, 0))
     return folder / f"{name}.hea"
