@@ -78,8 +78,8 @@ def read_blocks(path: Path, size: int) -> Generator[str, None, None]:
     rest = ""
     with path.open(encoding=_encoding(read_head(path, size)), errors="replace") as file:
         while text := file.read(size):
-            # A power cut can leave a run of zero bytes at the end of a file.
-            block, end, rest = (rest + text).rstrip("\0").rpartition("\n")
+            # A power cut can leave a run of zero bytes at the end of a file, and an erased card one of 0xFF.
+            block, end, rest = (rest + text).rstrip("\0\xff\ufffd").rpartition("\n")
             if len(rest) > MAX_LINE or _has_long_line(block):
                 raise CogrigError(
                     f"{path} has a line of over {MAX_LINE} characters, which is the limit. "

@@ -99,6 +99,10 @@ def settle(recording: Recording, channels: Sequence[Channel], options: ReadOptio
         recording.notes.append(
             f"It names no electrodes, so they are taken as {names}. Pass --channels if not."
         )
+    if any(m.kind == "rr" and not channels[i].named and i not in given for i, m in meanings.items()):
+        recording.notes.append(
+            "It has no header, and its values look like RR intervals. Pass --channels if not."
+        )
     return meanings
 
 

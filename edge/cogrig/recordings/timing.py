@@ -19,6 +19,7 @@ from cogrig.recordings.disk_table import DiskTable
 BLOCK_ROWS = 2**16
 _LONGEST_BACKLOG_S = 20.0
 _LONGEST_BURST_S = 1.0
+_SHORTEST_PAUSE_S = 1.5
 _PAUSE_S = 2.0
 _MOST_DRIFT_S = 1.0
 _CLOCK_ERROR = 0.01
@@ -45,13 +46,37 @@ class Timing:
         return (self.slots[run] + rows - self.rows[run]) / self.rate
 
 
-def rough_period(stamps: Floats, counts: Floats, stated: float | None = None) -> float:
-    """The time between samples, unmoved by pauses and bursts. It is 0 if the stamps hardly ever change."""
-    if len(stamps) < 2:
-        return 0.0
+def _slope(stamps: Floats, counts: Floats, quantile: float) -> float:
+    """Of stamp on count, over spans that are longer than a burst."""
     reach = min(max(len(stamps) // 4, 1), 2048)
     slopes = (stamps[reach:] - stamps[:-reach]) / (counts[reach:] - counts[:-reach])
-    broad = float(np.quantile(slopes, 0.3, method="lower")) or float(np.median(slopes))
+    return float(np.quantile(slopes, quantile, method="lower")) or float(np.median(slopes))
+
+
+def _period_between_pauses(stamps: Floats, counts: Floats) -> float:
+    """0 if there is no pause, or if what lies between is too brief to be more than a burst."""
+    steps = np.diff(stamps)
+    if not (steps > 0).any():
+        return 0.0
+    paused = steps > max(_SHORTEST_PAUSE_S, 4 * float(np.median(steps[steps > 0])))
+    if not paused.any() or steps[~paused].sum() < _LONGEST_BURST_S * paused.sum():
+        return 0.0
+    # The backlog of a stall arrives at once, which lowers some slopes.
+    return _slope(np.cumsum(steps[~paused]), np.cumsum(np.diff(counts)[~paused]), 0.7)
+
+
+def rough_period(stamps: Floats, counts: Floats, stated: float | None = None) -> float:
+    """The seconds between samples, unmoved by pauses and bursts. It is 0 if the stamps hardly ever change."""
+    if len(stamps) < 2:
+        return 0.0
+    broad = _slope(stamps, counts, 0.3)
+    agrees = stated and 0.9 < broad * stated < 1.1
+    if (
+        not agrees
+        and len(stamps) > 4
+        and 0 < (between := _period_between_pauses(stamps, counts)) < 0.9 * broad
+    ):
+        broad = between
     if stated and broad > 0:
         # In a short file, even the broad slope may lie within one burst.
         behind = (counts[-1] - counts[0]) / stated - (stamps[-1] - stamps[0])

@@ -19,6 +19,7 @@ _STEP_BACK_S = 1.0
 _MOST_STEPS_BACK = 8
 _LATE_BEAT_S = 2.0
 _STRAY_S = 3.0
+_JOINED_ROWS = 4096
 
 
 class Track:
@@ -93,6 +94,36 @@ class Track:
                 found = self.offset + self.timing.time_of(first + at) - early
                 times[inside] = np.where(early < _STEP_BACK_S, found, np.nan)
         return times
+
+
+def _joined(tracks: Sequence[Track]) -> Track | None:
+    """None unless their rows pair off in time. A file may end before all have their last row."""
+    first, rows = tracks[0], min(len(track.samples) for track in tracks)
+    if max(len(track.samples) for track in tracks) > rows + 1:
+        return None
+    joined = Track(first.kind, [name for track in tracks for name in track.channels], first.rate)
+    for start in range(0, rows, _JOINED_ROWS):
+        end = min(start + _JOINED_ROWS, rows)
+        stamps = np.array([track.clock.read(start, end)[:, 0] for track in tracks])
+        if end - start > 1 and np.ptp(stamps, axis=0).mean() > 0.9 * np.median(np.diff(stamps[0])):
+            return None
+        samples = np.hstack([track.samples.read(start, end) for track in tracks])
+        joined.add(samples, stamps[0] if first.stamped else None)
+    joined.steps_back = first.steps_back
+    return joined
+
+
+def side_by_side(tracks: Sequence[Track]) -> list[Track]:
+    """Tracks of one kind as one, where they were sampled together."""
+    result = []
+    for kind in dict.fromkeys(track.kind for track in tracks):
+        alike = [track for track in tracks if track.kind == kind]
+        if len(alike) > 1 and (joined := _joined(alike)):
+            alike = [joined]
+        for track in alike if len(alike) > 1 else ():
+            track.origin = f" ({track.channels[0]})"
+        result += alike
+    return result
 
 
 def _beat_slack(track: Track) -> float | None:

@@ -87,9 +87,16 @@ def _is_cut(rows: list[list[str]], required: int) -> bool:
     return len(last) < required or begun or all(cell[:1].isalpha() for cell in following)
 
 
+def _fit(cells: list[str], required: Collection[str]) -> int:
+    """How much a line looks like a header: 0 for a row of values, and more for each required name."""
+    worded = len(cells) > 1 and all(re.fullmatch(r"[^\d./\\]*", cell) for cell in cells) and any(cells)
+    return 2 * len(set(required) & set(cells)) + worded
+
+
 def read_table(path: Path, required: Collection[str]) -> list[Row]:
     """The rows below the first line that names the `required` columns. Column names are lower-cased."""
     text = read_text(path, MAX_BYTES)
+    nearest: list[str] = []
     for delimiter in _DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
@@ -101,12 +108,20 @@ def read_table(path: Path, required: Collection[str]) -> list[Row]:
                     if not text.endswith("\n") and _is_cut([cells for _, cells in lines], needed):
                         log.warning("%s line %d is cut off, and is left out.", path, lines.pop()[0])
                     return _rows(path, header, lines, decimal_comma=delimiter == ";")
+                if (set(required) & set(header) or reader.line_num == 1) and _fit(header, required) > _fit(
+                    nearest, required
+                ):
+                    nearest = header
                 if reader.line_num > _MOST_TITLE_LINES:
                     break
         except csv.Error as error:
             raise CogrigError(
                 f"{path} line {reader.line_num} is not CSV ({error}). Check its quotes."
             ) from None
+    if nearest:
+        missing = " or ".join(repr(name) for name in required if name not in nearest)
+        found = ", ".join(filter(None, nearest))[:200]
+        raise CogrigError(f"{path} has no {missing} column: its header names {found}. Add or rename one.")
     raise CogrigError(f"{path} has no header row. Start it with the line: {','.join(required)}")
 
 

@@ -14,7 +14,8 @@ from cogrig.core.files import read_text
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.decoded import DecodedRecording
 from cogrig.recordings.folders import files_in
-from cogrig.recordings.recording import ReadOptions
+from cogrig.recordings.plausibility import checked
+from cogrig.recordings.recording import ReadOptions, Recording
 from cogrig.recordings.text.cells import is_number, number, tidy
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.reader import read_table
@@ -89,7 +90,7 @@ def _tags(path: Path) -> list[datetime]:
     return list(filter(None, map(_start, cells)))
 
 
-def open_download(path: Path, options: ReadOptions) -> DecodedRecording:
+def open_download(path: Path, options: ReadOptions) -> Recording:
     """One session as E4 Connect hands it out: a zip, or the folder that it unpacks to."""
     recording = DecodedRecording(path, FORMAT)
     parts: dict[str, DecodedRecording | None] = {}
@@ -124,4 +125,4 @@ def open_download(path: Path, options: ReadOptions) -> DecodedRecording:
         recording.include(part, (start - zero).total_seconds())
     for tag in tags:
         recording.annotate((tag - zero).total_seconds(), "tag")
-    return recording
+    return checked(recording)

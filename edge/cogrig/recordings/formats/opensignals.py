@@ -15,6 +15,7 @@ from cogrig.core.errors import CogrigError
 from cogrig.core.signals import Floats, Kind
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.labels import CONVERTED
+from cogrig.recordings.text.cells import is_number, number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
 from cogrig.recordings.text.timestamps import parse_stamp
@@ -96,13 +97,22 @@ def _devices(sheet: Sheet, header: int) -> list[_Device]:
     raise CogrigError(f"{sheet.path} has a damaged OpenSignals header in line {header + 1}. Export it again.")
 
 
+def _is_converted(cells: list[str]) -> bool:
+    """Older versions do not say so in the header. Counts are whole, and are written without decimals."""
+    values = [value for cell in filter(is_number, cells) if (value := number(cell))]
+    if not values:
+        return any(re.fullmatch(r"-?0[.,]0+", cell) for cell in cells)
+    return 2 * sum(value < 0 or not value.is_integer() for value in values) > len(values)
+
+
 def layout(sheet: Sheet) -> Layout | None:
     title = sheet.find(lambda cells: re.match(r"#\s*opensignals", " ".join(cells)))
     if title is None:
         return None
     header = next((i for i, line in enumerate(sheet.lines) if i > title and "{" in line), title)
     devices = _devices(sheet, header)
-    channels, inputs, end = {}, {}, 0
+    channels, inputs, notes, end = {}, {}, [], 0
+    rows = sheet.below(header)
     for device in devices:
         count, end = len(device.sensor), end + len(device.column)
         bits = (
@@ -115,11 +125,14 @@ def layout(sheet: Sheet) -> Layout | None:
         ):
             port = port.upper()
             name = _SENSORS.get(sensor[:3].upper())
-            unit = _CONVERTED_UNITS.get(name or "", "") if device.converted else CONVERTED
+            converted = device.converted or _is_converted([row[i] for row in rows if i < len(row)])
+            if converted and not device.converted:
+                notes.append("Its values are not whole counts, so they are taken as already converted.")
+            unit = _CONVERTED_UNITS.get(name or "", "") if converted else CONVERTED
             label = f"{name} {port}" if name in ("Acc", "EEG") else name or f"port {port}"
             # EEG A1 would be taken for the ear.
             channels[i] = Channel(label.replace("EEG A", "EEG "), unit, named=name not in (None, "EEG"))
-            if not device.converted:
+            if not converted:
                 inputs[i] = device.device, width
     first = devices[0]
     start = parse_stamp(f"{first.date} {first.time}")
@@ -131,4 +144,5 @@ def layout(sheet: Sheet) -> Layout | None:
         counter=0 if first.column[0] == "nseq" else None,
         counter_wraps_at=16 if "bitalino" in first.device else 2**16,
         convert=_Transfer(sheet.path, inputs),
+        notes=notes,
     )

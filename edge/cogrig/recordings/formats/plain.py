@@ -44,7 +44,7 @@ def _time_unit(text: str) -> str | None:
     return next((unit for unit, names in _TIME_UNITS.items() if re.search(rf"\b({names})\b", text)), None)
 
 
-def _is_signal(label: str) -> bool:
+def is_signal(label: str) -> bool:
     return isinstance(interpret([label], [""])[0], Meaning)
 
 
@@ -55,14 +55,14 @@ def _is_units(row: list[str]) -> bool:
     )
 
 
-def _header(sheet: Sheet, first: int) -> tuple[list[str], int, int]:
+def find_header(sheet: Sheet, first: int) -> tuple[list[str], int, int]:
     """The headings, with any units from the row below them; their row; and the first row after them."""
     last = max(sheet.value_columns)
     rows = {i: [cell.lstrip("#%/ ") for cell in sheet.rows[i]] for i in range(first) if sheet.rows[i]}
     full = [i for i, row in rows.items() if len(row) > last]
     worded = [i for i in full if not any(is_value(rows[i][column]) for column in sheet.value_columns)]
     naming = [
-        i for i in rows if any(_is_signal(split_unit(cell)[0]) for cell in rows[i] if cell.lower() != "bpm")
+        i for i in rows if any(is_signal(split_unit(cell)[0]) for cell in rows[i] if cell.lower() != "bpm")
     ]
     named = [i for i in worded if not _is_units(rows[i]) and any(map(str.isalpha, "".join(rows[i])))]
     likely = [i for i in named if i in naming or not sheet.rows[i][0].startswith(COMMENT_MARKS)]
@@ -103,10 +103,16 @@ def _holds_times(cells: list[str], leads: bool) -> bool:
     return (leads and even) or any(from_unix(values[0] / scale) for scale in (1, 1e3, 1e6, 1e9))
 
 
+def stated_rate(sheet: Sheet, header: int) -> float | None:
+    """The rate that a line above the header gives."""
+    stated = _RATE.search("\n".join(sheet.lines[:header]))
+    return (number(stated[1]) or 0.0) * (1000 if stated[2] else 1) if stated else None
+
+
 def layout(sheet: Sheet) -> Layout | None:
     if sheet.first_values is None:
         return None
-    headings, header, first = _header(sheet, sheet.first_values)
+    headings, header, first = find_header(sheet, sheet.first_values)
     rows = sheet.below(sheet.first_values - 1)[:100]
     channels, times, counter, marker = {}, [], None, None
     for i, heading in enumerate(headings):
@@ -116,7 +122,7 @@ def layout(sheet: Sheet) -> Layout | None:
             marker = i if marker is None else marker
         elif _COUNTER.fullmatch(words):
             counter = i if cells and is_number(cells[0]) else counter
-        elif _is_signal(label) and not re.search(r"\btime", words):
+        elif is_signal(label) and not re.search(r"\btime", words):
             channels[i] = Channel(label.upper(), unit, named=not is_numbered(label))
         elif _TIME.search(words) or _holds_times(cells[:-1] or cells, leads=i == 0 and len(headings) > 1):
             times += [(len(set(cells)), i)] if cells else []
@@ -127,11 +133,10 @@ def layout(sheet: Sheet) -> Layout | None:
         raise CogrigError(f"{sheet.path} has two columns named {twice[0]!r}. Rename or remove one.")
     # Of several time columns, the finest serves.
     time = max(times, key=lambda each: each[0])[1] if times else None
-    stated = _RATE.search("\n".join(sheet.lines[:header]))
     return Layout(
         first,
         channels,
-        rate=(number(stated[1]) or 0.0) * (1000 if stated[2] else 1) if stated else None,
+        rate=stated_rate(sheet, header),
         time=time,
         time_unit=None if time is None else _time_unit(_words(headings[time])),
         counter=counter,

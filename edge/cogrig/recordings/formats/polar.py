@@ -32,18 +32,21 @@ def layout(sheet: Sheet) -> Layout | None:
     channels = {i: _channel(c) for i, c in enumerate(sheet.rows[header]) if c and "timestamp" not in names[i]}
     phone = next(i for i, name in enumerate(names) if _PHONE.fullmatch(name))
     sensor = next((i for i, name in enumerate(names) if name == "sensor timestamp [ns]"), phone)
+    # The sensor sets this on an interval that movement has spoilt.
+    blocker = names.index("blocker") if "blocker" in names else None
     rows = [row for row in sheet.below(header) if len(row) > max(phone, sensor)]
     # The sensor's clock is the steadier, unless a spreadsheet has rounded its 18 digits.
     if sensor == phone or 2 * len({row[sensor] for row in rows}) <= len(rows):
-        once_a_second = next(iter(channels.values()), Channel("")).label == "HR" and "rr-" not in "".join(
-            names
-        )
-        return Layout(header + 1, channels, rate=1.0 if once_a_second else None, time=phone)
+        once_a_second = next(
+            iter(channels.values()), Channel("")
+        ).label == "HR" and "interval" not in "".join(names)
+        return Layout(header + 1, channels, rate=1.0 if once_a_second else None, time=phone, invalid=blocker)
     start = parse_stamp(rows[0][phone]) if rows else None
     return Layout(
         header + 1,
         channels,
         time=sensor,
         time_unit="ns",
+        invalid=blocker,
         start=start if isinstance(start, datetime) else None,
     )

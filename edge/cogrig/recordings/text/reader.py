@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cogrig.core.errors import CogrigError
-from cogrig.core.signals import MAX_RATE, Floats, Kind
+from cogrig.core.signals import MAX_RATE, Floats
 from cogrig.recordings.channels import by_kind, check_channel_count, scales, settle
 from cogrig.recordings.decoded import DecodedRecording
+from cogrig.recordings.labels import Meaning
 from cogrig.recordings.recording import MAX_ANNOTATIONS, MIN_RATE, ReadOptions
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.clocks import SampleCounter, TimeColumn
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.rows import Block, Rows
 from cogrig.recordings.text.sheet import Sheet
-from cogrig.recordings.tracks import Track, place
+from cogrig.recordings.tracks import Track, place, side_by_side
 
 _RAW_EEG_RATE = 50.0
 
@@ -27,6 +30,17 @@ def _marker_text(cell: str) -> str:
     return cell if value is None else "" if not value or math.isnan(value) else f"{value:.15g}"
 
 
+@dataclass
+class _Part:
+    """The columns that fill one track."""
+
+    track: Track
+    key: str
+    columns: list[int]
+    meanings: list[Meaning]
+    scales: Floats | None = None
+
+
 class _Reading:
     """The state of one pass through a table."""
 
@@ -34,25 +48,35 @@ class _Reading:
         self, recording: DecodedRecording, sheet: Sheet, layout: Layout, options: ReadOptions
     ) -> None:
         self._recording, self._layout = recording, layout
-        indices = list(layout.channels)
         meanings = settle(recording, list(layout.channels.values()), options)
         rate, kinds = layout.rate or options.rate, by_kind(meanings)
-        self.tracks = [Track(kind, list(names), rate) for kind, names in kinds.items()]
-        self._columns = {kind: [indices[i] for i in names.values()] for kind, names in kinds.items()}
-        self._meanings = {kind: [meanings[i] for i in names.values()] for kind, names in kinds.items()}
-        self._scales: dict[Kind, Floats] = {}
+        places = [layout.keyed.get(i, ("", i)) for i in layout.channels]
+        self._parts: list[_Part] = []
+        for kind, names in kinds.items():
+            for key in dict.fromkeys(places[i][0] for i in names.values()):
+                own = {name: i for name, i in names.items() if places[i][0] == key}
+                track = Track(kind, list(own), rate if layout.rate_of in (None, kind) else None)
+                columns = [places[i][1] for i in own.values()]
+                self._parts.append(_Part(track, key, columns, [meanings[i] for i in own.values()]))
+        self.tracks = [part.track for part in self._parts]
+        self.only = None if layout.key is None else (layout.key, {part.key for part in self._parts})
         timed = layout.time is not None and self.tracks
         self.time = TimeColumn(recording, sheet, layout, kinds, rate) if timed else None
         self._counter = SampleCounter(layout.counter_wraps_at, rate)
-        self._rows, self._marker = 0, ""
+        self._rows, self._marker, self.invalid = 0, "", 0
         self.marks: list[tuple[int, str]] = []
         """Each annotation's text, after the number of samples that the first track had before it."""
         marker, coded = layout.marker, layout.marker_is_number
         written = self.time is not None and self.time.written is not None
-        numbers = [layout.counter, None if written else layout.time, marker if coded else None]
+        numbers = [
+            layout.counter,
+            layout.invalid,
+            None if written else layout.time,
+            marker if coded else None,
+        ]
         texts = [layout.events, layout.running, layout.time if written else None, None if coded else marker]
-        self.numbers = sorted({i for i in numbers if i is not None}.union(*self._columns.values()))
-        self.texts = [i for i in texts if i is not None]
+        self.numbers = sorted({i for i in numbers if i is not None}.union(*(p.columns for p in self._parts)))
+        self.texts = [i for i in (*texts, layout.key) if i is not None]
 
     def take(self, block: Block, rows: Rows) -> None:
         layout, size = self._layout, len(block.lines)
@@ -60,15 +84,19 @@ class _Reading:
         counts = (
             None if layout.counter is None else self._counter.counts(block.numbers[layout.counter], stamps)
         )
-        if counts is None and stamps is None:
+        if counts is None and stamps is None and layout.key is None:
             counts = self._rows + np.arange(size, dtype=float)
         self._rows += size
         absent = np.zeros(size, bool) if stamps is None else np.isnan(stamps)
         if layout.running is not None:
             absent |= [cell[:1].isalpha() for cell in block.texts[layout.running]]
-        for track in self.tracks:
-            values = self._values(track.kind, block)
-            values[absent] = np.nan
+        if layout.invalid is not None:
+            absent |= (invalid := np.abs(block.numbers[layout.invalid]) > 0)
+            self.invalid += int(invalid.sum())
+        keys = None if layout.key is None else np.char.lower(block.texts[layout.key])
+        for part in self._parts:
+            track = part.track
+            values = self._values(part, block, absent if keys is None else absent | (keys != part.key))
             if track is self.tracks[0] and (marks := self._marks(block)):
                 present = np.isfinite(values).any(axis=1)
                 before = len(track.samples) + np.cumsum(present) - present
@@ -76,13 +104,14 @@ class _Reading:
                 self.marks += [(int(before[row]), text[:200]) for row, text in marks[:room]]
             track.add(values, stamps, counts)
 
-    def _values(self, kind: Kind, block: Block) -> Floats:
-        values = np.column_stack([block.numbers[i] for i in self._columns[kind]])
+    def _values(self, part: _Part, block: Block, absent: NDArray[np.bool_]) -> Floats:
+        values = np.column_stack([block.numbers[i] for i in part.columns])
         if self._layout.convert:
-            values = self._layout.convert(kind, self._columns[kind], values)
-        if kind not in self._scales and not np.isnan(values).all():
-            self._scales[kind] = scales(self._recording, self._meanings[kind], values)
-        return values * self._scales.get(kind, 1.0)
+            values = self._layout.convert(part.track.kind, part.columns, values)
+        values[absent] = np.nan
+        if part.scales is None and not np.isnan(values).all():
+            part.scales = scales(self._recording, part.meanings, values)
+        return values if part.scales is None or (part.scales == 1).all() else values * part.scales
 
     def _marks(self, block: Block) -> list[tuple[int, str]]:
         marker, events = self._layout.marker, self._layout.events
@@ -122,11 +151,16 @@ def read_table(sheet: Sheet, format: str, layout: Layout, options: ReadOptions) 
     recording.ignored |= layout.ignored
     if not reading.tracks:
         return recording
-    rows = Rows(sheet, layout.first, reading.numbers, reading.texts)
+    rows = Rows(sheet, layout.first, reading.numbers, reading.texts, reading.only, layout.decode)
     for block in rows:
         reading.take(block, rows)
     recording.notes += rows.notes
-    zero = place(reading.tracks, recording, 0.0 if layout.times_from_start else None)
+    if reading.invalid:
+        recording.notes.append(
+            f"The device marks {reading.invalid} of its rows as invalid. They are left out."
+        )
+    tracks = reading.tracks if layout.key is None else side_by_side(reading.tracks)
+    zero = place(tracks, recording, 0.0 if layout.times_from_start else None)
     if not recording.streams:
         raise CogrigError(
             f"{sheet.path} holds no samples. Check that the recording ran, and export it again."
@@ -138,7 +172,7 @@ def read_table(sheet: Sheet, format: str, layout: Layout, options: ReadOptions) 
     origin = reading.time.origin if reading.time else layout.start
     if origin and 1900 < origin.year < 3000 and abs(zero) < 1e9:
         recording.start = origin + timedelta(seconds=zero)
-    if reading.marks and (timing := (first := reading.tracks[0]).timing):
+    if reading.marks and (timing := (first := tracks[0]).timing):
         times = first.offset + timing.time_of(np.array([row for row, _ in reading.marks]))
         for t, (_, text) in zip(times.tolist(), reading.marks, strict=True):
             recording.annotate(t, text)

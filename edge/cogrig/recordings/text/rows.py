@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import msgspec
@@ -37,6 +37,12 @@ class Block:
     texts: dict[int, list[str]]
     unreadable: dict[int, list[int]] = field(default_factory=dict)
     """By column, the rows that hold something other than a number."""
+
+
+Fault = Callable[[int, str], None]
+"""Takes the number of a line that cannot be read, and what is wrong with it."""
+Decode = Callable[[Sequence[str], int, Fault], Block]
+"""Takes lines and the number of the first."""
 
 
 def _is_cut(line: str, before: Sequence[str], delimiter: str) -> bool:
@@ -79,10 +85,20 @@ def _as_json(text: str, delimiter: str, width: int) -> Floats | None:
 class Rows:
     """Iterates over the blocks from line index `first` on. Afterwards, `notes` says what was passed over."""
 
-    def __init__(self, sheet: Sheet, first: int, numbers: Sequence[int], texts: Sequence[int]) -> None:
+    def __init__(
+        self,
+        sheet: Sheet,
+        first: int,
+        numbers: Sequence[int],
+        texts: Sequence[int],
+        only: tuple[int, Collection[str]] | None = None,
+        decode: Decode | None = None,
+    ) -> None:
+        """`only` is a column, and the lower-case texts in it of the rows that are wanted."""
+        self._only, self._decode = only, decode
         self._sheet, self._first, self._numbers, self._texts = sheet, first, list(numbers), texts
         self._headings = {line.strip() for line in sheet.lines[:first]}
-        top = [row for row in sheet.rows[first:] if row]
+        top = [row for row in sheet.rows[first:] if row and self._is_wanted(row)]
         header = next((row for row in reversed(sheet.rows[:first]) if row), [])
         usual = Counter(map(len, top)).most_common(1)[0][0] if top else 0
         self._width = max(usual, len(header), *(i + 1 for i in (*numbers, *texts)))
@@ -90,10 +106,18 @@ class Rows:
         self._least = (
             min(usual, max(numbers) + 1) if sum(len(row) < usual for row in top) <= _FEW_FAULTS else 0
         )
+        if only:
+            self._width, self._least = max([self._width, *map(len, top)]), 0
         self._rows = self._faults = 0
         self._first_fault = ""
         self.notes: list[str] = []
         self._check_thousands(top)
+
+    def _is_wanted(self, cells: list[str]) -> bool:
+        if self._only is None:
+            return True
+        column, keys = self._only
+        return column < len(cells) and tidy(cells[column]).lower() in keys
 
     def _check_thousands(self, top: list[list[str]]) -> None:
         """Refuse 1,234 or 1.234 where the file's other numbers suggest that it is over a thousand."""
@@ -118,7 +142,7 @@ class Rows:
         for lines in self._lines():
             skip = min(max(self._first - seen, 0), len(lines))
             if body := lines[skip:]:
-                block = self._quickly(body, seen + skip + 1) or self._carefully(body, seen + skip + 1)
+                block = self._parsed(body, seen + skip + 1)
                 self._rows += len(block.lines)
                 if block.lines:
                     yield block
@@ -128,6 +152,11 @@ class Rows:
             self.notes.append(
                 f"What cannot be read in {self._faults} of its rows is left out: {self._first_fault}."
             )
+
+    def _parsed(self, lines: list[str], first: int) -> Block:
+        if self._decode:
+            return self._decode(lines, first, self.fault)
+        return self._quickly(lines, first) or self._carefully(lines, first)
 
     def _check_faults(self) -> None:
         if self._faults > max(_FEW_FAULTS, _MOST_FAULTS * self._rows):
@@ -211,6 +240,8 @@ class Rows:
             ):
                 continue
             cells = split(line, delimiter)
+            if not self._is_wanted(cells):
+                continue
             if len(cells) > width and any(map(tidy, cells[width:])):
                 self.fault(at, "has more cells than the others")
             elif len(cells) < self._least:

@@ -54,6 +54,8 @@ class Sheet:
     delimiter: str
     rows: list[list[str]]
     """The cells of each line, less the empty ones at its end."""
+    given_rate: float | None = None
+    """The user's --rate."""
 
     def find(self, test: Callable[[list[str]], object]) -> int | None:
         """The first row whose cells, in lower case, pass."""
@@ -89,7 +91,7 @@ class Sheet:
         return None
 
 
-def open_sheet(path: Path) -> Sheet:
+def open_sheet(path: Path, given_rate: float | None = None) -> Sheet:
     with closing(read_blocks(path, BLOCK_CHARACTERS)) as blocks:
         lines = next(blocks, "").split("\n", _TOP_LINES)[:_TOP_LINES]
     delimiter = _delimiter(lines)
@@ -97,4 +99,4 @@ def open_sheet(path: Path) -> Sheet:
     for row in rows:
         while row and not row[-1]:
             row.pop()
-    return Sheet(path, lines, delimiter, rows)
+    return Sheet(path, lines, delimiter, rows, given_rate)

@@ -103,12 +103,14 @@ def guess_unit(times: Floats, kinds: Collection[Kind], rate: float | None) -> st
 
     None if they rise by 1 beside a fast signal, when they may be seconds, milliseconds or a count of rows.
     """
-    step = rough_period(times, np.arange(len(times), dtype=float))
     usual = ("s", "ms", "us", "ns")
+    rows = np.arange(len(times), dtype=float)
+    # What counts as a pause depends on the unit.
+    steps = {unit: rough_period((times - times[0]) * UNITS[unit], rows) for unit in (*usual, "days")}
     dated = next((unit for unit in usual if from_unix(float(times[0]) * UNITS[unit])), None)
-    if step <= 0:
+    if min(steps.values()) <= 0:
         return dated or "s"
-    rates = {unit: 1 / step / UNITS[unit] for unit in (*usual, "days")}
+    rates = {unit: 1 / step for unit, step in steps.items()}
     if rate and (agreed := next((unit for unit in rates if 0.7 < rates[unit] / rate < 1.4), None)):
         return agreed
     if dated and 0.01 < rates[dated] <= MAX_RATE:
@@ -116,6 +118,6 @@ def guess_unit(times: Floats, kinds: Collection[Kind], rate: float | None) -> st
     if rates["s"] > MAX_RATE and 20_000 < times[0] < 80_000:
         return "days"
     least = max(_LEAST_RATES.get(kind, _LEAST_RATE) for kind in kinds)
-    if abs(step - 1) < 1e-6 and (least > 1 or rate):
+    if abs(steps["s"] - 1) < 1e-6 and (least > 1 or rate):
         return None
     return next((unit for unit in usual if rates[unit] >= least), "s")
