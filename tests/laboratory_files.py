@@ -25,9 +25,11 @@ def brainvision(folder, samples=EEG, labels=SITES, units=None, more="", floats=F
     channels = "".join(f"Ch{i}={label},,0.1,{unit}\n" for i, (label, unit) in enumerate(pairs, 1))
     common = f"[Common Infos]\nCodepage={'UTF-8' if encoding == 'utf-8' else 'ANSI'}\nDataFile=a.eeg\n"
     (folder / "a.vhdr").write_text(
-        f"Brain Vision Data Exchange Header File Version 1.0\n\n{common}MarkerFile=a.vmrk\nDataFormat=BINARY\n"
+        f"Brain Vision Data Exchange Header File Version 1.0\n\n{common}MarkerFile=a.vmrk\n"
+        "DataFormat=BINARY\n"
         f"DataOrientation={'VECTORIZED' if floats else 'MULTIPLEXED'}\nNumberOfChannels={len(labels)}\n"
-        f"SamplingInterval=4000\n{more}\n[Binary Infos]\nBinaryFormat={'IEEE_FLOAT_32' if floats else 'INT_16'}\n"
+        f"SamplingInterval=4000\n{more}\n"
+        f"[Binary Infos]\nBinaryFormat={'IEEE_FLOAT_32' if floats else 'INT_16'}\n"
         f"\n[Channel Infos]\n{channels}",
         encoding,
         newline="\r\n",

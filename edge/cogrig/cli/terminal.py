@@ -69,7 +69,8 @@ Channels = Annotated[
     str | None,
     typer.Option(
         metavar="A,B",
-        help="Names for unnamed channels in order, as in Fp1,Fp2,-,ECG (- leaves one out), or old=new.",
+        help="Names for unnamed channels in order, as in Fp1,Fp2,-,ECG (- leaves one out), or old=new. "
+        "stream=2 chooses a stream of an XDF file.",
     ),
 ]
 Unit = Annotated[

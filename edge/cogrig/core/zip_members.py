@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import bz2
-import lzma
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -14,16 +12,25 @@ _LZMA_MEMORY = 2**27
 
 
 def _decompressed(packed: IO[bytes], member: zipfile.ZipInfo) -> Iterator[bytes]:
+    # Python can be built without these, and cogrig's own zips need neither.
+    import bz2
+    import lzma
+
     decompressor: bz2.BZ2Decompressor | lzma.LZMADecompressor = bz2.BZ2Decompressor()
+    start = b""
     if member.compress_type == zipfile.ZIP_LZMA:
         decompressor = lzma.LZMADecompressor(lzma.FORMAT_ALONE, _LZMA_MEMORY)
         # A zip has 4 bytes before the 5 of the properties. A .lzma file has the size after them.
-        decompressor.decompress(packed.read(9)[4:] + b"\xff" * 8)
-    while not decompressor.eof:
-        data = packed.read(_BLOCK) if decompressor.needs_input else b""
-        if decompressor.needs_input and not data:
-            return
-        yield decompressor.decompress(data, _BLOCK)
+        start = packed.read(9)[4:] + b"\xff" * 8
+    try:
+        yield decompressor.decompress(start, _BLOCK)
+        while not decompressor.eof:
+            data = packed.read(_BLOCK) if decompressor.needs_input else b""
+            if decompressor.needs_input and not data:
+                return
+            yield decompressor.decompress(data, _BLOCK)
+    except (lzma.LZMAError, OSError) as error:
+        raise zipfile.BadZipFile(f"{member.filename!r} does not unpack: {error}") from None
 
 
 def _blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
@@ -50,7 +57,7 @@ def member_blocks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
             if size > member.file_size:
                 break
             yield block
-    except (lzma.LZMAError, zlib.error, EOFError) as error:
+    except (zlib.error, EOFError, ImportError) as error:
         raise zipfile.BadZipFile(f"{name!r} does not unpack: {error}") from None
     if (size, checksum) != (member.file_size, member.CRC):
         raise zipfile.BadZipFile(f"{name!r} does not have the size and checksum that it claims")

@@ -32,6 +32,7 @@ from cogrig.recordings.formats.xdf import read_xdf
 from cogrig.recordings.formats.xdf_chunks import is_xdf
 from cogrig.recordings.long_gaps import ShortenedGaps
 from cogrig.recordings.mne_raw import MneRecording
+from cogrig.recordings.plausibility import checked
 from cogrig.recordings.recording import CHOOSE_A_STREAM, NO_OPTIONS, ReadOptions, Recording
 from cogrig.recordings.temporary_copy import copy_stream, temporary_folder
 from cogrig.recordings.text.formats import open_text
@@ -88,15 +89,17 @@ def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
     head = read_head(path, 4096)
     for recognises, reader in BINARY_FORMATS:
         if recognises(head):
-            return reader(path, _with_chosen_streams(options, reader is read_xdf))
+            recording = reader(path, _with_chosen_streams(options, reader is read_xdf))
+            # A rig's own recording has no labels to doubt.
+            return recording if reader is read_cograw else checked(recording)
     if options.reader:
         return options.reader(path, options)
     options = _with_chosen_streams(options, False)
     for recognises, reader in LABORATORY_FORMATS:
         if recognises(head):
-            return reader(path, options)
+            return checked(reader(path, options))
     if head and path.suffix == ".hea":
-        return read_wfdb(path, options)
+        return checked(read_wfdb(path, options))
     if header := _header_of(path, head):
         return open_recording(header, options)
     if head.startswith(b"PK\3\4"):
@@ -109,7 +112,7 @@ def open_recording(path: Path, options: ReadOptions = NO_OPTIONS) -> Recording:
         return open_text(path, options)
     if head and (suffixes := _HEADERS.get(path.suffix.lower())):
         raise CogrigError(
-            f"{path} is not a recording by itself, and has no {' or '.join(suffixes)} header of that name beside it. "
+            f"{path} is not a recording by itself, and has no {' or '.join(suffixes)} header beside it. "
             "Give the header, or for a raw capture, name its device with --as."
         )
     cause = "is not a recording that cogrig reads" if head else "is empty"

@@ -29,7 +29,7 @@ class ReadOptions:
     reader: Callable[[Path, ReadOptions], Recording] | None = None
     """Reads any file that is not marked as EDF, BDF or XDF."""
     streams: tuple[str, ...] = ()
-    """The numbers or names of XDF streams to prefer to others of their kind. Users give `stream=2` as a channel."""
+    """XDF streams to use in place of others of their kind. Users give each as a channel, as in `stream=2`."""
 
     def __post_init__(self) -> None:
         if self.rate is not None and not MIN_RATE <= self.rate <= MAX_RATE:

@@ -24,6 +24,7 @@ def copy_stream(stream: BufferedIOBase, copy: Path, origin: Path) -> None:
         while block := stream.read(_BLOCK):
             if (room := room - len(block)) < 0:
                 raise CogrigError(
-                    f"{origin} is too large to copy to {copy.parent.parent}. Set TMPDIR to a folder with room."
+                    f"{origin} is too large to copy to {copy.parent.parent}. "
+                    "Set TMPDIR to a folder with room."
                 )
             file.write(block)

@@ -27,7 +27,7 @@ def test_a_member_unpacks_whole_and_damage_is_found(method):
     data = packed({"ä": content}, method)
     assert read_member(zipfile.ZipFile(io.BytesIO(data)), "ä") == content
     data[2000] ^= 1
-    with pytest.raises((zipfile.BadZipFile, OSError)):
+    with pytest.raises(zipfile.BadZipFile):
         read_member(zipfile.ZipFile(io.BytesIO(data)), "ä")
 
 

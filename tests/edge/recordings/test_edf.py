@@ -16,8 +16,8 @@ from tests import rigs
 NOISE = np.random.default_rng(0).uniform(-1, 1, 2500)
 
 
-def edf(path, label="EEG Cz", unit="uV", **header):
-    signals = [edfio.EdfSignal(NOISE, 250, label=label, physical_dimension=unit)]
+def edf(path, label="EEG Cz", unit="uV", level=0, **header):
+    signals = [edfio.EdfSignal(level + NOISE, 250, label=label, physical_dimension=unit)]
     edfio.Edf(signals, **header).write(path)
     return path
 
@@ -84,9 +84,10 @@ def test_bdf_keeps_24_bits(tmp_path):
     ],
 )
 def test_labels_give_the_kind_and_units_are_converted(tmp_path, label, unit, kind, scale):
-    recording = open_recording(edf(tmp_path / "a.edf", label, unit))
+    level = {"rr": 800, "heart_rate": 60}.get(kind, 0)
+    recording = open_recording(edf(tmp_path / "a.edf", label, unit, level))
     assert recording.streams[0].kind == kind
-    assert samples(recording)[0] == pytest.approx(NOISE * scale, abs=1e-4 * scale)
+    assert samples(recording)[0] == pytest.approx((level + NOISE) * scale, abs=1e-4 * scale)
 
 
 @pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
@@ -200,3 +201,9 @@ def test_a_dsi_export_has_its_sites_without_their_reference_or_spare_inputs(tmp_
         tmp_path / "a.edf"
     )
     assert [s.channels for s in open_recording(tmp_path / "a.edf").streams] == [("P3", "C3", "F3", "F4")]
+
+
+def test_a_pulse_wave_that_is_labelled_as_a_rate_is_read_as_a_wave(tmp_path):
+    wave = 140 + 50 * np.sin(2 * np.pi * 1.1 * np.arange(2000) / 100)
+    edfio.Edf([edfio.EdfSignal(wave, 100, label="HR")]).write(tmp_path / "a.edf")
+    assert [s.kind for s in open_recording(tmp_path / "a.edf").streams] == ["pulse"]

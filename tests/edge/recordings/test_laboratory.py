@@ -275,3 +275,8 @@ def test_a_replay_and_its_baseline_give_what_the_same_samples_give_as_edf(tmp_pa
     expected = [each.score for each in cogrig.replay(task_edf, rest_edf).of_type("workload")]
     assert (errors, scores[-1] is not None) == ("", True)
     assert scores == pytest.approx(expected, abs=0.02)
+
+
+def test_a_stream_that_is_implausible_for_its_label_is_noted(tmp_path):
+    """MNE holds volts, and is often given microvolts."""
+    assert "too large for EEG" in open_recording(lab.fif(tmp_path, samples=1e6 * EEG)).notes[0]

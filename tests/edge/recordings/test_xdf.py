@@ -82,7 +82,7 @@ def test_unnamed_electrodes_take_the_names_given(tmp_path):
 def test_reading_goes_on_from_the_boundary_after_damage(tmp_path):
     lost = xdf.samples(1, [52, *[None] * 99], NOISE[200:300, :3])
     recording = opened(tmp_path, outing().replace(lost, b"\xff" + lost[1:]))
-    assert (runs(recording), "damaged" in recording.notes[0]) == ([(0, 200), (3, 300)], True)
+    assert (runs(recording), "damaged" in recording.notes[-1]) == ([(0, 200), (3, 300)], True)
 
 
 @pytest.mark.parametrize(

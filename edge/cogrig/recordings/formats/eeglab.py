@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from importlib.util import find_spec
 from pathlib import Path
 
 from cogrig.core.errors import CogrigError
@@ -20,8 +21,8 @@ def is_matlab(head: bytes) -> bool:
 
 def read_eeglab(path: Path, options: ReadOptions) -> Recording:
     mne, recording = laboratory.need("mne", path, FORMAT), laboratory.LaboratoryRecording(path, FORMAT)
-    if read_head(path, 10) == b"MATLAB 7.3":
-        laboratory.need("pymatreader", path, "in MATLAB's format 7.3")
+    if read_head(path, 10) == b"MATLAB 7.3" and not find_spec("pymatreader"):
+        raise CogrigError(f"{path} is in MATLAB's format 7.3. Install its reader: pip install pymatreader.")
     with laboratory.library_call(path, FORMAT):
         try:
             # MNE finds samples that it has not yet loaded by the file's suffix.

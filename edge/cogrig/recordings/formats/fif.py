@@ -48,7 +48,7 @@ def read_fif(path: Path, options: ReadOptions) -> Recording:
             if "No raw data" not in str(error) or any("Invalid tag" in str(each.message) for each in warned):
                 raise
             raise CogrigError(
-                f"{path} holds epochs, averages or other results, not a continuous recording. Give the raw file."
+                f"{path} holds epochs or other results, not a continuous recording. Give the raw file."
             ) from None
         if any("Invalid tag" in str(each.message) for each in warned):
             raise laboratory.damaged(path, "it ends too soon")

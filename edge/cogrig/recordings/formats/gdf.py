@@ -24,7 +24,7 @@ def is_gdf(head: bytes) -> bool:
 
 
 def _units(path: Path) -> list[str]:
-    """The unit of MNE's values. It converts a few units to volts, leaves the others, and does not say which."""
+    """The unit of MNE's values. It converts only some units to volts, and does not say which."""
     head = read_head(path, 256 * (MAX_CHANNELS + 1))
     count = int.from_bytes(head[252:254], "little")
     if not 1 <= count <= MAX_CHANNELS or len(head) < 256 * (count + 1):

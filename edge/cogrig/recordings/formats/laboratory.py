@@ -81,7 +81,7 @@ def library_call(path: Path, format: str) -> Iterator[list[warnings.WarningMessa
         raise CogrigError(
             f"{error.filename} cannot be read: {error.strerror}. Give files that you may read."
         ) from None
-    except Exception as error:
+    except Exception as error:  # noqa: BLE001 (damage raises errors of any type)
         cause = " ".join(str(error).split()).partition(". ")[0].rstrip(".")[:160] or type(error).__name__
         raise CogrigError(
             f"{path} cannot be read as {format}, and may be damaged or cut short ({cause}). "
@@ -160,6 +160,6 @@ class LaboratoryRecording(DecodedRecording):
         self.decode([channels[i] for i in picks], [rate] * len(picks), blocks, options)
         if breaks := [m.t for m in self.marks if m.t > 0 and m.text.lower().startswith(_BREAKS)]:
             self.notes.append(
-                f"It was paused or cut in {len(breaks)} place{'s' * (len(breaks) > 1)}, first at {breaks[0]:g} s. "
-                "The parts follow each other with no gap."
+                f"It was paused or cut in {len(breaks)} place{'s' * (len(breaks) > 1)}, "
+                f"first at {breaks[0]:g} s. The parts follow each other with no gap."
             )

@@ -53,7 +53,7 @@ def _check_files(path: Path, header: Any) -> None:
 
 
 def _signal_header(wfdb: Any, path: Path, header: Any) -> tuple[Path, Any]:
-    """The header that describes the signals, with its path. That of a record in segments is its first segment's."""
+    """The path and header that describe the signals. For a record in segments, the first segment's."""
     parts = [(path, header)]
     if isinstance(header, wfdb.MultiRecord):
         parts = []

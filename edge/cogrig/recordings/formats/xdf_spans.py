@@ -26,7 +26,7 @@ def clock_shifts(spans: Mapping[int, Span]) -> dict[int, float]:
 
     Streams that share a clock move together.
     """
-    left, shifts = list(spans), {}
+    left, shifts = list(spans), dict[int, float]()
     start = None
     while left:
         group = [left.pop(0)]
