@@ -79,14 +79,16 @@ def read_blocks(path: Path, size: int) -> Generator[str, None, None]:
     with path.open(encoding=_encoding(read_head(path, size)), errors="replace") as file:
         while text := file.read(size):
             # A power cut can leave a run of zero bytes at the end of a file, and an erased card one of 0xFF.
-            block, end, rest = (rest + text).rstrip("\0\xff\ufffd").rpartition("\n")
+            text = (rest + text).rstrip("\0\xff\ufffd")
+            end = text.rfind("\n") + 1
+            block, rest = text[:end], text[end:]
             if len(rest) > MAX_LINE or _has_long_line(block):
                 raise CogrigError(
                     f"{path} has a line of over {MAX_LINE} characters, which is the limit. "
                     "Give a table with one row for each sample."
                 )
             if end:
-                yield block + end
+                yield block
     if rest := rest.rstrip("\x1a"):
         yield rest
 

@@ -44,7 +44,7 @@ class DiskTable:
         """Add (rows, width)."""
         try:
             self._file.seek(8 * self._width * self._rows)
-            self._file.write(rows.astype(np.float64, copy=False).tobytes())
+            self._file.write(np.ascontiguousarray(rows, np.float64).data)
             self._file.flush()
         except OSError as error:
             raise CogrigError(
@@ -56,8 +56,9 @@ class DiskTable:
     def read(self, first: int, end: int) -> Floats:
         """A copy (rows, width) of those rows from `first` up to `end` that exist."""
         self._file.seek(8 * self._width * first)
-        data = self._file.read(8 * self._width * max(min(end, self._rows) - first, 0))
-        return np.frombuffer(data).reshape(-1, self._width).copy()
+        rows = np.empty((max(min(end, self._rows) - first, 0), self._width))
+        self._file.readinto(rows.data)
+        return rows
 
     def blocks(self, size: int) -> Iterator[tuple[int, Floats]]:
         """All rows, `size` at a time, each block with the index of its first row."""

@@ -24,6 +24,8 @@ _PAUSE_S = 2.0
 _MOST_DRIFT_S = 1.0
 _CLOCK_ERROR = 0.01
 _WRONG_RATE = 0.1
+_STEADY = 0.01
+"""A jitter, in samples, that is too small to be worth measuring."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +58,7 @@ def _slope(stamps: Floats, counts: Floats, quantile: float) -> float:
 def _period_between_pauses(stamps: Floats, counts: Floats) -> float:
     """0 if there is no pause, or if what lies between is too brief to be more than a burst."""
     steps = np.diff(stamps)
-    if not (steps > 0).any():
+    if steps.max() <= _SHORTEST_PAUSE_S:
         return 0.0
     paused = steps > max(_SHORTEST_PAUSE_S, 4 * float(np.median(steps[steps > 0])))
     if not paused.any() or steps[~paused].sum() < _LONGEST_BURST_S * paused.sum():
@@ -93,10 +95,11 @@ def rough_period(stamps: Floats, counts: Floats, stated: float | None = None) ->
 
 def _least_ahead(values: Floats, reach: int) -> Floats:
     """The minimum of each value and the `reach` or more that follow it."""
-    least, span = values.copy(), 1
+    least, spare, span = values.copy(), np.empty_like(values), 1
     while span < min(reach, len(values)):
-        least[:-span] = np.minimum(least[:-span], least[span:])
-        span *= 2
+        np.minimum(least[:-span], least[span:], out=spare[:-span])
+        spare[-span:] = least[-span:]
+        least, spare, span = spare, least, 2 * span
     return least
 
 
@@ -116,7 +119,9 @@ class _Survey:
         lag = stamps - counts * self._guess
         # Blocks share a row, so that no step is missed.
         least, lag, counts = (each[: BLOCK_ROWS + 1] for each in (_least_ahead(lag, reach), lag, counts))
-        jitter = 1.5 * float(np.quantile(lag - least, 0.9))
+        delay = lag - least
+        worst = float(delay.max())
+        jitter = 1.5 * (worst if worst < _STEADY * self._guess else float(np.quantile(delay, 0.9)))
         rise = np.concatenate([[0.0], least[1:] - lag[:-1]])
         rise[rise <= 0.6 * self._guess + jitter] = 0
         broken = np.concatenate([[first == 0], np.diff(counts) > 1]) | (rise > 0)
@@ -124,12 +129,14 @@ class _Survey:
         self._breaks.append(
             np.array([first + at, counts[at], rise[at], least[at] + counts[at] * self._guess])
         )
-        run = np.cumsum(rise > 0)
         # Samples that a stall held back say nothing of the rate.
-        timely = lag - least <= jitter + self._guess
-        run = run[timely]
-        sizes = np.maximum(np.bincount(run), 1)
-        x, y = (each[timely] - (np.bincount(run, each[timely]) / sizes)[run] for each in (counts, lag))
+        timely = delay <= jitter + self._guess
+        if timely.all() and not rise.any():
+            x, y = counts - counts.mean(), lag - lag.mean()
+        else:
+            run = np.cumsum(rise > 0)[timely]
+            sizes = np.maximum(np.bincount(run), 1)
+            x, y = (each[timely] - (np.bincount(run, each[timely]) / sizes)[run] for each in (counts, lag))
         self._sxx += float(x @ x)
         self._sxy += float(x @ y)
         self._seconds += len(x) * self._guess

@@ -45,12 +45,15 @@ class Track:
             stamps, counts = (None if each is None else each[kept] for each in (stamps, counts))
         if not len(samples):
             return
-        counts = len(self.samples) + np.arange(len(samples), dtype=float) if counts is None else counts
-        counts = self._in_own_samples(counts) + self.steps_back
+        if counts is None:
+            counts = np.arange(len(self.samples), len(self.samples) + len(samples), dtype=float)
+        else:
+            counts = self._in_own_samples(counts)
+        counts += self.steps_back
         self.stamped = stamps is not None
         if stamps is not None:
             stamps, back = self._forward(stamps)
-            counts += np.cumsum(back)
+            counts = counts + np.cumsum(back) if back.any() else counts
         self.samples.append(samples)
         self.clock.append(np.column_stack([np.zeros(len(counts)) if stamps is None else stamps, counts]))
 
@@ -71,11 +74,13 @@ class Track:
         """Stamps that carry on where the clock was set back, and the rows at which it was."""
         stamps = np.concatenate([[stamps[0] if math.isnan(self._latest) else self._latest], stamps])
         steps = np.diff(stamps)
-        if (steps < -_STEP_BACK_S).any():
-            across = steps[:-1] + steps[1:]
-            lone = (np.minimum(steps[:-1], steps[1:]) < -_STEP_BACK_S) & (np.abs(across) <= _STEP_BACK_S)
-            stamps[1:-1][lone] = (stamps[:-2] + across / 2)[lone]
-            steps = np.diff(stamps)
+        if steps.min() >= -_STEP_BACK_S:
+            self._latest = float(stamps[-1])
+            return stamps[1:] + self._shift, np.zeros(len(steps), bool)
+        across = steps[:-1] + steps[1:]
+        lone = (np.minimum(steps[:-1], steps[1:]) < -_STEP_BACK_S) & (np.abs(across) <= _STEP_BACK_S)
+        stamps[1:-1][lone] = (stamps[:-2] + across / 2)[lone]
+        steps = np.diff(stamps)
         back = steps < -_STEP_BACK_S
         shifts = self._shift - np.cumsum(np.where(back, steps, 0))
         self._latest, self._shift = float(stamps[-1]), float(shifts[-1])

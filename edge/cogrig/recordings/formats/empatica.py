@@ -48,7 +48,7 @@ def _is_temperature(rows: list[list[str]]) -> bool:
 
 
 def layout(sheet: Sheet) -> Layout | None:
-    top = sheet.find(lambda cells: _start(cells[0].upper()) or is_number(cells[0]))
+    top = next((i for i, row in enumerate(sheet.rows) if row and (_start(row[0]) or is_number(row[0]))), None)
     if top is None or not (start := _start(sheet.rows[top][0])):
         return None
     starts = sheet.rows[top]

@@ -5,7 +5,16 @@ from __future__ import annotations
 import csv
 import math
 import re
+from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
+Texts = NDArray[np.str_]
+
+LONGEST_TEXT = 200
+ABSURD = 1e30
+"""No sample is as large."""
 SPACES = " "
 """As a delimiter: any run of white space."""
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", "?", "\u2013", "\u2014"}
@@ -29,6 +38,10 @@ def tidy(cell: str) -> str:
     """Without spaces, or the marks that keep a spreadsheet from changing a cell."""
     cell = cell.strip(_INVISIBLE)
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
+
+
+def as_texts(cells: Iterable[str]) -> Texts:
+    return np.array([cell[:LONGEST_TEXT] for cell in cells], str)
 
 
 def number(cell: str) -> float | None:

@@ -63,7 +63,7 @@ class TimeColumn:
         self._latest = float(times[-1])
         times[bad] = np.nan
         for i in bad if self.written else ():
-            rows.fault(block.lines[i], f"has {cells[i][:40]!r} for a time")
+            rows.fault(block.lines[i], f"has {str(cells[i])[:40]!r} for a time")
         return times
 
     def _scaled(self, times: Floats) -> Floats:

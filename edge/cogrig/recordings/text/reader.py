@@ -89,7 +89,7 @@ class _Reading:
         self._rows += size
         absent = np.zeros(size, bool) if stamps is None else np.isnan(stamps)
         if layout.running is not None:
-            absent |= [cell[:1].isalpha() for cell in block.texts[layout.running]]
+            absent |= np.char.isalpha(block.texts[layout.running].astype("U1"))
         if layout.invalid is not None:
             absent |= (invalid := np.abs(block.numbers[layout.invalid]) > 0)
             self.invalid += int(invalid.sum())
@@ -101,25 +101,28 @@ class _Reading:
                 present = np.isfinite(values).any(axis=1)
                 before = len(track.samples) + np.cumsum(present) - present
                 room = MAX_ANNOTATIONS - len(self.marks)
-                self.marks += [(int(before[row]), text[:200]) for row, text in marks[:room]]
+                self.marks += [(int(before[row]), text) for row, text in marks[:room]]
             track.add(values, stamps, counts)
 
     def _values(self, part: _Part, block: Block, absent: NDArray[np.bool_]) -> Floats:
-        values = np.column_stack([block.numbers[i] for i in part.columns])
+        values = np.array([block.numbers[i] for i in part.columns]).T
         if self._layout.convert:
             values = self._layout.convert(part.track.kind, part.columns, values)
-        values[absent] = np.nan
+        if absent.any():
+            values[absent] = np.nan
         if part.scales is None and not np.isnan(values).all():
             part.scales = scales(self._recording, part.meanings, values)
         return values if part.scales is None or (part.scales == 1).all() else values * part.scales
 
     def _marks(self, block: Block) -> list[tuple[int, str]]:
         marker, events = self._layout.marker, self._layout.events
-        marks = (
-            [] if events is None else [(row, text) for row, text in enumerate(block.texts[events]) if text]
-        )
+        marks = []
+        if events is not None:
+            texts = block.texts[events]
+            marks = [(row, str(texts[row])) for row in np.flatnonzero(texts != "").tolist()]
         if marker is not None:
-            cells = np.array(block.texts[marker], object) if marker in block.texts else block.numbers[marker]
+            cells = block.texts[marker] if marker in block.texts else block.numbers[marker]
+            cells = cells if marker in block.texts else np.nan_to_num(cells)
             for row in [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist()]:
                 text = _marker_text(str(cells[row]))
                 marks += [(row, text)] if text and text != self._marker else []

@@ -14,12 +14,13 @@ import numpy as np
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_blocks
 from cogrig.core.signals import Floats
-from cogrig.recordings.text.cells import SPACES, number, split, tidy
+from cogrig.recordings.text.cells import ABSURD, SPACES, Texts, as_texts, number, split, tidy
+from cogrig.recordings.text.grid import as_grid
 from cogrig.recordings.text.sheet import BLOCK_CHARACTERS, COMMENT_MARKS, Sheet
 
+_KEPT_BYTES = 2**23
 _FEW_FAULTS = 3
 _MOST_FAULTS = 0.05
-_ABSURD = 1e30
 _ROW_END = -(2**52) - 1
 """A number that no table holds. It marks where each row ends, so that a short row cannot pass unseen."""
 _JSON = msgspec.json.Decoder(list[float])
@@ -34,7 +35,7 @@ class Block:
     """The line number of each row."""
     numbers: dict[int, Floats]
     """By column. NaN where a cell has no value."""
-    texts: dict[int, list[str]]
+    texts: dict[int, Texts]
     unreadable: dict[int, list[int]] = field(default_factory=dict)
     """By column, the rows that hold something other than a number."""
 
@@ -138,22 +139,42 @@ class Rows:
         self._first_fault = self._first_fault or f"line {line} {what}"
 
     def __iter__(self) -> Iterator[Block]:
-        seen = 0
-        for lines in self._lines():
-            skip = min(max(self._first - seen, 0), len(lines))
-            if body := lines[skip:]:
-                block = self._parsed(body, seen + skip + 1)
-                self._rows += len(block.lines)
-                if block.lines:
-                    yield block
-                self._check_faults()
-            seen += len(lines)
+        # Once it has freed so large a piece, glibc keeps each block's memory for the next.
+        np.empty(_KEPT_BYTES, np.uint8)
+        line = self._first + 1
+        for text in self._body():
+            if block := self._from_grid(text, line):
+                line += len(block.lines)
+            else:
+                lines = text[:-1].split("\n")
+                block = self._from_lines(lines, line)
+                line += len(lines)
+            self._rows += len(block.lines)
+            if block.lines:
+                yield block
+            self._check_faults()
         if self._faults:
             self.notes.append(
                 f"What cannot be read in {self._faults} of its rows is left out: {self._first_fault}."
             )
 
-    def _parsed(self, lines: list[str], first: int) -> Block:
+    def _from_grid(self, text: str, first: int) -> Block | None:
+        """None unless the rows are all alike, and their numbers are plain decimals."""
+        delimiter = self._sheet.delimiter
+        if self._decode or (delimiter == SPACES and re.search(r"^ |  |\t|\n ", text)):
+            return None
+        width = len(split(text[: text.find("\n")], delimiter))
+        # A delimiter between quotes then makes its row too wide.
+        text = text.replace('"', "") if '"' in text and '"""' not in text else text
+        if not (grid := as_grid(text, delimiter, width, self._width)):
+            return None
+        commas = delimiter != "," and "," in text
+        pointed = as_grid(text.replace(",", "."), delimiter, width, self._width) if commas else grid
+        if not pointed or width <= max(self._numbers) or not (numbers := pointed.numbers(self._numbers)):
+            return None
+        return Block(range(first, first + grid.rows), numbers, {i: grid.texts(i) for i in self._texts})
+
+    def _from_lines(self, lines: list[str], first: int) -> Block:
         if self._decode:
             return self._decode(lines, first, self.fault)
         return self._quickly(lines, first) or self._carefully(lines, first)
@@ -165,22 +186,27 @@ class Rows:
                 "read. Correct them, or export it again."
             )
 
-    def _lines(self) -> Iterator[list[str]]:
-        """Each block is held back until the next is seen, as the last line needs those before it."""
-        held: list[str] = []
-        count = 0
+    def _body(self) -> Iterator[str]:
+        """Whole lines. Each block is held back until the next is seen, as the last line needs those before."""
+        held, skip = "", self._first
         for text in read_blocks(self._sheet.path, BLOCK_CHARACTERS):
+            if skip:
+                *above, text = text.split("\n", skip)
+                skip -= len(above)
             if text.endswith("\n"):
-                yield held
-                count, held = count + len(held), text[:-1].split("\n")
-            elif not _is_cut(text, held[max(self._first - count, 0) :], self._sheet.delimiter):
-                held.append(text)
+                if held:
+                    yield held
+                held = text
+            elif skip or not text:
+                continue
+            elif not _is_cut(text, held.split("\n"), self._sheet.delimiter):
+                held += f"{text}\n"
             elif re.search(r"\d", text):
                 self.notes.append("Its last line is cut off, and is left out.")
-        yield [
-            *held[:-_SUMMARY_ROWS],
-            *("" if _SUMMARY.match(line) else line for line in held[-_SUMMARY_ROWS:]),
-        ]
+        if held:
+            parts = held.rsplit("\n", _SUMMARY_ROWS + 1)
+            ends = ["" if _SUMMARY.match(line) else line for line in parts[-_SUMMARY_ROWS - 1 :]]
+            yield "\n".join([*parts[: -_SUMMARY_ROWS - 1], *ends])
 
     def _evened(self, lines: list[str]) -> list[str] | None:
         """Lines with as many cells as the longest; None if one has too few or too many."""
@@ -258,5 +284,5 @@ class Rows:
         return block
 
     def _block(self, lines: Sequence[int], table: Floats, texts: dict[int, list[str]]) -> Block:
-        table = np.where(np.abs(table) < _ABSURD, table, np.nan)
-        return Block(lines, dict(zip(self._numbers, table, strict=True)), texts)
+        table = np.where(np.abs(table) < ABSURD, table, np.nan)
+        return Block(lines, dict(zip(self._numbers, table, strict=True)), {i: as_texts(cells) for i, cells in texts.items()})

@@ -18,6 +18,7 @@ BLOCK_CHARACTERS = 2**19
 COMMENT_MARKS = ("#", "%", "//")
 _TOP_LINES = 400
 _SAMPLE_ROWS = 30
+_WORD = re.compile("[A-Za-z]{2}")
 _ONE_COLUMN = "\x1f"
 
 
@@ -58,8 +59,13 @@ class Sheet:
     """The user's --rate."""
 
     def find(self, test: Callable[[list[str]], object]) -> int | None:
-        """The first row whose cells, in lower case, pass."""
-        return next((i for i, row in enumerate(self.rows) if row and test([c.lower() for c in row])), None)
+        """The first row with a word in it whose cells, in lower case, pass."""
+        return next((i for i, cells in self._worded.items() if test(cells)), None)
+
+    @cached_property
+    def _worded(self) -> dict[int, list[str]]:
+        rows = (i for i, line in enumerate(self.lines) if _WORD.search(line) and self.rows[i])
+        return {i: [cell.lower() for cell in self.rows[i]] for i in rows}
 
     def below(self, index: int) -> list[list[str]]:
         return [row for row in self.rows[index + 1 :] if row]

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
 from cogrig.core.signals import MAX_RATE, Floats, Kind
+from cogrig.recordings.text.cells import Texts
 from cogrig.recordings.timing import rough_period
 
 DAY_S = 86_400.0
@@ -66,6 +67,32 @@ def from_unix(seconds: float) -> datetime | None:
     return datetime.fromtimestamp(seconds, UTC) if _UNIX_RANGE[0] < seconds < _UNIX_RANGE[1] else None
 
 
+def _since(first: datetime, stamp: object) -> float:
+    if isinstance(stamp, datetime) and (stamp.tzinfo is None) == (first.tzinfo is None):
+        return (stamp - first).total_seconds()
+    return math.nan
+
+
+def _by_minute(texts: Texts, first: datetime) -> Floats | None:
+    """Seconds since `first`, if all are ISO times of one length. Only each minute's first is parsed whole."""
+    form = re.fullmatch(r"\d{4}.\d\d.\d\d.\d\d:\d\d:(\d\d(?:[.,]\d{1,6})?)(\D.*)?", str(texts[0]), re.ASCII)
+    if not form:
+        return None
+    letters = np.ascontiguousarray(texts).view(np.uint32).reshape(len(texts), -1)
+    places = [i for i in range(*form.span(1)) if i != form.start(1) + 2]
+    digits = letters.T[places] - np.uint32(ord("0"))
+    if digits.max() > 9 or digits[0].max() > 5:
+        return None
+    others = letters.copy()
+    others[:, places] = ord("0")
+    minutes = others.view(texts.dtype)[:, 0]
+    changed = np.flatnonzero(others[1:] != others[:-1]) // others.shape[1] + 1
+    starts = np.unique(np.append(changed, 0))
+    seconds = np.array([_since(first, parse_stamp(str(minute))) for minute in minutes[starts]])
+    micros = np.repeat(np.rint(seconds * 1e6), np.diff(starts, append=len(texts)))
+    return np.asarray((micros + 10.0 ** np.arange(7, 7 - len(places), -1) @ digits) / 1e6)
+
+
 class WrittenTimes:
     """Turns the cells of a column of dates or times of day into seconds from its first."""
 
@@ -73,14 +100,17 @@ class WrittenTimes:
         self._first = first
         self._latest = 0.0
 
-    def seconds(self, cells: Sequence[str]) -> Floats:
+    def seconds(self, texts: Texts) -> Floats:
         """NaN for a cell that is not written as the first one is."""
         first = self._first
+        if isinstance(first, datetime) and (times := _by_minute(texts, first)) is not None:
+            return times
+        cells = texts.tolist()
         if isinstance(first, datetime):
             try:
                 return np.array([(datetime.fromisoformat(cell) - first).total_seconds() for cell in cells])
             except (ValueError, TypeError):
-                return np.array([self._since(first, parse_stamp(cell)) for cell in cells])
+                return np.array([_since(first, parse_stamp(cell)) for cell in cells])
         zero, turn = first
         stamps = map(parse_stamp, cells)
         times = np.array([s[0] - zero if isinstance(s, tuple) and s[1] == turn else math.nan for s in stamps])
@@ -90,12 +120,6 @@ class WrittenTimes:
             times[known] = self._latest + np.cumsum((steps + turn / 4) % turn - turn / 4)
             self._latest = float(times[known][-1])
         return times
-
-    @staticmethod
-    def _since(first: datetime, stamp: object) -> float:
-        if isinstance(stamp, datetime) and (stamp.tzinfo is None) == (first.tzinfo is None):
-            return (stamp - first).total_seconds()
-        return math.nan
 
 
 def guess_unit(times: Floats, kinds: Collection[Kind], rate: float | None) -> str | None:
