@@ -44,7 +44,8 @@ _SPELLING = {row.upper(): row for row in _ROWS}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = re.compile(rf"({'|'.join(_SPELLING)})(Z|10|[1-9])")
 _REFERENCE = re.compile(r"(REF\w*|LE|RE|AVG?|AR|CAR|CMS|[AM][12]|A1\+?A2|M1\+?M2)")
-_AGAINST = re.compile(rf"[:/\u2013]|[_ ](?=({_SITE.pattern}|[AM][12]|REF)$)(?<=\w.)")
+_AGAINST = re.compile(rf"[:/\u2013]|(?<=\w)[_ ](?=({_SITE.pattern}|[AM][12]|REF)$)")
+"""What may stand for the hyphen of a derivation. A space or an underscore does only before an electrode."""
 
 
 def _bare(label: str) -> str:

@@ -1,6 +1,6 @@
-"""File readers. A format is recognised by its content, never by its name.
+"""File readers. A format is recognised by its content.
 
-Only a file of bare samples is known by its name, which leads to the header beside it.
+A name counts only where the content says nothing, as when it leads from bare samples to their header.
 """
 
 from __future__ import annotations
