@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import json
+import math
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,8 @@ from cogrig.outputs.text import ESTIMATES, Fields
 
 STDOUT = Path("-")
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")
+_SKIPPED_S = 120
+"""So long without a message is a gap that a replay has skipped. It gets no rows."""
 _FIRST = ("t", "state", "score", "reason", "alerts")
 _STATES = ("workload", "ensemble", "gauges", "cepstral")
 _COLUMNS = {
@@ -55,6 +58,8 @@ class SecondRows:
     def take(self, message: Fields) -> None:
         while message["t"] > self._second + 1e-6:
             self._end_second()
+            if message["t"] > self._t + _SKIPPED_S:
+                self._second = math.ceil(message["t"] - 1e-6)
         self._t = max(self._t, message["t"])
         if message["type"] == "alert":
             self._alerts[message["kind"]] = message["active"]

@@ -64,3 +64,9 @@ def test_against_the_clock_a_long_gap_lasts_about_a_minute(tmp_path):
     told = []
     assert 84 <= open_together([apart(tmp_path, DAYS)], tell=told.append).duration <= 114
     assert "Later times are earlier" in told[0]
+
+
+def test_skipped_time_has_no_rows(tmp_path):
+    cogrig.replay(apart(tmp_path, DAYS)).to_csv(tmp_path / "a.csv")
+    seconds = [int(line.partition(",")[0]) for line in (tmp_path / "a.csv").read_text().splitlines()[1:]]
+    assert seconds == [*range(1, 91), *range(DAYS, DAYS + 13)]
