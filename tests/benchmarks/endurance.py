@@ -54,7 +54,9 @@ def live(folder, hours):
         if isinstance(reading, Workload):
             states.append(reading.state is not None)
             if reading.t % _LOOK_S == 0:
-                print(json.dumps([reading.t / HOUR, mebibytes("VmRSS"), sum(states) / len(states)]), flush=True)
+                print(
+                    json.dumps([reading.t / HOUR, mebibytes("VmRSS"), sum(states) / len(states)]), flush=True
+                )
                 states.clear()
 
     Node(load_config(folder / "rig.toml"), Day(folder, hours)).run("replay", 0, threading.Event(), show)
@@ -138,7 +140,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", choices=["lengths", "memory"], help="default: both")
     parser.add_argument("--hours", type=int, default=24, help=f"1 to {WEEK_H}, which is a week; default: 24")
-    parser.add_argument("--quota-mb", type=int, default=200, help="the outbox fills 200 in a day; default: 200")
+    parser.add_argument(
+        "--quota-mb", type=int, default=200, help="the outbox fills 200 in a day; default: 200"
+    )
     given = parser.parse_args()
     if not 1 <= given.hours <= WEEK_H:
         parser.error(f"--hours must be 1 to {WEEK_H}")

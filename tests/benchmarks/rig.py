@@ -122,7 +122,9 @@ def held(folder, build, readings=1000, count=5):
         for node, first in zip(nodes, firsts, strict=True):
             node.process.wait()
             began = node.messages("workload", end=first.at)[-1][1]["t"]
-            heard = [each for each in node.messages("workload") if began < each[1]["t"] <= began + int(seconds)]
+            heard = [
+                each for each in node.messages("workload") if began < each[1]["t"] <= began + int(seconds)
+            ]
             delays += _delays_ms(node, heard)
             shed += int(seconds) - len({each["t"] for _, each in heard if each["reason"] != "shed"})
             status = node.messages("status")[-1][1]
@@ -139,7 +141,9 @@ def _lost_samples(status):
 
 
 def print_costs(found):
-    print("\n| Build | Rig | Case | % of a core | Wake-ups a second | MB an hour | Peak MiB | % with a state |")
+    print(
+        "\n| Build | Rig | Case | % of a core | Wake-ups a second | MB an hour | Peak MiB | % with a state |"
+    )
     for key, cost in sorted(found.items()):
         print("| {} | {} | {} | {:.2f} | {:.0f} | {:.0f} | {:.1f} | {:.0f} |".format(*key, *cost), flush=True)
 

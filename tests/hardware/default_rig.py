@@ -36,9 +36,13 @@ class RealMuse(firmware.Muse):
         counts = self._counts[int(self.walks), :, n % _BLOCKS].tolist()
         items = [(muse_uuid(f"000{3 + row}"), wire.muse_eeg(n, counts[row])) for row in (3, 2, 0, 1)]
         for m in range(n * 13 // 16, (n + 1) * 13 // 16):
-            motion = [round(16.384 * mg) for i in range(3) for mg in acceleration_mg(3 * m + i, 52, self.walks)]
+            motion = [
+                round(16.384 * mg) for i in range(3) for mg in acceleration_mg(3 * m + i, 52, self.walks)
+            ]
             items.append((muse_uuid("000a"), struct.pack(">H9h", m % 2**16, *motion)))
-            items.append((muse_uuid("0009"), struct.pack(">H9h", m % 2**16, *(each // 20 for each in motion))))
+            items.append(
+                (muse_uuid("0009"), struct.pack(">H9h", m % 2**16, *(each // 20 for each in motion)))
+            )
         return items + [(muse_uuid("000b"), struct.pack(">HH16x", n % 2**16, 80 * 512))] * (n % 20 == 0)
 
 

@@ -35,7 +35,9 @@ def calibrate(folder, version):
     (manifest := folder / "manifest.csv").write_text(f"file,label\n{REST},low\n{TASK},high\n")
     paths = {method: folder / f"{method}.cogcal" for method in ("workload", "ensemble", "gauges", "cepstral")}
     version.run_all(
-        [*TRAIN, manifest, "--method", method, "-o", path] for method, path in paths.items() if not path.exists()
+        [*TRAIN, manifest, "--method", method, "-o", path]
+        for method, path in paths.items()
+        if not path.exists()
     )
     return f'estimators = ["workload", "rest_load", "drop"]\ncalibration = {list(map(str, paths.values()))}\n'
 
@@ -62,7 +64,8 @@ class RealActiView(firmware.Firmware):
         walking[:-1] += gait_uv(np.arange(samples.shape[1]) / RATE, len(samples) - 1)
         self._counts = [np.rint(32 * each).astype("<i4") for each in (samples, walking)]
         self._bytes = [
-            np.ascontiguousarray(each.T).view(np.uint8).reshape(-1, 4)[:, :3].tobytes() for each in self._counts
+            np.ascontiguousarray(each.T).view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+            for each in self._counts
         ]
         self._size = 2 * 3 * len(samples)
         super().__init__()

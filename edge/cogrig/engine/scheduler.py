@@ -103,7 +103,10 @@ class TickScheduler:
             groups.setdefault(method_of(estimator.reading(0.0).type), []).append(estimator)
         for name in groups.keys() - self._accounts.keys():
             self._accounts[name] = _Account(budget_for(name, self._rules))
-        methods = [_Method(name, self._accounts[name], group, all(isinstance(each, Idle) for each in group)) for name, group in groups.items()]
+        methods = [
+            _Method(name, self._accounts[name], group, all(isinstance(each, Idle) for each in group))
+            for name, group in groups.items()
+        ]
         self._methods = sorted(
             methods, key=lambda each: (each.account.budget.priority, each.name != "workload")
         )

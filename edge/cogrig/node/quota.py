@@ -83,7 +83,9 @@ class Quota:
         if used > room:
             cause: Cause = "quota" if room == self._limit else "disk_full"
             self._prune_raw(int(room * _SLACK), cause)
-            if not copy and self._writer.outbox.size() > (room := max(room, min(self._limit, _MESSAGES_FLOOR))):
+            if not copy and self._writer.outbox.size() > (
+                room := max(room, min(self._limit, _MESSAGES_FLOOR))
+            ):
                 self._prune_messages(int(room * _SLACK), cause)
         if self._untold and time.monotonic() >= self._tell_at:
             self.tell()

@@ -98,7 +98,9 @@ class Recorder:
         header, frames = self._header(), [encode_marker(*marker) for marker in markers]
         for index, stream in enumerate(header.streams):
             for t, run in _joined(stream, [chunk for chunk in chunks if chunk.stream == stream.name]):
-                frames.append(encode_samples(index, stream, t, np.concatenate([each.samples for each in run], axis=1)))
+                frames.append(
+                    encode_samples(index, stream, t, np.concatenate([each.samples for each in run], axis=1))
+                )
         if self._draft is None:
             self._draft = self._segments.draft(self._order, header.run, self._place)
             self._place, self._began = self._place + 1, chunks[0].t if chunks else markers[0][0]

@@ -106,7 +106,9 @@ class Framer:
         count_of, plausible, before, last = self._count, self._plausible, self._before, len(buffer) - size
         while at <= last:
             count = count_of(frame := buffer[at : at + size])
-            trusted = count == self._expected and count is not None and (not plausible or plausible(before, frame))
+            trusted = (
+                count == self._expected and count is not None and (not plausible or plausible(before, frame))
+            )
             if count is not None and not trusted:
                 if at + self._run * size > len(buffer):
                     break

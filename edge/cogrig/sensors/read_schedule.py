@@ -60,7 +60,9 @@ class ReadSchedule:
         expected = max(due, *[each.arrival_of(due) for each in streams if (each.covered or 0.0) < due])
         self._tick, self._missed, self._overdue_at = tick, False, expected + 2 * _MOST_MARGIN_S
         self._read_at = expected + self._margin
-        self._probes = now - self._probed_at >= _PROBE_S or any(now - each.began < _SETTLING_S for each in streams)
+        self._probes = now - self._probed_at >= _PROBE_S or any(
+            now - each.began < _SETTLING_S for each in streams
+        )
         if self._probes:
             short = [each.packet_s for each in streams if each.packet_s <= _LONG_PACKET_S]
             self._probed_at, self._read_at = now, expected - max(short, default=0.0) - _EARLY_S

@@ -20,6 +20,7 @@ from cogrig.core.events import Marker
 from cogrig.core.readings import Alert
 from cogrig.core.signals import TICKS_PER_SECOND, Chunk, whole_ticks
 from cogrig.sensors.device import Device, Sensor
+from cogrig.sensors.devices.lsl import with_lsl_streams
 from cogrig.sensors.links.ble import Radio
 from cogrig.sensors.links.earpiece import Earpiece
 from cogrig.sensors.pausing_selector import PausingSelector
@@ -189,4 +190,4 @@ class Rig:
 def open_rig(sensors: Sequence[Sensor], earpiece: str = "") -> Rig | SimulatedWearer:
     """The config sees to it that the simulated wearer stands alone."""
     devices = [each for each in sensors if isinstance(each, Device)]
-    return Rig(devices, earpiece) if devices else SimulatedWearer()
+    return Rig(with_lsl_streams(devices), earpiece) if devices else SimulatedWearer()

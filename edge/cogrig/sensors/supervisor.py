@@ -31,7 +31,9 @@ _BATTERY_LOW, _BATTERY_BACK = 15.0, 25.0
 
 
 @asynccontextmanager
-async def streaming(device: Device[L], link: L, opened: Callable[[], None] = lambda: None) -> AsyncIterator[None]:
+async def streaming(
+    device: Device[L], link: L, opened: Callable[[], None] = lambda: None
+) -> AsyncIterator[None]:
     """The link open and the device started; afterwards, whatever happened, stopped and closed."""
     try:
         await link.open()

@@ -111,7 +111,9 @@ class Connection:
         self._was_woken = False
         for _ in range(_MOST_READS):
             link = self._socket()
-            if (events := selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write()) != self._events:
+            if (
+                events := selectors.EVENT_READ | selectors.EVENT_WRITE * self.client.want_write()
+            ) != self._events:
                 (self._selector.modify if self._events else self._selector.register)(link, events)
                 self._events = events
             # TLS may hold bytes that select cannot see.

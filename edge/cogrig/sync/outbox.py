@@ -96,7 +96,12 @@ def _write_salvaged(path: Path, remains: Remains, runs: list[Run], in_part: bool
     path.unlink(missing_ok=True)
     path.touch(mode=0o600)
     with closing(sqlite3.connect(path)) as database:
-        for setting in (f"page_size = {PAGE}", "auto_vacuum = FULL", "journal_mode = MEMORY", "synchronous = OFF"):
+        for setting in (
+            f"page_size = {PAGE}",
+            "auto_vacuum = FULL",
+            "journal_mode = MEMORY",
+            "synchronous = OFF",
+        ):
             database.execute(f"PRAGMA {setting}")
         with database:
             _create_tables(database, remains.id)

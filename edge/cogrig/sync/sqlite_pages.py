@@ -83,7 +83,8 @@ def _page_size(file: BinaryIO | None, log: BinaryIO | None) -> int:
         pages = (_read(file, at, size) for at in range(0, file.seek(0, 2) if file else 0, size))
         # Cells fill a page from its end.
         filled = sum(
-            page[0] in (_INDEX_INTERIOR, _INDEX_LEAF, _TABLE_LEAF) and size // 2 < max(_cell_offsets(page), default=0) < size
+            page[0] in (_INDEX_INTERIOR, _INDEX_LEAF, _TABLE_LEAF)
+            and size // 2 < max(_cell_offsets(page), default=0) < size
             for page in pages
         )
         return filled + sum(frame.is_whole for frame in _frames(log, size))

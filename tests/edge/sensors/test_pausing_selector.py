@@ -12,7 +12,9 @@ from cogrig.sensors.pausing_selector import PausingSelector
     ("is_served", "timeout", "sleeps"),
     [(True, None, [0.1] * 5), (True, 0.03, [0.03] * 5), (True, 0, []), (False, None, [0.1])],
 )
-def test_input_waits_through_the_pause_unless_a_timer_or_the_tick_needs_it(monkeypatch, is_served, timeout, sleeps):
+def test_input_waits_through_the_pause_unless_a_timer_or_the_tick_needs_it(
+    monkeypatch, is_served, timeout, sleeps
+):
     """The input is never taken, as with a flood."""
     slept = []
     monkeypatch.setattr(pausing_selector, "time", SimpleNamespace(sleep=slept.append))

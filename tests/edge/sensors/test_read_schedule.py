@@ -27,7 +27,9 @@ def packets(rig):
 def read(rig, sent):
     """When it woke, when each tick was whole, the timelines, and each one's true and given times."""
     lines = [timeline(Stream("s", "eeg", rate, ("Cz",))) for rate, *_ in rig]
-    waiting = list(heapq.merge(*([(at, i, n, true) for n, true, at in each] for i, each in enumerate(sent))))[::-1]
+    waiting = list(heapq.merge(*([(at, i, n, true) for n, true, at in each] for i, each in enumerate(sent))))[
+        ::-1
+    ]
     schedule, now, wake_ups, whole, times = ReadSchedule(), 0.0, [], {}, [[] for _ in rig]
     while waiting:
         awaited = [each for each in lines if each.covered is not None]
@@ -42,7 +44,9 @@ def read(rig, sent):
         for i, batch in batches.items():
             for samples, at in lines[i].join(batch):
                 if chunk := lines[i].place(samples, at):
-                    times[i].append((chunk.samples[0, -1], chunk.t + (chunk.samples.shape[1] - 1) / rig[i][0]))
+                    times[i].append(
+                        (chunk.samples[0, -1], chunk.t + (chunk.samples.shape[1] - 1) / rig[i][0])
+                    )
     return np.array(wake_ups), whole, lines, [np.array(each).T for each in times]
 
 

@@ -27,7 +27,10 @@ class RvcDecoder:
         events: list[Event] = []
         for index, run in runs([(number, packet[3:15]) for number, packet in self._framer.feed(data)]):
             values = table(run, "<i2", 6) / _COUNTS_PER_UNIT
-            events += Samples("orientation", index, values[:3], 256), Samples("acceleration", index, values[3:], 256)
+            events += (
+                Samples("orientation", index, values[:3], 256),
+                Samples("acceleration", index, values[3:], 256),
+            )
         return events
 
 

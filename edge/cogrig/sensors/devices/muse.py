@@ -59,7 +59,9 @@ class _Blocks:
             return []
         ready = sorted([each for each in self._open if each <= last])
         self._sent = ready[-1]
-        return [Samples("eeg", each * _BLOCK, _eeg_uv(self._open.pop(each)), _MODULUS * _BLOCK) for each in ready]
+        return [
+            Samples("eeg", each * _BLOCK, _eeg_uv(self._open.pop(each)), _MODULUS * _BLOCK) for each in ready
+        ]
 
 
 def _eeg_uv(rows: list[bytes]) -> Floats:
@@ -92,7 +94,9 @@ class MuseDecoder:
         if characteristic in _MOTION:
             kind, scale = _MOTION[characteristic]
             index = 3 * self._counters[characteristic](count)
-            return [Samples(kind, index, np.ndarray((3, 3), ">i2", body, strides=(2, 6)) * scale, 3 * _MODULUS)]
+            return [
+                Samples(kind, index, np.ndarray((3, 3), ">i2", body, strides=(2, 6)) * scale, 3 * _MODULUS)
+            ]
         if characteristic == PULSE and self._pulse:
             # More blood returns less light.
             wave = -(np.array([[2**16, 2**8, 1]]) @ table(body, "u1", 3))

@@ -20,14 +20,18 @@ class TcpLink(DescriptorLink):
         loop = asyncio.get_running_loop()
         with suppress(OSError, ValueError):
             async with asyncio.timeout(_CONNECT_S):
-                for family, *_, address in await loop.getaddrinfo(self._host, self._port, type=socket.SOCK_STREAM):
+                for family, *_, address in await loop.getaddrinfo(
+                    self._host, self._port, type=socket.SOCK_STREAM
+                ):
                     await self.close()
                     with suppress(OSError):
                         self._socket = socket.socket(family)
                         self._socket.setblocking(False)
                         await loop.sock_connect(self._socket, address)
                         return
-        raise LinkError("not_found", f"{self._host} does not answer on port {self._port}. Start its TCP server.")
+        raise LinkError(
+            "not_found", f"{self._host} does not answer on port {self._port}. Start its TCP server."
+        )
 
     def fileno(self) -> int:
         if self._socket is None:
