@@ -70,11 +70,11 @@ class Growth(NamedTuple):
     """The slope of a line through that part."""
 
     def __str__(self):
-        return f"{self.mebibytes:+.1f} MiB in the last two thirds of {self.hours} h, {self.per_day:+.2f} MiB a day"
+        return f"{self.mebibytes:+.1f} MiB in the last 2/3 of {self.hours} h, {self.per_day:+.2f} MiB a day"
 
 
 def growth(folder, build, hours, quota_mb, show=lambda _line: None):
-    """Flat out. No host confirms anything, so the quota is what keeps the outbox and the recording in bounds."""
+    """Flat out. No host confirms anything, so the quota keeps the outbox and the recording in bounds."""
     from tests.hardware.full_rig import real_signals
     from tests.mqtt import running_mosquitto
 

@@ -77,7 +77,7 @@ def _serve_rig(pipe, kind, folder, settings):
 
 
 class LiveNode:
-    """Its sensors have a process of their own, so that neither they nor the subscriber wait for Python's lock."""
+    """Its sensors have a process of their own, so that they never wait for the subscriber."""
 
     def __init__(self, build, rig, folder, broker, stack):
         self.build, self.rig, self.folder, self.heard = build, rig, folder, []

@@ -13,10 +13,11 @@ from tests.hardware.full_rig import RATE
 
 BASELINE_S, SETTLE_S = 70, 12
 SIX = ("workload", "ensemble", "gauges", "cepstral", "rest_load", "drop")
-EMULATED = """No Pi or sensor takes part. Each node records, stores and publishes to Mosquitto, and no host answers.
+EMULATED = """\
+No Pi or sensor takes part. Each node records, stores and publishes to Mosquitto, and no host answers.
 Full rig: 19 real EEG channels and ECG at 500 Hz over TCP, with made-up skin and motion on ptys.
-Default rig: real Muse EEG and real beat intervals, encoded as the devices' packets. They pass through the real
-dbus-daemon, bleak and decoders. BlueZ is a stand-in, and its time and the daemon's are not counted.
+Default rig: real Muse EEG and real beat intervals, encoded as the devices' packets. They pass through the
+real dbus-daemon, bleak and decoders. BlueZ is a stand-in, and its time and the daemon's are not counted.
 Walking is made-up acceleration, with a made-up artefact in the EEG."""
 
 
@@ -91,7 +92,7 @@ def costs(folder, builds, rigs=tuple(RIGS), seconds=60, with_stages=False):
 
 
 def _delays_ms(node, heard):
-    """From when each reading's last sample was due at the device. The recording shows which sample that was."""
+    """From when each reading's last sample was due at the device. The recording shows which that was."""
     joined = node.folder / "run.cograw"
     joined.write_bytes(b"".join(path.read_bytes() for path in sorted(node.folder.glob("data/raw/*.cograw"))))
     recording, delays = open_recording(joined), []
@@ -141,9 +142,7 @@ def _lost_samples(status):
 
 
 def print_costs(found):
-    print(
-        "\n| Build | Rig | Case | % of a core | Wake-ups a second | MB an hour | Peak MiB | % with a state |"
-    )
+    print("\n| Build | Rig | Case | % of a core | Wake-ups/s | MB an hour | Peak MiB | % with a state |")
     for key, cost in sorted(found.items()):
         print("| {} | {} | {} | {:.2f} | {:.0f} | {:.0f} | {:.1f} | {:.0f} |".format(*key, *cost), flush=True)
 

@@ -1,8 +1,8 @@
 """Decides when the sensors' thread reads. It is told the time.
 
-Waking for a packet costs far more than decoding it. So packets wait in the kernel, and the thread wakes about
-once a tick, when the last one that the tick needs should have come. A packet that has waited seems late to the
-clock fit, which goes by the promptest ones. So in some ticks the thread probes: it watches for packets.
+Waking for a packet costs far more than decoding it. So packets wait in the kernel, and the thread wakes
+about once a tick, when the last one that the tick needs should have come. A packet that has waited seems late
+to the clock fit, which goes by the promptest ones. So in some ticks the thread probes: it watches for them.
 """
 
 from __future__ import annotations

@@ -112,7 +112,7 @@ class Rig:
         return min(reach) if reach else None
 
     def _hand_over(self) -> tuple[float, bool]:
-        """Wake the engine if a tick is whole. Returns how long the sensors may be left, and whether one was."""
+        """Wake the engine if a tick is whole. Returns the pause for the sensors, and whether one was."""
         now, reach = time.monotonic(), self._reach()
         tick = whole_ticks(now - self._began if reach is None else reach)
         if tick > self._covered:

@@ -120,7 +120,7 @@ class Supervisor:
 
         try:
             async with asyncio.timeout_at(due) as silence:
-                await self._link.forward(take, self._until_tick)
+                return await self._link.forward(take, self._until_tick)
         except LinkError as problem:
             return problem
         except TimeoutError:

@@ -98,7 +98,7 @@ class Connection:
 
     @contextmanager
     def together(self) -> Iterator[None]:
-        """What is published meanwhile leaves in as few TCP segments as it fits in, where the system can do that."""
+        """What is published meanwhile shares TCP segments, where the system can do that."""
         link = self.client.socket()
         _cork(link, True)
         try:
@@ -132,7 +132,7 @@ class Connection:
         self.client.loop_misc()
 
     def rest(self, timeout: float) -> None:
-        """Wait until the link is woken, unless it was in the last `exchange`. What the broker sends has to wait."""
+        """Wait until the link is woken, unless it was in the last `exchange`. The broker has to wait."""
         if self._was_woken:
             return
         if self._wakeup is None or self.client.want_write():

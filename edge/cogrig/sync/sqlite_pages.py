@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 PAGE_SIZES = 2048, 4096
-"""Of a new outbox, and of the first release's. Each commit writes about eight pages, so small ones spare the card."""
+"""Of a new outbox and a released one. A commit writes about eight pages, so small ones spare the card."""
 _LOG_HEADER = 32
 _FRAME = struct.Struct(">II8sII")
 """The page's number, the file's pages if the frame ends a commit, the log's salt, and a running checksum."""

@@ -44,9 +44,7 @@ def _may_be_stuck(block: Floats) -> bool:
     if np.count_nonzero(row[1:] == row[:-1]) <= 2 or np.count_nonzero(block[:, 1:] == block[:, :-1]) <= 2:
         return False
     ranked = np.sort(block)
-    return bool(
-        np.count_nonzero(ranked[:, 0] == ranked[:, 2]) or np.count_nonzero(ranked[:, -1] == ranked[:, -3])
-    )
+    return bool(np.count_nonzero(ranked[:, 0] == ranked[:, 2]) or np.count_nonzero(ranked[:, -1] == ranked[:, -3]))
 
 
 def _all_grades() -> tuple[Faults, Floats]:

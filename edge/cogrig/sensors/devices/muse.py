@@ -28,7 +28,7 @@ PULSE = _uuid(0x10)
 ATHENA = tuple(map(_uuid, (0x13, 0x14)))
 _SITES = ("TP9", "AF7", "AF8", "TP10")
 _UV_PER_COUNT = 0.48828125
-_UV_PER_BIT = _UV_PER_COUNT * 2.0 ** np.arange(11, -1, -1)
+_UV_PER_BIT: Floats = np.array([_UV_PER_COUNT * 2**bit for bit in reversed(range(12))])
 _BLOCK, _MODULUS = 12, 2**16
 _MOTION: dict[str, tuple[Kind, float]] = {
     ACCELEROMETER: ("acceleration", G_PER_COUNT),
@@ -67,7 +67,7 @@ class _Blocks:
 def _eeg_uv(rows: list[bytes]) -> Floats:
     """Each electrode's 12-bit samples as (electrodes, samples). One whose notification was lost is NaN."""
     bits = np.unpackbits(np.frombuffer(b"".join([row or bytes(18) for row in rows]), np.uint8))
-    uv: Floats = bits.reshape(len(rows), _BLOCK, 12) @ _UV_PER_BIT - 2048 * _UV_PER_COUNT
+    uv: Floats = bits.reshape(len(rows), _BLOCK, 12).astype(np.float64) @ _UV_PER_BIT - 2048 * _UV_PER_COUNT
     if not all(rows):
         uv[[not row for row in rows]] = np.nan
     return uv
