@@ -102,7 +102,75 @@ def esense(header="SECOND;MICROSIEMENS;TIMESTAMP;SCR;SCR/MIN;MARKER", paused="Pa
     return table(f"DATE (HH:MM:SS);17.05.24 12:00:00\nMAXIMUM;9 µS\nSTATISTICS\n{header}", rows, ";")
 
 
+def pulse_wave(seconds, rate, bpm=66):
+    """From 0 to 1, with a steep rise and a second, smaller crest."""
+    phase = np.arange(round(seconds * rate)) / rate * bpm / 60 % 1
+    return np.exp(-(((phase - 0.25) / 0.1) ** 2)) + 0.35 * np.exp(-(((phase - 0.55) / 0.12) ** 2))
+
+
+def shimmer(device="Shimmer_5F2C", delimiter="\t", rate=51.2):
+    columns = {
+        "TimestampSync_Unix": ("ms", [f"{1000 * (UNIX + i / rate):.3f}" for i in range(600)]),
+        **{f"Accel_WR_{axis}": ("m/(s^2)", [5.0] * 600) for axis in "XYZ"},
+        **{f"Accel_LN_{axis}": ("m/(s^2)", [9.80665 * (axis == "Z")] * 600) for axis in "XYZ"},
+        "GSR_Range": ("no_units", [2] * 600),
+        "GSR_Skin_Conductance": ("uS", [3.2] * 600),
+        "GSR_Skin_Resistance": ("kOhms", [312.5] * 600),
+        "PPG_IBI": ("ms", [-1] * 600),
+        "PPGtoHR": ("BPM", [-1] * 600),
+        "PPG_A13": ("mV", [f"{1200 + 90 * value:.3f}" for value in pulse_wave(600 / rate, rate)]),
+    }
+    rows = zip(*([f"{device}_{name}_CAL", unit, *cells] for name, (unit, cells) in columns.items()), strict=True)
+    return table(f'"sep={delimiter}"', ([*row, ""] for row in rows), delimiter)
+
+
+def sd_card(counts, first=0):
+    """Every tenth row has the acceleration."""
+    return table(
+        "",
+        (
+            [f"{i % 256:02X}", *(f"{int(c) % 2**24:06X}" for c in row), *["0010", "FFE0", "1F40"] * (i % 10 == 0)]
+            for i, row in enumerate(counts, first)
+        ),
+    )
+
+
+def muselab():
+    rows = []
+    for i, row in enumerate(NOISE):
+        t = f"{UNIX + i / 256:.6f}"
+        rows.append([t, "/muse/eeg", *(f"{800 + value:.2f}" for value in row[:5])])
+        rows += [[t, "/muse/acc", 0.5, 0.5, 1000.5]] * (i % 4 == 0)
+        rows += [[t, "/muse/elements/alpha_absolute", 0.6, 0.4, 0.5, 0.6]] * (i % 25 == 0)
+        rows += [[t, "/muse/config", "preset 14"]] * (i % 20 == 0)
+    return table("", rows, ", ")
+
+
+def emotiv_testbench(sites=("AF3", "T7", "Pz", "T8", "AF4"), kept=range(600)):
+    labels = f"COUNTER INTERPOLATED {' '.join(sites)} RAW_CQ GYROX MARKER CQ_AF3"
+    return table(
+        f"title:walk, recorded:17.05.24 12.00.00, sampling:128, labels:{labels}, chan:11, units:emotiv",
+        ([i % 129, 0, *(f"{4200 + v:.2f}" for v in NOISE[i, : len(sites)]), 480, 1650, 7 * (i == 256), 4] for i in kept),
+        ", ",
+    )
+
+
+INTERVALS_MS = np.rint(800 + NOISE[:, 0]).astype(int)
 SAMPLES = {
+    "BioSPPy": table(
+        "# Simple Text Format\n# Sampling Rate (Hz):= 250.00\n# Resolution:= 12\n# Labels:= PPG\tECG",
+        ([f"{2000 + value:.2f}" for value in row[:2]] for row in NOISE),
+        "\t",
+    ),
+    "Emotiv": emotiv_testbench(),
+    "Long table": table(
+        "time,type,value",
+        ([iso(i), *pair] for i in range(200) for pair in (("heart_rate", 62 + i % 5), ("stress", 31))),
+    ),
+    "MuseLab": muselab(),
+    "OpenBCI SD card": sd_card(40 * NOISE[:, :8]),
+    "RR intervals": table("", ([f"{ms / 1000:.3f}"] for ms in INTERVALS_MS)),
+    "Shimmer": shimmer(),
     "CSV": table("Time,Fp1 (µV),ECG (mV)", ([f"{i / 250:.3f}", row[0], f"{row[1] / 100:.4f}"] for i, row in enumerate(NOISE))),
     "BrainFlow": brainflow(),
     "eSense": esense(),

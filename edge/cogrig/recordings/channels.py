@@ -101,7 +101,7 @@ def settle(recording: Recording, channels: Sequence[Channel], options: ReadOptio
         )
     if any(m.kind == "rr" and not channels[i].named and i not in given for i, m in meanings.items()):
         recording.notes.append(
-            "It has no header, and its values look like RR intervals. Pass --channels if not."
+            "It names no signal, and looks like RR intervals. Pass --channels if not."
         )
     return meanings
 

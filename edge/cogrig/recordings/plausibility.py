@@ -48,24 +48,27 @@ def _median(values: Floats) -> float:
 def _wave_kind(samples: Floats, rate: float) -> Kind | None:
     """`pulse` or `ecg` if one channel repeats with each heartbeat, as a rate in bpm never does."""
     samples = samples[np.isfinite(samples)]
-    if len(samples) < 4 * rate or np.count_nonzero(np.diff(samples)) < 4 * len(samples) / rate:
-        return None
     slope = np.diff(samples)
+    if len(samples) < 4 * rate or np.count_nonzero(slope) < 4 * len(samples) / rate or not np.ptp(slope):
+        return None
+    # The spectrum is taken of the slope, which has no step at its ends.
     hertz = np.fft.rfftfreq(2 * len(slope), 1 / rate)
     power = np.abs(np.fft.rfft(slope - slope.mean(), 2 * len(slope))) ** 2 / np.maximum(hertz, 0.2) ** 2
     fast = power * (hertz > 0.55)
-    if fast.sum() < 0.3 * power.sum():
-        return None
     likeness = np.fft.irfft(fast * (hertz < 20))
-    if likeness[int(rate * 60 / _BPM[1]) : int(2 * rate)].max() < 0.3 * likeness[0]:
+    repeats = likeness[int(rate * 60 / _BPM[1]) : int(2 * rate)].max() / likeness[0]
+    # A rate that is interpolated between beats also ripples, but by little.
+    level, seconds = np.median(samples), samples[: len(samples) // int(rate) * int(rate)].reshape(-1, int(rate))
+    slight = _BPM[0] < level < _BPM[1] and np.median(np.ptp(seconds, axis=1)) < 0.15 * level
+    if min(repeats, fast.sum() / power.sum()) < (0.75 if slight else 0.2):
         return None
-    return "ecg" if fast[hertz > 8].sum() > 0.25 * fast.sum() else "pulse"
+    return "ecg" if fast[hertz > 6].sum() > 0.25 * fast.sum() else "pulse"
 
 
 def _heart_rate(stream: Stream, rate: float, stretches: Stretches) -> _Finding | None:
     if rate >= _LEAST_WAVE_RATE:
         kinds = [_wave_kind(each[0], rate) for each in stretches if each.shape[1] >= 4 * rate]
-        if 3 * kinds.count("pulse") > len(kinds) and "ecg" not in kinds:
+        if 3 * kinds.count("pulse") > len(kinds) and kinds.count("pulse") > 2 * kinds.count("ecg"):
             return _Finding(f"is a wave at {rate:g} Hz, not a heart rate", _RENAME, kind="pulse")
         if 3 * (len(kinds) - kinds.count(None)) > len(kinds):
             remedy = f"If it is an ECG, pass --channels {stream.channels[0]}=ECG."

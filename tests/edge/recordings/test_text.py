@@ -84,6 +84,16 @@ def test_times_in_any_form_give_the_rate_and_the_pause(tmp_path, form, label, ra
     assert (recording.streams[0].rate, runs(recording)) == (rate, [(0, 400), (400 / rate + 30, 200)])
 
 
+@pytest.mark.parametrize("form", ["s", "ms", "Unix s"])
+def test_long_pauses_change_neither_the_unit_of_time_nor_the_rate(tmp_path, form):
+    rows = ([TIMES[form](i / 50 + 100 * (i // 100)), row[0]] for i, row in enumerate(NOISE))
+    assert summary(opened(tmp_path, table("time,Cz", rows))) == [("eeg", 50, 600, 5)]
+
+
+def test_a_line_of_spaces_is_no_sample(tmp_path):
+    assert summary(opened(tmp_path, "Cz\n1.5\n  \n2.5\n", rate=250)) == [("eeg", 250, 2, 0)]
+
+
 def test_a_file_with_no_times_needs_a_rate(tmp_path):
     text = table("Fp1,Fp2", NOISE[:, :2])
     with pytest.raises(CogrigError, match=r"no time column and states no sampling rate. Pass --rate"):

@@ -43,6 +43,18 @@ def test_bursts_are_not_gaps_and_a_pause_is(burst, stated):
     assert runs(recording) == [(0, 12_000), (pytest.approx(648, abs=0.02), 18_000)]
 
 
+@pytest.mark.parametrize("stated", [None, 256])
+@pytest.mark.parametrize("burst", [1, 12])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rate_comes_from_the_stretches_between_pauses(seed, burst, stated):
+    rng = np.random.default_rng(seed)
+    sizes, pauses = 12 * rng.integers(60, 120, 6), rng.uniform(2, 45, 6)
+    times = np.arange(sizes.sum()) / 256 + np.repeat(pauses.cumsum(), sizes)
+    recording = placed(np.round(arrival(times, burst, 0.0002), 3), stated)
+    assert (summary(recording), recording.notes) == ([("eeg", 256, sizes.sum(), 5)], [])
+    assert recording.duration == pytest.approx(times[-1] - times[0], abs=0.02)
+
+
 def test_stamps_in_whole_seconds_give_the_rate():
     assert summary(placed(np.floor(0.4 + np.arange(20_000) / 256))) == [("eeg", 256, 20_000, 0)]
 

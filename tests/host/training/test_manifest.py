@@ -91,6 +91,9 @@ def test_neighbouring_rows_with_different_signals_are_simultaneous(read, tmp_pat
     ("text", "message"),
     [
         ("", "no header row"),
+        ("a.edf,low\nb.edf,high\n", "no header row"),
+        ("File;Condition\na.edf;low\n", "no 'label' column: its header names file, condition"),
+        ("path,class\na.edf,low\n", "no 'file' or 'label' column"),
         ("file,label\n", "no rows"),
         (PLAIN.replace("high", "low"), "only one label, 'low'"),
         (PLAIN.replace("task", "gone"), "line 3: .*gone.edf does not exist"),

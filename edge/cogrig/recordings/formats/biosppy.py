@@ -18,10 +18,11 @@ _FIELD = re.compile(r"[\s\"]*#\s*([a-z ]*[a-z])[^:]*:=[\s,;|\"]*(.*?)[\s,;|\"]*"
 
 def _names(text: str, count: int) -> list[str]:
     """Labels are parted by tabs, unless a spreadsheet or an editor has changed those."""
-    for marks in (r"\t+", r"[,;|\"]+", r"\s+"):
-        if len(names := [name for part in re.split(marks, text) if (name := part.strip(' "'))]) == count:
-            return names
-    return [f"{text} {i + 1}".strip() for i in range(count)] if not re.search(r"[\s,;|]", text) else []
+    marks = "\t" if "\t" in text else "[,;|]" if re.search("[,;|]", text) else " " if count > 1 else "\t"
+    names = [name for part in re.split(marks, text) if (name := part.strip(' "'))]
+    if len(names) < min(count, 2):
+        return [f"{text} {i + 1}".strip() for i in range(count)]
+    return names if len(names) == count else []
 
 
 def layout(sheet: Sheet) -> Layout | None:
@@ -31,7 +32,7 @@ def layout(sheet: Sheet) -> Layout | None:
         return None
     count = max(map(len, rows[:3]))
     if not (names := _names(fields.get("labels", ""), count)):
-        raise CogrigError(f"{sheet.path} has {count} columns, but not as many labels. Check its header.")
+        raise CogrigError(f"{sheet.path} has labels that do not match its columns. Check its header.")
     units = _names(fields.get("units", ""), count) if "units" in fields else []
     channels = {}
     for i, (label, unit) in enumerate(map(split_unit, names)):

@@ -19,7 +19,7 @@ from cogrig.recordings.text.sheet import BLOCK_CHARACTERS, Sheet, is_value
 _KEY = re.compile(
     r"type?|name|signal|sensor|metric|channel|electrode|variable|measure|key|param|kind|stream|field|topic"
 )
-_SOURCE = re.compile(r"subject|participant|wearer|person|patient|user|device|^id$")
+_SOURCE = re.compile(r"(subject|participant|wearer|person|patient|user|device)[ _]?(id|name|no|number|code)?")
 _VALUE = re.compile(r"_?(val|values?|wert|valeur|valor|reading|measurement|data)")
 _PREFIX = re.compile(r"^(HKQuantityTypeIdentifier|.*/)", re.IGNORECASE)
 """Of Apple Health's types, and of MQTT topics."""
@@ -38,7 +38,7 @@ def _keys(sheet: Sheet, first: int, column: int, unit: int | None) -> dict[str, 
         cells = split(line, sheet.delimiter)
         if at < first or len(cells) <= column or line == sheet.lines[first - 1]:
             continue
-        key, own = tidy(cells[column]).lower(), tidy(cells[unit]) if unit and unit < len(cells) else ""
+        key, own = tidy(cells[column]).lower(), tidy(cells[unit]) if unit is not None and unit < len(cells) else ""
         known = keys[key] = keys.get(key) or own
         if own and own.lower() != known.lower() and plain.is_signal(_label(key)[0]):
             raise CogrigError(f"{sheet.path} has {key} in both {known} and {own}. Convert it to one unit.")
@@ -59,9 +59,11 @@ def layout(sheet: Sheet) -> Layout | None:
     rows = sheet.below(sheet.first_values - 1)
     cells = {i: [row[i].lower() for row in rows if i < len(row)] for i in range(max(map(len, rows)))}
     headings += [""] * len(cells)
-    sources = [i for i in cells if _SOURCE.search(headings[i])]
+    sources = [i for i in cells if _SOURCE.fullmatch(headings[i])]
     for i in sources:
-        if _alternates(cells[i]) and not any(plain.is_signal(_label(cell)[0]) for cell in set(cells[i])):
+        # A device may be named for its signal, but a wearer called P3 is no electrode.
+        signals = "device" in headings[i] and any(plain.is_signal(_label(cell)[0]) for cell in {*cells[i]})
+        if _alternates(cells[i]) and not signals:
             raise CogrigError(
                 f"{sheet.path} mixes rows of more than one {headings[i]}. Save each to its own file."
             )
@@ -91,9 +93,7 @@ def layout(sheet: Sheet) -> Layout | None:
                 part = wide.channels[column]
                 name = f"{label} {part.label.upper()}" if len(values) > 1 else label
                 keyed[len(channels)] = each, column
-                channels[len(channels)] = Channel(
-                    name, own_unit or key_unit or part.unit, plain.is_signal(name)
-                )
+                channels[len(channels)] = Channel(name, own_unit or key_unit or part.unit)
         marker = None if wide.marker == key else wide.marker
         return replace(wide, channels=channels, key=key, keyed=keyed, counter=None, marker=marker)
     return None

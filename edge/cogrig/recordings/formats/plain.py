@@ -114,12 +114,14 @@ def layout(sheet: Sheet) -> Layout | None:
         return None
     headings, header, first = find_header(sheet, sheet.first_values)
     rows = sheet.below(sheet.first_values - 1)[:100]
-    channels, times, counter, marker = {}, [], None, None
+    channels, times, counter, marker, invalid = {}, [], None, None, None
     for i, heading in enumerate(headings):
         label, unit = split_unit(heading)
         words, cells = _words(label), [row[i] for row in rows if i < len(row) and row[i]]
         if _MARKER.fullmatch(words):
             marker = i if marker is None else marker
+        elif words == "blocker":
+            invalid = i
         elif _COUNTER.fullmatch(words):
             counter = i if cells and is_number(cells[0]) else counter
         elif is_signal(label) and not re.search(r"\btime", words):
@@ -141,4 +143,5 @@ def layout(sheet: Sheet) -> Layout | None:
         time_unit=None if time is None else _time_unit(_words(headings[time])),
         counter=counter,
         marker=marker,
+        invalid=invalid,
     )

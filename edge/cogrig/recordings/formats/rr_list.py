@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 
 from cogrig.core.signals import Floats
 from cogrig.recordings.channels import Channel
-from cogrig.recordings.formats.plain import find_header, stated_rate
+from cogrig.recordings.formats.plain import find_header, is_signal, stated_rate
+from cogrig.recordings.labels import split_unit
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
 
-_FEWEST = 8
+_INTERVALS = re.compile("nni?|intervals?|ms|s", re.IGNORECASE)
+_FEWEST, _BREATH_BEATS = 8, 12
 _SHORTEST_S, _LONGEST_S = 0.25, 2.2
 
 
 def _are_intervals(seconds: Floats) -> bool:
-    """Whether they have the size of heartbeats, and vary as those do: a little, and from one to the next.
-
-    A sampled wave of that size is smooth, so its steps change far less than the steps themselves.
-    """
+    """Whether they have the size of heartbeats, and vary as those do: a little, and from one to the next."""
     if np.mean((seconds > _SHORTEST_S) & (seconds < _LONGEST_S)) < 0.9:
         return False
     steps = np.diff(seconds)
-    usual = np.mean(np.abs(steps)) / np.median(seconds)
-    return bool(0.001 < usual < 0.3 and np.std(np.diff(steps)) > 0.7 * np.std(steps))
+    if not 0.001 < np.mean(np.abs(steps)) / np.median(seconds) < 0.3:
+        return False
+    # A sampled wave is smooth, or repeats over more values than a breath has beats.
+    smooth = np.std(np.diff(steps)) < 0.7 * np.std(steps)
+    likeness = np.correlate(steps, steps, "full")[len(steps) - 1 :] / (steps @ steps)
+    repeats = len(steps) > 100 and likeness[_BREATH_BEATS:].max() > max(likeness[2:_BREATH_BEATS].max() + 0.15, 0.45)
+    # Skin conductance drifts as well, but is not in whole milliseconds or 1024ths of a second.
+    whole = any(np.allclose(ticks, np.rint(ticks), 0, 0.06) for ticks in (seconds * 1000, seconds * 1024))
+    drifts = not whole and np.std(steps) < max(0.5 * np.std(seconds), 0.01 * np.median(seconds))
+    return not (smooth or repeats or drifts)
+
+
+def _names_a_column(heading: str) -> bool:
+    """A signal or a single word does. Anything else is a title."""
+    label = split_unit(heading)[0]
+    return is_signal(label) or (label.isalnum() and number(label) is None and not _INTERVALS.fullmatch(label))
 
 
 def layout(sheet: Sheet) -> Layout | None:
@@ -32,8 +47,7 @@ def layout(sheet: Sheet) -> Layout | None:
     if first is None or sheet.value_columns not in ([0], [0, 1]):
         return None
     headings, _, _ = find_header(sheet, first)
-    # A heading says what the column is, but a title is a sentence.
-    if any(0 < len(heading.split()) < 4 for heading in headings) or stated_rate(sheet, first):
+    if any(map(_names_a_column, headings)) or stated_rate(sheet, first):
         return None
     width = len(sheet.value_columns)
     table = np.array(

@@ -88,7 +88,10 @@ class Grid:
 
     def __init__(self, data: bytes, bounds: _Places, width: int, spaced: bool) -> None:
         self._data, self.width, self._spaced = data, width, spaced
-        self._bytes, self._words = np.frombuffer(data, np.uint8), np.frombuffer(data, np.uint64, len(data) // 8)
+        self._bytes, self._words = (
+            np.frombuffer(data, np.uint8),
+            np.frombuffer(data, np.uint64, len(data) // 8),
+        )
         self._before, self._ends = bounds[:-1].reshape(-1, width), bounds[1:].reshape(-1, width)
         self.rows = len(self._ends)
 
@@ -197,9 +200,10 @@ def as_grid(text: str, delimiter: str, width: int, most_width: int) -> Grid | No
     if not rows or len(bounds) != rows * width + 1 or (letters.take(lines) != ord("\n")).any():
         return None
     spaced = f"{delimiter} " in text[:4096]
-    first = letters.take(lines[:-1] + 1)
+    first = letters.take(lines[:-1] + 1).tobytes()
     empty = np.diff(lines).min() <= (2 * width - 1 if spaced else width)
     overfull = width > most_width and (lines[1:] - bounds[width - 1 :: width] > 1).any()
-    if empty or overfull or ((first == ord("#")) | (first == ord("%")) | (first == ord("/"))).any():
+    # A line that begins with one of these may be a comment, or blank.
+    if empty or overfull or any(mark in first for mark in b"#%/ \t\0" if mark != ord(delimiter)):
         return None
     return Grid(data, bounds, width, spaced)

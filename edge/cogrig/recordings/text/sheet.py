@@ -101,7 +101,7 @@ def open_sheet(path: Path, given_rate: float | None = None) -> Sheet:
     with closing(read_blocks(path, BLOCK_CHARACTERS)) as blocks:
         lines = next(blocks, "").split("\n", _TOP_LINES)[:_TOP_LINES]
     delimiter = _delimiter(lines)
-    rows = [[tidy(cell) for cell in split(line, delimiter)] for line in lines]
+    rows = [[tidy(cell) for cell in split(line.replace("\u00a0", " "), delimiter)] for line in lines]
     for row in rows:
         while row and not row[-1]:
             row.pop()
