@@ -120,7 +120,9 @@ def shimmer(device="Shimmer_5F2C", delimiter="\t", rate=51.2):
         "PPGtoHR": ("BPM", [-1] * 600),
         "PPG_A13": ("mV", [f"{1200 + 90 * value:.3f}" for value in pulse_wave(600 / rate, rate)]),
     }
-    rows = zip(*([f"{device}_{name}_CAL", unit, *cells] for name, (unit, cells) in columns.items()), strict=True)
+    rows = zip(
+        *([f"{device}_{name}_CAL", unit, *cells] for name, (unit, cells) in columns.items()), strict=True
+    )
     return table(f'"sep={delimiter}"', ([*row, ""] for row in rows), delimiter)
 
 
@@ -129,7 +131,11 @@ def sd_card(counts, first=0):
     return table(
         "",
         (
-            [f"{i % 256:02X}", *(f"{int(c) % 2**24:06X}" for c in row), *["0010", "FFE0", "1F40"] * (i % 10 == 0)]
+            [
+                f"{i % 256:02X}",
+                *(f"{int(c) % 2**24:06X}" for c in row),
+                *["0010", "FFE0", "1F40"] * (i % 10 == 0),
+            ]
             for i, row in enumerate(counts, first)
         ),
     )
@@ -150,7 +156,10 @@ def emotiv_testbench(sites=("AF3", "T7", "Pz", "T8", "AF4"), kept=range(600)):
     labels = f"COUNTER INTERPOLATED {' '.join(sites)} RAW_CQ GYROX MARKER CQ_AF3"
     return table(
         f"title:walk, recorded:17.05.24 12.00.00, sampling:128, labels:{labels}, chan:11, units:emotiv",
-        ([i % 129, 0, *(f"{4200 + v:.2f}" for v in NOISE[i, : len(sites)]), 480, 1650, 7 * (i == 256), 4] for i in kept),
+        (
+            [i % 129, 0, *(f"{4200 + v:.2f}" for v in NOISE[i, : len(sites)]), 480, 1650, 7 * (i == 256), 4]
+            for i in kept
+        ),
         ", ",
     )
 
@@ -171,7 +180,10 @@ SAMPLES = {
     "OpenBCI SD card": sd_card(40 * NOISE[:, :8]),
     "RR intervals": table("", ([f"{ms / 1000:.3f}"] for ms in INTERVALS_MS)),
     "Shimmer": shimmer(),
-    "CSV": table("Time,Fp1 (µV),ECG (mV)", ([f"{i / 250:.3f}", row[0], f"{row[1] / 100:.4f}"] for i, row in enumerate(NOISE))),
+    "CSV": table(
+        "Time,Fp1 (µV),ECG (mV)",
+        ([f"{i / 250:.3f}", row[0], f"{row[1] / 100:.4f}"] for i, row in enumerate(NOISE)),
+    ),
     "BrainFlow": brainflow(),
     "eSense": esense(),
     "Empatica E4": table(f"{UNIX}.000000\n4.000000", ([f"{abs(row[0]) / 30:.6f}"] for row in NOISE)),

@@ -100,9 +100,7 @@ def settle(recording: Recording, channels: Sequence[Channel], options: ReadOptio
             f"It names no electrodes, so they are taken as {names}. Pass --channels if not."
         )
     if any(m.kind == "rr" and not channels[i].named and i not in given for i, m in meanings.items()):
-        recording.notes.append(
-            "It names no signal, and looks like RR intervals. Pass --channels if not."
-        )
+        recording.notes.append("It names no signal, and looks like RR intervals. Pass --channels if not.")
     return meanings
 
 

@@ -58,7 +58,10 @@ def _wave_kind(samples: Floats, rate: float) -> Kind | None:
     likeness = np.fft.irfft(fast * (hertz < 20))
     repeats = likeness[int(rate * 60 / _BPM[1]) : int(2 * rate)].max() / likeness[0]
     # A rate that is interpolated between beats also ripples, but by little.
-    level, seconds = np.median(samples), samples[: len(samples) // int(rate) * int(rate)].reshape(-1, int(rate))
+    level, seconds = (
+        np.median(samples),
+        samples[: len(samples) // int(rate) * int(rate)].reshape(-1, int(rate)),
+    )
     slight = _BPM[0] < level < _BPM[1] and np.median(np.ptp(seconds, axis=1)) < 0.15 * level
     if min(repeats, fast.sum() / power.sum()) < (0.75 if slight else 0.2):
         return None

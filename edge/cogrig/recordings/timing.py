@@ -24,6 +24,7 @@ _PAUSE_S = 2.0
 _MOST_DRIFT_S = 1.0
 _CLOCK_ERROR = 0.01
 _WRONG_RATE = 0.1
+_FEWEST_PACKETS = 16
 _STEADY = 0.01
 """A jitter, in samples, that is too small to be worth measuring."""
 
@@ -67,6 +68,17 @@ def _period_between_pauses(stamps: Floats, counts: Floats) -> float:
     return _slope(np.cumsum(steps[~paused]), np.cumsum(np.diff(counts)[~paused]), 0.7)
 
 
+def _packet_ends(stamps: Floats, counts: Floats, period: float) -> NDArray[np.intp] | None:
+    """The last row of each packet, if the rows were stamped on arrival in packets of one size."""
+    ends = np.flatnonzero(np.diff(stamps) > period / 4)
+    if not _FEWEST_PACKETS <= len(ends) <= len(stamps) / 4:
+        return None
+    sizes, steps = np.diff(counts[ends]), np.diff(stamps[ends])
+    usual = np.median(steps)
+    alike = (sizes == np.median(sizes)) & (np.abs(steps - usual) < usual / 4)
+    return ends if alike.mean() >= 0.8 else None
+
+
 def rough_period(stamps: Floats, counts: Floats, stated: float | None = None) -> float:
     """The seconds between samples, unmoved by pauses and bursts. It is 0 if the stamps hardly ever change."""
     if len(stamps) < 2:
@@ -84,6 +96,8 @@ def rough_period(stamps: Floats, counts: Floats, stated: float | None = None) ->
         behind = (counts[-1] - counts[0]) / stated - (stamps[-1] - stamps[0])
         if 0.9 < broad * stated < 1.4 or (broad * stated < 0.2 and behind < _LONGEST_BURST_S):
             return 1 / stated
+    if (ends := _packet_ends(stamps, counts, broad)) is not None:
+        stamps, counts = stamps[ends], counts[ends]
     # Frequent losses lengthen the broad slope, so steady stamps are better judged step by step.
     steps = np.diff(stamps) / np.diff(counts)
     usual = float(np.median(steps))
@@ -120,10 +134,17 @@ class _Survey:
         # Blocks share a row, so that no step is missed.
         least, lag, counts = (each[: BLOCK_ROWS + 1] for each in (_least_ahead(lag, reach), lag, counts))
         delay = lag - least
+        ends = _packet_ends(stamps[: len(lag)], counts, self._guess)
         worst = float(delay.max())
         jitter = 1.5 * (worst if worst < _STEADY * self._guess else float(np.quantile(delay, 0.9)))
+        if ends is not None:
+            # The earlier rows of a packet wait for its last, which is no jitter.
+            jitter = 1.5 * float(delay[ends].max())
         rise = np.concatenate([[0.0], least[1:] - lag[:-1]])
         rise[rise <= 0.6 * self._guess + jitter] = 0
+        if ends is not None and rise[ends[-1] + 1] < np.median(np.diff(ends)) * self._guess:
+            # The last packet may be cut short.
+            rise[ends[-1] + 1] = 0
         broken = np.concatenate([[first == 0], np.diff(counts) > 1]) | (rise > 0)
         at = np.flatnonzero(broken)
         self._breaks.append(

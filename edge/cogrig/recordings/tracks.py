@@ -40,9 +40,10 @@ class Track:
         A row with no value is no sample.
         """
         if not (finite := np.isfinite(samples)).all():
-            kept = finite.any(axis=1)
-            samples = np.where(finite, samples, np.nan)[kept]
-            stamps, counts = (None if each is None else each[kept] for each in (stamps, counts))
+            samples = np.where(finite, samples, np.nan) if np.isinf(samples).any() else samples
+            if not (kept := finite.any(axis=1)).all():
+                samples = samples[kept]
+                stamps, counts = (None if each is None else each[kept] for each in (stamps, counts))
         if not len(samples):
             return
         if counts is None:

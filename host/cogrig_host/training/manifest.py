@@ -18,7 +18,8 @@ from cogrig.recordings import ReadOptions, check_usable
 from cogrig.recordings.captures import capture_reader
 from cogrig.recordings.recording import NO_OPTIONS
 from cogrig_host.training import ratings
-from cogrig_host.training.segments import REST_LABELS, Segment, recording
+from cogrig_host.training.labels import REST_LABELS
+from cogrig_host.training.segments import Segment, recording
 from cogrig_host.training.table import Row, read_table
 
 log = logging.getLogger(__name__)

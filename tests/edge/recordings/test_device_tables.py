@@ -1,4 +1,4 @@
-"""Tables whose headings alone would mislead, and those of devices that name their columns in their own way."""
+"""Tables whose headings alone would mislead, and those of devices with their own column names."""
 
 import random
 import zipfile
@@ -15,7 +15,9 @@ EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4
 UV_PER_COUNT = 0.02235
 
 
-@pytest.mark.parametrize(("device", "delimiter", "rate"), [("Shimmer_5F2C", "\t", 51.2), ("ECG 2", ";", 204.8)])
+@pytest.mark.parametrize(
+    ("device", "delimiter", "rate"), [("Shimmer_5F2C", "\t", 51.2), ("ECG 2", ";", 204.8)]
+)
 def test_a_shimmer_gives_each_signal_once(tmp_path, device, delimiter, rate):
     recording = opened(tmp_path, tables.shimmer(device, delimiter, rate))
     assert summary(recording) == [(kind, rate, 600, 0) for kind in ("acceleration", "eda", "pulse")]
@@ -42,7 +44,17 @@ def test_emotivpro_gives_its_sites_and_its_slower_acceleration(tmp_path):
         + ",CQ.AF3,POW.AF3.Theta,MOT.AccX,MOT.AccY,MOT.AccZ"
     )
     rows = (
-        [f"{UNIX + i / 128:.6f}", i % 128, *row[:14], 500, 87, 0, 4, "", *(["", "", ""] if i % 4 else [0, 0, 1])]
+        [
+            f"{UNIX + i / 128:.6f}",
+            i % 128,
+            *row[:14],
+            500,
+            87,
+            0,
+            4,
+            "",
+            *(["", "", ""] if i % 4 else [0, 0, 1]),
+        ]
         for i, row in enumerate(NOISE[:384])
     )
     recording = opened(tmp_path, table(header, rows))
@@ -72,8 +84,14 @@ def test_a_long_table_gives_only_the_rows_of_a_signal(tmp_path, channels):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_long_table_reads_the_same_in_any_order_of_signals_and_columns(tmp_path, seed):
-    rows = [(i / 250, site, row[j], "mV") for i, row in enumerate(NOISE / 100) for j, site in enumerate(["Cz", "Pz"])]
-    rows += [(i / 10, "EDA", 2500, "nS") for i in range(24)] + [(i / 5, "pace", "slow", "") for i in range(12)]
+    rows = [
+        (i / 250, site, row[j], "mV")
+        for i, row in enumerate(NOISE / 100)
+        for j, site in enumerate(["Cz", "Pz"])
+    ]
+    rows += [(i / 10, "EDA", 2500, "nS") for i in range(24)] + [
+        (i / 5, "pace", "slow", "") for i in range(12)
+    ]
     rows.sort(key=lambda row: row[seed % 2])
     order = random.Random(seed).sample(range(4), 4)
     text = table("", ([row[i] for i in order] for row in [("time", "signal", "value", "unit"), *rows]))
@@ -91,7 +109,9 @@ def test_a_key_that_is_not_known_can_be_named(tmp_path):
 
 def test_a_participant_called_p3_is_no_electrode(tmp_path):
     with pytest.raises(CogrigError, match="no channel"):
-        check_usable(opened(tmp_path, table("time,participant name,value", ([i, "P3", 60] for i in range(40)))))
+        check_usable(
+            opened(tmp_path, table("time,participant name,value", ([i, "P3", 60] for i in range(40))))
+        )
 
 
 def test_rows_of_two_wearers_are_not_merged(tmp_path):
@@ -201,7 +221,11 @@ def test_an_e4_download_is_one_recording(tmp_path, inside, zipped):
         ("heart_rate", 1, 20, 0),
         ("rr", None, 25, 0),
     ]
-    assert (runs(recording, 3), values(recording, 2)[0, 0], [*recording.ignored]) == ([(10, 20)], 22.5, ["TEMP"])
+    assert (runs(recording, 3), values(recording, 2)[0, 0], [*recording.ignored]) == (
+        [(10, 20)],
+        22.5,
+        ["TEMP"],
+    )
     assert [a.t for a in recording.annotations()] == [12.5]
 
 

@@ -16,11 +16,16 @@ def timed(folder, headings, rate, *columns, **options):
     return opened(folder, table(f"time (s),{headings}", np.round(rows, 5).tolist()), **options)
 
 
-@pytest.mark.parametrize(("rate", "bpm", "low", "size"), [(100, 66, 90, 110), (25, 130, 70, 4), (64, 48, 500, 200)])
+@pytest.mark.parametrize(
+    ("rate", "bpm", "low", "size"), [(100, 66, 90, 110), (25, 130, 70, 4), (64, 48, 500, 200)]
+)
 def test_a_wave_headed_as_a_heart_rate_is_a_pulse(tmp_path, rate, bpm, low, size):
     wave = low + size * pulse_wave(20, rate, bpm)
     recording = timed(tmp_path, "hr", rate, wave)
-    assert (summary(recording), "read as pulse" in recording.notes[0]) == ([("pulse", rate, 20 * rate, 0)], True)
+    assert (summary(recording), "read as pulse" in recording.notes[0]) == (
+        [("pulse", rate, 20 * rate, 0)],
+        True,
+    )
     np.testing.assert_allclose(values(recording)[:, 0], wave, atol=1e-4)
 
 
@@ -61,7 +66,10 @@ def test_values_that_no_body_gives_are_left_out(tmp_path, heading, level, messag
 
 @pytest.mark.parametrize(
     "names",
-    [[f"ACCGYRO_{part}_{axis}" for part in ("ACC", "GYRO") for axis in "XYZ"], [f"ACC {i}" for i in range(6)]],
+    [
+        [f"ACCGYRO_{part}_{axis}" for part in ("ACC", "GYRO") for axis in "XYZ"],
+        [f"ACC {i}" for i in range(6)],
+    ],
 )
 def test_a_gyroscope_is_not_acceleration(tmp_path, names):
     recording = timed(tmp_path, ",".join(names), 52, GRAVITY, NOISE[:, 3:6] / 15)

@@ -90,6 +90,11 @@ def test_long_pauses_change_neither_the_unit_of_time_nor_the_rate(tmp_path, form
     assert summary(opened(tmp_path, table("time,Cz", rows))) == [("eeg", 50, 600, 5)]
 
 
+def test_a_bad_time_among_empty_lines_is_named_by_its_line(tmp_path):
+    rows = (["noon" if i == 100 else iso(i / 250), row[0]] for i, row in enumerate(NOISE))
+    assert "line 203 has 'noon'" in opened(tmp_path, table("time,Cz", rows).replace("\n", "\n\n")).notes[0]
+
+
 def test_a_line_of_spaces_is_no_sample(tmp_path):
     assert summary(opened(tmp_path, "Cz\n1.5\n  \n2.5\n", rate=250)) == [("eeg", 250, 2, 0)]
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from cogrig.core.signals import Chunk, Stream
 from cogrig.recordings.decoded import DecodedRecording
 from cogrig.recordings.tracks import Track, place
-from tests.tables import runs, summary, values
+from tests.tables import opened, runs, summary, table, values
 
 
 def placed(stamps, rate=None):
@@ -130,3 +130,12 @@ def test_reading_a_spool_in_pieces_gives_each_sample_once(spooled, cuts):
     eeg = [(round(c.t * 10) + i, v) for c in pieces if c.stream == "e" for i, v in enumerate(c.samples[0])]
     assert eeg == [(i, i) for i in [*range(3, 25), *range(40, 50)]]
     assert [c.samples[0, 0] for c in pieces if c.stream == "r"] == [0.8, 0.7, 0.9, 0.6]
+
+
+@pytest.mark.parametrize("rate", [None, 130])
+def test_lost_packets_are_gaps_in_a_table_that_is_stamped_on_arrival(tmp_path, rate):
+    packets = np.delete(np.arange(72), [15, 33, 52])
+    arrivals = (packets + 1) * 73 / 130 + np.random.default_rng(0).uniform(0, 0.03, 69)
+    stamps = (arrivals[:, None] + 2e-5 * np.arange(73)).ravel()
+    text = table("time,ECG [uV]", ([f"{t:.6f}", i % 99] for i, t in enumerate(stamps)))
+    assert summary(opened(tmp_path, text, rate=rate)) == [("ecg", 130, 5037, 3)]

@@ -33,7 +33,7 @@ def _header(sheet: Sheet) -> tuple[int, list[str]] | None:
 
 def _wraps_at(sheet: Sheet, header: int, column: int) -> int | None:
     counts = [number(row[column]) for row in sheet.below(header) if column < len(row)]
-    ends = [int(last) + 1 for last, then in pairwise(counts) if then == 0 and last in range(257)]
+    ends = [int(last) + 1 for last, then in pairwise(counts) if then == 0 and last and 0 < last < 257]
     return max(ends) if ends and max(ends) in _COUNTER_WRAPS else None
 
 

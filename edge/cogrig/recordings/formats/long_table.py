@@ -38,7 +38,10 @@ def _keys(sheet: Sheet, first: int, column: int, unit: int | None) -> dict[str, 
         cells = split(line, sheet.delimiter)
         if at < first or len(cells) <= column or line == sheet.lines[first - 1]:
             continue
-        key, own = tidy(cells[column]).lower(), tidy(cells[unit]) if unit is not None and unit < len(cells) else ""
+        key, own = (
+            tidy(cells[column]).lower(),
+            tidy(cells[unit]) if unit is not None and unit < len(cells) else "",
+        )
         known = keys[key] = keys.get(key) or own
         if own and own.lower() != known.lower() and plain.is_signal(_label(key)[0]):
             raise CogrigError(f"{sheet.path} has {key} in both {known} and {own}. Convert it to one unit.")

@@ -29,7 +29,9 @@ def _are_intervals(seconds: Floats) -> bool:
     # A sampled wave is smooth, or repeats over more values than a breath has beats.
     smooth = np.std(np.diff(steps)) < 0.7 * np.std(steps)
     likeness = np.correlate(steps, steps, "full")[len(steps) - 1 :] / (steps @ steps)
-    repeats = len(steps) > 100 and likeness[_BREATH_BEATS:].max() > max(likeness[2:_BREATH_BEATS].max() + 0.15, 0.45)
+    repeats = len(steps) > 100 and likeness[_BREATH_BEATS:].max() > max(
+        likeness[2:_BREATH_BEATS].max() + 0.15, 0.45
+    )
     # Skin conductance drifts as well, but is not in whole milliseconds or 1024ths of a second.
     whole = any(np.allclose(ticks, np.rint(ticks), 0, 0.06) for ticks in (seconds * 1000, seconds * 1024))
     drifts = not whole and np.std(steps) < max(0.5 * np.std(seconds), 0.01 * np.median(seconds))

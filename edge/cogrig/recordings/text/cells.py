@@ -63,6 +63,15 @@ def number(cell: str) -> float | None:
         return None
 
 
+def as_numbers(cells: list[str]) -> tuple[list[float], list[int]]:
+    """The values, and the indices of the cells that are not numbers."""
+    try:
+        return [float(cell) if cell else math.nan for cell in cells], []
+    except ValueError:
+        values = [number(cell) for cell in cells]
+    return [math.nan if v is None else v for v in values], [i for i, v in enumerate(values) if v is None]
+
+
 def is_number(cell: str) -> bool:
     value = number(cell)
     return value is not None and math.isfinite(value)

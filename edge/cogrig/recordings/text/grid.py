@@ -9,13 +9,14 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.signals import Floats
-from cogrig.recordings.text.cells import ABSURD, LONGEST_TEXT, Texts, number
+from cogrig.recordings.text.cells import ABSURD, LONGEST_TEXT, Texts, as_numbers
 
 _Words = NDArray[np.uint64]
 _Places = NDArray[np.int64]
@@ -25,13 +26,13 @@ _MOST_WORDS, _MOST_DIGITS = 3, 19
 _MARGIN = LONGEST_TEXT
 _BATCH_CELLS = 2**14
 """So that the arrays of one batch stay in the processor's cache."""
-_MOST_ODD = 0.05
+_MOST_ODD = 0.2
 """The share of cells, such as 1e-05 or NaN, that are worth parsing one by one."""
 _POINT = ord(".") ^ ord("0")
 _ZEROS = np.uint64(0x3030303030303030)
 _BYTES_AFTER, _EACH_BYTE = 0x0706050403020100, 0x0101010101010101
 _LAST_BYTES = np.array([2**64 - 2 ** (64 - 8 * count) for count in range(9)], np.uint64)
-_POWERS = 10.0 ** np.arange(8 * _MOST_WORDS)
+_POWERS = np.array([float(10**places) for places in range(8 * _MOST_WORDS)], np.float64)
 
 
 def _combine(digits: _Words) -> None:
@@ -52,7 +53,7 @@ def _halves(values: Floats) -> tuple[Floats, Floats]:
 def _divide(whole: NDArray[np.int64], power: Floats) -> Floats:
     """Rounded once, also where `whole` has more bits than a float."""
     rounded = whole.astype(float)
-    quotient = rounded / power
+    quotient: Floats = rounded / power
     if whole.max() > 2**53:
         (a, b), (c, d), product = _halves(quotient), _halves(power), quotient * power
         error = ((a * c - product) + a * d + b * c) + b * d
@@ -93,7 +94,11 @@ class Grid:
             np.frombuffer(data, np.uint64, len(data) // 8),
         )
         self._before, self._ends = bounds[:-1].reshape(-1, width), bounds[1:].reshape(-1, width)
-        self.rows = len(self._ends)
+        self.rows, self._odd_allowed = len(self._ends), 0.0
+
+    @cached_property
+    def _text(self) -> str:
+        return self._data.decode()
 
     def _span(self, columns: list[int], rows: slice) -> tuple[_Places, _Places]:
         """Where these cells start and end, column after column."""
@@ -147,19 +152,22 @@ class Grid:
         values.view(np.uint64)[:] |= signs
         if not shortest:
             values[sizes == 0] = np.nan
-        at = odd.nonzero()[0].tolist()
-        if len(at) > max(_MOST_ODD * len(odd), 8):
-            return None
-        for i in at:
-            if (single := number(self._data[starts[i] : ends[i]].decode())) is None:
+        if len(at := odd.nonzero()[0]):
+            self._odd_allowed -= len(at)
+            if self._odd_allowed < 0:
                 return None
-            values[i] = single if abs(single) < ABSURD else np.nan
+            spans = zip(starts[at].tolist(), ends[at].tolist(), strict=True)
+            singles, unreadable = as_numbers([self._text[start:end] for start, end in spans])
+            if unreadable:
+                return None
+            values[at] = np.where(np.abs(singles) < ABSURD, singles, np.nan)
         return values
 
     def numbers(self, columns: Sequence[int]) -> dict[int, Floats] | None:
         """NaN for an empty cell. None if a cell holds text, or many are not plain decimals."""
         words = (((self._ends[:64] - self._before[:64]).max(axis=0) + 6) // 8).tolist()
         found: dict[int, Floats] = {}
+        self._odd_allowed = max(_MOST_ODD * self.rows * len(columns), 8)
         for count in {words[i] for i in columns}:
             alike = [i for i in columns if words[i] == count]
             table = np.empty((len(alike), self.rows))
@@ -187,7 +195,7 @@ class Grid:
 
 
 def as_grid(text: str, delimiter: str, width: int, most_width: int) -> Grid | None:
-    """None unless each line is a row of `width` cells and a line feed. Beyond `most_width`, they are empty."""
+    """None unless each line has `width` cells and a line feed. Any beyond `most_width` must be empty."""
     if not text.isascii() or '"' in text or not 0 < width <= most_width + 1 or sys.byteorder != "little":
         return None
     data = b"".join([b"0" * _MARGIN, b"\n", text.encode(), b"0" * _MARGIN])

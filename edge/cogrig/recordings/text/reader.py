@@ -121,8 +121,7 @@ class _Reading:
             texts = block.texts[events]
             marks = [(row, str(texts[row])) for row in np.flatnonzero(texts != "").tolist()]
         if marker is not None:
-            cells = block.texts[marker] if marker in block.texts else block.numbers[marker]
-            cells = cells if marker in block.texts else np.nan_to_num(cells)
+            cells = block.texts[marker] if marker in block.texts else np.nan_to_num(block.numbers[marker])
             for row in [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist()]:
                 text = _marker_text(str(cells[row]))
                 marks += [(row, text)] if text and text != self._marker else []

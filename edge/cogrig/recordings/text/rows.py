@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import msgspec
 import numpy as np
@@ -14,7 +13,7 @@ import numpy as np
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_blocks
 from cogrig.core.signals import Floats
-from cogrig.recordings.text.cells import ABSURD, SPACES, Texts, as_texts, number, split, tidy
+from cogrig.recordings.text.cells import ABSURD, SPACES, Texts, as_numbers, as_texts, split, tidy
 from cogrig.recordings.text.grid import as_grid
 from cogrig.recordings.text.sheet import BLOCK_CHARACTERS, COMMENT_MARKS, Sheet
 
@@ -60,15 +59,6 @@ def _is_cut(line: str, before: Sequence[str], delimiter: str) -> bool:
     if len(decimals) == 1 and (places := decimals.pop()):
         return not re.search(rf"[.,]\d{{{places}}}", cells[-1])
     return len(ends) > 20 and len(cells[-1].strip()) < min(map(len, ends))
-
-
-def _numbers(cells: list[str]) -> tuple[list[float], list[int]]:
-    """The values, and the indices of the cells that are not numbers."""
-    try:
-        return [float(cell) if cell else math.nan for cell in cells], []
-    except ValueError:
-        values = [number(cell) for cell in cells]
-    return [math.nan if v is None else v for v in values], [i for i, v in enumerate(values) if v is None]
 
 
 def _as_json(text: str, delimiter: str, width: int) -> Floats | None:
@@ -177,6 +167,11 @@ class Rows:
     def _from_lines(self, lines: list[str], first: int) -> Block:
         if self._decode:
             return self._decode(lines, first, self.fault)
+        # Empty lines, and rows that lack their last cells, need not slow the others.
+        if filled := {at: line for at, line in enumerate(lines, first) if line}:
+            even = self._evened([*filled.values()]) or [*filled.values()]
+            if even != lines and (block := self._from_grid("\n".join([*even, ""]), first)):
+                return replace(block, lines=[*filled])
         return self._quickly(lines, first) or self._carefully(lines, first)
 
     def _check_faults(self) -> None:
@@ -187,7 +182,7 @@ class Rows:
             )
 
     def _body(self) -> Iterator[str]:
-        """Whole lines. Each block is held back until the next is seen, as the last line needs those before."""
+        """Whole lines. A block is held back until the next is seen, as the last line needs those before."""
         held, skip = "", self._first
         for text in read_blocks(self._sheet.path, BLOCK_CHARACTERS):
             if skip:
@@ -275,7 +270,7 @@ class Rows:
             else:
                 kept.append(at)
                 rows.append(cells + [""] * (width - len(cells)))
-        columns = {i: _numbers([row[i] for row in rows]) for i in self._numbers}
+        columns = {i: as_numbers([row[i] for row in rows]) for i in self._numbers}
         table = np.array([values for values, _ in columns.values()])
         block = self._block(kept, table, {i: [tidy(row[i]) for row in rows] for i in self._texts})
         block.unreadable.update({i: bad for i, (_, bad) in columns.items()})

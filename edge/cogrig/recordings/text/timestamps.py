@@ -87,7 +87,7 @@ def _by_minute(texts: Texts, first: datetime) -> Floats | None:
     others[:, places] = ord("0")
     minutes = others.view(texts.dtype)[:, 0]
     changed = np.flatnonzero(others[1:] != others[:-1]) // others.shape[1] + 1
-    starts = np.unique(np.append(changed, 0))
+    starts = np.array(sorted({0, *changed.tolist()}))
     seconds = np.array([_since(first, parse_stamp(str(minute))) for minute in minutes[starts]])
     micros = np.repeat(np.rint(seconds * 1e6), np.diff(starts, append=len(texts)))
     return np.asarray((micros + 10.0 ** np.arange(7, 7 - len(places), -1) @ digits) / 1e6)
