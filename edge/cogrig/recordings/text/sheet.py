@@ -43,7 +43,8 @@ def _delimiter(lines: Sequence[str]) -> str:
     if most(lambda line: re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", line)):
         # One column with decimal commas, or two of whole numbers: a header or a leading zero tells.
         headings = [line for line in filled[:-1] if re.search("[A-DF-Za-df-z]", line)]
-        if "," not in headings[-1] if headings else any(re.search(r",0\d", line) for line in filled):
+        zeros = any(re.search(r",0\d", line) for line in filled) or most(re.compile(r"[01],\d{3}").match)
+        if "," not in headings[-1] if headings else zeros:
             return _ONE_COLUMN
     return ","
 
