@@ -17,9 +17,9 @@ from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.rows import Block, Fault
 from cogrig.recordings.text.sheet import Sheet
 from cogrig.sensors.decoding import int24
-from cogrig.sensors.devices.ads1299 import uv_per_count
 
 _RATE, _GAIN, _G_PER_COUNT = 250.0, 24, 0.000125
+_UV_PER_COUNT = 4.5e6 / _GAIN / (2**23 - 1)
 _MARKS = str.maketrans('\t;|"\0', "     ") | {ord(","): " "}
 _ROW = re.compile(r"([0-9a-f]{1,2}) +((?:[0-9a-f]{6}\b *)+)((?:[0-9a-f]{4}\b *){3})?", re.IGNORECASE)
 _NUMBERS = re.compile(r"[0-9a-f]{8}( +[0-9a-f]{8})?", re.IGNORECASE)
@@ -65,7 +65,7 @@ class _Decoder:
                 fault(at, "is not a row of hex counts")
         columns = [
             np.array(counts, float),
-            *int24(bytes.fromhex("".join(eeg)), self._channels, big_endian=True) * uv_per_count(_GAIN),
+            *int24(bytes.fromhex("".join(eeg)), self._channels, big_endian=True) * _UV_PER_COUNT,
             *np.frombuffer(bytes.fromhex("".join(motion)), ">i2").reshape(-1, 3).T * _G_PER_COUNT,
         ]
         return Block(kept, dict(enumerate(columns)), {})
