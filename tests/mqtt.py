@@ -1,6 +1,7 @@
 """A real Mosquitto on loopback, a subscriber that knows nothing of cogrig, and a link that can be cut."""
 
 import json
+import os
 import select
 import socket
 import ssl
@@ -13,6 +14,7 @@ from signal import SIGTERM
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
+from cogrig.sync.link import connect
 from cogrig_host.broker.mosquitto import find_program
 
 
@@ -68,6 +70,16 @@ class Subscriber:
     def close(self):
         self._client.disconnect()
         self._client.loop_stop()
+
+
+def retained(broker, topic):
+    """What a subscriber gets who connects now, by topic. `broker` has the login."""
+    with connect(broker, os.urandom(8).hex()) as connection:
+        connection.subscribe(topic)
+        found = {}
+        while connection.exchange(0.1) or (fresh := [m for m in connection.received() if m.retain]):
+            found |= {message.topic: message.payload for message in fresh}
+        return found
 
 
 class Mosquitto:

@@ -71,19 +71,20 @@ def run(
         typer.Option("--lsl", help="Publish the raw streams, readings and alerts by Lab Streaming Layer."),
     ] = False,
     home_assistant: Annotated[
-        bool, typer.Option("--home-assistant", help="Announce the rig to Home Assistant.")
+        bool, typer.Option("--home-assistant", help="Announce the rig to Home Assistant over MQTT.")
     ] = False,
 ) -> None:
     """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
     from msgspec import to_builtins
+    from msgspec.structs import replace
 
+    from cogrig.api.arguments import read_options
     from cogrig.core.events import event_line
     from cogrig.core.readings import Reading
     from cogrig.core.signals import Source
     from cogrig.node.config import Config, load_config
     from cogrig.node.run import Node
-    from cogrig.recordings import ReadOptions, open_stretches, open_together
-    from cogrig.recordings.captures import capture_reader
+    from cogrig.recordings import open_stretches, open_together
     from cogrig.sensors.rig import Rig, open_rig
 
     config = (load_config(config_file) if config_file else Config()).overridden(
@@ -95,9 +96,10 @@ def run(
         baseline=tuple(baseline or ()),
         estimators=comma_list(estimators),
         lsl=lsl or None,
-        home_assistant=home_assistant or None,
     )
-    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
+    if home_assistant:
+        config = config.overridden(home_assistant=replace(config.home_assistant, enabled=True))
+    options = read_options(rate, channels, unit, device)
     formatter = TextFormatter(changes_only=True)
 
     def prepare(config: Config, setup: "PushedSetup | None" = None) -> Callable[[threading.Event], None]:

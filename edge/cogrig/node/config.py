@@ -16,6 +16,7 @@ from cogrig.core.errors import CogrigError, suggestion
 from cogrig.core.files import parse_toml, read_text
 from cogrig.engine.alerts import OverloadRule
 from cogrig.engine.budgets import ESSENTIAL, METHODS, BudgetRule
+from cogrig.outputs.home_assistant import HomeAssistantSettings
 from cogrig.sensors.device import Device, Sensor
 from cogrig.sensors.devices import DEVICES, device_name
 from cogrig.sync.setup import MAX_SENSORS, Setup
@@ -32,6 +33,7 @@ _TABLES: dict[str, type[msgspec.Struct]] = {
     "cues": CueSettings,
     "messages": MessageRule,
     "power": PowerSettings,
+    "home_assistant": HomeAssistantSettings,
 }
 
 S = TypeVar("S", bound=msgspec.Struct)
@@ -55,7 +57,7 @@ class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     estimators: tuple[str, ...] = ()
     fixed_point: bool = False
     lsl: bool = False
-    home_assistant: bool = False
+    home_assistant: HomeAssistantSettings = HomeAssistantSettings(enabled=False)
     overload: OverloadRule = OverloadRule()
     cues: CueSettings = CueSettings()
     messages: MessageRule = MessageRule()
@@ -181,6 +183,10 @@ def with_setup(config: Config, setup: Setup) -> Config:
 def _parse(table: dict[str, Any], folder: Path) -> Config:
     if isinstance(version := table.get("version"), int) and version != VERSION:
         raise CogrigError(f"it is in format {version!r}, and this cogrig reads {VERSION}. Upgrade cogrig.")
+    if isinstance(switch := table.setdefault("home_assistant", False), bool):
+        table["home_assistant"] = {"enabled": switch}
+    elif not isinstance(switch, dict):
+        raise CogrigError("home_assistant must be true, false or a table. Write it without quotes.")
     given, tables = {name: table.pop(name, {}) for name in _TABLES}, table.pop("sensor", [])
     budgets = _budgets(table.pop("budgets", {}), folder)
     config = _convert(table, Config, "", folder)
@@ -199,6 +205,7 @@ def load_config(path: Path) -> Config:
         config = _parse(_tidy(table, "the file"), path.parent)
     except CogrigError as error:
         raise CogrigError(f"{path}: {error}") from None
-    if re.search(":[^/].*@", config.broker or "") and path.stat().st_mode & stat.S_IROTH:
+    urls = (config.broker, config.home_assistant.broker)
+    if any(re.search(":[^/].*@", url or "") for url in urls) and path.stat().st_mode & stat.S_IROTH:
         log.warning("%s holds a password, and every user can read it. Run chmod 600 on it.", path)
     return config

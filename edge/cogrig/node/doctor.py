@@ -24,6 +24,7 @@ from cogrig.core.system import read_attribute, tool_output
 from cogrig.node.config import Config, bluetooth_address
 from cogrig.node.data_folder import DataFolder
 from cogrig.node.health import Health
+from cogrig.node.home_assistant import home_assistant_broker
 from cogrig.sensors.links.bluez import working_adapter
 from cogrig.sensors.links.serial import latency_advice, port_fault, port_faults
 from cogrig.sync.broker import Broker, parse_broker
@@ -226,19 +227,24 @@ def _broker_remedy(error: OSError) -> str:
     return "Check that this machine is on the host's network, and that no firewall closes the port."
 
 
-def _broker(config: Config, root: Path) -> Iterator[_Result]:
-    if config.broker is None:
-        yield _Result("warning", "No broker is set, so nothing is published.", "Run `cogrig-host enroll`.")
-        return
-    broker = parse_broker(config.broker, config.broker_authority)
+def _try_broker(broker: Broker, remedy: Callable[[OSError], str]) -> _Result:
     try:
         _log_in(broker)
     except OSError as error:
-        yield _Result(
-            "fault", f"There is no link to {broker} ({error.strerror or error}).", _broker_remedy(error)
+        return _Result("fault", f"There is no link to {broker} ({error.strerror or error}).", remedy(error))
+    return _Result("ok", f"{broker} accepts this rig.")
+
+
+def _broker(config: Config, root: Path) -> Iterator[_Result]:
+    if config.broker is not None:
+        yield _try_broker(parse_broker(config.broker, config.broker_authority), _broker_remedy)
+    elif not config.home_assistant.enabled:
+        yield _Result("warning", "No broker is set, so nothing is published.", "Run `cogrig-host enroll`.")
+    if (other := home_assistant_broker(config)) and config.home_assistant.broker is not None:
+        remedy = (
+            "Check broker and broker_authority in [home_assistant], and that Home Assistant's broker runs."
         )
-    else:
-        yield _Result("ok", f"{broker} accepts this rig.")
+        yield _try_broker(other, lambda _: remedy)
 
 
 CHECKS: dict[str, Callable[[Config, Path], Iterator[_Result]]] = {

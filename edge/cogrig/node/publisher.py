@@ -14,6 +14,7 @@ from cogrig.core.events import CalibrationChange, Marker
 from cogrig.core.readings import Alert, Ensemble, Reading, Workload
 from cogrig.engine.scheduler import Tick, TickScheduler
 from cogrig.node.pipeline import Pipeline
+from cogrig.node.state_outputs import StateOutputs
 from cogrig.node.storage import NodeStorage
 from cogrig.sync.uplink import Uplink
 from cogrig.wearer.cues import Cue
@@ -39,6 +40,7 @@ class Publisher:
     show: Show
     reports: deque[Reading]
     """What other threads have to say. Each is given the sample time at which it is published."""
+    state_outputs: StateOutputs | None = None
 
     def __post_init__(self) -> None:
         self._unshown: deque[tuple[int, Reading]] = deque()
@@ -67,6 +69,8 @@ class Publisher:
                 self.uplink.send_first(partial(self.scheduler.published, tick, time.monotonic()))
             else:
                 self.uplink.link.wake()
+        if self.state_outputs:
+            self.state_outputs.note(t, shown)
         for reading in shown:
             self.show(reading)
 

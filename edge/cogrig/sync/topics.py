@@ -41,3 +41,8 @@ def reply_to_host(node: str) -> str:
 
 def to_wearer(node: str) -> str:
     return f"cogrig-say/v1/{node}"
+
+
+def alert_topic(node: str, kind: str) -> str:
+    """Outside `cogrig/#`, whose subscribers take each message for a reading or a status."""
+    return f"cogrig-alerts/v1/{node}/{kind}"

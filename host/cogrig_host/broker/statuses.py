@@ -2,6 +2,7 @@
 
 The embedded broker then has none, and a Mosquitto that was killed has those that it last saved. Neither
 sends the last will of a rig that was connected and does not come back, or that it has cut off.
+With a status that is offline, the rig's alert topics are withdrawn too.
 """
 
 from __future__ import annotations
@@ -14,8 +15,10 @@ from collections.abc import Callable
 from contextlib import suppress
 
 import msgspec
+from msgspec.structs import replace
 
 from cogrig.core.readings import to_json
+from cogrig.sync.alert_topics import Retained, publish_retained, withdrawn_alerts
 from cogrig.sync.broker import Broker
 from cogrig.sync.link import Connection, connect
 from cogrig.sync.status import Status
@@ -36,6 +39,15 @@ def _last_will(payload: bytes) -> bytes | None:
                 Status(online=False, reason="connection_lost", node=was.node, run=was.run, input=was.input)
             )
     return None
+
+
+def _with_alerts(node: str, payload: bytes) -> Retained:
+    """The status, after what must not outlive the rig's connection."""
+    messages: Retained = {}
+    with suppress(ValueError, RecursionError):
+        if not (status := msgspec.json.decode(payload, type=Status)).online:
+            messages = withdrawn_alerts(replace(status, node=node))
+    return messages | {topic(node, "status"): payload}
 
 
 class StatusKeeper:
@@ -89,9 +101,10 @@ class StatusKeeper:
             self._publish(connection, node, will)
 
     def _publish(self, connection: Connection, node: str, payload: bytes) -> None:
+        messages = _with_alerts(node, payload)
         if self._login_of is None:
-            connection.client.publish(topic(node, "status"), payload, qos=1, retain=True)
+            for each in messages.items():
+                connection.client.publish(*each, qos=1, retain=True)
         elif login := self._login_of(node):
             with connect(login, f"cogrig-status-{secrets.token_hex(8)}") as own:
-                sent = own.client.publish(topic(node, "status"), payload, qos=1, retain=True).mid
-                own.wait_for(lambda: sent in own.acknowledged())
+                publish_retained(own, messages)

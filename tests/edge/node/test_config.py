@@ -56,6 +56,15 @@ def test_the_example_rigs_and_the_documented_sensors_load(load):
         assert any(s.kind == "eeg" for sensor in load(text).sensor for s in sensor.streams)
 
 
+def test_home_assistant_is_a_switch_or_a_table(load, caplog, tmp_path):
+    on = ("home_assistant = true", "[home_assistant]", '[Home_Assistant]\nPrefix = "ha"')
+    off = ("", "home_assistant = false", "[home_assistant]\nenabled = false")
+    assert [load(text).home_assistant.enabled for text in (*on, *off)] == [True] * 3 + [False] * 3
+    (tmp_path / "rig.toml").chmod(0o644)
+    load('[home_assistant]\nbroker = "mqtt://rig:hunter2@127.0.0.1"')
+    assert "chmod 600" in caplog.text
+
+
 def test_options_override_the_config_only_where_given(load):
     config = load(TEXT).overridden(node="b", mains=None, baseline=(), data_dir=Path("d"))
     assert (config.node, config.mains, len(config.baseline), config.data_dir) == ("b", 60, 1, Path("d"))
@@ -114,6 +123,11 @@ def test_options_override_the_config_only_where_given(load):
         ("[budgets.gauges]\nbudget_ms = 0", "budget_ms in .* is wrong .*> 0"),
         ("[budgets.gauges]\nbudget_ms = nan", "budget_ms in .* is wrong"),
         ("[budgets.workload]\npriority = 3", "workload always keeps its pace"),
+        ('home_assistant = "yes"', "must be true, false or a table"),
+        ('[home_assistant]\nprefx = "a"', "Did you mean 'prefix'"),
+        ('[home_assistant]\nprefix = "home/#"', "prefix is 'home/#'. Use ASCII letters"),
+        ('[home_assistant]\nprefix = "cogrig/v1"', "cannot be cogrig"),
+        ('[home_assistant]\nbroker_authority = "x"', "Name that as broker"),
         ('host_key = ""', "host_key is wrong"),
         ("data_dir = 3", "data_dir .*a path in quotes"),
         ("node = rig", "not valid TOML.*line 1"),

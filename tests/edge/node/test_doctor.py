@@ -120,8 +120,12 @@ def test_the_way_to_the_broker_is_tried_and_no_password_is_shown(check, mosquitt
     assert "Start `cogrig-host serve" in check("broker", f'broker = "127.0.0.1:{free_port()}"')
     assert check("broker", 'broker = "http://127.0.0.1"').startswith("fault: The broker's URL")
     assert "mqtt or mqtts" in check("broker", f'broker = "mqtts://127.0.0.1:{mosquitto.port}"')
+    own = f'[home_assistant]\nbroker = "{mosquitto.url}"'
+    assert check("broker", own) == f"ok: {mosquitto.url} accepts this rig."
+    assert check("broker", "home_assistant = true").startswith("fault: Home Assistant is reached through")
     mosquitto.stop()
     mosquitto.start("allow_anonymous false")
+    assert "broker_authority in [home_assistant]" in check("broker", own)
     said = check("broker", f'broker = "mqtt://rig:hunter2@127.0.0.1:{mosquitto.port}"')
     assert ("Check the user, the password" in said, "hunter2" in said) == (True, False)
 

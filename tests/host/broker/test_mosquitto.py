@@ -56,6 +56,37 @@ def test_every_account_against_every_topic(host, mqtt5):
             pass
 
 
+def test_every_account_against_the_alert_topics_and_those_of_home_assistant(host):
+    host.serve().enroll("größe")
+    ids = {name: name for name in ACCOUNTS} | {"größe": "-6772c3b6c39f65"}
+    states = ("cogrig-alerts/v1/{}/overload", "cogrig-home-assistant/v1/{}/state")
+    prefixes = ("homeassistant", "ha", "cogrig", "cogrig/v1")
+    clients = {name: host.client(name, "#") for name in ACCOUNTS}
+    for sender, client in clients.items():
+        for topic in (
+            *(each.format(owner) for each in states for owner in ACCOUNTS),
+            *(f"{prefix}/device/cogrig/{owner}/config" for prefix in prefixes for owner in ids.values()),
+            *(f"{prefix}/status" for prefix in prefixes),
+            "homeassistant/switch/door/config",
+        ):
+            client.publish(topic, f"from {sender}")
+    clients["dash"].publish("end/status", "end")
+    eventually(lambda: all(any(m.payload == b"end" for m in c.received) for c in clients.values()))
+
+    heard = {
+        name: {(m.payload[5:].decode(), m.topic) for m in client.received if m.payload.startswith(b"from ")}
+        for name, client in clients.items()
+    }
+    births = {(sender, f"{prefix}/status") for sender in ("dash", "radio") for prefix in prefixes[:2]}
+    own = {r: {(r, f"{prefix}/device/cogrig/{ids[r]}/config") for prefix in prefixes[:2]} for r in RIGS}
+    public = births.union(*own.values(), ((rig, each.format(rig)) for rig in RIGS for each in states))
+    assert heard == {r: own[r] | births for r in RIGS} | {
+        "dash": public,
+        "radio": public,
+        "cogrig-host": births,
+    }
+
+
 def test_an_integrator_gets_no_raw_signal_by_any_filter_and_forges_nothing_by_its_will(host):
     host.serve()
     filters = ("cogrig-sync/v1/+/up", "$share/g/cogrig-sync/#", "$SYS/#", "+/v1/rig-1/+")

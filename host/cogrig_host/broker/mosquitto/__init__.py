@@ -17,6 +17,7 @@ from pathlib import Path
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import write_whole
+from cogrig.outputs.home_assistant import discovery_topic, object_id
 from cogrig.sync.topics import to_wearer
 from cogrig_host.broker.access import Access, Credentials, certificate
 from cogrig_host.store.folder import HOST_USER, Account, HostFolder
@@ -81,11 +82,18 @@ def _template(name: str) -> str:
 
 def _acl(accounts: Sequence[Account]) -> str:
     rules, _, block = _template("cogrig.acl").partition(_INTEGRATOR)
-    return rules + "\n".join(
+    integrators = [
         (_INTEGRATOR + block).replace("integrator", each.name) + _SENDER * (each.role == "sender")
         for each in accounts
         if each.role in ("integrator", "sender")
-    )
+    ]
+    renamed_nodes = [
+        f"user {each.name}\ntopic deny {discovery_topic('cogrig', each.name)}\n"
+        f"topic readwrite {discovery_topic('+', each.name)}\n"
+        for each in accounts
+        if each.role == "node" and object_id(each.name) != each.name
+    ]
+    return rules + "\n".join(integrators + renamed_nodes)
 
 
 def _files(lines: Sequence[str], credentials: Credentials | None, found_at: Path) -> dict[str, bytes]:
