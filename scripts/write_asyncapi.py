@@ -32,7 +32,7 @@ READING_REASONS = (
     *CONDITIONS[1:],
     *("warming_up", "no_fix"),
     *("unsure", "poor_signal", "no_baseline", "far_from_baseline", "exertion", "no_steady_beat"),
-    *("missing_channels", "no_calibration", "no_reference", "rate_too_low", "blink", "noisy"),
+    *("missing_channels", "no_calibration", "no_reference", "rate_too_low", "noisy"),
     *("shed", "overrun", "failed"),
 )
 ALERT_REASONS = {

@@ -77,9 +77,11 @@ def retained(broker, topic):
     with connect(broker, os.urandom(8).hex()) as connection:
         connection.subscribe(topic)
         found = {}
-        while connection.exchange(0.1) or (fresh := [m for m in connection.received() if m.retain]):
-            found |= {message.topic: message.payload for message in fresh}
-        return found
+        while True:
+            connection.exchange(0.1)
+            if not (fresh := {m.topic: m.payload for m in connection.received() if m.retain}):
+                return found
+            found |= fresh
 
 
 class Mosquitto:

@@ -40,6 +40,9 @@ def validate(topic, message):
 
 def test_the_asyncapi_file_is_what_the_message_types_give():
     assert json.loads(json.dumps(write_asyncapi.document())) == API, "run scripts/write_asyncapi.py"
+    for schema in API["components"]["schemas"].values():
+        jsonschema.Draft7Validator.check_schema(schema)
+        assert len(set(schema.get("enum", ()))) == len(schema.get("enum", ()))
 
 
 def words(tree):

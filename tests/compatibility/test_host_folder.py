@@ -1,14 +1,19 @@
 """A host is upgraded, and its rig and its integrator are not."""
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
+from cogrig.node.config import load_config
+from cogrig.sync.alert_topics import publish_retained
+from cogrig.sync.broker import parse_broker
+from cogrig.sync.link import connect
 from tests.compatibility.comparison import parsed, restricted
 from tests.compatibility.deployment import NODE, Host, Rig, unzipped
 from tests.compatibility.released_folders import PROTOCOL, QUEUED_TEXT, answer
-from tests.mqtt import eventually
+from tests.mqtt import eventually, retained
 
 pytestmark = pytest.mark.slow
 
@@ -66,6 +71,17 @@ def test_the_enrolled_rig_and_integrator_connect_with_tls(upgraded):
     run = upgraded.host.rig()["run"]
     eventually(lambda: upgraded.host.messages(run))
     eventually(lambda: [each for each in upgraded.integrator.messages("workload") if each["run"] == run])
+
+
+def test_the_released_accounts_reach_the_alert_topics_and_home_assistants(upgraded):
+    host, account = upgraded.host, upgraded.host.account
+    rig = parse_broker(load_config(host.folder / "rig.toml").broker, account["authority"])
+    rig = replace(rig, port=host.broker_port)
+    messages = {"homeassistant/device/cogrig/rig/config": b"{}", "cogrig-alerts/v1/rig/overload": b"{}"}
+    with connect(rig, "upgraded") as connection:
+        publish_retained(connection, messages)
+    integrator = replace(rig, user=account["user"], password=account["password"])
+    eventually(lambda: messages.items() <= retained(integrator, "#").items())
 
 
 def test_the_queued_commands_reach_the_rig(upgraded):
