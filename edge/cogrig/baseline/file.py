@@ -26,6 +26,7 @@ class _Saved(msgspec.Struct, frozen=True):
     input: str
     stamp: boot_time.Stamp
     memory: bytes
+    assignment: str | None = None
 
 
 def baseline_wearers(path: Path) -> list[str | None]:
@@ -46,16 +47,18 @@ class BaselineFile:
         lock: AbstractContextManager[object],
         wearer: str | None,
         origin: str,
+        assignment: str | None = None,
     ) -> None:
-        """`lock` keeps the engine from using `baselines` meanwhile."""
+        """`lock` keeps the engine from using `baselines` meanwhile. Each `assignment` takes its own."""
         self._path, self._baselines, self._lock = path, baselines, lock
-        self._wearer, self._origin = wearer, origin
+        self._wearer, self._origin, self._assignment = wearer, origin, assignment
         self._began, self._due = time.monotonic(), 0.0
         self._doubted: _Saved | None = None
         """What was recalled on the word of the wall clock."""
         self.recalled = False
         saved = read_versioned(path, _Saved, VERSION)
-        if saved and (saved.wearer, saved.input) == (wearer, origin) and self._is_recent(saved):
+        is_own = saved and (saved.wearer, saved.input, saved.assignment) == (wearer, origin, assignment)
+        if saved and is_own and self._is_recent(saved):
             self.recalled = baselines.restore(saved.memory)
             self._doubted = saved if self.recalled and not saved.stamp.shares_boot(boot_time.now()) else None
 
@@ -81,5 +84,5 @@ class BaselineFile:
         with self._lock:
             memory = self._baselines.to_bytes()
         if memory:
-            saved = _Saved(VERSION, self._wearer, self._origin, boot_time.now(), memory)
+            saved = _Saved(VERSION, self._wearer, self._origin, boot_time.now(), memory, self._assignment)
             write_whole(self._path, msgspec.json.encode(saved), private=True)

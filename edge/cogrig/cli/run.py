@@ -67,7 +67,8 @@ def run(
         typer.Option("--wait-for-sensors", help="With no sensors, stay online until the host sets some."),
     ] = False,
     lsl: Annotated[
-        bool, typer.Option("--lsl", help="Publish the raw streams, readings and alerts by Lab Streaming Layer.")
+        bool,
+        typer.Option("--lsl", help="Publish the raw streams, readings and alerts by Lab Streaming Layer."),
     ] = False,
     home_assistant: Annotated[
         bool, typer.Option("--home-assistant", help="Announce the rig to Home Assistant.")

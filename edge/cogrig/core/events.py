@@ -54,6 +54,14 @@ class Marker(Event, frozen=True, tag="marker"):
     text: str
 
 
+class Feedback(Event, frozen=True, tag="feedback"):
+    """The wearer's verdict on the alert of this `kind` that was raised at `alert_t`."""
+
+    kind: str
+    alert_t: float
+    verdict: Literal["wrong"]
+
+
 class Receipt(Event, frozen=True, tag="receipt"):
     """What has become of the message for the wearer that has this `id` and `sender`."""
 
@@ -70,6 +78,7 @@ _LINES = {
     "refusal": "refused ({reason}): {detail}",
     "pruned": "pruned {what} ({reason}): {count}",
     "damage": "damaged outbox: {lost} messages lost, {salvaged} salvaged",
+    "feedback": "the wearer calls the {kind} alert {verdict}",
     "marker": "marker: {text}",
 }
 

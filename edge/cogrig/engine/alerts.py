@@ -50,10 +50,26 @@ class Overload:
 
         Their score never falls to `clear_below`, so being in one clears the alert too.
         """
-        self._rule, self.moderate = rule, moderate
-        self._raise_above, self._raise_after_s = rule.raising
+        self._configured, self.moderate = rule, moderate
+        self.set_sensitivity(None)
         self._active = False
         self._steady_t = self._known_t = 0.0
+
+    def set_sensitivity(self, level: str | None) -> None:
+        """In place of what the rule says about raising. None brings that back."""
+        rule = self._configured
+        if level is not None:
+            fits = rule.clear_below < SENSITIVITIES[level][0]
+            rule = OverloadRule(
+                level, None, None, (rule if fits else OverloadRule()).clear_below, rule.clear_after_s
+            )
+        self._rule = rule
+        self._raise_above, self._raise_after_s = rule.raising
+
+    @property
+    def sensitivity(self) -> str:
+        """`custom` if the rule's own numbers are those of no level."""
+        return next((name for name, each in SENSITIVITIES.items() if each == self._rule.raising), "custom")
 
     def update(self, reading: Workload) -> Alert | None:
         rule, t = self._rule, reading.t

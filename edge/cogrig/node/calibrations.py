@@ -6,6 +6,7 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -20,7 +21,7 @@ from cogrig.core.readings import Estimate, Reading
 from cogrig.estimators import DEFAULT
 from cogrig.node.pipeline import Pipeline
 from cogrig.node.state import Pushed, State, StateFile
-from cogrig.sync.protocol import MAX_BUNDLE, Outcome
+from cogrig.sync.protocol import MAX_BUNDLE, Assign, Outcome
 
 log = logging.getLogger(__name__)
 
@@ -45,6 +46,39 @@ def _warn(error: CogrigError) -> None:
     log.warning("%s", error)
 
 
+def _configured(pipeline: Pipeline, method: str) -> str | None:
+    return pipeline.configured[method].id if method in pipeline.configured else None
+
+
+def _vet(bundle: bytes, pipeline: Pipeline | None, wearer: str | None, assigned: bool) -> Calibration:
+    """Without a `pipeline`, whether it fits the sensors is left open."""
+    if len(bundle) > MAX_BUNDLE:
+        raise Refused("too_large", f"It is larger than the limit of {MAX_BUNDLE >> 20} MiB.")
+    try:
+        calibration = parse_calibration(bundle, "The bundle")
+        if (method := calibration.manifest.method) not in CALIBRATED:
+            raise Refused("wrong_format", f"This node has no method {method!r} to calibrate. Upgrade it.")
+        if (
+            (trained_for := calibration.manifest.wearer)
+            and (wearer or assigned)
+            and not _same(wearer, trained_for)
+        ):
+            # No name is given, since this message outlives the deletion of either wearer's data.
+            raise Refused(
+                "wrong_wearer", "It was trained for another wearer than the rig's. Assign them first."
+            )
+        if pipeline:
+            pipeline.try_out(calibration)
+        check_vectors(calibration)
+    except Refused:
+        raise
+    except Unfit as error:
+        raise Refused("wrong_montage", str(error)) from None
+    except Exception as error:  # noqa: BLE001 (no bundle may end the node)
+        raise Refused("damaged", str(error)) from None
+    return calibration
+
+
 class Calibrations:
     def __init__(
         self,
@@ -54,8 +88,13 @@ class Calibrations:
         wearer: str | None,
         report: Callable[[Reading], None],
         sensors_on_trial: bool = False,
+        assigned: bool = False,
     ) -> None:
-        """Sensors on trial may be rolled back, so a calibration that does not fit them is only set aside."""
+        """Sensors on trial may be rolled back, so a calibration that does not fit them is only set aside.
+
+        A wearer whom the host has `assigned` gets only what is kept under exactly their name.
+        """
+        self._assigned, self._is_handed_over = assigned, False
         self._sensors_on_trial, self._set_aside = sensors_on_trial, set[str]()
         self._folder, self._state, self._pipeline, self._wearer, self._report = (
             folder,
@@ -67,7 +106,11 @@ class Calibrations:
         self._failures: deque[tuple[str, Exception]] = deque()
         self._changed_at = 0.0
         pipeline.engine.estimators.on_failure = self._failed
-        current = [each for each in state.now.pushed if each.over == self._configured(each.method)]
+        current = [
+            each
+            for each in state.now.pushed
+            if each.over == _configured(pipeline, each.method) or not self._suits(each.wearer)
+        ]
         started = [
             replace(each, starts=each.starts + 1) if each.starts and each is self._top(each.method) else each
             for each in current
@@ -77,9 +120,6 @@ class Calibrations:
         for method in dict.fromkeys(each.method for each in started if self._suits(each.wearer)):
             self._run_best(method)
 
-    def _configured(self, method: str) -> str | None:
-        return self._pipeline.configured[method].id if method in self._pipeline.configured else None
-
     def _top(self, method: str | None) -> Pushed | None:
         """Another wearer's calibrations wait for that wearer's return."""
         usable = (each for each in reversed(self._state.now.pushed) if self._suits(each.wearer))
@@ -87,16 +127,18 @@ class Calibrations:
         return next((each for each in fitting if method in (None, each.method)), None)
 
     def _suits(self, wearer: str | None) -> bool:
+        if self._assigned:
+            return wearer == self._wearer
         return not (wearer and self._wearer) or _same(wearer, self._wearer)
 
     def _path(self, pushed: Pushed) -> Path:
         return self._folder / f"{pushed.id}.cogcal"
 
-    def _keep(self, pushed: list[Pushed], done: Outcome | None = None) -> None:
+    def _keep(self, pushed: list[Pushed], done: Outcome | None = None, **more: object) -> None:
         """A command's effect must reach the disk. The node's own decisions hold without that."""
         dropped = [each for each in self._state.now.pushed if each.id not in {kept.id for kept in pushed}]
         if done:
-            self._state.change(pushed=tuple(pushed), done=done, attempts=0)
+            self._state.change(pushed=tuple(pushed), done=done, attempts=0, **more)
         else:
             self._state.change(_warn, pushed=tuple(pushed))
         for each in dropped:
@@ -132,32 +174,11 @@ class Calibrations:
         if failure:
             self._say("fell_back", method, failure)
 
-    def _vet(self, bundle: bytes) -> Calibration:
-        if len(bundle) > MAX_BUNDLE:
-            raise Refused("too_large", f"It is larger than the limit of {MAX_BUNDLE >> 20} MiB.")
-        try:
-            calibration = parse_calibration(bundle, "The bundle")
-            if (method := calibration.manifest.method) not in CALIBRATED:
-                raise Refused("wrong_format", f"This node has no method {method!r} to calibrate. Upgrade it.")
-            if not self._suits(calibration.manifest.wearer):
-                # No name is given, since this message outlives the deletion of either wearer's data.
-                raise Refused("wrong_wearer", "It was trained for another wearer than the one in rig.toml.")
-            self._pipeline.try_out(calibration)
-            check_vectors(calibration)
-        except Refused:
-            raise
-        except Unfit as error:
-            raise Refused("wrong_montage", str(error)) from None
-        except Exception as error:  # noqa: BLE001 (no bundle may end the node)
-            raise Refused("damaged", str(error)) from None
-        return calibration
-
     def push(self, bundle: bytes, number: int) -> None:
-        calibration = self._vet(bundle)
+        calibration = _vet(bundle, self._pipeline, self._wearer, self._assigned)
         method = calibration.manifest.method
-        new = Pushed(
-            method, calibration.id, calibration.manifest.wearer or self._wearer, self._configured(method)
-        )
+        wearer = self._wearer if self._assigned else calibration.manifest.wearer or self._wearer
+        new = Pushed(method, calibration.id, wearer, _configured(self._pipeline, method))
         with self._state.lock:
             write_whole(self._path(new), bundle, private=True)
             before = self._pipeline.calibrations.get(method)
@@ -165,7 +186,9 @@ class Calibrations:
                 self._pipeline.use(method, calibration)
             except Unfit as error:
                 raise Refused("wrong_montage", str(error)) from None
-            others = [each for each in self._state.now.pushed if each.id != new.id]
+            others = [
+                each for each in self._state.now.pushed if each.id != new.id or not self._suits(each.wearer)
+            ]
             oldest = [each for each in others if (each.method, each.wearer) == (method, new.wearer)][
                 : 1 - KEPT
             ]
@@ -179,6 +202,52 @@ class Calibrations:
                 raise
             self._changed_at = self._pipeline.t
             self._say("pushed", method, detail)
+
+    def for_next_wearer(self, order: Assign, body: bytes, pipeline: Pipeline) -> tuple[list[Pushed], str]:
+        """Store the newest bundle of each method that fits `pipeline`. Gives all to keep, and a sentence.
+
+        A rig that has no sensors yet stores several, and chooses when it has some.
+        """
+        brought: list[Pushed] = []
+        refusals = []
+        for start, end in pairwise(accumulate(order.sizes, initial=0)):
+            try:
+                calibration = _vet(
+                    body[start:end], pipeline if pipeline.streams else None, order.wearer, True
+                )
+            except Refused as why:
+                refusals.append(str(why))
+                continue
+            method = calibration.manifest.method
+            if sum(each.method == method for each in brought) < (1 if pipeline.streams else KEPT):
+                brought.insert(0, Pushed(method, calibration.id, order.wearer, _configured(pipeline, method)))
+                write_whole(self._path(brought[0]), body[start:end], private=True)
+        dropped = {*order.rolled_back, *(each.id for each in brought)}
+        others = [each for each in self._state.now.pushed if each.wearer not in (None, order.wearer)]
+        theirs = [
+            replace(each, over=_configured(pipeline, each.method))
+            for each in self._state.now.pushed
+            if order.wearer and each.wearer == order.wearer and each.id not in dropped
+        ] + brought
+        theirs = [
+            each for i, each in enumerate(theirs) if sum(e.method == each.method for e in theirs[i:]) <= KEPT
+        ]
+        running = {method: each.id for method, each in pipeline.configured.items()}
+        running |= {each.method: each.id for each in theirs}
+        if running and not pipeline.streams:
+            said = "The wearer's calibrations wait until the rig has sensors."
+        elif running:
+            said = " ".join(f"The {method} calibration is {name}." for method, name in running.items())
+        elif refusals:
+            said = f"None of the wearer's calibrations fits this rig, so the shipped model runs. {refusals[0][:300]}"
+        else:
+            said = f"{'The wearer has no calibration, so the' if order.wearer else 'The'} shipped model runs."
+        return [*others, *theirs], said
+
+    def hand_over(self, pushed: list[Pushed], done: Outcome, **more: object) -> None:
+        """Store these for the next run, in one write with `more` of the state. This run leaves them alone."""
+        self._keep(pushed, done, **more)
+        self._is_handed_over = True
 
     def roll_back(self, method: str | None, number: int) -> None:
         with self._state.lock:
@@ -211,7 +280,7 @@ class Calibrations:
     def maintain(self) -> None:
         """Off the engine's thread: fall back from what has failed, and note what has proved itself."""
         with self._state.lock:
-            while self._failures:
+            while self._failures and not self._is_handed_over:
                 method, error = self._failures.popleft()
                 if top := self._top(method):
                     self._keep(self._without(top))
@@ -221,5 +290,5 @@ class Calibrations:
 
     def prove(self) -> None:
         with self._state.lock:
-            if any(each.starts for each in self._state.now.pushed):
+            if not self._is_handed_over and any(each.starts for each in self._state.now.pushed):
                 self._keep([replace(each, starts=None) for each in self._state.now.pushed])

@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from cogrig.core.errors import CogrigError, Refused
 from cogrig.core.events import Marker, Refusal
 from cogrig.core.readings import Reading
+from cogrig.node.assignment import WearerOrders
 from cogrig.node.calibrations import Calibrations
 from cogrig.node.state import StateFile
 from cogrig.recordings.recorder import Recorder
 from cogrig.sync.protocol import (
     HOST_NAME,
+    Assign,
     Command,
     Configure,
     Finish,
@@ -25,6 +27,8 @@ from cogrig.sync.protocol import (
     Push,
     Rollback,
     Say,
+    SetSensitivity,
+    TakeBaseline,
 )
 
 MOST_ATTEMPTS = 5
@@ -40,11 +44,14 @@ class CommandRunner:
         state: StateFile,
         carry_out: Callable[[Order, bytes, int], str],
         report: Callable[[Reading], None],
+        is_handed_over: Callable[[], bool] = lambda: False,
     ) -> None:
         """`carry_out` gets the order, its body and its number, and returns what it did, or raises Refused.
 
         An order that cannot safely be done twice must itself store its outcome, with its effect.
+        Once the rig `is_handed_over`, the order that did it and all later ones are left to the next run.
         """
+        self._is_handed_over, self._answered = is_handed_over, state.now.done
         self._state, self._carry_out, self._report = state, carry_out, report
         self._minute, self._reports, self._unreported = -math.inf, 0, 0
 
@@ -54,12 +61,15 @@ class CommandRunner:
 
     @property
     def done(self) -> Outcome:
-        return self._state.now.done
+        return self._answered if self._is_handed_over() else self._state.now.done
 
     def obey(self, command: Command, body: bytes) -> None:
+        if self._is_handed_over():
+            return
+        self._answered = self.done
         try:
             outcome = self._attempt(command, body)
-            if self.done.number != command.number:
+            if self.done.number != command.number and not self._is_handed_over():
                 self._state.change(done=outcome, attempts=0)
         except (CogrigError, OSError) as error:
             self._state.change(lambda _: None, attempts=0)
@@ -102,6 +112,8 @@ class CommandActions:
     accept: Callable[[str, Say], None]
     forget: Callable[[Forget], None]
     configure: Callable[[Configure, int], str]
+    wearer_orders: WearerOrders
+    retake_baseline: Callable[[], None]
     report: Callable[[Reading], None]
 
     def carry_out(self, order: Order, body: bytes, number: int) -> str:
@@ -112,7 +124,7 @@ class CommandActions:
                 self.calibrations.roll_back(method, number)
             case Forget():
                 self._end_segment()
-                self.forget(order)
+                self.wearer_orders.forget(order, self.forget)
                 return "It has deleted the data."
             case Say():
                 self.accept(HOST_NAME, order)
@@ -121,6 +133,13 @@ class CommandActions:
                 return self._mark(order)
             case Configure():
                 return self.configure(order, number)
+            case Assign():
+                return self.wearer_orders.assign(order, body, number)
+            case SetSensitivity():
+                return self.wearer_orders.set_sensitivity(order)
+            case TakeBaseline():
+                self.retake_baseline()
+                return "It takes a new baseline, and asks the wearer to stand still."
             case Finish():
                 self._end_segment()
         return ""

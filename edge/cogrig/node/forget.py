@@ -106,7 +106,7 @@ class StoppedNode:
         names = {
             *(run.wearer for run in self.writer.runs.values()),
             *(header.wearer for _, header in self.segments.headers() if header),
-            *(each.wearer for each in self.state.now.pushed),
+            *self.state.now.wearers,
             *baseline_wearers(self.folder.baseline),
             *waiting_wearers(self.folder.messages),
         }
@@ -135,6 +135,7 @@ class StoppedNode:
             self.folder.messages.unlink()
         doomed = pushed_for(self.state.now, wearer)
         self.state.change(pushed=tuple(each for each in self.state.now.pushed if each not in doomed))
+        self.state.forget(wearer)
         forget_recorded(
             self.folder, self.writer, self.segments, self.state, Forget(wearer), on_host_too=False
         )

@@ -122,7 +122,7 @@ class PushedSetup:
         self._command: int | None = None
         self._streaming_since: float | None = None
         self.restart = False
-        """Whether this run should end, so that one with other sensors can start."""
+        """Whether this run should end, so that one with other sensors or another wearer can start."""
 
     @property
     def has_sensors(self) -> bool:
@@ -183,7 +183,7 @@ class PushedSetup:
             return self._own
 
     def run(self, run_once: Callable[[Config], None], stop: threading.Event) -> None:
-        """One run, and another for each change of sensors."""
+        """One run, and another for each change of sensors or wearer."""
         while not stop.is_set():
             try:
                 self._config = self._begin()
@@ -194,9 +194,9 @@ class PushedSetup:
                 cause = error if isinstance(error, CogrigError) else repr(error)
                 self._roll_back("failed", f"The rig failed with them: {cause}")
                 continue
+            if self.on_trial and (trial := self._saved.trial):
+                self._note(trial=replace(trial, starts=0))
             if stop.is_set() or not self.restart:
-                if self.on_trial and (trial := self._saved.trial):
-                    self._note(trial=replace(trial, starts=0))
                 return
             # The run that has ended may have been frozen, and would then never be freed.
             gc.unfreeze()

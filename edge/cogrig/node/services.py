@@ -7,14 +7,16 @@ import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from msgspec import UNSET
 
 from cogrig.core.errors import Refused
-from cogrig.core.events import Receipt
+from cogrig.core.events import Marker, Receipt
 from cogrig.core.readings import Reading
 from cogrig.engine.scheduler import Tick, TickScheduler
+from cogrig.node.assignment import WearerOrders
 from cogrig.node.calibrations import Calibrations
 from cogrig.node.commands import CommandActions, CommandRunner
 from cogrig.node.config import Config
@@ -26,6 +28,7 @@ from cogrig.node.pipeline import Pipeline
 from cogrig.node.publisher import Publisher, Show
 from cogrig.node.pushed_setup import PushedSetup
 from cogrig.node.queries import QueryHandler
+from cogrig.node.state import Assignment
 from cogrig.node.status import StatusSource
 from cogrig.node.storage import NodeStorage, RawSegments
 from cogrig.sensors.rig import Rig
@@ -44,6 +47,17 @@ class Publish(Protocol):
     def __call__(self, readings: Sequence[Reading], tick: Tick | None = None) -> None: ...
 
 
+@dataclass(frozen=True)
+class Wearing:
+    """Who wears the rig in one run."""
+
+    own: Config
+    """The config as it was given, before the `assignment` changed it."""
+    assignment: Assignment | None
+    handed_over: threading.Event = field(default_factory=threading.Event)
+    """Set when the run must end, so that the next wearer's can begin."""
+
+
 class Services:
     def __init__(
         self,
@@ -54,21 +68,26 @@ class Services:
         origin: str,
         show: Show,
         setup: PushedSetup | None,
+        wearing: Wearing,
         stack: ExitStack,
     ) -> None:
         """`stack` closes its parts."""
         self._config, folder = config, DataFolder(config)
         self._pipeline, self._rig, self._setup = pipeline, rig, setup
-        self._told: object = None
+        self._handed_over, assignment = wearing.handed_over, wearing.assignment
         broker = parse_broker(config.broker, config.broker_authority) if config.broker is not None else None
         reports: deque[Reading] = deque(maxlen=1000)
         report = reports.append
         self._storage = storage = NodeStorage(config, folder, pipeline, origin, report, stack)
         provisional = bool(setup and setup.on_trial)
         self._calibrations = Calibrations(
-            folder.calibrations, storage.state, pipeline, config.wearer, report, provisional
+            folder.calibrations, storage.state, pipeline, config.wearer, report, provisional, bool(assignment)
         )
-        restored = origin != "replay" and not pipeline.rest and storage.keep_baseline(pipeline, origin)
+        self._wearer_orders = WearerOrders(
+            wearing.own, assignment, storage.state, pipeline, self._calibrations, self._hand_over
+        )
+        keeps_baseline = origin != "replay" and not pipeline.rest
+        restored = keeps_baseline and storage.keep_baseline(pipeline, origin, assignment and assignment.id)
         settings = InterfaceSettings(
             config.cues, config.messages, bool(rig), restored, bool(pipeline.streams)
         )
@@ -80,12 +99,14 @@ class Services:
         self._connections = broker and self._connect(broker, status, senders)
         uplink = self._connections.uplink if self._connections else None
         self.publisher = Publisher(pipeline, scheduler, storage, uplink, wearer, show, reports)
+        self._told = self._changing_status()
         often = (
             wearer.maintain,
             self._calibrations.maintain,
             storage.quota.maintain,
             storage.maintain_baseline,
             self._maintain_setup,
+            self._maintain_status,
         )
         self._disk_worker = DiskWorker(
             [*((each, 0.5) for each in often), (status.check_power, 2), (status.health.look, 8)]
@@ -97,9 +118,10 @@ class Services:
         storage, pipeline, report = self._storage, status.pipeline, status.report
         run, raw = storage.writer.run, RawSegments(storage.segments)
         actions = CommandActions(
-            run.id, storage.recorder, self._calibrations, self._accept, self._forget, self._configure, report
+            *(run.id, storage.recorder, self._calibrations, self._accept, self._forget, self._configure),
+            *(self._wearer_orders, self._retake_baseline, report),
         )
-        commands = CommandRunner(storage.state, actions.carry_out, report)
+        commands = CommandRunner(storage.state, actions.carry_out, report, self._handed_over.is_set)
         connections = BrokerConnections(broker, storage.writer, status.describe, raw, commands, self._config)
         connections.exchange.listeners[to_wearer(run.node)] = lambda packet: self._accept(
             *senders.open(packet)
@@ -110,8 +132,22 @@ class Services:
         connections.exchange.responder = Responder(run.id, pipeline.queries.respond)
         return connections
 
+    def await_commands(self, stop: threading.Event) -> None:
+        """A rig that changed hands while it was off must record nothing under the old name."""
+        if self._connections:
+            self._connections.exchange.await_commands(lambda: stop.is_set() or self._handed_over.is_set())
+            self._storage.input_began = self._storage.writer.clock.uptime
+
+    def _hand_over(self, wearer: str | None) -> None:
+        self._wearer.hand_over(keep_messages=wearer is not None and wearer == self._config.wearer)
+        self._handed_over.set()
+
+    def _retake_baseline(self) -> None:
+        self._pipeline.retake_baseline()
+        self.publisher.reports.append(Marker(self._pipeline.t, "baseline retaken"))
+
     def _accept(self, sender: str, say: Say) -> None:
-        if say.wearer in (UNSET, self._config.wearer):
+        if say.wearer in (UNSET, self._config.wearer) and not self._handed_over.is_set():
             self._wearer.accept(sender, say.id, say.text, say.priority, say.expires_s)
         else:
             self.publisher.reports.append(Receipt(0.0, say.id, sender, "expired", "other_wearer"))
@@ -122,11 +158,15 @@ class Services:
         return self._setup.push(order, number, self._rig)
 
     def _maintain_setup(self) -> None:
-        if not self._setup:
-            return
-        self._setup.maintain(self._pipeline.t, self._rig, self._storage.state.now.done.number)
+        if self._setup:
+            self._setup.maintain(self._pipeline.t, self._rig, self._storage.state.now.done.number)
+
+    def _changing_status(self) -> object:
         states = [each["state"] for each in self._rig.status()] if self._rig else []
-        before, self._told = self._told, (self._setup.status(), states)
+        return self._setup and self._setup.status(), states, self._pipeline.engine.alerts.overload.sensitivity
+
+    def _maintain_status(self) -> None:
+        before, self._told = self._told, self._changing_status()
         if self._connections and self._told != before:
             self._connections.uplink.renew_status()
 
@@ -175,7 +215,8 @@ def open_services(
     origin: str,
     stop: threading.Event,
     show: Show,
-    setup: PushedSetup | None = None,
+    setup: PushedSetup | None,
+    wearing: Wearing,
 ) -> Iterator[Publish]:
     """Yield what takes the run's readings. With no broker, sensor or data folder, they are only shown."""
 
@@ -190,10 +231,12 @@ def open_services(
             yield only_show
             return
     with ExitStack() as stack:
-        services = Services(config, pipeline, scheduler, rig, origin, show, setup, stack)
+        services = Services(config, pipeline, scheduler, rig, origin, show, setup, wearing, stack)
         try:
+            services.await_commands(stop)
             yield services.publisher.publish
         except BaseException:
             services.finish("failed", stop)
             raise
-        services.finish("stopped" if stop.is_set() or (setup and setup.restart) else "ended", stop)
+        goes_on = wearing.handed_over.is_set() or (setup and setup.restart)
+        services.finish("stopped" if stop.is_set() or goes_on else "ended", stop)

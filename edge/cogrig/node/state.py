@@ -11,7 +11,7 @@ import msgspec
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_versioned, write_whole
-from cogrig.sync.protocol import Outcome
+from cogrig.sync.protocol import Outcome, SetSensitivity
 
 VERSION = 1
 
@@ -27,6 +27,16 @@ class Pushed(msgspec.Struct, frozen=True):
     """How many times it has been started; None once it has proved itself."""
 
 
+class Assignment(msgspec.Struct, frozen=True):
+    id: str
+    wearer: str | None
+    """None for nobody."""
+    over: str
+    """A digest of the config's wearer at the time. If the config names another, that one is newer."""
+    ends_forgotten: bool = False
+    """Whether an order to forget the assigned wearer made it, and is still to be carried out."""
+
+
 class State(msgspec.Struct, frozen=True, kw_only=True):
     version: int = VERSION
     identity: str = ""
@@ -37,6 +47,12 @@ class State(msgspec.Struct, frozen=True, kw_only=True):
     """The latest commands' tokens and numbers. Those up to `done` have been answered."""
     pushed: tuple[Pushed, ...] = ()
     """Oldest first. The last of each method is the one that runs."""
+    assignment: Assignment | None = None
+    sensitivity: SetSensitivity | None = None
+
+    @property
+    def wearers(self) -> set[str | None]:
+        return {each.wearer for each in (*self.pushed, self.assignment, self.sensitivity) if each}
 
 
 class StateFile:
@@ -59,3 +75,14 @@ class StateFile:
                     raise
                 on_failure(error)
             self.now = state
+
+    def forget(self, wearer: str | None) -> None:
+        """Drop that wearer's assignment and sensitivity; with None, anyone's."""
+        with self.lock:
+            assignment, setting = self.now.assignment, self.now.sensitivity
+            if assignment:
+                stays = wearer not in (None, assignment.wearer) or assignment.wearer is None
+                name, kept = (assignment.id, assignment.wearer) if stays else (secrets.token_hex(6), None)
+                assignment = Assignment(name, kept, assignment.over)
+            setting = setting if setting and wearer not in (None, setting.wearer) else None
+            self.change(assignment=assignment, sensitivity=setting)

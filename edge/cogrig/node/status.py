@@ -47,6 +47,7 @@ class StatusSource:
         return replace(
             status,
             version=__version__,
+            sensitivity=pipeline.engine.alerts.overload.sensitivity,
             calibrations={method: each.id for method, each in pipeline.calibrations.items()},
             streams=[StreamStatus(s.kind, s.rate, s.channels) for s in pipeline.streams],
             sensors=rig.status() if rig else [],

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 
 from cogrig.baseline.file import BaselineFile
 from cogrig.core.errors import CogrigError
-from cogrig.core.events import CalibrationChange, Marker
+from cogrig.core.events import CalibrationChange, Feedback, Marker
 from cogrig.core.readings import Alert, Baseline, Reading
 from cogrig.node.config import Config
 from cogrig.node.data_folder import DataFolder
@@ -33,6 +33,8 @@ def _marker(reading: Reading) -> str | None:
             return text
         case Alert(kind=kind, active=active):
             return f"{kind} {'raised' if active else 'cleared'}"
+        case Feedback(kind=kind, verdict=verdict):
+            return f"{kind} {verdict}"
         case CalibrationChange(method=method, id=name):
             return f"calibration {method} {name or 'none'}"
     return None
@@ -57,10 +59,12 @@ class NodeStorage:
         for old in {run.node for run in outbox.runs if not run.settled} - {folder.node}:
             log.warning("This card was %s before, and still holds runs of that name for the host.", old)
         limit, run, clock = config.quota_mb * 10**6, self.writer.run, self.writer.clock
-        zero = clock.uptime
+        self.input_began = clock.uptime
+        """The run's uptime at `t` = 0."""
 
         def header() -> Header:
-            return Header(run.node, run.id, origin, run.wearer, clock.started + zero, pipeline.streams)
+            began = clock.started + self.input_began
+            return Header(run.node, run.id, origin, run.wearer, began, pipeline.streams)
 
         self.recorder = Recorder(self.segments, run.number, header, limit // 10) if config.record else None
         if self.recorder:
@@ -78,10 +82,12 @@ class NodeStorage:
                 self.baseline.renewed()
             self._taking_baseline = reading.state == "taking"
 
-    def keep_baseline(self, pipeline: Pipeline, origin: str) -> bool:
+    def keep_baseline(self, pipeline: Pipeline, origin: str, assignment: str | None) -> bool:
         """Save the baseline from now on. True if that of an earlier run was restored."""
         baselines = pipeline.engine.baselines
-        self.baseline = BaselineFile(self._folder.baseline, baselines, pipeline.lock, self._wearer, origin)
+        self.baseline = BaselineFile(
+            self._folder.baseline, baselines, pipeline.lock, self._wearer, origin, assignment
+        )
         return self.baseline.recalled
 
     def save_baseline(self) -> None:

@@ -5,6 +5,7 @@ It has a connection of its own, so that no transfer stands ahead of an alert.
 
 from __future__ import annotations
 
+import math
 import secrets
 import time
 import zlib
@@ -42,6 +43,7 @@ from cogrig.sync.ranges import Ranges
 from cogrig.sync.topics import from_host, reply_to_host, to_host
 
 OFFER_S = 3.0
+HOST_WAIT_S = 1.0
 _MESSAGE_BYTES = 256
 _FROM_HOST: msgspec.json.Decoder[Answer | Command | Ask] = msgspec.json.Decoder(Answer | Command | Ask)
 
@@ -89,6 +91,8 @@ class Exchange:
         self.first_offer: float | None = None
         self.progress: float | None = None
         """When the host last took something; None until one has answered."""
+        self.obeyed: float | None = None
+        """When the last command was carried out; infinite while one is."""
         self.listeners: dict[str, Callable[[bytes], None]] = {}
         """Other topics to take on this connection."""
         self.responder: Responder | None = None
@@ -99,6 +103,18 @@ class Exchange:
         """Make the next offer now."""
         self._due = 0.0
         self.link.wake()
+
+    def await_commands(self, is_over: Callable[[], bool]) -> None:
+        """Wait for the commands that the host has queued, unless it is out of reach or does not answer."""
+        began = time.monotonic()
+        while self._key and not (is_over() or self.link.problem):
+            if self.progress is not None and self.obeyed is None:
+                # The host sends a command ahead of its answer.
+                return
+            latest = self.obeyed or self.first_offer
+            if time.monotonic() > min(latest + HOST_WAIT_S if latest else math.inf, began + 5 * HOST_WAIT_S):
+                return
+            time.sleep(0.01)
 
     @property
     def is_finished(self) -> bool:
@@ -211,8 +227,11 @@ class Exchange:
             return
         if head.identity != self._orders.identity or head.number <= self._orders.done.number:
             raise Refused("replayed", "It was obeyed before, or is older than one that was.")
-        self._orders.obey(head, body)
-        self._due = 0.0
+        self.obeyed = math.inf
+        try:
+            self._orders.obey(head, body)
+        finally:
+            self._due, self.obeyed = 0.0, time.monotonic()
 
     def _answered(self, connection: Connection, answer: Answer) -> None:
         if answer.turn != self._turn:

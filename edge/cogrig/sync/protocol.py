@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -10,7 +10,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from cogrig.core.errors import Refused
 from cogrig.core.events import Priority
 
-REVISION = 3
+REVISION = 4
 """Of the exchange. Each side passes over the fields that it does not know, so revisions work together."""
 MAX_BUNDLE = 2 * 2**20
 MAX_PACKET = MAX_BUNDLE + 2**16
@@ -18,6 +18,7 @@ MAX_SEGMENT = 64 * 2**20
 HOST_NAME = "cogrig-host"
 MAX_TEXT = 300
 MOST_MARKS = 400
+MOST_BUNDLES = 32
 DEFAULT_EXPIRY_S, LONGEST_EXPIRY_S = 900.0, 86_400
 MOST_RUNS, MOST_SPANS = 8, 64
 """In one offer, and for each of its runs."""
@@ -28,6 +29,7 @@ Digest = Annotated[str, Meta(pattern=r"\A[0-9a-f]{64}\Z")]
 Seconds = Annotated[float, Meta(ge=-1e10, le=1e11)]
 Spans = Annotated[list[tuple[Count, Count]], Meta(max_length=4 * MOST_SPANS)]
 MessageId = Annotated[str, Meta(pattern=r"\A[!-~]{1,64}\Z")]
+Sensitivity = Literal["low", "normal", "high"]
 T = TypeVar("T")
 
 
@@ -106,6 +108,9 @@ class Answer(Struct, frozen=True, kw_only=True, tag="answer"):
 class Push(Struct, frozen=True, tag="push"):
     """The bundle is the packet's body."""
 
+    wearer: str | None = None
+    """Whom a bundle that names no wearer is for. The host holds it back if another wears the rig."""
+
 
 class Rollback(Struct, frozen=True, tag="rollback"):
     method: str | None = None
@@ -154,7 +159,33 @@ class Configure(Struct, frozen=True, tag="configure"):
     setup: dict[str, Any]
 
 
-Order = Push | Rollback | Forget | Say | Mark | Finish | Configure
+class Assign(Struct, frozen=True, tag="assign"):
+    """Since revision 4. The body is the wearer's bundles, newest first. The run that it starts answers it."""
+
+    wearer: Annotated[str, Meta(min_length=1, max_length=100)] | None
+    """None for nobody."""
+    sensitivity: Sensitivity | None = None
+    sizes: Annotated[list[Count], Meta(max_length=MOST_BUNDLES)] = []
+    """Of the bundles."""
+    rolled_back: list[str] = []
+    """The ids of the wearer's calibrations that must not run, though the node may still hold them."""
+    age_s: Seconds = 0.0
+    """How long ago the operator gave it."""
+
+
+class SetSensitivity(Struct, frozen=True, tag="sensitivity"):
+    """Since revision 4."""
+
+    wearer: str
+    level: Sensitivity | None
+    """None for the config's."""
+
+
+class TakeBaseline(Struct, frozen=True, tag="baseline"):
+    """Since revision 4."""
+
+
+Order = Push | Rollback | Forget | Say | Mark | Finish | Configure | Assign | SetSensitivity | TakeBaseline
 
 
 class Command(Struct, frozen=True, tag="command"):

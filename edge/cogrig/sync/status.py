@@ -63,7 +63,7 @@ class Cpu(msgspec.Struct, frozen=True):
 class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="status"):
     """Retained, and renewed every 10 s and when `alerts`, `sees_movement`, `setup` or a sensor changes.
 
-    The last will ends at `input`.
+    A new `sensitivity` renews it too. The last will ends at `input`.
     """
 
     online: bool
@@ -74,6 +74,7 @@ class Status(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="s
     time: str | UnsetType = UNSET
     uptime: float | UnsetType = UNSET
     wearer: str | UnsetType | None = UNSET
+    sensitivity: str | UnsetType = UNSET
     alerts: list[Alert] | UnsetType = UNSET
     version: str | UnsetType = UNSET
     calibrations: dict[str, str] | UnsetType = UNSET

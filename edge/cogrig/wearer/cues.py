@@ -156,6 +156,10 @@ class CuePolicy:
             if each.kind == kind and each.said:
                 each.left = 0
 
+    def dismiss(self, alert: str) -> None:
+        """Nothing more is said of that alert, unless it is raised anew."""
+        self._standing.pop((alert, ""), None)
+
     @property
     def light(self) -> Light:
         if any(each.kind in ("battery", "sensor", "electrode", "due") for each in self._standing.values()):

@@ -23,6 +23,7 @@ BEEPS = {
     "moving": (2, _SHORT),
     "electrode": (3, _SHORT),
     "sensor": (3, _SHORT),
+    "feedback": (4, _SHORT),
     "battery": (5, _SHORT),
 }
 """How many and how long. Anything else is one short beep."""

@@ -1,4 +1,4 @@
-"""Gives the cue_policy and the scheduler their turns at the one voice, and answers the button."""
+"""Gives the cues and the messages their turns at the one voice, and answers the button."""
 
 from __future__ import annotations
 
@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from cogrig.core.errors import CogrigError, Refused
 from cogrig.core.events import Marker, Priority
-from cogrig.core.readings import Reading, State, Workload
+from cogrig.core.readings import Alert, Reading, State, Workload
 from cogrig.wearer.button import Gesture
 from cogrig.wearer.cues import Cue, CuePolicy
+from cogrig.wearer.feedback import WearerAlerts
 from cogrig.wearer.gpio import Gpio
 from cogrig.wearer.mailbox import Mailbox
 from cogrig.wearer.scheduler import MessageScheduler, WearerMessage
@@ -53,6 +54,7 @@ class WearerInterface:
         self._voice_problem = None if setting.cues.voice else "it is switched off"
         self._awaiting: tuple[float, WearerMessage | Cue] | None = None
         self._out: list[Reading] = []
+        self._alerts, self._is_handed_over = WearerAlerts(), False
         if mailbox.is_of_another:
             self.drop_all("other_wearer")
 
@@ -87,6 +89,16 @@ class WearerInterface:
             for message in list(self._scheduler.waiting):
                 self._scheduler.remove(self._t, message, "expired", reason)
 
+    def hand_over(self, keep_messages: bool) -> None:
+        """Say nothing more in this run, and clear the alerts about its wearer."""
+        if not keep_messages:
+            self.drop_all("other_wearer")
+        with self._lock:
+            self._is_handed_over = True
+            if self._utterance:
+                self._utterance.cut()
+            self._utterance = None
+
     def maintain(self) -> None:
         """Store the queue. A clock that has since been set may show that a recalled message is too old."""
         if self._recalled:
@@ -117,13 +129,18 @@ class WearerInterface:
                 self._finish(self._utterance)
             if gesture := self._panel.gestures.poll(now := time.monotonic()):
                 self._answer(gesture[0], max(round(t - (now - gesture[1]), 1), 0.0))
-            self._take_turn()
+            if self._is_handed_over:
+                self._out += self._alerts.clear(t, "handover")
+            else:
+                self._take_turn()
             self._panel.show(self._cue_policy.light)
             out, self._out = [*self._out, *self._scheduler.receipts], []
             self._scheduler.receipts.clear()
         return out
 
     def _take(self, reading: Reading) -> None:
+        if isinstance(reading, Alert):
+            self._alerts.take(reading)
         if not isinstance(reading, State):
             self._cue_policy.take(reading)
             return
@@ -170,10 +187,12 @@ class WearerInterface:
             if delivered:
                 self._awaiting = self._t + ANSWER_S, message
 
-    def _confirm(self, text: str) -> None:
+    def _confirm(self, text: str, kind: str = "button") -> None:
         """It never cuts into a message."""
         if self._scheduler.speaking is None:
-            self._say(Cue(self._t, "button", text))
+            self._say(Cue(self._t, kind, text))
+        elif kind == "feedback":
+            self._panel.beep(kind)
 
     def _answer(self, gesture: Gesture, began: float) -> None:
         awaited = self._awaiting[1] if self._awaiting and began <= self._awaiting[0] else None
@@ -199,7 +218,12 @@ class WearerInterface:
                 self._out.append(Marker(began, f"acknowledged {awaited.kind}"))
         else:
             self._out.append(Marker(began, "button"))
-            self._confirm("Marked.")
+            if gesture == "double" and (feedback := self._alerts.call_wrong(began)):
+                self._out.append(feedback)
+                self._cue_policy.dismiss(feedback.kind)
+                self._confirm("Noted. The alert was wrong.", "feedback")
+            else:
+                self._confirm("Marked.")
 
     def close(self) -> None:
         if self._utterance:
