@@ -112,7 +112,7 @@ class WearerOrders:
         return f"The sensitivity is now {overload.sensitivity}."
 
     def forget(self, order: Forget, delete: Callable[[Forget], None]) -> None:
-        """An assigned wearer's run must end first. The host repeats the order in the next, which is nobody's."""
+        """An assigned wearer's run ends first. The host repeats the order in the next, which is nobody's."""
         before = self._state.now.assignment
         if before and before.wearer and order.wearer in (None, before.wearer):
             nobody = Assignment(secrets.token_hex(6), None, before.over, ends_forgotten=True)

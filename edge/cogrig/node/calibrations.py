@@ -138,7 +138,7 @@ class Calibrations:
         """A command's effect must reach the disk. The node's own decisions hold without that."""
         dropped = [each for each in self._state.now.pushed if each.id not in {kept.id for kept in pushed}]
         if done:
-            self._state.change(pushed=tuple(pushed), done=done, attempts=0, **more)
+            self._state.change(None, pushed=tuple(pushed), done=done, attempts=0, **more)
         else:
             self._state.change(_warn, pushed=tuple(pushed))
         for each in dropped:
@@ -239,7 +239,8 @@ class Calibrations:
         elif running:
             said = " ".join(f"The {method} calibration is {name}." for method, name in running.items())
         elif refusals:
-            said = f"None of the wearer's calibrations fits this rig, so the shipped model runs. {refusals[0][:300]}"
+            said = "None of the wearer's calibrations fits this rig, so the shipped model runs. "
+            said += refusals[0][:300]
         else:
             said = f"{'The wearer has no calibration, so the' if order.wearer else 'The'} shipped model runs."
         return [*others, *theirs], said

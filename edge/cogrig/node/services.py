@@ -87,7 +87,9 @@ class Services:
             wearing.own, assignment, storage.state, pipeline, self._calibrations, self._hand_over
         )
         keeps_baseline = origin != "replay" and not pipeline.rest
-        restored = keeps_baseline and storage.keep_baseline(pipeline, origin, assignment and assignment.id)
+        restored = keeps_baseline and storage.keep_baseline(
+            pipeline, origin, assignment.id if assignment else None
+        )
         settings = InterfaceSettings(
             config.cues, config.messages, bool(rig), restored, bool(pipeline.streams)
         )

@@ -1,12 +1,24 @@
 """The `cogrig-host` command. Commands import what they need when they run, so that `--help` is quick."""
 
 from cogrig.cli.terminal import new_app, run_app
-from cogrig_host.cli import access, backup, calibrate, data, demo, node_commands, provision, report, training
+from cogrig_host.cli import (
+    access,
+    backup,
+    calibrate,
+    data,
+    demo,
+    node_commands,
+    provision,
+    report,
+    training,
+    wearers,
+)
 
 app = new_app("Collect from cogrig nodes, and train, score and push their calibrations.")
 for command in (
     *(demo.demo, calibrate.calibrate, training.train, training.evaluate),
     *(access.serve, access.enroll, provision.provision, access.revoke, access.mosquitto),
+    *(wearers.assign, wearers.wearers, wearers.sensitivity, wearers.baseline),
     *(
         data.nodes,
         data.runs,

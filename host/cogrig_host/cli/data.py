@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("cogrig")
 
 
-def _print_table(rows: Sequence[Sequence[object]]) -> None:
+def print_table(rows: Sequence[Sequence[object]]) -> None:
     cells = [[printable(str(cell)) if cell not in (None, "") else "-" for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     for row in cells:
@@ -44,7 +44,9 @@ def _node_row(view: NodeView) -> list[object]:
     return [
         view.node,
         view.state.replace("_", " ") + since,
-        view.wearer,
+        f"{view.wearer or 'nobody'}, next {view.handover['wearer'] or 'nobody'}"
+        if view.handover
+        else view.wearer,
         ", ".join(sensors or dict.fromkeys(each["kind"] for each in view.streams)),
         None if view.unconfirmed is None else f"{view.unconfirmed} messages{raw}",
         ", ".join(map(" ".join, view.calibrations.items())) or (view.run and "shipped"),
@@ -70,7 +72,7 @@ def nodes(
         print(to_json({"nodes": views}).decode())
     elif views:
         heading = ["NODE", "STATE", "WEARER", "SENSORS", "BACKLOG", "CALIBRATION", "ALERTS", "COMMANDS"]
-        _print_table([heading, *map(_node_row, views)])
+        print_table([heading, *map(_node_row, views)])
         for view in views:
             if view.conflict:
                 print(printable(view.conflict))
@@ -121,7 +123,7 @@ def runs(
         "LOST",
         "RAW",
     ]
-    _print_table([heading, *rows])
+    print_table([heading, *rows])
 
 
 def export(

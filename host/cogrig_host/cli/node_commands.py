@@ -28,7 +28,7 @@ def _check(node: str, result: Result) -> None:
         raise CogrigError(f"{node} refused it ({result.reason}). {result.detail}")
 
 
-def _report(host: HostFolder, node: str, command: int, wait: float) -> None:
+def report_answer(host: HostFolder, node: str, command: int, wait: float) -> None:
     from cogrig_host.fleet.server import await_results
 
     (result,) = await_results(host, [command], wait)
@@ -48,7 +48,7 @@ def push(
         from cogrig_host.fleet import commands
 
         node = host.node(node)
-        _report(host, node, commands.push(host, node, load_calibration(bundle)), wait)
+        report_answer(host, node, commands.push(host, node, load_calibration(bundle)), wait)
 
 
 def rollback(
@@ -66,7 +66,7 @@ def rollback(
         from cogrig_host.fleet import commands
 
         node = host.node(node)
-        _report(host, node, commands.give(host, node, Rollback(method)), wait)
+        report_answer(host, node, commands.give(host, node, Rollback(method)), wait)
 
 
 def say(
@@ -80,9 +80,7 @@ def say(
     ] = 900,
     wearer: Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", callback=check_name, help="Whom it is for. Default: the rig's last wearer."
-        ),
+        typer.Option(metavar="NAME", callback=check_name, help="Whom it is for. Default: the rig's wearer."),
     ] = None,
     wait: Wait = WAIT_S,
     data_dir: DataDir = None,
@@ -130,6 +128,11 @@ def _deletions(found: Held, verb: str) -> list[str]:
         f"{verb} {found.runs} runs from the host: {found.messages} messages and "
         f"{found.raw_bytes / 1e6:.1f} MB of raw signal, with {found.guided_calibrations} guided calibrations "
         f"and {found.commands} commands.",
+        *(
+            [f"{verb} {found.calibrations} calibrations that are kept for wearers."]
+            if found.calibrations
+            else []
+        ),
         *(f"{verb} the same from {path}." for path in found.copies),
         *(f"{verb} all that was set aside with {path}, which is damaged." for path in found.damaged),
         *([f"{verb} the same from {len(found.nodes)} rigs: {names}."] if found.nodes else []),

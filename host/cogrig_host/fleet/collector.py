@@ -19,7 +19,7 @@ from cogrig.sync.protocol import MAX_PACKET, REVISION, Answer, Holding, Offer, p
 from cogrig.sync.ranges import Span
 from cogrig.sync.status import Status
 from cogrig.sync.topics import check_node_id, from_host
-from cogrig_host.fleet import card_copies, commands, intake
+from cogrig_host.fleet import card_copies, commands, intake, wearers
 from cogrig_host.fleet import forget as forgetting
 from cogrig_host.fleet.bulk_mqtt import BulkConnection
 from cogrig_host.fleet.health import StorageWatch
@@ -42,6 +42,7 @@ _MEMBERS_S = 1.0
 _RECENT_S = 10.0
 _RESEND_S = 5.0
 _MAX_STATUS = 2**18
+_OF_WEARER = ("wearer", "sensitivity", "alerts", "calibrations")
 _DISK_ERRORS = errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EIO, errno.EFBIG, errno.ESTALE
 _OFFER, _STATUS = msgspec.json.Decoder(Offer), msgspec.json.Decoder(Status)
 
@@ -79,6 +80,8 @@ class Collector:
         self._copies, self._since = card_copies.CopyDetector(self._store), time.time()
         self._caught_up: dict[str, int] = {}
         """The number of each node's last command, as far as the database is known to have it."""
+        self._seen_runs: dict[str, str] = {}
+        """Each node's latest run that has been checked for its wearer's sensitivity."""
         self._batch: _Batch = defaultdict(_Received)
         self._is_urgent = self._has_erased = False
         self._hurried = -math.inf
@@ -247,6 +250,13 @@ class Collector:
                     if (text := self._status_text(node, *it))
                 }
             )
+            begun = {
+                node: status
+                for node, (status, _, _) in statuses.items()
+                if status.online and self._seen_runs.get(node) != status.run
+            }
+            if begun:
+                wearers.send_sensitivities(store, begun.items())
             waiting = store.commands.waiting_nodes() & batch.keys()
             replies = [(node, packet) for node in waiting if (packet := self._command(node))]
             # Until a node has forgotten, it must go on holding the runs that it will then name as erased.
@@ -266,6 +276,7 @@ class Collector:
                     replies.append((node, self._answer(node, offer, body, spans)))
             store.nodes.set_heard({node for node, _, _ in offers}, time.time())
         self._caught_up |= {node: offer.done.number for node, offer in behind if node not in waiting}
+        self._seen_runs |= {node: status.run for node, status in begun.items()}
         for name, count in (("commits", 1), ("messages", len(messages)), ("offers", len(offers))):
             self._counts[name] += count
         return replies
@@ -276,7 +287,10 @@ class Collector:
             return None
         if status.time is msgspec.UNSET and (old := self._store.nodes.status(node)):
             # A last will says little, and the operator still wants to see what the node had.
-            text = msgspec.json.encode(read_object(old) | read_object(text)).decode()
+            had = read_object(old)
+            if had.get("run") != status.run:
+                had = {key: value for key, value in had.items() if key not in _OF_WEARER}
+            text = msgspec.json.encode(had | read_object(text)).decode()
         return text
 
     def _command(self, node: str) -> bytes | None:

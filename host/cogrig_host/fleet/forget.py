@@ -25,6 +25,7 @@ class Held(NamedTuple):
     raw_bytes: int
     commands: int
     guided_calibrations: int
+    calibrations: int
     nodes: list[str]
     """Those that get the order. Any may hold data of the wearer that the host has not yet heard of."""
     copies: list[Path]
@@ -77,6 +78,7 @@ def held(host: HostFolder, wearer: str | None, node: str | None, unseen: bool = 
         sum(store.messages.count(run.id) for run in runs),
         sum(run.raw_bytes for run in runs),
         *store.wearers.counts(node, wearer),
+        sum(node in (None, each.node) for each in store.calibrations.all(wearer)),
         _ordered_nodes(store, node),
         [path for path, names in copies.items() if names is not None],
         [*(path for path, names in copies.items() if names is None), *leftovers],
@@ -103,6 +105,9 @@ def _erase_wearer(store: Store, wearer: str | None, node: str | None) -> Forgott
         store.nodes.clear_statuses(node, wearer)
         store.commands.delete(node, wearer)
         store.guided.delete_all(node, wearer)
+        store.calibrations.delete(node, wearer)
+        if wearer is not None and node is None:
+            store.wearers.delete(wearer)
     return Forgotten(len(runs), messages, sum(run.raw_bytes for run in runs), {}, statuses)
 
 

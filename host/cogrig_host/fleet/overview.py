@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from cogrig.sync.ranges import Ranges, Span
+from cogrig_host.store.commands import Answered
 from cogrig_host.store.folder import HostFolder
 from cogrig_host.store.node_notes import Notes
 from cogrig_host.store.runs import Run
@@ -19,6 +20,9 @@ from cogrig_host.store.runs import Run
 STALE_S = 30.0
 _HOST_SLACK_S = 5.0
 _CONFLICT_SHOWN_S = 86_400
+REFUSAL_SHOWN_S = 600.0
+_LASTING = ("assign", "configure", "forget")
+"""Their refusal leaves the rig in a state that the operator must know of, however long ago it was."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +54,17 @@ class NodeView:
     queued: list[str]
     """The kinds of the commands that wait for it."""
     last_command: dict[str, Any] | None
+    """None too if it was another wearer's, or is a refusal that is out of date."""
     lost_messages: int = 0
     """Those of all its runs that damage to its outbox has cost."""
     conflict: str | None = None
     """A sentence, if its card has lately shown itself to be cloned or renamed."""
     setup: dict[str, Any] | None = None
     """None if it is of a version that the host cannot set up."""
+    sensitivity: str | None = None
+    """Of the overload alert: a level, or `custom`. None if it is of a version that does not say."""
+    handover: dict[str, str | None] | None = None
+    """The next `wearer`, while an `assign` waits for it."""
 
     def pace(self, estimator: str) -> str:
         """`full`, `slowed` or `shed`."""
@@ -96,6 +105,22 @@ def _absent(host: HostFolder, run: Run, spans: list[Span]) -> int:
     return numbers.count - sum(host.store.messages.count(run.id, span) for span in numbers)
 
 
+def _last_command(
+    last: Answered | None, status: dict[str, Any], notes: Notes, queued: list[str], calibrating_since: float
+) -> dict[str, Any] | None:
+    if last is None or "assign" in queued:
+        return None
+    if last.kind not in _LASTING:
+        is_anothers = last.wearer not in (None, status.get("wearer", last.wearer))
+        is_old = status.get("online") and (
+            notes.answered_run != status.get("run") or time.time() - (notes.answered or 0.0) > REFUSAL_SHOWN_S
+        )
+        is_overtaken = last.kind in queued or calibrating_since > last.queued
+        if (is_old or is_overtaken) if last.result.reason else is_anothers:
+            return None
+    return {"kind": last.kind} | last.result._asdict()
+
+
 def nodes(host: HostFolder, only: str | None = None, retired: bool = False) -> list[NodeView]:
     """Retired ones are left out, unless they are asked for."""
     noted = {only: host.store.notes.of(only)} if only else host.store.notes.all()
@@ -106,7 +131,7 @@ def nodes(host: HostFolder, only: str | None = None, retired: bool = False) -> l
         host.store.commands.queued_kinds(),
         host.store.commands.last_answered(("mark", "finish")),
     )
-    last = {node: {"kind": kind} | result._asdict() for node, (kind, result) in answered.items()}
+    assigned, begun = host.store.commands.queued_wearers(), host.store.guided.last_begun()
     views = []
     for node, text, heard in host.store.nodes.all(only):
         notes = noted.get(node, Notes())
@@ -143,7 +168,11 @@ def nodes(host: HostFolder, only: str | None = None, retired: bool = False) -> l
                 cpu=status.get("cpu") if state == "online" else None,
                 calibrations=status.get("calibrations", {}),
                 queued=queued.get(node, []),
-                last_command=last.get(node),
+                last_command=_last_command(
+                    answered.get(node), status, notes, queued.get(node, []), begun.get(node, 0.0)
+                ),
+                sensitivity=status.get("sensitivity"),
+                handover={"wearer": assigned[node]} if node in assigned else None,
                 setup=status.get("setup"),
                 lost_messages=lost[node],
                 conflict=notes.conflict if is_recent else None,

@@ -5,18 +5,11 @@ from __future__ import annotations
 import secrets
 from typing import Any, get_args
 
-import msgspec
-from msgspec import UNSET, UnsetType
-
 from cogrig.core.errors import CogrigError
 from cogrig.core.events import Priority
 from cogrig.sync.protocol import DEFAULT_EXPIRY_S, LONGEST_EXPIRY_S, MAX_TEXT, Say
 from cogrig_host.fleet import commands
 from cogrig_host.store.folder import HOST_USER, HostFolder
-
-
-class _Worn(msgspec.Struct):
-    wearer: str | UnsetType | None = UNSET
 
 
 def say(
@@ -29,7 +22,7 @@ def say(
 ) -> tuple[int, str]:
     """The command's id and the message's. The expiry counts from now, also while the node is offline.
 
-    Without `wearer`, it is for the one whom the node last reported, or else was enrolled for.
+    Without `wearer`, it is for the rig's wearer, or for the one to whom it has been assigned.
     """
     text = " ".join(text.encode(errors="replace").decode().split())
     if not 0 < len(text) <= MAX_TEXT:
@@ -39,10 +32,11 @@ def say(
     if not 0 < expires_s <= LONGEST_EXPIRY_S:
         raise CogrigError(f"The expiry is {expires_s:g} s. Give more than 0, and up to {LONGEST_EXPIRY_S}.")
     name = secrets.token_hex(6)
-    status = msgspec.json.decode(host.store.nodes.status(node) or "{}", type=_Worn)
-    enrolled = host.store.notes.of(node).enrolled_wearer
-    meant = wearer or (status.wearer if status.wearer is not UNSET else enrolled or UNSET)
-    return commands.give(host, node, Say(name, text, chosen, expires_s, meant), wearer=meant or None), name
+    with host.store.transaction():
+        meant = wearer or commands.next_wearer(host.store, node)
+        return commands.give(
+            host, node, Say(name, text, chosen, expires_s, meant), wearer=meant or None
+        ), name
 
 
 def receipts(host: HostFolder, node: str, name: str) -> list[dict[str, Any]]:

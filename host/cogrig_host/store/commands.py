@@ -12,7 +12,7 @@ from sqlalchemy import bindparam, func, literal_column, select
 from cogrig.sync.protocol import Command, Order, Say
 from cogrig_host.store.database import Database, frequent
 from cogrig_host.store.expressions import matching
-from cogrig_host.store.schema import commands
+from cogrig_host.store.schema import commands, wearer_calibrations
 
 _c = commands.c
 # A literal, or the partial index is not used.
@@ -34,6 +34,13 @@ class Result(NamedTuple):
     """`queued`, `done` or `refused`."""
     reason: str | None
     detail: str | None
+
+
+class Answered(NamedTuple):
+    kind: str
+    result: Result
+    wearer: str | None
+    queued: float
 
 
 class Queued(NamedTuple):
@@ -98,8 +105,23 @@ class Commands:
         self._database.change(_UPDATE, key=command, content=None, body=None, **result._asdict())
 
     def withdraw(self, command: int) -> None:
-        """Unless it has been sent."""
-        self._database.change(commands.delete().where(_WITH_ID, _QUEUED, _c.number.is_(None)), key=command)
+        """Unless it has been sent. The wearer's copy of its calibration goes with it."""
+        unsent = commands.delete().where(_WITH_ID, _QUEUED, _c.number.is_(None))
+        with self._database.writing():
+            if self._database.change(unsent, key=command):
+                self._database.change(
+                    wearer_calibrations.delete().where(wearer_calibrations.c.command == command)
+                )
+
+    def queued(self, node: str, kinds: tuple[str, ...]) -> list[tuple[int, str | None]]:
+        """The id and wearer of each of those kinds that waits for the node, oldest first."""
+        query = select(_c.id, _c.wearer).where(_QUEUED, _OF_NODE, _c.kind.in_(kinds)).order_by(_c.id)
+        return [(row[0], row[1]) for row in self._database.rows(query, name=node)]
+
+    def queued_wearers(self) -> dict[str, str | None]:
+        """By node, whom the last `assign` that waits for it names."""
+        query = select(_c.node, _c.wearer).where(_QUEUED, _c.kind == "assign").order_by(_c.id)
+        return {row[0]: row[1] for row in self._database.rows(query)}
 
     def forget_states(self, node: str) -> set[str]:
         """The states of the `forget` commands that the node has been given."""
@@ -116,13 +138,16 @@ class Commands:
             kinds.setdefault(node, []).append(kind)
         return kinds
 
-    def last_answered(self, but: tuple[str, ...]) -> dict[str, tuple[str, Result]]:
-        """By node, the kind and result of its latest answered command that is of none of those kinds."""
+    def last_answered(self, but: tuple[str, ...]) -> dict[str, Answered]:
+        """By node, its latest answered command that is of none of those kinds."""
         latest = select(func.max(_c.id)).where(~_QUEUED, _c.kind.not_in(but)).group_by(_c.node)
-        query = select(_c.node, _c.kind, _c.state, _c.reason, _c.detail).where(
+        query = select(_c.node, _c.kind, _c.wearer, _c.queued, _c.state, _c.reason, _c.detail).where(
             _c.id.in_(latest.correlate(None))
         )
-        return {node: (kind, Result(*rest)) for node, kind, *rest in self._database.rows(query)}
+        return {
+            node: Answered(kind, Result(*rest), wearer, queued)
+            for node, kind, wearer, queued, *rest in self._database.rows(query)
+        }
 
     def delete(self, node: str | None, wearer: str | None) -> None:
         """All but `forget` commands. None stands for any."""

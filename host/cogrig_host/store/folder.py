@@ -28,6 +28,7 @@ from cogrig_host.store.node_notes import NodeNotes
 from cogrig_host.store.nodes import Nodes
 from cogrig_host.store.raw_segments import RawSegments
 from cogrig_host.store.runs import Runs
+from cogrig_host.store.wearer_calibrations import WearerCalibrations
 from cogrig_host.store.wearers import Wearers
 
 __all__ = ["HOST_USER", "Account", "HostFolder", "Role", "Store", "default_folder", "sole_server"]
@@ -46,6 +47,7 @@ class Store:
         self.raw = RawSegments(database, self.runs, folder / "raw")
         self.commands, self.guided = Commands(database), GuidedCalibrations(database)
         self.notes, self.wearers = NodeNotes(database), Wearers(database)
+        self.calibrations = WearerCalibrations(database)
 
 
 def default_folder() -> Path:

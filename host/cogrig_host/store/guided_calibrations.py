@@ -71,6 +71,11 @@ class GuidedCalibrations:
         query = select(guided.c.id).where(guided.c.node == node).order_by(guided.c.id.desc()).limit(most)
         return self._database.column(query)
 
+    def last_begun(self) -> dict[str, float]:
+        """By node, in Unix time."""
+        rows = self._database.rows(select(guided.c.node, func.max(guided.c.created)).group_by(guided.c.node))
+        return {row[0]: row[1] for row in rows}
+
     def update(self, key: int, attempt_count: int | None = None, **fields: Unpack[Progress]) -> None:
         """With `attempt_count`, only if it still has that many attempts."""
         update = guided.update().where(guided.c.id == key)

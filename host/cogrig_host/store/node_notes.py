@@ -21,7 +21,9 @@ class Notes(NamedTuple):
     """A sentence about a cloned or renamed card."""
     conflict_seen: float | None = None
     retired: float | None = None
-    """The times are in Unix time."""
+    answered: float | None = None
+    answered_run: str | None = None
+    """When, and in which run, its latest command was answered. The times are in Unix time."""
 
 
 _ALL = select(node_notes.c.node, *(node_notes.c[name] for name in Notes._fields))

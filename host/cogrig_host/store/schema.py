@@ -51,8 +51,8 @@ node_notes = Table(
     metadata,
     Column("node", _TEXT, primary_key=True),
     Column("last_number", BigInteger),
-    *_columns(_TEXT, "enrolled_wearer cleared_run conflict"),
-    *_columns(Double, "conflict_seen retired"),
+    *_columns(_TEXT, "enrolled_wearer cleared_run conflict answered_run"),
+    *_columns(Double, "conflict_seen retired answered"),
 )
 runs = Table(
     "runs",
@@ -96,6 +96,16 @@ commands = Table(
     Column("queued", Double),
     Column("number", BigInteger),
     Column("body", LargeBinary),
+)
+wearers = Table("wearers", metadata, Column("wearer", _TEXT, primary_key=True), Column("sensitivity", _TEXT))
+wearer_calibrations = Table(
+    "wearer_calibrations",
+    metadata,
+    _id(),
+    *_columns(_TEXT, "wearer calibration method montage node"),
+    *_columns(BigInteger, "command rolled_back"),
+    Column("added", Double),
+    Column("bundle", LargeBinary),
 )
 guided_calibrations = Table(
     "sittings",

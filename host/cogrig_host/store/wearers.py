@@ -1,4 +1,4 @@
-"""Which wearers the database names, and the rewriting that leaves no trace of one."""
+"""Which wearers the database names, their settings, and the rewriting that leaves no trace of one."""
 
 from __future__ import annotations
 
@@ -8,10 +8,19 @@ from dataclasses import dataclass
 
 from sqlalchemy import func, select, text
 
+from cogrig.sync.protocol import Sensitivity
 from cogrig_host.store import schema
 from cogrig_host.store.database import Database, DatabaseFailed
 from cogrig_host.store.expressions import json_text, matching
-from cogrig_host.store.schema import commands, guided_calibrations, node_notes, nodes, runs
+from cogrig_host.store.schema import (
+    commands,
+    guided_calibrations,
+    node_notes,
+    nodes,
+    runs,
+    wearer_calibrations,
+    wearers,
+)
 
 log = logging.getLogger("cogrig")
 
@@ -24,12 +33,32 @@ class Wearers:
 
     def names(self, node: str | None) -> set[str]:
         columns = (
-            *((table, table.c.wearer) for table in (runs, commands, guided_calibrations)),
+            *(
+                (table, table.c.wearer)
+                for table in (runs, commands, guided_calibrations, wearer_calibrations)
+            ),
             (nodes, json_text(nodes.c.status, "wearer")),
             (node_notes, node_notes.c.enrolled_wearer),
         )
-        queries = (select(column).where(matching(table, node=node)).distinct() for table, column in columns)
+        queries = [select(column).where(matching(table, node=node)).distinct() for table, column in columns]
+        queries += [select(wearers.c.wearer)] * (node is None)
         return {name for query in queries for name in self._database.column(query) if name is not None}
+
+    def add(self, wearer: str) -> None:
+        self._database.insert_new(wearers, [{"wearer": wearer}])
+
+    def delete(self, wearer: str) -> None:
+        self._database.change(wearers.delete().where(wearers.c.wearer == wearer))
+
+    def set_sensitivity(self, wearer: str, level: Sensitivity | None) -> None:
+        with self._database.writing():
+            self.add(wearer)
+            self._database.change(wearers.update().where(wearers.c.wearer == wearer), sensitivity=level)
+
+    def sensitivities(self) -> dict[str, Sensitivity]:
+        """Of those who have one."""
+        rows = self._database.rows(select(wearers).where(wearers.c.sensitivity.is_not(None)))
+        return {row[0]: row[1] for row in rows}
 
     def counts(self, node: str | None, wearer: str | None) -> tuple[int, int]:
         """Of their commands, which hold calibrations and messages, and of their guided calibrations."""

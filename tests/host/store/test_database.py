@@ -59,7 +59,17 @@ def test_the_migrations_make_the_tables_that_the_queries_assume(host):
         assert {column["name"] for column in made.get_columns(name)} == set(table.c.keys())
     assert (
         set(made.get_table_names())
-        == {*TABLES, "node_notes", "message_rows", "templates", schema.VERSION_TABLE} - {"messages"}
+        == {
+            *TABLES,
+            "node_notes",
+            "message_rows",
+            "templates",
+            "alert_marks",
+            "wearers",
+            "wearer_calibrations",
+            schema.VERSION_TABLE,
+        }
+        - {"messages"}
         == {*schema.metadata.tables, "cogrig_version"}
     )
 

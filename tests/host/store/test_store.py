@@ -133,7 +133,9 @@ def test_commands_go_in_order_with_rising_numbers(host):
     commands.finish(push, "bad", "No.")
     assert commands.assign_number(finish, "rig", "card", 0) == 2**40 + 2
     commands.finish(finish, None, "Yes.")
-    assert commands.last_answered(("finish",)) == {"rig": ("push", ("refused", "bad", "No."))}
+    assert {node: each[:2] for node, each in commands.last_answered(("finish",)).items()} == {
+        "rig": ("push", ("refused", "bad", "No."))
+    }
     commands.withdraw(unsent := commands.queue("rig", Forget()))
     assert (commands.waiting_nodes(), commands.result(unsent)) == (set(), None)
 
