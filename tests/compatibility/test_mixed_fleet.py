@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.compatibility.cograw import read_samples
-from tests.compatibility.deployment import WAIT, WEARER, Host, Rig
+from tests.compatibility.deployment import WAIT, WEARER, Host, Rig, query
 from tests.mqtt import eventually
 
 pytestmark = pytest.mark.slow
@@ -60,6 +60,18 @@ def test_a_calibration_is_pushed_and_rolled_back(mixed, simulated):
 def test_a_message_reaches_the_wearer_and_its_receipt_the_operator(mixed):
     assert "delivered" in mixed.host.run("say", "Meet at the gate.", "--priority", "urgent", *WAIT)
     eventually(lambda: "Meet at the gate." in mixed.printed())
+
+
+def test_a_released_node_cannot_be_assigned_and_takes_the_next_command(mixed, current):
+    if mixed.host.version is not current:
+        assert mixed.host.rig()["wearer"] == WEARER
+        return
+    for command in (("assign", "bob"), ("baseline",), ("sensitivity", WEARER, "high")):
+        mixed.host.run(*command, "--wait", 0)
+    assert "delivered" in mixed.host.run("say", "Go on.", "--wearer", WEARER, "--priority", "urgent", *WAIT)
+    answers = query(mixed.host.data_dir / "host.sqlite", "SELECT kind, reason FROM commands ORDER BY id")
+    assert answers[-4:-1] == [(kind, "too_old") for kind in ("assign", "baseline", "sensitivity")]
+    assert mixed.host.rig()["wearer"] == WEARER
 
 
 def test_a_wearer_is_forgotten_on_the_host_and_on_the_node(mixed, simulated):

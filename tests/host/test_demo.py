@@ -36,6 +36,9 @@ def test_the_simulated_wearer_is_labelled_and_gives_a_reading_and_an_alert_in_ti
     )
     assert first_time("wearer walking, 1[01]. steps", output) < 35
     assert ("offline (ended)" in output, "\x1b" in output) == (True, False)
+    worn = re.findall(r"demo-2/status +online \(simulated\), worn by (\w+), sensitivity (\w+)", output)
+    assert worn == [("bob", "normal"), ("carol", "high")]
+    assert output.index("demo-2/workload") < output.index("assign carol") < output.index("(no_baseline)")
 
 
 def test_a_recording_plays_in_its_place(files, succeeds):
@@ -55,7 +58,7 @@ def test_a_terminal_gets_a_live_panel(launch):
         while part := terminal.read(4096):
             screen += part
     assert process.wait() == 0
-    for text in (b"\x1b[", b"Simulated wearer", b"History", b"overload raised"):
+    for text in (b"\x1b[", b"Simulated wearer", b"History", b"overload raised", b"worn by carol"):
         assert text in screen
 
 
@@ -74,6 +77,7 @@ def test_others_can_subscribe_on_loopback_only_and_a_stop_leaves_no_broker(launc
         for each in (port, console):
             assert set(re.findall(rf"(\w+):{each:04X} 0+:0+ 0A", table.read_text())) == {"0100007F"}
     assert eventually(lambda: [rig for rig in rigs_at(console) if rig["reading"]])[0]["node"] == "demo"
+    eventually(lambda: [rig["wearer"] for rig in rigs_at(console)] == ["ann", "bob"])
     process.terminate()
     assert (process.wait(), process.stderr.read(), listening(port)) == (0, "", False)
 

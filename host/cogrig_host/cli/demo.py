@@ -20,7 +20,7 @@ from cogrig_host.cli.extra import need_host_extra
 def demo(
     files: Annotated[
         list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="A recording, in place of the simulated wearer."),
+        typer.Argument(metavar="[FILE]...", help="A recording, in place of the simulated wearers."),
     ] = None,
     duration: Annotated[
         float | None,
@@ -43,7 +43,7 @@ def demo(
     baseline: Baseline = None,
     estimators: Estimators = None,
 ) -> None:
-    """Start a broker, a node and the console, and show what a subscriber gets."""
+    """Start a broker, two rigs and the console, and show what a subscriber gets, with a handover."""
     need_host_extra()
     from cogrig.node.config import Config
     from cogrig_host.demo.run import show

@@ -1,1 +1,1 @@
-"""A broker, a node and a subscriber on one machine."""
+"""A broker, two nodes and a subscriber on one machine."""

@@ -1,4 +1,4 @@
-"""Runs a node against the embedded broker, and shows only what comes back over MQTT."""
+"""Runs the rigs against the embedded broker, and shows only what comes back over MQTT."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import math
 import queue
 import tempfile
 import threading
-from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -25,13 +25,14 @@ from cogrig.sync.topics import to_wearer, topic
 from cogrig_host.broker.access import Access, address
 from cogrig_host.console.listen_address import ListenAddress, open_listen_address
 from cogrig_host.console.server import console
+from cogrig_host.demo import second_rig
 from cogrig_host.demo.integrator import DemoIntegrator
 from cogrig_host.demo.shared_port import http_or_mqtt
 from cogrig_host.demo.view import decoded, open_view
 from cogrig_host.fleet.server import serving
 from cogrig_host.store.folder import HostFolder
 
-_NODE = "demo"
+_NODE, _WEARER = "demo", "ann"
 _ONE_ROUND_S = 55.0
 _FIRST_REST_S = 8.0
 
@@ -52,7 +53,7 @@ def _subscribe(broker: Broker) -> Iterator[tuple[Client, queue.Queue[MQTTMessage
     client.on_subscribe = lambda *_: subscribed.set()
     client.on_message = lambda _client, _data, message: messages.put(message)
     client.connect(broker.host, broker.port)
-    client.subscribe(topic(_NODE, "#"), qos=1)
+    client.subscribe([(topic(node, "#"), 1) for node in (_NODE, second_rig.NODE)])
     client.loop_start()
     try:
         if not subscribed.wait(10):
@@ -63,9 +64,9 @@ def _subscribe(broker: Broker) -> Iterator[tuple[Client, queue.Queue[MQTTMessage
         client.loop_stop()
 
 
-def _until_done(messages: queue.Queue[MQTTMessage], running: Future[None]) -> Iterator[MQTTMessage]:
+def _until_done(messages: queue.Queue[MQTTMessage], is_done: Callable[[], bool]) -> Iterator[MQTTMessage]:
     while True:
-        done = running.done()
+        done = is_done()
         try:
             yield messages.get(timeout=0.3)
         except queue.Empty:
@@ -82,14 +83,14 @@ def show(
     broker_port: int,
     stop: threading.Event,
 ) -> None:
-    """Play the files, or else the simulated wearer, for `duration` seconds of signal."""
-    rest = open_stretches(config.baseline)
+    """Play the files, or else a simulated wearer with a second rig beside, for `duration` s of signal."""
+    rest, resting = open_stretches(config.baseline), Excerpt(SimulatedWearer(math.inf, seed=1), 0, 60)
     if files:
         source = Excerpt(open_together(files), 0, math.inf if duration is None else duration)
         origin, title = "replay", f"Recording: {', '.join(file.name for file in files)}"
     else:
         source = Excerpt(SimulatedWearer(_FIRST_REST_S), 0, _ONE_ROUND_S if duration is None else duration)
-        rest = rest or [Excerpt(SimulatedWearer(math.inf, seed=1), 0, 60)]
+        rest = rest or [resting]
         origin, title = (
             "simulated",
             "Simulated wearer: the signals are synthetic, the engine and MQTT are real",
@@ -100,27 +101,41 @@ def show(
         closing(open_listen_address(home.folder, None, port)) as listen_address,
         _host(home, listen_address, broker_port) as broker,
         _subscribe(broker) as (client, messages),
-        ThreadPoolExecutor(1) as pool,
+        ThreadPoolExecutor(2) as pool,
+        ExitStack() as stack,
     ):
         dispatcher = DemoIntegrator(client)
+        enrolled = {"broker": str(broker), "host_key": public_text(home.key)}
         config = config.overridden(
             node=_NODE,
-            broker=str(broker),
-            host_key=public_text(home.key),
+            wearer=None if files else _WEARER,
             data_dir=Path(folder) / "node",
             senders=dispatcher.senders,
+            **enrolled,
         )
+        second = None
+        if not files:
+            own = Config(data_dir=Path(folder) / "second").overridden(**enrolled)
+            second = stack.enter_context(closing(second_rig.SecondRig(home, own, [resting], pool)))
         node = Node(config, source, rest)
         longer = "" if duration or files else " (for longer than a minute, pass --duration 900)"
         titles = [title, f"The console is at {listen_address.url}{longer}"]
-        with open_view(titles, f"Subscribed to {topic(_NODE, '#')} at {broker}", source.duration) as view:
+        topics = " and ".join(topic(each, "#") for each in (_NODE, second_rig.NODE)[: 2 if second else 1])
+        with open_view(titles, f"Subscribed to {topics} at {broker}", source.duration, _NODE) as view:
             running = pool.submit(node.run, origin, speed, stop)
+
+            def is_done() -> bool:
+                return running.done() and (not second or second.finish(stop.is_set()))
+
             try:
-                for message in _until_done(messages, running):
-                    if fields := decoded(bytes(message.payload)):
-                        view.take(message.topic, fields)
-                        if not files and (sent := dispatcher.take(fields)):
-                            view.note(to_wearer(_NODE), sent)
+                for message in _until_done(messages, is_done):
+                    if not (fields := decoded(bytes(message.payload))):
+                        continue
+                    view.take(message.topic, fields)
+                    if second and fields["node"] == _NODE and (sent := dispatcher.take(fields)):
+                        view.note(to_wearer(_NODE), sent)
+                    if second and (ordered := second.take(fields)):
+                        view.note("operator", ordered)
             finally:
                 stop.set()
             running.result()

@@ -39,7 +39,29 @@ def decoded(payload: bytes) -> Fields | None:
 
 
 def _status_text(message: Fields) -> str:
-    return f"{'online' if message['online'] else 'offline'} ({message['reason'] or message['input']})"
+    state = f"{'online' if message['online'] else 'offline'} ({message['reason'] or message['input']})"
+    if message["online"] and message.get("wearer"):
+        return f"{state}, worn by {message['wearer']}, sensitivity {message.get('sensitivity')}"
+    return state
+
+
+class _OtherRig:
+    """A rig beside the first, of which only the changes are shown."""
+
+    def __init__(self) -> None:
+        self._formatter, self._run = TextFormatter(changes_only=True), None
+        self.status = self.reading = ""
+
+    def take(self, message: Fields) -> str | None:
+        """A line, if the message is news."""
+        if message["run"] != self._run:
+            self._formatter, self._run, self.reading = TextFormatter(changes_only=True), message["run"], ""
+        if message["type"] == "status":
+            before, self.status = self.status, _status_text(message)
+            return self.status if self.status != before else None
+        if message["type"] == "workload":
+            self.reading = f"workload {estimate_text(message)}"
+        return self._formatter.line(message) or event_line(message)
 
 
 def _gait_text(message: Fields) -> str:
@@ -48,15 +70,19 @@ def _gait_text(message: Fields) -> str:
 
 
 class _Lines:
-    def __init__(self, titles: Sequence[str], address: str) -> None:
-        self.formatter = TextFormatter()
+    def __init__(self, titles: Sequence[str], address: str, node: str) -> None:
+        self.formatter, self._node, self._other = TextFormatter(), node, _OtherRig()
         self._status = self._gait = ""
         print(*map(printable, titles), address, sep="\n", flush=True)
 
     def note(self, topic: str, line: str) -> None:
-        print(printable(f"{topic:<24} {line}"), flush=True)
+        print(printable(f"{topic:<25} {line}"), flush=True)
 
     def take(self, topic: str, message: Fields) -> None:
+        if message["node"] != self._node:
+            if line := self._other.take(message):
+                self.note(topic, line)
+            return
         line = self.formatter.line(message) or event_line(message)
         if message["type"] == "context" and message["state"] not in (None, self._gait):
             self._gait = message["state"]
@@ -68,8 +94,9 @@ class _Lines:
 
 
 class _Panel:
-    def __init__(self, titles: Sequence[str], address: str, duration: float, live: Live) -> None:
-        self.formatter = TextFormatter()
+    def __init__(self, titles: Sequence[str], address: str, duration: float, node: str, live: Live) -> None:
+        self.formatter, self._node, self._other = TextFormatter(), node, _OtherRig()
+        self._handover = ""
         self._titles, self._address, self._duration, self._live = titles, address, duration, live
         self._history: deque[str] = deque(maxlen=60)
         self._alerts: deque[Text] = deque(maxlen=4)
@@ -78,9 +105,16 @@ class _Panel:
         self._count = 0
 
     def note(self, topic: str, line: str) -> None:
-        self._messages.append(Text(printable(line.strip())))
+        if topic == "operator":
+            self._handover = line
+        else:
+            self._messages.append(Text(printable(line.strip())))
 
     def take(self, topic: str, message: Fields) -> None:
+        if message["node"] != self._node:
+            if self._other.take(message):
+                self._live.update(self._draw())
+            return
         self._count += 1
         line = self.formatter.line(message)
         if message["type"] == "workload":
@@ -120,6 +154,9 @@ class _Panel:
         rows["Alerts"] = Group(*self._alerts) if self._alerts else Text("none", "dim")
         if self._messages:
             rows["Messages"] = Group(*self._messages)
+        if self._other.status:
+            lines = (self._other.status, self._other.reading, self._handover)
+            rows[""], rows["Second rig"] = "", Group(*(Text(printable(each)) for each in lines if each))
         table = Table.grid(padding=(0, 2))
         for name, value in rows.items():
             table.add_row(Text(name, "bold"), value)
@@ -134,12 +171,13 @@ class _Panel:
 
 
 @contextmanager
-def open_view(titles: Sequence[str], address: str, duration: float) -> Iterator[View]:
+def open_view(titles: Sequence[str], address: str, duration: float, node: str) -> Iterator[View]:
+    """`node` is the rig that is shown in full."""
     console = Console()
     view: _Lines | _Panel
     if sys.stdout.isatty() and not console.is_dumb_terminal:
         with Live(console=console) as live:
-            yield (view := _Panel(titles, address, duration, live))
+            yield (view := _Panel(titles, address, duration, node, live))
     else:
-        yield (view := _Lines(titles, address))
+        yield (view := _Lines(titles, address, node))
     print(printable(view.formatter.summary()))

@@ -174,6 +174,28 @@ def test_one_button_acknowledges_marks_mutes_and_retakes_the_baseline(wear):
     ]
 
 
+def test_a_double_press_calls_an_alert_wrong_once_and_still_marks_the_moment(wear):
+    wearer = wear(**PINS).live(30).live(10, Alert(30.1, "overload", True, "load_high"))
+    wearer.press().press(2).press(2).live(400)
+    assert [(m.t, m.kind, m.alert_t, m.verdict) for m in wearer.out if m.type == "feedback"] == [
+        (41.3, "overload", 30.1, "wrong")
+    ]
+    assert wearer.said("marker") == ["button"] * 3
+    assert wearer.said("cue") == ["Ready.", "Marked.", "Noted. The alert was wrong.", "Marked."]
+
+
+@pytest.mark.parametrize(
+    ("kind", "since_cleared", "expected"),
+    [("performance_drop", 58, [5.0]), ("overload", 62, []), ("battery_low", 1, []), ("poor_signal", 1, [])],
+)
+def test_only_a_judgement_that_is_on_or_has_just_cleared_can_be_called_wrong(
+    wear, kind, since_cleared, expected
+):
+    wearer = wear(**PINS).live(5).live(5, Alert(5.0, kind, True, "x"))
+    wearer.live(since_cleared, Alert(10.0, kind, False, "x")).press(2)
+    assert wearer.said("feedback", "alert_t") == expected
+
+
 def test_the_buzzer_and_led_guide_without_a_voice(wear):
     wearer = wear(audible=False, **PINS).live(1, Baseline(0, "taking", 0))
     buzzer, led = (Device.pin_factory.pin(pin) for pin in (18, 27))
