@@ -71,7 +71,7 @@ WORDS: dict[str, dict[str, tuple[str, ...]]] = {
             *("unsigned", "bad_signature", "not_enrolled", "not_permitted", "wrong_addressee", "replayed"),
             *("too_large", "malformed", "damaged", "wrong_format", "unsafe_path", "unsupported"),
             *("wrong_montage", "wrong_wearer", "wrong_config", "test_vector", "fixed_input"),
-            *("nothing_pushed", "queue_full", "storage_failed", "crashed"),
+            *("nothing_pushed", "queue_full", "storage_failed", "crashed", "other_wearer"),
         )
     },
     "Status": {"reason": ("ended", "stopped", "failed", "connection_lost")},

@@ -118,8 +118,8 @@ def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, t
     node.wait()
     wire.offline()
     received = {json.loads(m.payload)["type"]: m for m in wire.received}
-    # A marker needs the button.
-    assert set(API["channels"]) - {"say", *received} <= {"marker"}
+    # These two need the button.
+    assert set(API["channels"]) - {"say", *received} <= {"marker", "feedback"}
     for message in wire.received:
         validate(message.topic, json.loads(message.payload))
     documented = (ROOT / "docs/messages.md").read_text()

@@ -1,4 +1,4 @@
-"""The node's two connections to the broker, and how long it waits for them at the end of a run."""
+"""The uplink and the exchange with the host, and how long the node waits for them at the end of a run."""
 
 from __future__ import annotations
 

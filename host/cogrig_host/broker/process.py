@@ -16,7 +16,7 @@ from pathlib import Path
 # holds only itself and the broker. Linux's parent-death signal would be lost when Mosquitto changes user.
 _WATCHER = "trap '' HUP TERM; read -r line; kill -TERM 0; kill -CONT 0; sleep 2; kill -KILL 0"
 _OPEN_FILES = 16_384
-"""A rig has two connections, and the usual limit is 1,024."""
+"""A rig has three or more connections, and the usual limit is 1,024."""
 
 
 def _raise_open_file_limit() -> None:

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from cogrig.core import current_state
 from cogrig.core.readings import Alert, Heart, Workload
+from cogrig.engine.alerts import OverloadRule
 from cogrig.node import home_assistant
 from cogrig.node.config import Config
 from cogrig.node.state_outputs import StateOutputs
@@ -21,6 +22,7 @@ from cogrig.sync import alert_topics
 from cogrig.sync.broker import parse_broker
 from cogrig.sync.outbox import Outbox
 from cogrig.sync.outbox_writer import OutboxWriter
+from cogrig_host.fleet import wearers
 from cogrig_host.fleet.retire import retire
 from tests.faults import broker_faults
 from tests.host.broker.hosts import Host
@@ -133,6 +135,17 @@ def test_nothing_of_a_run_stays_raised_once_it_has_ended_or_the_next_has_begun(m
     holds(broker, overload=None, sensor_lost=False)
     run = json.loads(old["cogrig-alerts/v1/rig-1/overload"])["run"].encode()
     eventually(lambda: not any(run in each for each in retained(broker, "cogrig-alerts/#").values()))
+
+
+@pytest.mark.slow
+def test_a_new_wearer_does_not_inherit_a_retained_alert(fleet):
+    rule, broker = OverloadRule(raise_after_s=1, clear_after_s=1e6), parse_broker(fleet.mosquitto.url)
+    fleet.start(fleet.serve().config("rig-1", wearer="ann", overload=rule), speed=4)
+    holds(broker, overload=True)
+    run = json.loads(retained(broker, "cogrig-alerts/v1/+/overload").popitem()[1])["run"].encode()
+    wearers.assign(fleet.home, "rig-1", "bob")
+    eventually(lambda: not any(run in each for each in retained(broker, "cogrig-alerts/#").values()))
+    holds(broker, overload=None, sensor_lost=False)
 
 
 def test_an_alert_whose_connection_is_refused_is_unknown_and_not_lowered(mosquitto, start, stack):
