@@ -112,7 +112,7 @@ class Node:
             if not self._assignment:
                 pipeline.warn_if_short(self._source.duration)
             service.ready()
-            for tick, alerts in () if restarts() else ticks:
+            for tick, alerts in () if restarts() or stop.is_set() else ticks:
                 with closing(pipeline.run(tick, scheduler)) as batches:
                     publish([*next(batches, ()), *alerts], tick)
                     for readings in batches:

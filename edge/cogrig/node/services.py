@@ -134,10 +134,10 @@ class Services:
         connections.exchange.responder = Responder(run.id, pipeline.queries.respond)
         return connections
 
-    def await_commands(self, stop: threading.Event) -> None:
+    def await_assignment(self, stop: threading.Event) -> None:
         """A rig that changed hands while it was off must record nothing under the old name."""
         if self._connections:
-            self._connections.exchange.await_commands(lambda: stop.is_set() or self._handed_over.is_set())
+            self._connections.exchange.await_assignment(lambda: stop.is_set() or self._handed_over.is_set())
             self._storage.input_began = self._storage.writer.clock.uptime
 
     def _hand_over(self, wearer: str | None) -> None:
@@ -235,7 +235,7 @@ def open_services(
     with ExitStack() as stack:
         services = Services(config, pipeline, scheduler, rig, origin, show, setup, wearing, stack)
         try:
-            services.await_commands(stop)
+            services.await_assignment(stop)
             yield services.publisher.publish
         except BaseException:
             services.finish("failed", stop)

@@ -5,7 +5,6 @@ It has a connection of its own, so that no transfer stands ahead of an alert.
 
 from __future__ import annotations
 
-import math
 import secrets
 import time
 import zlib
@@ -91,8 +90,8 @@ class Exchange:
         self.first_offer: float | None = None
         self.progress: float | None = None
         """When the host last took something; None until one has answered."""
-        self.obeyed: float | None = None
-        """When the last command was carried out; infinite while one is."""
+        self._assigning: bool | None = None
+        """As the last command had it."""
         self.listeners: dict[str, Callable[[bytes], None]] = {}
         """Other topics to take on this connection."""
         self.responder: Responder | None = None
@@ -104,15 +103,14 @@ class Exchange:
         self._due = 0.0
         self.link.wake()
 
-    def await_commands(self, is_over: Callable[[], bool]) -> None:
-        """Wait for the commands that the host has queued, unless it is out of reach or does not answer."""
-        began = time.monotonic()
-        while self._key and not (is_over() or self.link.problem):
-            if self.progress is not None and self.obeyed is None:
-                # The host sends a command ahead of its answer.
-                return
-            latest = self.obeyed or self.first_offer
-            if time.monotonic() > min(latest + HOST_WAIT_S if latest else math.inf, began + 5 * HOST_WAIT_S):
+    def await_assignment(self, is_over: Callable[[], bool]) -> None:
+        """Wait until the host shows that no `assign` is queued, unless it is out of reach or silent."""
+        limit = time.monotonic() + 5 * HOST_WAIT_S
+        while self._key and not (is_over() or self.link.problem) and (now := time.monotonic()) < limit:
+            # The host sends a command ahead of its answer.
+            has_answered = self.progress is not None or self._assigning is not None
+            is_silent = self.first_offer is not None and now > self.first_offer + HOST_WAIT_S
+            if not self._assigning and (has_answered or is_silent):
                 return
             time.sleep(0.01)
 
@@ -227,11 +225,9 @@ class Exchange:
             return
         if head.identity != self._orders.identity or head.number <= self._orders.done.number:
             raise Refused("replayed", "It was obeyed before, or is older than one that was.")
-        self.obeyed = math.inf
-        try:
-            self._orders.obey(head, body)
-        finally:
-            self._due, self.obeyed = 0.0, time.monotonic()
+        self._assigning = head.assigning
+        self._orders.obey(head, body)
+        self._due = 0.0
 
     def _answered(self, connection: Connection, answer: Answer) -> None:
         if answer.turn != self._turn:

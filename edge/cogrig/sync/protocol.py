@@ -197,6 +197,8 @@ class Command(Struct, frozen=True, tag="command"):
     order: Order
     token: Annotated[str, Meta(max_length=64)] | None = None
     """The same if a host that was restored from a backup sends the order again under another number."""
+    assigning: bool = False
+    """Whether an `assign` is queued, be it this order or a later one."""
 
 
 def pack(head: Struct, body: bytes = b"") -> bytes:

@@ -202,4 +202,5 @@ def packet(store: Store, command_id: int, key: Ed25519PrivateKey) -> bytes:
         order = Forget(_unseal(key, order.wearer), queued, waited)
     elif isinstance(order, Assign):
         order, body = handover.completed(store, command.node, order, waited)
-    return pack(replace(command, order=order, token=f"{command_id}-{queued:.6f}"), body)
+    assigning = bool(store.commands.queued(command.node, ("assign",)))
+    return pack(replace(command, order=order, token=f"{command_id}-{queued:.6f}", assigning=assigning), body)

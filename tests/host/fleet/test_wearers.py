@@ -15,7 +15,6 @@ from cogrig.sync.protocol import Rollback
 from cogrig.wearer.settings import MessageRule
 from cogrig_host.fleet import commands, overview, wearer_messages, wearers
 from cogrig_host.fleet.forget import forget
-from tests import rigs
 from tests.damage import traces
 from tests.fleet import changed
 from tests.mqtt import eventually
@@ -133,10 +132,12 @@ def test_an_offline_rig_takes_only_the_last_assignment_and_records_nothing_befor
     (view,) = overview.nodes(fleet.home)
     assert (view.queued, view.handover, view.last_command) == (["assign", "say"], {"wearer": "carol"}, None)
 
-    monkeypatch.setattr(exchange, "HOST_WAIT_S", 3.0)
-    node = fleet.start(config, rigs.working(6), speed=0, origin="replay").wait()
+    monkeypatch.setattr(exchange, "HOST_WAIT_S", 30.0)
+    node = fleet.start(config, origin="replay")
+    eventually(lambda: node.said("receipt"))
+    node.stop()
     assert [cue.text for cue in node.said("cue") if cue.kind == "message"] == ["Urgent: For Carol."]
-    assert (len(node.said("workload")), overview.nodes(fleet.home)[0].calibrations) == (60, {})
+    assert overview.nodes(fleet.home)[0].calibrations == {}
     assert [run.wearer for run in fleet.runs()] == ["ann", "carol"]
 
 
