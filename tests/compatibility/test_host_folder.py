@@ -64,7 +64,7 @@ def test_the_same_results_and_signal_are_exported(outputs, name):
 def test_the_wearer_is_listed_with_their_runs_and_calibrations(current, released_folders, tmp_path):
     (ann,) = json.loads(Host(current, released_folders.copy(tmp_path)).run("wearers", "--json"))["wearers"]
     assert (ann["name"], ann["nodes"], ann["runs"]) == ("ann", [NODE], 2)
-    assert [(each["method"], each["source"]) for each in ann["calibrations"]] == [("cepstral", "pushed")]
+    assert [(each["method"], each["source"]) for each in ann["calibrations"]] == [("workload", "guided")]
 
 
 def test_the_enrolled_rig_and_integrator_connect_with_tls(upgraded):

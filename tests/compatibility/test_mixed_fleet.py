@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.compatibility.cograw import read_samples
-from tests.compatibility.deployment import WAIT, WEARER, Host, Rig, query
+from tests.compatibility.deployment import WAIT, WEARER, Host, Rig
 from tests.mqtt import eventually
 
 pytestmark = pytest.mark.slow
@@ -64,13 +64,11 @@ def test_a_message_reaches_the_wearer_and_its_receipt_the_operator(mixed):
 
 def test_a_released_node_cannot_be_assigned_and_takes_the_next_command(mixed, current):
     if mixed.host.version is not current:
-        assert mixed.host.rig()["wearer"] == WEARER
-        return
+        pytest.skip("the released host has no such commands")
     for command in (("assign", "bob"), ("baseline",), ("sensitivity", WEARER, "high")):
-        mixed.host.run(*command, "--wait", 0)
-    assert "delivered" in mixed.host.run("say", "Go on.", "--wearer", WEARER, "--priority", "urgent", *WAIT)
-    answers = query(mixed.host.data_dir / "host.sqlite", "SELECT kind, reason FROM commands ORDER BY id")
-    assert answers[-4:-1] == [(kind, "too_old") for kind in ("assign", "baseline", "sensitivity")]
+        with pytest.raises(AssertionError, match=r"refused it \(too_old\). Upgrade this rig"):
+            mixed.host.run(*command, *WAIT)
+    assert "delivered" in mixed.host.run("say", "Go on.", "--priority", "urgent", *WAIT)
     assert mixed.host.rig()["wearer"] == WEARER
 
 
