@@ -19,6 +19,7 @@ _STEP_BACK_S = 1.0
 _MOST_STEPS_BACK = 8
 _LATE_BEAT_S = 2.0
 _STRAY_S = 3.0
+_JOINED_ROWS = 4096
 
 
 class Track:
@@ -44,12 +45,15 @@ class Track:
             stamps, counts = (None if each is None else each[kept] for each in (stamps, counts))
         if not len(samples):
             return
-        counts = len(self.samples) + np.arange(len(samples), dtype=float) if counts is None else counts
-        counts = self._in_own_samples(counts) + self.steps_back
+        if counts is None:
+            counts = np.arange(len(self.samples), len(self.samples) + len(samples), dtype=float)
+        else:
+            counts = self._in_own_samples(counts)
+        counts += self.steps_back
         self.stamped = stamps is not None
         if stamps is not None:
             stamps, back = self._forward(stamps)
-            counts += np.cumsum(back)
+            counts = counts + np.cumsum(back) if back.any() else counts
         self.samples.append(samples)
         self.clock.append(np.column_stack([np.zeros(len(counts)) if stamps is None else stamps, counts]))
 
@@ -70,11 +74,13 @@ class Track:
         """Stamps that carry on where the clock was set back, and the rows at which it was."""
         stamps = np.concatenate([[stamps[0] if math.isnan(self._latest) else self._latest], stamps])
         steps = np.diff(stamps)
-        if (steps < -_STEP_BACK_S).any():
-            across = steps[:-1] + steps[1:]
-            lone = (np.minimum(steps[:-1], steps[1:]) < -_STEP_BACK_S) & (np.abs(across) <= _STEP_BACK_S)
-            stamps[1:-1][lone] = (stamps[:-2] + across / 2)[lone]
-            steps = np.diff(stamps)
+        if steps.min() >= -_STEP_BACK_S:
+            self._latest = float(stamps[-1])
+            return stamps[1:] + self._shift, np.zeros(len(steps), bool)
+        across = steps[:-1] + steps[1:]
+        lone = (np.minimum(steps[:-1], steps[1:]) < -_STEP_BACK_S) & (np.abs(across) <= _STEP_BACK_S)
+        stamps[1:-1][lone] = (stamps[:-2] + across / 2)[lone]
+        steps = np.diff(stamps)
         back = steps < -_STEP_BACK_S
         shifts = self._shift - np.cumsum(np.where(back, steps, 0))
         self._latest, self._shift = float(stamps[-1]), float(shifts[-1])
@@ -93,6 +99,36 @@ class Track:
                 found = self.offset + self.timing.time_of(first + at) - early
                 times[inside] = np.where(early < _STEP_BACK_S, found, np.nan)
         return times
+
+
+def _joined(tracks: Sequence[Track]) -> Track | None:
+    """None unless their rows pair off in time. A file may end before all have their last row."""
+    first, rows = tracks[0], min(len(track.samples) for track in tracks)
+    if max(len(track.samples) for track in tracks) > rows + 1:
+        return None
+    joined = Track(first.kind, [name for track in tracks for name in track.channels], first.rate)
+    for start in range(0, rows, _JOINED_ROWS):
+        end = min(start + _JOINED_ROWS, rows)
+        stamps = np.array([track.clock.read(start, end)[:, 0] for track in tracks])
+        if end - start > 1 and np.ptp(stamps, axis=0).mean() > 0.9 * np.median(np.diff(stamps[0])):
+            return None
+        samples = np.hstack([track.samples.read(start, end) for track in tracks])
+        joined.add(samples, stamps[0] if first.stamped else None)
+    joined.steps_back = first.steps_back
+    return joined
+
+
+def side_by_side(tracks: Sequence[Track]) -> list[Track]:
+    """Tracks of one kind as one, where they were sampled together."""
+    result = []
+    for kind in dict.fromkeys(track.kind for track in tracks):
+        alike = [track for track in tracks if track.kind == kind]
+        if len(alike) > 1 and (joined := _joined(alike)):
+            alike = [joined]
+        for track in alike if len(alike) > 1 else ():
+            track.origin = f" ({track.channels[0]})"
+        result += alike
+    return result
 
 
 def _beat_slack(track: Track) -> float | None:
