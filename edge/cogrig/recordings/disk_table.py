@@ -18,7 +18,7 @@ _IN_MEMORY_BYTES = 2**18
 _ON_DISK = "/var/tmp"
 
 
-def _folder() -> str | None:
+def scratch_folder() -> str | None:
     # /tmp is often held in memory, as on Raspberry Pi OS.
     return _ON_DISK if not os.environ.get("TMPDIR") and os.access(_ON_DISK, os.W_OK) else None
 
@@ -34,7 +34,7 @@ class DiskTable:
 
     def __init__(self, width: int) -> None:
         self._width, self._rows = width, 0
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=_folder())  # noqa: SIM115
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES, dir=scratch_folder())  # noqa: SIM115
         weakref.finalize(self, _discard, self._file)
 
     def __len__(self) -> int:
@@ -44,11 +44,11 @@ class DiskTable:
         """Add (rows, width)."""
         try:
             self._file.seek(8 * self._width * self._rows)
-            self._file.write(rows.astype(np.float64, copy=False).tobytes())
+            self._file.write(np.ascontiguousarray(rows, np.float64).data)
             self._file.flush()
         except OSError as error:
             raise CogrigError(
-                f"The decoded samples cannot be kept in {_folder() or tempfile.gettempdir()}: "
+                f"The decoded samples cannot be kept in {scratch_folder() or tempfile.gettempdir()}: "
                 f"{error.strerror}. Set TMPDIR to a folder with room."
             ) from None
         self._rows += len(rows)
@@ -56,8 +56,9 @@ class DiskTable:
     def read(self, first: int, end: int) -> Floats:
         """A copy (rows, width) of those rows from `first` up to `end` that exist."""
         self._file.seek(8 * self._width * first)
-        data = self._file.read(8 * self._width * max(min(end, self._rows) - first, 0))
-        return np.frombuffer(data).reshape(-1, self._width).copy()
+        rows = np.empty((max(min(end, self._rows) - first, 0), self._width))
+        self._file.readinto(rows.data)
+        return rows
 
     def blocks(self, size: int) -> Iterator[tuple[int, Floats]]:
         """All rows, `size` at a time, each block with the index of its first row."""
