@@ -1,14 +1,19 @@
 """A host is upgraded, and its rig and its integrator are not."""
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 
+from cogrig.node.config import load_config
+from cogrig.sync.alert_topics import publish_retained
+from cogrig.sync.broker import parse_broker
+from cogrig.sync.link import connect
 from tests.compatibility.comparison import parsed, restricted
 from tests.compatibility.deployment import NODE, Host, Rig, unzipped
 from tests.compatibility.released_folders import PROTOCOL, QUEUED_TEXT, answer
-from tests.mqtt import eventually
+from tests.mqtt import eventually, retained
 
 pytestmark = pytest.mark.slow
 
@@ -61,11 +66,28 @@ def test_the_same_results_and_signal_are_exported(outputs, name):
     assert [file for file in then if restricted(now.get(file), then[file]) != then[file]] == []
 
 
+def test_the_wearer_is_listed_with_their_runs_and_calibrations(current, released_folders, tmp_path):
+    (ann,) = json.loads(Host(current, released_folders.copy(tmp_path)).run("wearers", "--json"))["wearers"]
+    assert (ann["name"], ann["nodes"], ann["runs"]) == ("ann", [NODE], 2)
+    assert [(each["method"], each["source"]) for each in ann["calibrations"]] == [("workload", "guided")]
+
+
 def test_the_enrolled_rig_and_integrator_connect_with_tls(upgraded):
     assert 'broker = "mqtts://' in (upgraded.host.folder / "rig.toml").read_text()
     run = upgraded.host.rig()["run"]
     eventually(lambda: upgraded.host.messages(run))
     eventually(lambda: [each for each in upgraded.integrator.messages("workload") if each["run"] == run])
+
+
+def test_the_released_accounts_reach_the_alert_topics_and_home_assistants(upgraded):
+    host, account = upgraded.host, upgraded.host.account
+    rig = parse_broker(load_config(host.folder / "rig.toml").broker, account["authority"])
+    rig = replace(rig, port=host.broker_port)
+    messages = {"homeassistant/device/cogrig/rig/config": b"{}", "cogrig-alerts/v1/rig/overload": b"{}"}
+    with connect(rig, "upgraded") as connection:
+        publish_retained(connection, messages)
+    integrator = replace(rig, user=account["user"], password=account["password"])
+    eventually(lambda: messages.items() <= retained(integrator, "#").items())
 
 
 def test_the_queued_commands_reach_the_rig(upgraded):

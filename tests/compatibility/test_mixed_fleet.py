@@ -62,6 +62,16 @@ def test_a_message_reaches_the_wearer_and_its_receipt_the_operator(mixed):
     eventually(lambda: "Meet at the gate." in mixed.printed())
 
 
+def test_a_released_node_cannot_be_assigned_and_takes_the_next_command(mixed, current):
+    if mixed.host.version is not current:
+        pytest.skip("the released host has no such commands")
+    for command in (("assign", "bob"), ("baseline",), ("sensitivity", WEARER, "high")):
+        with pytest.raises(AssertionError, match=r"refused it \(too_old\). Upgrade this rig"):
+            mixed.host.run(*command, *WAIT)
+    assert "delivered" in mixed.host.run("say", "Go on.", "--priority", "urgent", *WAIT)
+    assert mixed.host.rig()["wearer"] == WEARER
+
+
 def test_a_wearer_is_forgotten_on_the_host_and_on_the_node(mixed, simulated):
     def pushed():
         return list(mixed.rig.data_dir.glob("calibrations/*.cogcal"))

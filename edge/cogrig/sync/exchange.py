@@ -42,6 +42,7 @@ from cogrig.sync.ranges import Ranges
 from cogrig.sync.topics import from_host, reply_to_host, to_host
 
 OFFER_S = 3.0
+HOST_WAIT_S = 1.0
 _MESSAGE_BYTES = 256
 _FROM_HOST: msgspec.json.Decoder[Answer | Command | Ask] = msgspec.json.Decoder(Answer | Command | Ask)
 
@@ -89,6 +90,8 @@ class Exchange:
         self.first_offer: float | None = None
         self.progress: float | None = None
         """When the host last took something; None until one has answered."""
+        self._assigning: bool | None = None
+        """As the last command had it."""
         self.listeners: dict[str, Callable[[bytes], None]] = {}
         """Other topics to take on this connection."""
         self.responder: Responder | None = None
@@ -99,6 +102,17 @@ class Exchange:
         """Make the next offer now."""
         self._due = 0.0
         self.link.wake()
+
+    def await_assignment(self, is_over: Callable[[], bool]) -> None:
+        """Wait until the host shows that no `assign` is queued, unless it is out of reach or silent."""
+        limit = time.monotonic() + 5 * HOST_WAIT_S
+        while self._key and not (is_over() or self.link.problem) and (now := time.monotonic()) < limit:
+            # The host sends a command ahead of its answer.
+            has_answered = self.progress is not None or self._assigning is not None
+            is_silent = self.first_offer is not None and now > self.first_offer + HOST_WAIT_S
+            if not self._assigning and (has_answered or is_silent):
+                return
+            time.sleep(0.01)
 
     @property
     def is_finished(self) -> bool:
@@ -211,6 +225,7 @@ class Exchange:
             return
         if head.identity != self._orders.identity or head.number <= self._orders.done.number:
             raise Refused("replayed", "It was obeyed before, or is older than one that was.")
+        self._assigning = head.assigning
         self._orders.obey(head, body)
         self._due = 0.0
 
