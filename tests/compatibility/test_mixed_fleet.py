@@ -62,9 +62,8 @@ def test_a_message_reaches_the_wearer_and_its_receipt_the_operator(mixed):
     eventually(lambda: "Meet at the gate." in mixed.printed())
 
 
-def test_a_released_node_cannot_be_assigned_and_takes_the_next_command(mixed, current):
-    if mixed.host.version is not current:
-        pytest.skip("the released host has no such commands")
+@pytest.mark.parametrize("mixed", ["released-node"], indirect=True)
+def test_a_released_node_cannot_be_assigned_and_takes_the_next_command(mixed):
     for command in (("assign", "bob"), ("baseline",), ("sensitivity", WEARER, "high")):
         with pytest.raises(AssertionError, match=r"refused it \(too_old\). Upgrade this rig"):
             mixed.host.run(*command, *WAIT)

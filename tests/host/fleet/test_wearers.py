@@ -107,9 +107,11 @@ def test_the_newest_calibration_that_fits_follows_the_wearer(fleet, personal, tr
 
     run = status(fleet).run
     assert "None of the wearer's calibrations fits" in assign(fleet, "bob")
-    assert (now := status(fleet, after=run)).calibrations == {}
+    now = status(fleet, after=run)
+    assert now.calibrations == {}
     assert newer.id in assign(fleet, "ann")
-    assert (now := status(fleet, after=now.run)).calibrations == {"workload": newer.id, "gauges": gauges.id}
+    now = status(fleet, after=now.run)
+    assert now.calibrations == {"workload": newer.id, "gauges": gauges.id}
     for wearer in ("Ann", None):
         assign(fleet, wearer)
         now = status(fleet, after=now.run)
