@@ -9,7 +9,6 @@ import shutil
 import tempfile
 import time
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -20,6 +19,7 @@ from sqlalchemy import text
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_head, replacing, sync_folder
+from cogrig.core.zip_members import member_blocks, read_member
 from cogrig.sync.protocol import Seconds
 from cogrig.sync.runs import iso_time
 from cogrig_host.store import location
@@ -108,8 +108,9 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
         with zipfile.ZipFile(path) as archive:
             if MANIFEST not in archive.namelist():
                 raise foreign
-            with archive.open(MANIFEST) as file:
-                manifest = msgspec.json.decode(file.read(2**27), type=Manifest)
+            if archive.getinfo(MANIFEST).file_size > 2**27:
+                raise ValueError("its manifest is too large")
+            manifest = msgspec.json.decode(read_member(archive, MANIFEST), type=Manifest)
             if (found := manifest.version) > VERSION:
                 raise CogrigError(
                     f"{path} is in format {found}, and this cogrig reads {VERSION}. Upgrade cogrig."
@@ -117,7 +118,7 @@ def _opened(path: Path) -> Iterator[tuple[zipfile.ZipFile, Manifest]]:
             if not ({SQLITE_FILE, _KEY} <= {*manifest.files} and all(map(_NAME.fullmatch, manifest.files))):
                 raise ValueError("its list of files is not a host's")
             yield archive, manifest
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, ValueError, RuntimeError, OSError) as error:
+    except (zipfile.BadZipFile, KeyError, ValueError, RuntimeError, OSError) as error:
         raise CogrigError(
             f"{path} is damaged, or cannot be unpacked ({error}). Nothing was changed. Use another backup."
         ) from None
@@ -132,8 +133,8 @@ def _unpack(archive: zipfile.ZipFile, manifest: Manifest, into: Path) -> None:
     for name in manifest.files:
         (path := into / name).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         path.touch(mode=0o600)
-        with archive.open(name) as source, path.open("wb") as file:
-            shutil.copyfileobj(source, file)
+        with path.open("wb") as file:
+            file.writelines(member_blocks(archive, name))
             file.flush()
             os.fsync(file.fileno())
     with closing(Database(location.sqlite_url(into / SQLITE_FILE), create=False)) as database:
