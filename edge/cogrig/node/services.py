@@ -23,12 +23,14 @@ from cogrig.node.config import Config
 from cogrig.node.connections import BrokerConnections
 from cogrig.node.data_folder import DataFolder
 from cogrig.node.disk_worker import DiskWorker, attempt
+from cogrig.node.home_assistant import uses_home_assistant
 from cogrig.node.inspection import Inspector
 from cogrig.node.pipeline import Pipeline
 from cogrig.node.publisher import Publisher, Show
 from cogrig.node.pushed_setup import PushedSetup
 from cogrig.node.queries import QueryHandler
 from cogrig.node.state import Assignment
+from cogrig.node.state_outputs import StateOutputs
 from cogrig.node.status import StatusSource
 from cogrig.node.storage import NodeStorage, RawSegments
 from cogrig.sensors.rig import Rig
@@ -100,8 +102,10 @@ class Services:
         senders = Senders(config.senders, storage.writer.run.id)
         self._connections = broker and self._connect(broker, status, senders)
         uplink = self._connections.uplink if self._connections else None
-        self.publisher = Publisher(pipeline, scheduler, storage, uplink, wearer, show, reports)
         self._told = self._changing_status()
+        self._state_outputs = outputs = StateOutputs(config, storage.writer, status.describe)
+        stack.callback(outputs.close)
+        self.publisher = Publisher(pipeline, scheduler, storage, uplink, wearer, show, reports, outputs)
         often = (
             wearer.maintain,
             self._calibrations.maintain,
@@ -182,6 +186,7 @@ class Services:
     def finish(self, reason: str, stop: threading.Event) -> None:
         """Store and send what is left, and go offline for this reason."""
         storage, connections, publish = self._storage, self._connections, self.publisher.publish
+        self._state_outputs.end()
         self._disk_worker.end()
         self.publisher.wearer = None
         try:
@@ -226,7 +231,7 @@ def open_services(
         for reading in readings:
             show(reading)
 
-    if config.broker is None:
+    if config.broker is None and not uses_home_assistant(config):
         if origin != "bench":
             log.warning("No broker is set, so nothing is published. Pass --broker to publish.")
         if not rig and not config.data_dir:

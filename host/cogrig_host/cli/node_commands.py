@@ -108,13 +108,27 @@ def say(
             print(f"{node} {_QUEUED}" if is_queued else f"{node} has message {name}.")
 
 
-def retire(name: Annotated[str, typer.Argument(metavar="NAME")], data_dir: DataDir = None) -> None:
+def retire(
+    name: Annotated[str, typer.Argument(metavar="NAME")],
+    home_assistant: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL",
+            envvar="COGRIG_HOME_ASSISTANT",
+            help="Also remove it from a Home Assistant that is on this broker of its own.",
+        ),
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
     """Take a rig out of the fleet: revoke it, cancel its commands and hide it. Its data stays."""
     with open_home(data_dir) as host:
+        from cogrig.sync.broker import parse_broker
         from cogrig_host.broker.access import last_access
-        from cogrig_host.fleet.retire import retire
+        from cogrig_host.fleet.retire import remove_from_home_assistant, retire
 
         had_to_forget = "queued" in host.store.commands.forget_states(host.node(name))
+        if home_assistant:
+            remove_from_home_assistant(parse_broker(home_assistant), name)
         print(f"{name} is retired, and {retire(host, name)} commands were cancelled. Its data stays.")
         if had_to_forget:
             print("It had an order to forget. Run `cogrig forget` on it, or wipe its card.", file=sys.stderr)
