@@ -110,7 +110,7 @@ def run(
         origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
         if origin == "sensors" and speed != 1:
             raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")
-        if not source.streams:
+        if not (source.streams or config.sensor):
             print("The rig has no sensors yet. Choose them in the host's console.", file=sys.stderr)
 
         def show(reading: Reading) -> None:

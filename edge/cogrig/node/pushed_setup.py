@@ -227,7 +227,7 @@ class PushedSetup:
             if not (self.on_trial and (trial := self._saved.trial)):
                 return
             sensors = rig.status() if rig else []
-            absent = [each for each in sensors if not each["samples"]]
+            absent = [each for each in sensors if not each["samples"] and each.get("state") != "streaming"]
             if not absent and self._streaming_since is None:
                 self._streaming_since = t
             limit = trial.setup.connect_within_s

@@ -95,7 +95,8 @@ class Node:
         wearing = Wearing(self._own, self._assignment)
 
         def restarts() -> bool:
-            return (wearing.handed_over.is_set() or bool(setup and setup.restart)) and not stop.is_set()
+            changed = bool(setup and setup.restart) or bool(rig and rig.outdated)
+            return (wearing.handed_over.is_set() or changed) and not stop.is_set()
 
         if config.node is not None:
             check_node_id(config.node)

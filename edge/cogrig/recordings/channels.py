@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import UNKNOWN, Meaning, interpret, is_unit, scale_of, unit_by_size
 from cogrig.core.signals import MAX_CHANNELS, Floats, Kind
-from cogrig.recordings.labels import UNKNOWN, Meaning, interpret, is_unit, scale_of
 from cogrig.recordings.recording import ReadOptions, Recording
 
 SKIP = "-"
@@ -113,30 +113,10 @@ def by_kind(meanings: dict[int, Meaning]) -> dict[Kind, dict[str, int]]:
     return kinds
 
 
-def _unit_by_size(kind: Kind, values: Floats) -> str | None:
-    """The unit that the size of (rows, channels) points to, if it rules out cogrig's own."""
-    values = values[np.isfinite(values).all(axis=1)]
-    if not len(values):
-        return None
-    if kind == "rr":
-        return "ms" if np.median(values) > 20 else None
-    if kind == "acceleration":
-        gravity = np.median(np.linalg.norm(values, axis=1))
-        return (
-            "mg" if gravity > 300 else "g/64" if 45 < gravity < 90 else "m/s2" if 6 < gravity < 15 else None
-        )
-    if kind == "eda":
-        return "S" if 0 < np.median(values) < 1e-4 else None
-    if kind in ("eeg", "eog", "ecg"):
-        swing, least = np.median(np.ptp(values, axis=0)), 20 if kind == "ecg" else 0.5
-        return None if not 0 < swing < least else "V" if swing < max(least / 1000, 0.005) else "mV"
-    return None
-
-
 def scales(recording: Recording, meanings: Sequence[Meaning], values: Floats) -> Floats:
     """The factor for each channel of one kind. Their first `values` (rows, channels) stand in for a unit."""
     kind, unitless = meanings[0].kind, [meaning.scale is None for meaning in meanings]
-    unit = _unit_by_size(kind, values[:, unitless]) if any(unitless) else None
+    unit = unit_by_size(kind, values[:, unitless]) if any(unitless) else None
     if unit:
         recording.notes.append(f"Its {kind} has no unit, and by its size is in {unit}. Pass --unit if not.")
     guess = scale_of(kind, unit or "") or 1.0

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import Meaning, interpret, is_numbered
 from cogrig.core.signals import Chunk, Floats, Kind, Stream, samples_before
 from cogrig.dsp.fir import resample
 from cogrig.recordings.channels import Channel, by_kind, check_channel_count, scales, settle
-from cogrig.recordings.labels import Meaning, interpret, is_numbered
 from cogrig.recordings.recording import Annotation, ReadOptions, Recording
 from cogrig.recordings.views import as_array
 

@@ -16,10 +16,10 @@ import numpy as np
 
 from cogrig.cli.terminal import printable
 from cogrig.core.files import replacing
+from cogrig.core.labels import Meaning, interpret
 from cogrig.core.signals import Floats, Kind, Stream, samples_before
 from cogrig.dsp.buffers import SampleInlet, hold_over_gaps
 from cogrig.recordings import Recording
-from cogrig.recordings.labels import Meaning, interpret
 from cogrig.recordings.recording import Annotation
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,6 @@
 import pytest
 
-from cogrig.recordings.labels import Meaning, interpret
+from cogrig.core.labels import Meaning, interpret
 
 
 def kept(labels):

@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.signals import TICKS_PER_SECOND
-from cogrig.dsp.eeg.tracker import BANDS
 from cogrig.dsp.eeg.gait_canceller import canceller
+from cogrig.dsp.eeg.tracker import BANDS
 from cogrig.dsp.motion.gait_reference import DELAY_TICKS
 from cogrig.dsp.motion.tracker import MotionTracker
-from cogrig.estimators.fixed.gait import FixedGaitArithmetic
 from cogrig.dsp.quality import BodyChecks
 from cogrig.estimators.fixed import rules
 from cogrig.estimators.fixed.arithmetic import (
@@ -23,13 +22,14 @@ from cogrig.estimators.fixed.arithmetic import (
     POWER_Q,
     Ints,
     Q,
-    shift,
     constant,
     divide,
     quantise,
     saturate,
+    shift,
 )
 from cogrig.estimators.fixed.filters import EegFilter
+from cogrig.estimators.fixed.gait import FixedGaitArithmetic
 from cogrig.estimators.fixed.spectra import BandPower
 from cogrig.portable.body_check import EVERY_TICKS
 

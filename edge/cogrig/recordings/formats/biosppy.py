@@ -6,8 +6,8 @@ import re
 from datetime import datetime
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import is_numbered, split_unit
 from cogrig.recordings.channels import Channel
-from cogrig.recordings.labels import is_numbered, split_unit
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet

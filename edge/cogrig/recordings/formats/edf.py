@@ -18,10 +18,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import Meaning, is_numbered
 from cogrig.core.signals import Chunk, Floats, Stream, samples_before
 from cogrig.recordings.channels import Channel, by_kind, scales, settle
 from cogrig.recordings.formats.edf_header import Signal, read_header
-from cogrig.recordings.labels import Meaning, is_numbered
 from cogrig.recordings.recording import MAX_ANNOTATIONS, Annotation, ReadOptions, check_duration
 
 _BLOCK_BYTES = 2**20

@@ -18,10 +18,10 @@ from typing import Any
 import numpy as np
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import Meaning
 from cogrig.core.signals import MAX_RATE, Floats
 from cogrig.recordings.channels import Channel, by_kind, check_channel_count, scales, settle
 from cogrig.recordings.decoded import DecodedRecording
-from cogrig.recordings.labels import Meaning
 from cogrig.recordings.mne_raw import left_out, raw_annotations
 from cogrig.recordings.recording import MAX_ANNOTATIONS, MIN_RATE, Annotation, ReadOptions, check_duration
 from cogrig.recordings.tracks import Track, place

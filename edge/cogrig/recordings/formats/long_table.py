@@ -8,10 +8,10 @@ from itertools import pairwise
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_blocks
+from cogrig.core.labels import split_unit
 from cogrig.core.signals import MAX_CHANNELS
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.formats import plain
-from cogrig.recordings.labels import split_unit
 from cogrig.recordings.text.cells import number, split, tidy
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import BLOCK_CHARACTERS, Sheet, is_value

@@ -12,9 +12,9 @@ import msgspec
 import numpy as np
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import CONVERTED
 from cogrig.core.signals import Floats, Kind
 from cogrig.recordings.channels import Channel
-from cogrig.recordings.labels import CONVERTED
 from cogrig.recordings.text.cells import is_number, number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet

@@ -8,8 +8,8 @@ from itertools import pairwise
 from statistics import median
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import Meaning, interpret, is_numbered, is_unit, split_unit
 from cogrig.recordings.channels import Channel
-from cogrig.recordings.labels import Meaning, interpret, is_numbered, is_unit, split_unit
 from cogrig.recordings.text.cells import is_number, number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import COMMENT_MARKS, Sheet, is_value

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from datetime import datetime
 
+from cogrig.core.labels import split_unit
 from cogrig.recordings.channels import Channel
-from cogrig.recordings.labels import split_unit
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet
 from cogrig.recordings.text.timestamps import parse_stamp

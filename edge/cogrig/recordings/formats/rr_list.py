@@ -6,10 +6,10 @@ import re
 
 import numpy as np
 
+from cogrig.core.labels import split_unit
 from cogrig.core.signals import Floats
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.formats.plain import find_header, is_signal, stated_rate
-from cogrig.recordings.labels import split_unit
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.layout import Layout
 from cogrig.recordings.text.sheet import Sheet

@@ -9,10 +9,10 @@ from typing import Any
 
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_head
+from cogrig.core.labels import is_numbered
 from cogrig.core.signals import Floats
 from cogrig.recordings.channels import Channel
 from cogrig.recordings.formats import laboratory
-from cogrig.recordings.labels import is_numbered
 from cogrig.recordings.recording import Annotation, ReadOptions, Recording, check_duration
 
 FORMAT = "WFDB"

@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import Meaning, interpret, is_numbered
 from cogrig.core.signals import Floats, Kind
 from cogrig.recordings.channels import Channel, by_kind, scales, settle
 from cogrig.recordings.decoded import DecodedRecording
 from cogrig.recordings.formats import xdf_chunks
 from cogrig.recordings.formats.xdf_clock import StreamClock, last_packet, spread_packets
 from cogrig.recordings.formats.xdf_spans import Span, clock_shifts
-from cogrig.recordings.labels import Meaning, interpret, is_numbered
 from cogrig.recordings.recording import CHOOSE_A_STREAM, MAX_ANNOTATIONS, MIN_RATE, ReadOptions
 from cogrig.recordings.tracks import Track, place
 

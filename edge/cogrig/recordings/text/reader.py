@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import Meaning
 from cogrig.core.signals import MAX_RATE, Floats
 from cogrig.recordings.channels import by_kind, check_channel_count, scales, settle
 from cogrig.recordings.decoded import DecodedRecording
-from cogrig.recordings.labels import Meaning
 from cogrig.recordings.recording import MAX_ANNOTATIONS, MIN_RATE, ReadOptions
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.clocks import SampleCounter, TimeColumn

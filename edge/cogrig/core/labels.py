@@ -7,8 +7,10 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from cogrig.core.montage import common_reference, electrode, is_reference
-from cogrig.core.signals import UNITS, Kind
+from cogrig.core.signals import UNITS, Floats, Kind
 
 _KINDS: tuple[tuple[Kind, str], ...] = (
     ("heart_rate", r"^(hr|heart ?rate|pulse ?rate|bpm)\b"),
@@ -151,3 +153,23 @@ def _meaning(label: str, unit: str, montage: _Montage) -> Meaning | str:
     if unit not in _SCALES[kind]:
         return f"its unit {unit!r} does not convert to {UNITS[kind]}"
     return Meaning(kind, name, _SCALES[kind][unit])
+
+
+def unit_by_size(kind: Kind, values: Floats) -> str | None:
+    """The unit that the size of (rows, channels) points to, if it rules out cogrig's own."""
+    values = values[np.isfinite(values).all(axis=1)]
+    if not len(values):
+        return None
+    if kind == "rr":
+        return "ms" if np.median(values) > 20 else None
+    if kind == "acceleration":
+        gravity = np.median(np.linalg.norm(values, axis=1))
+        return (
+            "mg" if gravity > 300 else "g/64" if 45 < gravity < 90 else "m/s2" if 6 < gravity < 15 else None
+        )
+    if kind == "eda":
+        return "S" if 0 < np.median(values) < 1e-4 else None
+    if kind in ("eeg", "eog", "ecg"):
+        swing, least = np.median(np.ptp(values, axis=0)), 20 if kind == "ecg" else 0.5
+        return None if not 0 < swing < least else "V" if swing < max(least / 1000, 0.005) else "mV"
+    return None
