@@ -1,9 +1,10 @@
 PYTHON ?= python3
+PYTHON313 ?= python3.13
 VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-full test-guest lint bench scorecard faults
+.PHONY: demo test test-full test-guest home-assistant lint bench scorecard faults
 
 demo: $(VENV)/has-host
 	$(BIN)/cogrig-host demo
@@ -17,6 +18,15 @@ test-full: test
 
 test-guest: $(VENV)/has-test
 	$(BIN)/python -m tests.guest
+
+# The slow tests check the discovery messages with Home Assistant's own schemas, which need Python 3.13.
+home-assistant: build/home-assistant/ready
+
+build/home-assistant/ready:
+	$(PYTHON313) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --disable-pip-version-check uv
+	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python homeassistant==2026.2.3 paho-mqtt==2.1.0
+	@touch $@
 
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .

@@ -158,7 +158,7 @@ def test_a_rig_passes_a_stream_on_at_its_own_times_and_never_reads_its_own_outle
 
 
 @pytest.mark.parametrize(
-    ("fault", "remedy"), [("ImportError", "pip install 'cogrig[lsl]'"), ("RuntimeError", "--no-deps mne-lsl")]
+    ("fault", "remedy"), [("ImportError", "pip install pylsl"), ("RuntimeError", "--no-deps mne-lsl")]
 )
 def test_a_missing_library_is_one_line_with_the_remedy(refuses, tmp_path, fault, remedy):
     (tmp_path / "pylsl.py").write_text(f"raise {fault}('two\\nlines')")

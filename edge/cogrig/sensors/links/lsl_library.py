@@ -46,7 +46,7 @@ def load_pylsl() -> Any:
     try:
         import pylsl
     except ImportError:
-        raise CogrigError("LSL needs pylsl, which is not installed. Run: pip install 'cogrig[lsl]'") from None
+        raise CogrigError("LSL needs pylsl, which is not installed. Run: pip install pylsl") from None
     except RuntimeError:
         raise CogrigError(
             "LSL needs the library liblsl, which is missing or does not load. "
