@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,15 +22,29 @@ class Timeline:
         """Samples, while connected."""
         self.covered: float | None = None
         """The time that its samples reach, if readings should wait for them."""
+        self.began = 0.0
+        """When the first samples of this connection came."""
+        self.packet_s = math.inf
+        """The least that has come at once, which is one packet."""
         self.wrong_rate = False
         self.measured_rate: float | None = None
 
     def place(self, samples: Samples, arrival: float) -> Chunk | None:
         raise NotImplementedError
 
+    def join(self, batch: Sequence[tuple[Samples, float]]) -> Sequence[tuple[Samples, float]]:
+        """Samples that were read together, each with its arrival, in as few pieces as may be placed."""
+        return batch
+
+    def arrival_of(self, t: float) -> float:
+        """The earliest time at which a further packet can bring `covered` up to `t`."""
+        covered = self.covered or 0.0
+        packets = max(math.ceil((t - covered) / self.packet_s - 1e-6), 1)
+        return covered + packets * self.packet_s - 1 / (self.stream.rate or math.inf)
+
     def restart(self) -> None:
         """The connection is lost, and with it the device's counter."""
-        self.covered = None
+        self.covered, self.packet_s = None, math.inf
 
 
 class SampledTimeline(Timeline):
@@ -40,7 +55,7 @@ class SampledTimeline(Timeline):
 
     def __init__(self, stream: Stream, rate: float) -> None:
         super().__init__(stream)
-        self._rate = rate
+        self._rate, self._tolerance = rate, max(_TOLERANCE_S * rate, 0.75)
         self._rate_seen = False
         self.restart()
 
@@ -53,6 +68,19 @@ class SampledTimeline(Timeline):
         self._may_slip = 0.0
         self.wrong_rate, self.measured_rate = False, None
 
+    def join(self, batch: Sequence[tuple[Samples, float]]) -> Sequence[tuple[Samples, float]]:
+        first = batch[0][0]
+        following, joins = first.index, len(batch) > 1
+        for each, _ in batch:
+            if 0 < (count := each.values.shape[1]) < self.packet_s * self._rate:
+                self.packet_s = count / self._rate
+            joins = joins and each.index == following and each.worn == first.worn
+            following += count
+        if not joins:
+            return batch
+        values = np.concatenate([each.values for each, _ in batch], axis=1)
+        return [(Samples(first.kind, first.index, values, first.wrap, first.worn), batch[-1][1])]
+
     def place(self, samples: Samples, arrival: float) -> Chunk | None:
         rate, index, values, clock = self._rate, samples.index, samples.usable, self._clock
         count = values.shape[1]
@@ -61,7 +89,7 @@ class SampledTimeline(Timeline):
         uncounted = round(rate * clock.observe((index + count - 1) / rate, arrival, samples.wrap / rate))
         wanted = clock.at(index / rate) * rate - index
         if self._next is None:
-            self._shift = round(wanted)
+            self._shift, self.began = round(wanted), arrival
         else:
             self._shift += uncounted
             self.lost += index - self._next + uncounted
@@ -78,7 +106,8 @@ class SampledTimeline(Timeline):
             self._shift = round(wanted)
         start = index + self._shift
         if slip := self._slip(wanted - self._shift, count):
-            values = values[:, np.linspace(0, count - 1, count + slip).round().astype(int)]
+            step = (count - 1) / max(count + slip - 1, 1)
+            values = values.take([round(i * step) for i in range(count + slip)], axis=1)
             self._shift += slip
         self.covered = (start + count + slip) / rate
         return Chunk(self.stream.name, start / rate, values) if values.size else None
@@ -86,8 +115,9 @@ class SampledTimeline(Timeline):
     def _slip(self, error: float, count: int) -> int:
         most = 1.5 * MOST_DRIFT * count
         self._may_slip = min(self._may_slip + most, most + 1)
-        beyond = abs(error) - max(_TOLERANCE_S * self._rate, 0.75)
-        size = min(max(math.ceil(beyond), 0), int(self._may_slip))
+        if (beyond := abs(error) - self._tolerance) <= 0:
+            return 0
+        size = min(math.ceil(beyond), int(self._may_slip))
         self._may_slip -= size
         return size if error > 0 else -size
 
