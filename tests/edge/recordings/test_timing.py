@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from cogrig.core.signals import Chunk, Stream
 from cogrig.recordings.decoded import DecodedRecording
 from cogrig.recordings.tracks import Track, place
-from tests.tables import runs, summary, values
+from tests.tables import opened, runs, summary, table, values
 
 
 def placed(stamps, rate=None):
@@ -41,6 +41,18 @@ def test_bursts_are_not_gaps_and_a_pause_is(burst, stated):
     recording = placed(stamps, stated)
     assert recording.streams[0].rate == 250
     assert runs(recording) == [(0, 12_000), (pytest.approx(648, abs=0.02), 18_000)]
+
+
+@pytest.mark.parametrize("stated", [None, 256])
+@pytest.mark.parametrize("burst", [1, 12])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_rate_comes_from_the_stretches_between_pauses(seed, burst, stated):
+    rng = np.random.default_rng(seed)
+    sizes, pauses = 12 * rng.integers(60, 120, 6), rng.uniform(2, 45, 6)
+    times = np.arange(sizes.sum()) / 256 + np.repeat(pauses.cumsum(), sizes)
+    recording = placed(np.round(arrival(times, burst, 0.0002), 3), stated)
+    assert (summary(recording), recording.notes) == ([("eeg", 256, sizes.sum(), 5)], [])
+    assert recording.duration == pytest.approx(times[-1] - times[0], abs=0.02)
 
 
 def test_stamps_in_whole_seconds_give_the_rate():
@@ -118,3 +130,12 @@ def test_reading_a_spool_in_pieces_gives_each_sample_once(spooled, cuts):
     eeg = [(round(c.t * 10) + i, v) for c in pieces if c.stream == "e" for i, v in enumerate(c.samples[0])]
     assert eeg == [(i, i) for i in [*range(3, 25), *range(40, 50)]]
     assert [c.samples[0, 0] for c in pieces if c.stream == "r"] == [0.8, 0.7, 0.9, 0.6]
+
+
+@pytest.mark.parametrize("rate", [None, 130])
+def test_lost_packets_are_gaps_in_a_table_that_is_stamped_on_arrival(tmp_path, rate):
+    packets = np.delete(np.arange(72), [15, 33, 52])
+    arrivals = (packets + 1) * 73 / 130 + np.random.default_rng(0).uniform(0, 0.03, 69)
+    stamps = (arrivals[:, None] + 2e-5 * np.arange(73)).ravel()
+    text = table("time,ECG [uV]", ([f"{t:.6f}", i % 99] for i, t in enumerate(stamps)))
+    assert summary(opened(tmp_path, text, rate=rate)) == [("ecg", 130, 5037, 3)]

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.errors import CogrigError
+from cogrig.core.labels import Meaning
 from cogrig.core.signals import MAX_RATE, Floats
 from cogrig.recordings.channels import by_kind, check_channel_count, scales, settle
 from cogrig.recordings.decoded import DecodedRecording
-from cogrig.recordings.labels import Meaning
 from cogrig.recordings.recording import MAX_ANNOTATIONS, MIN_RATE, ReadOptions
 from cogrig.recordings.text.cells import number
 from cogrig.recordings.text.clocks import SampleCounter, TimeColumn
@@ -121,8 +121,7 @@ class _Reading:
             texts = block.texts[events]
             marks = [(row, str(texts[row])) for row in np.flatnonzero(texts != "").tolist()]
         if marker is not None:
-            cells = block.texts[marker] if marker in block.texts else block.numbers[marker]
-            cells = cells if marker in block.texts else np.nan_to_num(cells)
+            cells = block.texts[marker] if marker in block.texts else np.nan_to_num(block.numbers[marker])
             for row in [0, *(np.flatnonzero(cells[1:] != cells[:-1]) + 1).tolist()]:
                 text = _marker_text(str(cells[row]))
                 marks += [(row, text)] if text and text != self._marker else []

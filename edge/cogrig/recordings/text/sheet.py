@@ -43,7 +43,8 @@ def _delimiter(lines: Sequence[str]) -> str:
     if most(lambda line: re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", line)):
         # One column with decimal commas, or two of whole numbers: a header or a leading zero tells.
         headings = [line for line in filled[:-1] if re.search("[A-DF-Za-df-z]", line)]
-        if "," not in headings[-1] if headings else any(re.search(r",0\d", line) for line in filled):
+        zeros = any(re.search(r",0\d", line) for line in filled) or most(re.compile(r"[01],\d{3}").match)
+        if "," not in headings[-1] if headings else zeros:
             return _ONE_COLUMN
     return ","
 
@@ -101,7 +102,7 @@ def open_sheet(path: Path, given_rate: float | None = None) -> Sheet:
     with closing(read_blocks(path, BLOCK_CHARACTERS)) as blocks:
         lines = next(blocks, "").split("\n", _TOP_LINES)[:_TOP_LINES]
     delimiter = _delimiter(lines)
-    rows = [[tidy(cell) for cell in split(line, delimiter)] for line in lines]
+    rows = [[tidy(cell) for cell in split(line.replace("\u00a0", " "), delimiter)] for line in lines]
     for row in rows:
         while row and not row[-1]:
             row.pop()
