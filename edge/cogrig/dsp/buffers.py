@@ -131,17 +131,17 @@ class GapBridge:
 
     def __init__(self, filters: Sequence[Filter]) -> None:
         self._filters = filters
-        self._level = np.zeros(1)
+        self._latest: Floats = np.zeros((1, 1))
         self._absent = True
 
     def __call__(self, block: Floats) -> Floats:
         if self._absent or has_gap(block):
             present = block[~np.isnan(block)]
             if self._absent and len(present):
-                self._level = present[:1]
+                self._latest = present[None, :1]
                 for each in self._filters:
-                    each.settle(self._level)
+                    each.settle(present[:1])
             self._absent = not len(present)
-            block = hold_over_gaps(block, self._level)
-        self._level = block[:, -1]
+            block = hold_over_gaps(block, self._latest[:, -1])
+        self._latest = block
         return block

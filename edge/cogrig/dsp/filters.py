@@ -95,6 +95,10 @@ class Filter:
         self._state = self._state.copy()
         self._state[where] = level[where, None] * self._steady
 
+    def _in_pieces(self, block: Floats) -> Floats:
+        starts = range(0, block.shape[1], _LONGEST_BLOCK)
+        return np.concatenate([self(block[:, i : i + _LONGEST_BLOCK]) for i in starts], axis=1)
+
     def __call__(self, block: Floats) -> Floats:
         """Filter finite samples (channels, samples)."""
         n = block.shape[1]
@@ -102,9 +106,40 @@ class Filter:
             if not self._sections:
                 return block
             if n > _LONGEST_BLOCK:
-                starts = range(0, n, _LONGEST_BLOCK)
-                return np.hstack([self(block[:, i : i + _LONGEST_BLOCK]) for i in starts])
+                return self._in_pieces(block)
             matrix = self._matrices[n] = _block_matrix(self._sections, n)
         result: Floats = np.concatenate((block, self._state), axis=1).dot(matrix)
         self._state = result[:, n:]
         return result[:, :n]
+
+
+@lru_cache(maxsize=16)
+def _bank_matrix(bank: tuple[tuple[Biquad, ...], ...], n: int) -> Floats:
+    """As `_block_matrix`, with each cascade's outputs in turn, and then each one's state."""
+    states, at = 2 * sum(map(len, bank)), 0
+    matrix = np.zeros((n + states, len(bank) * n + states))
+    for i, sections in enumerate(bank):
+        own, at = np.arange(at, at + 2 * len(sections)), at + 2 * len(sections)
+        rows, columns = np.r_[:n, n + own], np.r_[i * n : (i + 1) * n, len(bank) * n + own]
+        matrix[np.ix_(rows, columns)] = _block_matrix.__wrapped__(sections, n)
+    return matrix
+
+
+class FilterBank(Filter):
+    """Several cascades on one channel, in one product."""
+
+    def __init__(self, *bank: tuple[Biquad, ...]) -> None:
+        super().__init__(sum(bank, ()))
+        self._bank, self._steady = bank, np.concatenate([_steady_state(each) for each in bank])
+
+    def __call__(self, block: Floats) -> Floats:
+        """From (1, samples) to (cascades, samples)."""
+        n = block.shape[1]
+        if (matrix := self._matrices.get(n)) is None:
+            if n > _LONGEST_BLOCK:
+                return self._in_pieces(block)
+            matrix = self._matrices[n] = _bank_matrix(self._bank, n)
+        result: Floats = np.concatenate((block, self._state), axis=1).dot(matrix)
+        end = len(self._bank) * n
+        self._state = result[:, end:]
+        return result[0, :end].reshape(len(self._bank), n)

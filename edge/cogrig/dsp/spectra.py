@@ -40,20 +40,16 @@ class BandPower:
         self._make_room(0)
 
     def _make_room(self, channels: int) -> None:
-        self._padded, self._tapers = np.zeros((2, channels, self._size))
-        self._tapers[:, : len(self._taper)] = self._taper
+        self._padded = np.zeros((channels, self._size))
         self._head = self._padded[:, : len(self._taper)]
 
     def __call__(self, window: Floats) -> Floats:
         """Samples (channels, length) in uV to power (channels, bands) in uV^2."""
-        # numpy is much quicker on whole arrays of one shape than on slices or by broadcasting.
         if len(window) != len(self._padded):
             self._make_room(len(window))
-        self._head[...] = window
-        self._padded *= self._tapers
-        parts = np.fft.rfft(self._padded).view(np.float64)
-        parts *= parts
-        power: Floats = parts[:, : len(self._weights)] @ self._weights
+        np.multiply(window, self._taper, self._head)
+        parts = np.fft.rfft(self._padded).view(np.float64)[:, : len(self._weights)]
+        power: Floats = np.square(parts).dot(self._weights)
         return power
 
 
@@ -116,10 +112,22 @@ def s_transform(x: Floats, bins: NDArray[np.intp]) -> NDArray[np.complex128]:
     return np.fft.ifft(np.fft.fft(x)[places] * gaussians)
 
 
-def mean_frequency(x: Floats, rate: float, low: float, high: float) -> tuple[float, float]:
-    """A band's power-weighted mean frequency in Hz, and the S-transform's mean power there in uV^2."""
-    hz = np.fft.rfftfreq(len(x), 1 / rate)
+@lru_cache(maxsize=8)
+def _voice_shares(n: int, rate: float, low: float, high: float) -> tuple[Floats, Floats]:
+    """A band's voices in Hz, and the share (voices, bins) of each bin's power in their mean power."""
+    hz = np.fft.rfftfreq(n, 1 / rate)
     bins = np.flatnonzero((hz > low - 0.05) & (hz < high + 0.05))
-    power = 2 * (np.abs(s_transform(x, bins)) ** 2).mean(axis=1) + 1e-12
-    mean = float(hz[bins] @ power / power.sum())
-    return mean, float(np.interp(mean, hz[bins], power))
+    places, gaussians = _windows(n, tuple(bins.tolist()))
+    folded = np.minimum(places, n - places)
+    return hz[bins], np.array([*map(np.bincount, folded, 2 * (gaussians / n) ** 2)])
+
+
+def mean_frequency(x: Floats, rate: float, low: float, high: float) -> tuple[float, float]:
+    """A band's power-weighted mean frequency in Hz, and the S-transform's mean power there in uV^2.
+
+    By Parseval's theorem, a voice's mean power needs no inverse transform.
+    """
+    hz, shares = _voice_shares(len(x), rate, low, high)
+    power = shares.dot(np.square(np.abs(np.fft.rfft(x)))) + 1e-12
+    mean = float(hz.dot(power) / power.sum())
+    return mean, float(np.interp(mean, hz, power))

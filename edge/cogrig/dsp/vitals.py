@@ -175,14 +175,13 @@ class Vitals:
         self._waiting_skin.clear()
 
     def _update_heart(self, t: float, blocks: Mapping[str, Floats]) -> None:
-        for each in self.hearts:
+        best = 0.0
+        for i, each in enumerate(self.hearts):
             block = blocks[each.stream.name]
-            each.beats = each.source.update(t, block[each.row][None] if each.stream.rate else block)
-        states = [each.source.state for each in self.hearts]
-        grades = [min(state.quality, GOOD_ENOUGH) if state else 0 for state in states]
-        if any(grades):
-            self._chosen = grades.index(max(grades))
-        self.heart = states[self._chosen]
+            each.beats = each.source.update(t, block[each.row : each.row + 1] if each.stream.rate else block)
+            if (state := each.source.state) and (grade := min(state.quality, GOOD_ENOUGH)) > best:
+                self._chosen, best = i, grade
+        self.heart = self.hearts[self._chosen].source.state
         self.beats = []
         for beat in self.hearts[self._chosen].beats:
             # Two sources see the same beat at slightly different times.

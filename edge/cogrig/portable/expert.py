@@ -20,6 +20,7 @@ class Expert:
         self._window, self._length = [self._nothing] * window, window * a.one
         self._usable = 0
         self._seen: tuple[Array, Array] = (None, None)
+        self._answered: tuple[Measurement | None, Array] = (None, None)
         self.idle = self._hold + 1
         """Ticks since one was usable."""
 
@@ -48,12 +49,16 @@ class Expert:
     def _answer(self, now: Measurement | None) -> list[Number]:
         if now is None:
             self.inputs.skip()
+            self._answered = None, None
             return self._nothing
-        # Most ticks bring the very same weights.
+        # Most ticks bring the very same weights, and between two beats the heart's measurement is the same.
         if now.weights is not self._seen[0] or self._rest.weights is not self._seen[1]:
             self._seen = now.weights, self._rest.weights
             self._weights = self._a.times(now.weights, self._rest.weights)
             self._quality = self.inputs.quality(self._weights)
+        elif not self.inputs.remembers and now is self._answered[0] and self._rest.values is self._answered[1]:
+            return self._said
+        self._answered = now, self._rest.values
         inputs, quality = self.inputs.update(now, self._weights), self._quality
         if not quality:
             return self._nothing

@@ -9,6 +9,9 @@ INPUT_LIMIT = 4.0
 
 
 class Inputs:
+    remembers = True
+    """Whether earlier steps bear on the input."""
+
     def __init__(self, a: Arithmetic, plan: Plan, rest: RestingLevel) -> None:
         self._a, self._rest = a, rest
         self._prepare(plan)

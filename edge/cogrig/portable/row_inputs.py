@@ -13,11 +13,14 @@ class RowInputs(Inputs):
     Inputs are measured from `centre`, midway between the labels, so that a lost row says nothing.
     """
 
+    remembers = False
+
     def _prepare(self, plan: Plan) -> None:
         a = self._a
         self._are_channels = plan["signal"] == "eeg"
         self._centre, self._limit = a.table(plan["centre"]), a.number(INPUT_LIMIT)
         self._placing = a.table(plan["placing"]) if plan["placing"] else None
+        self._weights: Array = None
 
     def _placed(self, rows: Array) -> Array:
         return rows if self._placing is None else self._a.dot(self._placing, rows)
@@ -30,7 +33,9 @@ class RowInputs(Inputs):
 
     def update(self, now: Measurement, weights: Array) -> Array:
         a, offset = self._a, self._placed(now.values - self._rest.values) - self._centre
-        return a.times(a.clip(offset, -self._limit, self._limit), a.column(self._placed(weights))).flatten()
+        if weights is not self._weights:
+            self._weights, self._column = weights, a.column(self._placed(weights))
+        return a.times(a.clip(offset, -self._limit, self._limit), self._column).flatten()
 
 
 class RegionInputs(Inputs):

@@ -30,16 +30,19 @@ class BlinkFilter:
 
     def __call__(self, eeg: Floats, reference: Floats) -> Floats:
         """High-passed samples (channels, samples) and (references, samples) in uV."""
-        size = np.abs(reference).max(axis=0)
+        size = np.abs(reference[0]) if len(reference) == 1 else np.abs(reference).max(axis=0)
         threshold = max(_BLINK_OVER_BACKGROUND * self._background, _LEAST_BLINK_UV)
-        self._background += self._forgetting * float((np.minimum(size, threshold) - self._background).sum())
-        fourth = np.square(np.square(size / (_FADE * threshold)))
-        reference = reference * (fourth / (1 + fourth))
+        sizes = size.tolist()
+        blinking = max(sizes) > threshold
+        total = sum([min(each, threshold) for each in sizes] if blinking else sizes)
+        self._background += self._forgetting * (total - len(sizes) * self._background)
+        fourth = np.square(np.square(size))
+        reference = reference * (fourth / (fourth + (_FADE * threshold) ** 4))
         cleaned: Floats = eeg - self.weights.dot(reference)
-        if size.max() <= threshold:
+        if not blinking:
             return cleaned
         for i, eye in enumerate(reference.T):
             cleaned[:, i] = error = eeg[:, i] - self.weights @ eye
-            if size[i] > threshold:
+            if sizes[i] > threshold:
                 self.weights += np.outer(error, eye * (self._step / (eye @ eye + _TYPICAL_BLINK_UV**2)))
         return cleaned

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from functools import cache
 from statistics import median
 
 import numpy as np
 
 from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.buffers import GapBridge, Window
-from cogrig.dsp.filters import Filter, highpass, lowpass, mains_notch
+from cogrig.dsp.filters import Filter, FilterBank, highpass, lowpass, mains_notch
 from cogrig.dsp.heart.qrs import FRAMES_PER_SECOND, QrsPicker
 from cogrig.dsp.heart.qrs_shape import QrsShapeCheck
 
@@ -27,22 +28,33 @@ def _vertex(left: float, middle: float, right: float) -> float:
     return min(max((left - right) / (2 * curve), -0.5), 0.5) if curve else 0.0
 
 
+@cache
+def _frames(n: int) -> tuple[list[int], Floats]:
+    """Where the frames of a tick of n samples end, and which samples are in each (samples, frames)."""
+    edges = [n * i // _FRAMES_PER_TICK for i in range(_FRAMES_PER_TICK + 1)]
+    return edges[1:], np.eye(_FRAMES_PER_TICK).repeat(np.diff(edges), axis=0)
+
+
 class EcgBeats:
     """Finds R peaks of either polarity, usually 0.3-0.5 s after they happen."""
 
     def __init__(self, rate: float, mains: int | None) -> None:
         notch = mains_notch(mains, rate)
         self._rate = rate
-        self._steep = Filter(notch + highpass(16, rate, 4) + lowpass(40, rate))
-        self._broad = Filter(notch + highpass(6, rate, 4) + lowpass(18, rate))
-        self._shape = Filter(notch + highpass(1, rate) + lowpass(45, rate))
-        self._bridge = GapBridge([self._steep, self._broad, self._shape])
+        self._filters = FilterBank(
+            notch + highpass(16, rate, 4) + lowpass(40, rate),
+            notch + highpass(6, rate, 4) + lowpass(18, rate),
+            notch + highpass(1, rate) + lowpass(45, rate),
+        )
+        """The steep band, the broad band, and the shape."""
+        self._bridge = GapBridge([self._filters])
         self._history = Window(1, round(4 * rate))
         self._raw = Window(1, round(4 * rate))
         self._check = QrsShapeCheck(rate)
         self._count = 0
-        self._steep_energy = deque([0.0], maxlen=_ENVELOPE_FRAMES)
-        self._broad_energy = deque([0.0], maxlen=_ENVELOPE_FRAMES)
+        self._energies = [[0.0] * (_ENVELOPE_FRAMES - 1)] * 2
+        """Of the two bands in the latest frames."""
+        self._scale = FRAMES_PER_SECOND / (_ENVELOPE_FRAMES * rate)
         self._picker = QrsPicker()
         self._polarity = 0.0
 
@@ -51,24 +63,24 @@ class EcgBeats:
         block = self._bridge(block)
         n = block.shape[1]
         self._raw.extend(block)
-        self._history.extend(self._shape(block))
-        bands = np.concatenate((self._steep(block), self._broad(block)))
-        edges = [n * i // _FRAMES_PER_TICK for i in range(_FRAMES_PER_TICK + 1)]
-        energies = np.add.reduceat(bands * bands, edges[:-1], axis=1).T.tolist()
-        peaks = []
-        for end, (steep, broad) in zip(edges[1:], energies, strict=True):
-            self._steep_energy.append(steep)
-            self._broad_energy.append(broad)
+        filtered = self._filters(block)
+        self._history.extend(filtered[2:])
+        (ends, frames), peaks = _frames(n), []
+        before, (steep, broad) = self._energies, np.square(filtered[:2]).dot(frames).tolist()
+        steep, broad = before[0] + steep, before[1] + broad
+        self._energies = [steep[_FRAMES_PER_TICK:], broad[_FRAMES_PER_TICK:]]
+        for i, end in enumerate(ends):
             peaks += self._picker.update(
-                (self._count + end) / self._rate, self._rms(self._steep_energy), self._rms(self._broad_energy)
+                (self._count + end) / self._rate,
+                math.sqrt(sum(steep[i : i + _ENVELOPE_FRAMES]) * self._scale),
+                math.sqrt(sum(broad[i : i + _ENVELOPE_FRAMES]) * self._scale),
             )
         self._count += n
+        if not peaks:
+            return []
         raw, wave = self._raw.samples[0], self._history.samples[0]
         oldest = self._count - len(wave)
         return [beat for t in peaks for beat in self._check.update(self._locate(t), raw, wave, oldest)]
-
-    def _rms(self, energies: deque[float]) -> float:
-        return math.sqrt(sum(energies) * FRAMES_PER_SECOND / (_ENVELOPE_FRAMES * self._rate))
 
     def _locate(self, envelope_t: float) -> float:
         """The R peak before the envelope's peak, which trails it by the filters' delay."""
@@ -76,8 +88,9 @@ class EcgBeats:
         oldest = self._count - len(history)
         start = max(round((envelope_t - 0.17) * self._rate), oldest, 0)
         wave = history[start - oldest :][: round(0.17 * self._rate)]
-        level = float(np.sort(wave)[len(wave) // 2])
-        up, down = float(wave.max()) - level, level - float(wave.min())
+        ranked = sorted(wave.tolist())
+        level = ranked[len(wave) // 2]
+        up, down = ranked[-1] - level, level - ranked[0]
         lean = (up - down) / (up + down + 1e-9)
         self._polarity += 0.1 * (lean - self._polarity)
         # Where R and S are about as deep, switching between them would pass for heart-rate variability.

@@ -16,25 +16,27 @@ class ComplexCepstrum(NamedTuple):
     """The linear phase that was taken out, in samples."""
     sign: float
 
-
-def _log_magnitude(x: Floats, size: int, floor: float) -> Floats:
-    magnitude = np.abs(np.fft.rfft(x, size))
-    logs: Floats = np.log(magnitude + floor * magnitude.max() + 1e-300)
-    return logs
-
-
-def real_cepstrum(x: Floats, size: int, floor: float = 0.0) -> Floats:
-    """`size` coefficients; it is even. `floor`, a share of the spectrum's peak, keeps its nulls finite."""
-    return np.fft.irfft(_log_magnitude(x, size, floor), size)
+    @property
+    def real(self) -> Floats:
+        """The real cepstrum, which is the even part."""
+        c = self.coefficients
+        even: Floats = (c + np.concatenate((c[:1], c[:0:-1]))) / 2
+        return even
 
 
 def complex_cepstrum(x: Floats, size: int, floor: float = 0.0) -> ComplexCepstrum:
-    """As `real_cepstrum`, with the unwrapped phase less its linear term."""
+    """`size` coefficients, from the unwrapped phase less its linear term.
+
+    `floor`, a share of the spectrum's peak, keeps its nulls finite.
+    """
     sign = -1.0 if x.sum() < 0 else 1.0
-    phase = np.unwrap(np.angle(np.fft.rfft(sign * x, size)))
+    spectrum = np.fft.rfft(sign * x, size)
+    magnitude, phase = np.abs(spectrum), np.arctan2(spectrum.imag, spectrum.real)
+    phase[1:] -= 2 * np.pi * np.rint((phase[1:] - phase[:-1]) / (2 * np.pi)).cumsum()
     delay = -round(phase[-1] / np.pi)
-    phase += delay * np.linspace(0, np.pi, len(phase))
-    return ComplexCepstrum(np.fft.irfft(_log_magnitude(x, size, floor) + 1j * phase, size), delay, sign)
+    spectrum.real = np.log(magnitude + (floor * magnitude.max() + 1e-300))
+    spectrum.imag = phase + np.arange(len(phase)) * (delay * np.pi / (len(phase) - 1))
+    return ComplexCepstrum(np.fft.irfft(spectrum, size), delay, sign)
 
 
 def invert(cepstrum: ComplexCepstrum) -> Floats:

@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections import deque
 from itertools import pairwise
 from statistics import median
-from typing import NamedTuple
 
 FRAMES_PER_SECOND = 50
 
@@ -23,10 +22,9 @@ _MIN_CONTRAST = 2.6
 """Peaks of plain noise stand about twice as high as its background."""
 
 
-class _Frame(NamedTuple):
-    t: float
-    steep: float
-    broad: float
+_Frame = tuple[float, float, float]
+"""The time and the two envelopes. Fifty come each second, and a named tuple takes ten times as long to make."""
+_T, _STEEP, _BROAD = range(3)
 
 
 class QrsPicker:
@@ -48,19 +46,20 @@ class QrsPicker:
         self._passed_over_in_a_row = 0
 
     def update(self, t: float, steep: float, broad: float) -> list[float]:
-        frame = _Frame(t, steep, broad)
+        frame = t, steep, broad
         self._frames.append(frame)
-        if len(self._frames) == _MEMORY_FRAMES and t - max(self._last_t, self._learnt_t) > _RELEARN_AFTER_S:
+        is_lost = t - self._last_t > _RELEARN_AFTER_S and t - self._learnt_t > _RELEARN_AFTER_S
+        if is_lost and len(self._frames) == _MEMORY_FRAMES:
             return self._learn()
         return self._step(frame)
 
     def _learn(self) -> list[float]:
         """Take the size of a beat from the latest frames, then go through those frames again."""
-        self._learnt_t = self._frames[-1].t
+        self._learnt_t = self._frames[-1][_T]
         self._beats.clear()
         self._contrasts.clear()
         self._top = self._held = None
-        steep, broad = max(f.steep for f in self._frames), max(f.broad for f in self._frames)
+        steep, broad = max(f[_STEEP] for f in self._frames), max(f[_BROAD] for f in self._frames)
         # A lead that is off must not turn the gain up on noise.
         if broad < 5.0 or self._contrast(steep, broad, self._background()) < 1.5 * _MIN_CONTRAST:
             self._gains = (0.0, 0.0)
@@ -88,27 +87,27 @@ class QrsPicker:
         self._noise = share * noise[0] + (1 - share) * noise[1]
 
     def _height(self, frame: _Frame) -> float:
-        return self._gains[0] * frame.steep + self._gains[1] * frame.broad
+        return self._gains[0] * frame[_STEEP] + self._gains[1] * frame[_BROAD]
 
     def _step(self, frame: _Frame) -> list[float]:
         height, top = self._height(frame), self._top
         if height > self._previous and (top is None or height > self._height(top)):
             self._top = frame
-        elif top and (height < 0.7 * self._height(top) or frame.t - top.t > 0.15):
+        elif top and (height < 0.7 * self._height(top) or frame[_T] - top[_T] > 0.15):
             self._consider(top)
             self._top = None
         self._previous = height
-        rival_rising = self._top is not None and self._top.t <= self._held_until
-        if self._held and frame.t > self._held_until and not rival_rising:
+        rival_rising = self._top is not None and self._top[_T] <= self._held_until
+        if self._held and frame[_T] > self._held_until and not rival_rising:
             return self._accept(self._held)
         return []
 
     def _consider(self, peak: _Frame) -> None:
         """Hold a peak as the next beat, unless it is too small or the one being held is better."""
-        height, since = self._height(peak), peak.t - self._last_t
+        height, since = self._height(peak), peak[_T] - self._last_t
         if since < _REFRACTORY_S:
             return
-        if since < _T_WAVE_S and self._beats and peak.steep < 0.5 * self._beats[-1].steep:
+        if since < _T_WAVE_S and self._beats and peak[_STEEP] < 0.5 * self._beats[-1][_STEEP]:
             return
         due = since > 0.85 * self._interval
         if height < min(max(5 * self._noise, 0.25), 0.7) * (0.7 if due else 1.0):
@@ -116,22 +115,22 @@ class QrsPicker:
         if self._held:
             if self._merit(peak) <= self._merit(self._held):
                 return
-            if peak.t - self._held.t > _REFRACTORY_S and self._height(self._held) > 0.7:
+            if peak[_T] - self._held[_T] > _REFRACTORY_S and self._height(self._held) > 0.7:
                 self._passed_over = True
         doubtful = not due and (self._noise > 0.14 or height < 0.6)
         # A doubtful early peak waits to see whether the beat that was due still comes.
         wait = min(0.7 * self._interval, 1.3 * self._interval - since, _LONGEST_WAIT_S) if doubtful else 0.0
-        self._held, self._held_until = peak, peak.t + max(wait, _REFRACTORY_S)
+        self._held, self._held_until = peak, peak[_T] + max(wait, _REFRACTORY_S)
 
     def _merit(self, peak: _Frame) -> float:
         """Height, with little credit for being outsize, less a price in noise for being off the rhythm."""
         height = self._height(peak)
-        phase = (peak.t - self._last_t) / self._interval
+        phase = (peak[_T] - self._last_t) / self._interval
         off = min(abs(phase - max(round(phase), 1)), 0.5)
         return min(height, 1.2) + 0.05 * min(height, 4.0) - off * min(12 * self._noise, 2.0)
 
     def _accept(self, beat: _Frame) -> list[float]:
-        self._held, self._last_t = None, beat.t
+        self._held, self._last_t = None, beat[_T]
         self._passed_over_in_a_row = self._passed_over_in_a_row + 1 if self._passed_over else 0
         self._passed_over = False
         if self._passed_over_in_a_row >= 3:
@@ -141,9 +140,9 @@ class QrsPicker:
             self._beats.clear()
         self._beats.append(beat)
         background = self._background()
-        self._contrasts.append(self._contrast(beat.steep, beat.broad, background))
+        self._contrasts.append(self._contrast(beat[_STEEP], beat[_BROAD], background))
         if len(self._beats) >= 3:
             times, steep, broad = zip(*self._beats, strict=True)
             self._weigh_bands(median(steep), median(broad), background)
             self._interval = median(b - a for a, b in pairwise(times))
-        return [beat.t] if median(self._contrasts) >= _MIN_CONTRAST else []
+        return [beat[_T]] if median(self._contrasts) >= _MIN_CONTRAST else []

@@ -30,26 +30,33 @@ _LOST_AFTER_PEAKS = 12
 _LOST_AFTER_S = 5.0
 
 
+def _range(samples: Floats) -> float:
+    return float(np.maximum.reduce(samples) - np.minimum.reduce(samples))
+
+
 def _is_step(raw: Floats) -> bool:
     """Whether samples around a peak end far from the level at which they began."""
     quarter = len(raw) // 4
     middle = raw[quarter:-quarter]
     half = quarter // 2
-    return bool(abs(middle[:half].mean() - middle[-half:].mean()) > _MOST_LEVEL_CHANGE * np.ptp(middle))
+    return abs(sum((middle[:half] - middle[-half:]).tolist())) > _MOST_LEVEL_CHANGE * half * _range(middle)
 
 
 def _is_hum_swell(raw: Floats, wave: Floats) -> bool:
     """Whether the raw samples around a peak swell by far more than the filtered ones, which have no hum."""
-    sizes = [np.ptp(quarter) for quarter in np.array_split(raw, 4)]
-    return bool(np.ptp(sizes) > _MOST_HUM_SWELL * np.ptp(wave))
+    quarter, extra = divmod(len(raw), 4)
+    starts = np.array([i * quarter + min(i, extra) for i in range(4)])
+    sizes = np.maximum.reduceat(raw, starts) - np.minimum.reduceat(raw, starts)
+    return _range(sizes) > _MOST_HUM_SWELL * _range(wave)
 
 
 class QrsShapeCheck:
     """Holds peaks back until several look like one QRS complex, and again once they stop doing so."""
 
     def __init__(self, rate: float) -> None:
-        self._rate = rate
-        self._shapes: deque[Floats] = deque(maxlen=_RIVALS)
+        self._rate, self._offsets = rate, rate * _OFFSETS_S
+        self._shapes: deque[tuple[Floats, float]] = deque(maxlen=_RIVALS)
+        """Each with its power."""
         self._matches: deque[bool] = deque(maxlen=_LOST_AFTER_PEAKS)
         self._held: deque[float] = deque(maxlen=_PROOF_PEAKS + 2)
         self._last_t = 0.0
@@ -77,16 +84,17 @@ class QrsShapeCheck:
         return beats
 
     def _resembles_earlier_peak(self, at: float, raw: Floats, wave: Floats) -> bool:
-        around = np.interp(at + self._rate * _OFFSETS_S, np.arange(len(wave)), wave)
-        start, end = (max(round(at + self._rate * each), 0) for each in _OFFSETS_S[[0, -1]].tolist())
-        shape = np.convolve(around, _BAND, "valid")
-        power, core = float(shape @ shape), shape[_CORE]
-        if float(core @ core) <= _LEAST_CORE_SHARE * power:
+        places = at + self._offsets
+        around = np.interp(places, np.arange(len(wave), dtype=float), wave)
+        start, end = max(round(float(places[0])), 0), max(round(float(places[-1])), 0)
+        shape = np.correlate(around, _BAND)
+        power, core = float(shape.dot(shape)), shape[_CORE]
+        if float(core.dot(core)) <= _LEAST_CORE_SHARE * power:
             return False
         if _is_step(raw[start:end]) or _is_hum_swell(raw[start:end], around):
             return False
         least = _LEAST_LIKENESS if self._worn else _PROOF_LIKENESS
         # Unlike a correlation, this also falls when the two differ in size.
-        alike = any(2 * (shape @ other) > least * (power + other @ other) for other in self._shapes)
-        self._shapes.append(shape)
+        alike = any(2 * shape.dot(other) > least * (power + its) for other, its in reversed(self._shapes))
+        self._shapes.append((shape, power))
         return alike

@@ -39,10 +39,9 @@ class HeartSource(Protocol):
 def summarise(beats: list[tuple[float, float]]) -> HeartState | None:
     """Rate and RMSSD from (time, interval) pairs, leaving out missed, extra and premature beats."""
     now = beats[-1][0]
-    typical = median(interval for _, interval in beats[-7:])
-    normal = [SHORTEST_S < rr < LONGEST_S and abs(rr / typical - 1) < 0.3 for _, rr in beats]
-    kept = [beat for beat, ok in zip(beats, normal, strict=True) if ok]
-    coverage = sum(rr for t, rr in kept if t > now - 5) / 5
+    typical = median([interval for _, interval in beats[-7:]])
+    kept = [(t, rr) for t, rr in beats if SHORTEST_S < rr < LONGEST_S and abs(rr / typical - 1) < 0.3]
+    coverage = sum([rr for t, rr in kept if t > now - 5]) / 5
     recent = [rr for t, rr in kept if t > now - RATE_WINDOW_S]
     if len(recent) < 2 or coverage < 0.5:
         return None
@@ -71,7 +70,7 @@ class IntervalSource:
                 self.state = None
         if self.state and t - self._beats[-1][0] > STALE_S:
             self.state = None
-        return [time for time, _ in beats]
+        return [time for time, _ in beats] if beats else []
 
 
 class WaveSource:

@@ -42,22 +42,24 @@ class _Rhythm:
     def __init__(self, rate: float, length: int) -> None:
         self._size = 1 << (2 * length - 1).bit_length()
         hz = np.fft.rfftfreq(self._size, 1 / rate)
-        self._bins = (hz >= _BODY_HZ[0]) & (hz <= _BODY_HZ[1])
-        self._rate, self._hz = rate, hz[self._bins]
+        inside = np.flatnonzero((hz >= _BODY_HZ[0]) & (hz <= _BODY_HZ[1]))
+        self._bins = slice(inside[0], inside[-1] + 1)
+        self._rate, self._hz, self._taper = rate, hz[self._bins], np.hanning(length)
         self._cosines = np.cos(2 * np.pi * np.outer(_LAGS_S, self._hz))
 
     def __call__(self, samples: Floats) -> Gait | None:
         """Samples (axes, samples) in g. None if the movement is all tilt or vibration."""
-        n, gravity = samples.shape[1], samples.mean(axis=1)
+        n, gravity = samples.shape[1], samples.sum(axis=1) / samples.shape[1]
         moving = samples - gravity[:, None]
-        power = (np.abs(np.fft.rfft(moving, self._size)[:, self._bins]) ** 2).sum(axis=0)
+        tapered = moving * (self._taper if n == len(self._taper) else np.hanning(n))
+        plain, spectra = np.fft.rfft(np.array((moving, tapered)), self._size)[..., self._bins]
+        power = (np.abs(plain) ** 2).sum(axis=0)
         rms = math.sqrt(2 * power.sum() / (n * self._size))
         if rms < _SUSTAINED_G / 2:
             return None
         overlap = np.maximum(1 - _LAGS_S * self._rate / n, 0.5)
         rhythm = float((self._cosines @ power / overlap).max() / power.sum())
         # Every step lifts the body, while arms and hips swing once in two steps. So the vertical counts most.
-        spectra = np.fft.rfft(moving * np.hanning(n), self._size)[:, self._bins]
         lift = np.abs(gravity @ spectra) ** 2 / max(gravity @ gravity, 0.25)
         lift += 0.2 * (np.abs(spectra) ** 2).sum(axis=0)
         score = lift + np.minimum(0.5 * np.interp(2 * self._hz, self._hz, lift, right=0), 2 * lift)

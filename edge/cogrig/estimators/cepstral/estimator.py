@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from itertools import combinations
 from collections import deque
 from collections.abc import Mapping, Sequence
 
@@ -29,11 +31,10 @@ def standardise(features: Floats, centre: Floats, spread: Floats) -> Floats:
 
 def least_margins(margins: Floats, labels: int) -> Floats:
     """From one margin for each pair (i, j), positive for i, each label's worst against any other."""
-    table = np.full((labels, labels), np.inf)
-    i, j = np.triu_indices(labels, 1)
-    table[i, j], table[j, i] = margins, -margins
-    worst: Floats = table.min(axis=1)
-    return worst
+    worst = [math.inf] * labels
+    for (i, j), margin in zip(combinations(range(labels), 2), margins.tolist(), strict=True):
+        worst[i], worst[j] = min(worst[i], margin), min(worst[j], -margin)
+    return np.array(worst)
 
 
 def _summarise(cycles: Sequence[Floats]) -> Reference:
@@ -73,7 +74,8 @@ class CepstralEstimator:
         if vitals.exertion.explains_heart:
             self._recent.clear()
             return (Cepstral(t, reason="exertion"),) if t.is_integer() else ()
-        self._recent.extend((t, differential(cycle, rest["cycle"].reshape(cycle.shape))) for cycle in cycles)
+        for cycle in cycles:
+            self._recent.append((t, differential(cycle, rest["cycle"].reshape(cycle.shape))))
         return (self._decide(t),) if t.is_integer() else ()
 
     def _decide(self, t: float) -> Cepstral:

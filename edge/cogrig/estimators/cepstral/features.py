@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import re
+from statistics import median
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from cogrig.core.signals import TICKS_PER_SECOND, Floats, samples_before
 from cogrig.dsp.buffers import GapBridge, Window, has_gap
 from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.fir import resample
-from cogrig.dsp.heart.cepstra import complex_cepstrum, real_cepstrum, statistics, warping_distance
+from cogrig.dsp.heart.cepstra import complex_cepstrum, statistics, warping_distance
 from cogrig.dsp.vitals import Vitals
 
 KINDS = ("real", "complex")
@@ -33,9 +34,8 @@ _PEAK_SEARCH_S = np.linspace(-0.02, 0.01, 61)
 
 def coefficients(cycle: Floats) -> Floats:
     """(kinds, coefficients) of one resampled cycle."""
-    x = cycle - np.median(cycle)
-    both = real_cepstrum(x, _FFT_SIZE, _FLOOR), complex_cepstrum(x, _FFT_SIZE, _FLOOR).coefficients
-    return np.array(both)[:, :COEFFICIENTS]
+    cepstrum = complex_cepstrum(cycle - median(cycle.tolist()), _FFT_SIZE, _FLOOR)
+    return np.array((cepstrum.real[:COEFFICIENTS], cepstrum.coefficients[:COEFFICIENTS]))
 
 
 def differential(now: Floats, rest: Floats) -> Floats:

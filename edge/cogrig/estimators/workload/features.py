@@ -7,12 +7,14 @@ have a row per measure.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
 
 from cogrig.calibration.decision_rule import Signal
+from cogrig.dsp.heart.rate import HeartState
 from cogrig.dsp.motion.exertion import LEAST_TRUST, Exertion, Movement
 from cogrig.dsp.vitals import Vitals
 from cogrig.portable.arithmetic import Arithmetic
@@ -60,6 +62,13 @@ def row_names(vitals: Vitals) -> dict[str, tuple[str, ...]]:
     return {signal: ROWS.get(signal, vitals.eeg_channels) for signal in SIGNALS if present[signal]}
 
 
+@lru_cache(maxsize=1)
+def _heart(heart: HeartState) -> Measurement:
+    """The very same object from one beat to the next, which tells an expert that nothing is new."""
+    rows = [[RATE_FACTOR * math.log(heart.bpm)], [math.log((heart.rmssd or 0) + RMSSD_FLOOR_S)]]
+    return Measurement(np.array(rows), np.array([heart.quality, 0 if heart.rmssd is None else heart.quality]))
+
+
 def measure(vitals: Vitals, signals: Container[str] = SIGNALS) -> dict[str, Measurement]:
     """Those of the signals that are there now. EEG is there in a blink too, though it may not be `usable`."""
     measured = {}
@@ -68,9 +77,7 @@ def measure(vitals: Vitals, signals: Container[str] = SIGNALS) -> dict[str, Meas
         if (usable := bool(np.count_nonzero(shares))) or np.count_nonzero(contact):
             measured["eeg"] = Measurement(np.log(power + _LEAST_POWER), shares, contact, blinking, usable)
     if "heart" in signals and (heart := vitals.heart):
-        rows = [[RATE_FACTOR * math.log(heart.bpm)], [math.log((heart.rmssd or 0) + RMSSD_FLOOR_S)]]
-        weights = [heart.quality, 0 if heart.rmssd is None else heart.quality]
-        measured["heart"] = Measurement(np.array(rows), np.array(weights))
+        measured["heart"] = _heart(heart)
     if "skin" in signals and (skin := vitals.skin):
         rows = [[math.log(skin.tonic)], [math.log(skin.activity + SKIN_ACTIVITY_FLOOR)]]
         measured["skin"] = Measurement(np.array(rows), _WHOLE)

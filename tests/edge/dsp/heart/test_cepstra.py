@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from cogrig.dsp.heart.cepstra import complex_cepstrum, invert, real_cepstrum, statistics, warping_distance
+from cogrig.dsp.heart.cepstra import complex_cepstrum, invert, statistics, warping_distance
 
 
 def test_an_echo_shows_at_its_quefrency():
@@ -14,7 +14,7 @@ def test_an_echo_shows_at_its_quefrency():
     assert complex_cepstrum(echoed, 1024).coefficients[[22, 23, 46]] == pytest.approx(
         [0, 0.5, -0.125], abs=1e-4
     )
-    assert real_cepstrum(echoed, 1024)[[22, 23, 46]] == pytest.approx([0, 0.25, -0.0625], abs=1e-4)
+    assert complex_cepstrum(echoed, 1024).real[[22, 23, 46]] == pytest.approx([0, 0.25, -0.0625], abs=1e-4)
 
 
 @given(st.integers(0, 999))
