@@ -76,12 +76,16 @@ def floor(task):
     )
 
 
-def voters(rest, task):
-    """cogrig's timer, scikit-learn's, and how often they agree, from band powers to three votes."""
+def dataset_of(rest, task):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "manifest.csv")
         path.write_text(f"file,label,start,end\n{rest},low,0,60\n{task},high,0,60\n")
-        dataset = read_manifest(path)
+        return read_manifest(path)
+
+
+def voters(rest, task):
+    """cogrig's timer, scikit-learn's, and how often they agree, from band powers to three votes."""
+    dataset = dataset_of(rest, task)
     calibration = train(dataset, "ensemble").calibration
     trained = CalibrationParts("ensemble", calibration, None)
     voters, arrays, whiten = Voters(trained), calibration.arrays, trained.models["whiten"]

@@ -14,6 +14,10 @@ from statistics import fmean, median
 import numpy as np
 from scipy import signal
 
+from cogrig.engine.engine import Engine
+from cogrig.engine.playback import learn_baseline, play
+from cogrig.estimators.fixed.estimator import FixedPointEstimator
+from cogrig.estimators.workload.estimator import WorkloadEstimator
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Excerpt
 from cogrig_host.training.blocks import measure_segment
@@ -68,12 +72,14 @@ def uncleaned(source, seed):
     return source
 
 
-def accuracy(trials, baseline, calibration):
+def accuracy(trials, baseline, calibration, make=WorkloadEstimator):
     """Balanced over (label, source) pairs. After 10 s, unknown counts as wrong."""
-    return fmean(
-        fmean(r.state == label for r in rigs.readings(source, baseline, calibration)[100:])
-        for label, source in trials
-    )
+
+    def states(source):
+        learn_baseline([estimator := make(calibration)], [baseline], None)
+        return [r.state for r in play(source, Engine(source.streams, [estimator])) if r.type == "workload"]
+
+    return fmean(fmean(state == label for state in states(source)[100:]) for label, source in trials)
 
 
 def delay(before, after, baseline, calibration):
@@ -90,9 +96,9 @@ def _seated_wearer(job):
     baseline = rigs.in_memory(fold.trials[0].baseline[0].source())
     trials = [(t.segment.label, rigs.in_memory(t.segment.cut(0, 60).source())) for t in fold.trials]
 
-    def score(change, rest=baseline):
+    def score(change, rest=baseline, make=WorkloadEstimator):
         return accuracy(
-            [(label, change(x, 2 * seed + i)) for i, (label, x) in enumerate(trials)], rest, personal
+            [(label, change(x, 2 * seed + i)) for i, (label, x) in enumerate(trials)], rest, personal, make
         )
 
     found = {"Seated": score(lambda x, _: x)}
@@ -100,6 +106,9 @@ def _seated_wearer(job):
         for name, gait in GAITS.items():
             found[name] = score(lambda x, i, gait=gait: walking(x, gait, i))
         first = next(iter(GAITS.values()))
+        found["The first, in fixed point"] = score(
+            lambda x, i: walking(x, first, i), make=FixedPointEstimator
+        )
         found["The first, with its baseline on the walk"] = score(
             lambda x, i: walking(x, first, i), rest=walking(baseline, first, 99)
         )

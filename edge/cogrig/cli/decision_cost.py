@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import platform
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.calibration.bundle import Calibration
 from cogrig.core.errors import CogrigError
 from cogrig.core.readings import Workload
 from cogrig.core.signals import TICKS_PER_SECOND, Floats, Source
@@ -18,9 +20,9 @@ from cogrig.recordings.views import Excerpt, Selection
 from cogrig.sensors.simulated import SimulatedWearer
 
 
-def decision_times(source: Source, rest: Source) -> Floats:
+def decision_times(source: Source, rest: Source, calibrations: Sequence[Calibration] = ()) -> Floats:
     """Microseconds from a tick's new samples to its smoothed state, for each tick that was decided."""
-    estimators = make_estimators()
+    estimators = make_estimators((), calibrations)
     learn_baseline(estimators, [rest], None)
     engine = Engine(source.streams, estimators)
     ends = [(i + 1) / TICKS_PER_SECOND for i in range(int(source.duration * TICKS_PER_SECOND))]

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections import deque
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.signals import TICKS_PER_SECOND, Floats
+from cogrig.dsp.buffers import has_gap
 from cogrig.dsp.spectra import BandPower
 from cogrig.portable.body_check import BodyCheck
 
@@ -30,7 +32,7 @@ class Fault(IntEnum):
     RAILED = 8
     GAP = 9
 
-    @property
+    @cached_property
     def label(self) -> str:
         return self.name.lower()
 
@@ -54,6 +56,14 @@ def contact_faults(block: Floats) -> Faults:
     return faults
 
 
+def has_tied_extreme(block: Floats) -> bool:
+    """Whether any channel has its highest or its lowest value three times, as one that is stuck must."""
+    ranked = np.sort(block)
+    third = min(2, block.shape[1] - 1)
+    ties = (ranked[:, 0] == ranked[:, third]) | (ranked[:, -1] == ranked[:, -1 - third])
+    return bool(np.count_nonzero(ties))
+
+
 class LeadCheck:
     """Keeps the last second of raw samples, to be examined once a second."""
 
@@ -70,7 +80,10 @@ class LeadCheck:
         return np.concatenate(tuple(self._blocks), axis=1)[:, -self._length :]
 
     def contact(self) -> Faults:
-        return contact_faults(self._samples())
+        samples = self._samples()
+        if has_gap(samples) or has_tied_extreme(samples):
+            return contact_faults(samples)
+        return np.zeros(len(samples), np.int8)
 
     def hum(self) -> NDArray[np.bool_]:
         """The channels in which 50 or 60 Hz is large, and larger than all that lies below it."""

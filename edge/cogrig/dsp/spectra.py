@@ -8,7 +8,6 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
 from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.buffers import Window
@@ -97,35 +96,19 @@ def coherence_and_gain(block: Floats, rate: float, bands: Floats) -> tuple[Float
 
 
 @lru_cache(maxsize=8)
-def _windows(n: int, bins: tuple[int, ...]) -> tuple[NDArray[np.intp], Floats]:
-    """For each voice, the Fourier bins that it draws on and their weights."""
-    shifts, centres = np.fft.fftfreq(n, 1 / n).round().astype(np.intp), np.array(bins, np.intp)[:, None]
-    return (shifts + centres) % n, np.exp(np.maximum(-2 * (np.pi * shifts / centres) ** 2, -100))
-
-
-def s_transform(x: Floats, bins: NDArray[np.intp]) -> NDArray[np.complex128]:
-    """The voices (bins, samples) at these Fourier bins, each above 0. A unit cosine gives 0.5.
-
-    After Stockwell, Mansinha and Lowe 1996.
-    """
-    places, gaussians = _windows(len(x), tuple(bins.tolist()))
-    return np.fft.ifft(np.fft.fft(x)[places] * gaussians)
-
-
-@lru_cache(maxsize=8)
 def _voice_shares(n: int, rate: float, low: float, high: float) -> tuple[Floats, Floats]:
     """A band's voices in Hz, and the share (voices, bins) of each bin's power in their mean power."""
-    hz = np.fft.rfftfreq(n, 1 / rate)
-    bins = np.flatnonzero((hz > low - 0.05) & (hz < high + 0.05))
-    places, gaussians = _windows(n, tuple(bins.tolist()))
-    folded = np.minimum(places, n - places)
-    return hz[bins], np.array([*map(np.bincount, folded, 2 * (gaussians / n) ** 2)])
+    hz, shifts = np.fft.rfftfreq(n, 1 / rate), np.fft.fftfreq(n, 1 / n).round().astype(np.intp)
+    bins = np.flatnonzero((hz > low - 0.05) & (hz < high + 0.05))[:, None]
+    gaussians, places = np.exp(np.maximum(-2 * (np.pi * shifts / bins) ** 2, -100)), (shifts + bins) % n
+    shares = map(np.bincount, np.minimum(places, n - places), 2 * (gaussians / n) ** 2)
+    return hz[bins[:, 0]], np.array(list(shares))
 
 
 def mean_frequency(x: Floats, rate: float, low: float, high: float) -> tuple[float, float]:
     """A band's power-weighted mean frequency in Hz, and the S-transform's mean power there in uV^2.
 
-    By Parseval's theorem, a voice's mean power needs no inverse transform.
+    After Stockwell, Mansinha and Lowe 1996. By Parseval's theorem, that needs no inverse transform.
     """
     hz, shares = _voice_shares(len(x), rate, low, high)
     power = shares.dot(np.square(np.abs(np.fft.rfft(x)))) + 1e-12

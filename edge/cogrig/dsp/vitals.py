@@ -34,6 +34,7 @@ _MIN_RATES: dict[Kind, float] = {
     "eda": skin.MIN_RATE,
 }
 _MOST_LEADS = 3
+_FAULTS = tuple(Fault)
 GOOD_ENOUGH = 0.8
 
 
@@ -234,5 +235,5 @@ class Vitals:
         named: dict[str, Fault] = {}
         for stream, faults in found.items():
             for channel, fault in zip(stream.channels, faults, strict=False):
-                named[f"{stream.name}/{channel}" if channel in named else channel] = Fault(fault)
+                named[f"{stream.name}/{channel}" if channel in named else channel] = _FAULTS[fault]
         return named

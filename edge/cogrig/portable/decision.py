@@ -99,7 +99,8 @@ class Decider:
             if said and share:
                 self.weights[expert.signal] = a.times(share, said.pop())
                 say = a.times(share, expert.weight)
-                logits = [logit + a.times(say, said[i]) for i, logit in enumerate(logits)]
+                for i, each in enumerate(said):
+                    logits[i] += a.times(say, each)
                 # A pulse sensor that has come off still has a size.
                 enough = enough or (self._is_trusted(expert.signal) and expert.signal != "pulse")
         if enough:
@@ -111,10 +112,11 @@ class Decider:
         return signal not in self._trust or bool(2 * self._trust[signal] >= self._a.one)
 
     def _choose(self, logits: list[Number]) -> None:
-        a, best = self._a, max(logits)
-        odds = [a.decay(best - logit) for logit in logits]
-        self._likeliest, total = logits.index(best), sum(odds)
-        self.score = a.over(sum([a.times(odds[i], level) for i, level in enumerate(self._levels)]), total)
+        a, best, total, weighted = self._a, max(logits), 0, 0
+        for i, level in enumerate(self._levels):
+            odds = a.decay(best - logits[i])
+            total, weighted = total + odds, weighted + a.times(odds, level)
+        self._likeliest, self.score = logits.index(best), a.over(weighted, total)
         is_sure = a.over(a.one, total) >= self._least[self._likeliest]
         self.label, self.reason = (self._likeliest, None) if is_sure else (None, "unsure")
 

@@ -15,7 +15,7 @@ class Expert:
         self.weight, self._every = a.number(plan["weight"]), plan["every_ticks"]
         window, self._hold = [round(plan[key] * TICKS_PER_SECOND) for key in ("window_s", "hold_s")]
         self._nothing = [0] * (labels + 1)
-        self._said = self._totals = self._nothing
+        self._said, self._totals = self._nothing, list(self._nothing)
         """The latest logits and then 1, times their quality; and the sum of those over the window."""
         self._window, self._length = [self._nothing] * window, window * a.one
         self._usable = 0
@@ -34,9 +34,10 @@ class Expert:
         said, nothing, window = self._said, self._nothing, self._window
         slot = tick % len(window)
         old, window[slot] = window[slot], said
-        self._usable += int(said is not nothing) - int(old is not nothing)
+        self._usable += (said is not nothing) - (old is not nothing)
         if slot:
-            self._totals = [total + said[i] - old[i] for i, total in enumerate(self._totals)]
+            for i, each in enumerate(said):
+                self._totals[i] += each - old[i]
         else:
             # A running sum would gather rounding errors without end.
             self._totals = [sum([each[i] for each in window]) for i in range(len(said))]
@@ -56,7 +57,9 @@ class Expert:
             self._seen = now.weights, self._rest.weights
             self._weights = self._a.times(now.weights, self._rest.weights)
             self._quality = self.inputs.quality(self._weights)
-        elif not self.inputs.remembers and now is self._answered[0] and self._rest.values is self._answered[1]:
+        elif (
+            not self.inputs.remembers and now is self._answered[0] and self._rest.values is self._answered[1]
+        ):
             return self._said
         self._answered = now, self._rest.values
         inputs, quality = self.inputs.update(now, self._weights), self._quality

@@ -46,16 +46,15 @@ class Bursts:
             self._found, self.blinking = None, False
             return weights
         # A channel that is already out, such as one that is railed, says nothing of the others.
-        kinds = over[weights > 0].any(axis=0)
+        usable = weights > 0
+        kinds = usable.dot(over)
         self.blinking = bool(kinds[0])
-        self._found = (measures > SPREAD * self._limits) & kinds & (weights > 0)[:, None]
-        spared: Floats = weights * ~self._found.any(axis=1)
+        self._found = found = (measures > SPREAD * self._limits) & kinds & usable[:, None]
+        spared: Floats = weights * ~(found[:, 0] | found[:, 1])
         return spared
 
     def _learn(self, second: int, measures: Floats, weights: Floats) -> None:
-        self._seconds[second % MEMORY_S] = np.where(
-            weights[:, None], measures, np.inf
-        )
+        self._seconds[second % MEMORY_S] = np.where(weights[:, None], measures, np.inf)
         ranked = np.sort(self._seconds, axis=0)
         rank = (USUAL * (ranked[:, :, 0] < np.inf).sum(axis=0)).astype(int)
         self._limits = np.maximum(OVER_USUAL * ranked[rank, np.arange(len(rank))], LEAST_UV2)

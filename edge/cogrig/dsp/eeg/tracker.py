@@ -13,7 +13,7 @@ from cogrig.dsp.filters import Filter, highpass, mains_notch
 from cogrig.dsp.motion.gait_arithmetic import GaitArithmetic
 from cogrig.dsp.motion.gait_reference import DELAY_TICKS
 from cogrig.dsp.motion.tracker import MotionTracker
-from cogrig.dsp.quality import BodyChecks, Fault, Faults, LeadCheck, contact_faults
+from cogrig.dsp.quality import BodyChecks, Fault, Faults, LeadCheck, contact_faults, has_tied_extreme
 from cogrig.dsp.spectra import BandPower
 
 BAND_EDGES = (1.0, 3.5, 7.5, 9.5, 12.5, 20.0, 30.0, 44.0)
@@ -43,8 +43,7 @@ def _may_be_stuck(block: Floats) -> bool:
     row = block.ravel()
     if np.count_nonzero(row[1:] == row[:-1]) <= 2 or np.count_nonzero(block[:, 1:] == block[:, :-1]) <= 2:
         return False
-    ranked = np.sort(block)
-    return bool(np.count_nonzero(ranked[:, 0] == ranked[:, 2]) or np.count_nonzero(ranked[:, -1] == ranked[:, -3]))
+    return has_tied_extreme(block)
 
 
 def _all_grades() -> tuple[Faults, Floats]:

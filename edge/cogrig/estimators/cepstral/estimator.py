@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from itertools import combinations
 from collections import deque
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 
 import numpy as np
 

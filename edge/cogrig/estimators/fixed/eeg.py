@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cogrig.core.signals import TICKS_PER_SECOND
-from cogrig.dsp.eeg.tracker import BANDS
 from cogrig.dsp.eeg.gait_canceller import canceller
+from cogrig.dsp.eeg.tracker import BANDS
 from cogrig.dsp.motion.gait_reference import DELAY_TICKS
 from cogrig.dsp.motion.tracker import MotionTracker
-from cogrig.estimators.fixed.gait import FixedGaitArithmetic
 from cogrig.dsp.quality import BodyChecks
 from cogrig.estimators.fixed import rules
 from cogrig.estimators.fixed.arithmetic import (
@@ -23,13 +22,14 @@ from cogrig.estimators.fixed.arithmetic import (
     POWER_Q,
     Ints,
     Q,
-    shift,
     constant,
     divide,
     quantise,
     saturate,
+    shift,
 )
 from cogrig.estimators.fixed.filters import EegFilter
+from cogrig.estimators.fixed.gait import FixedGaitArithmetic
 from cogrig.estimators.fixed.spectra import BandPower
 from cogrig.portable.body_check import EVERY_TICKS
 
@@ -60,7 +60,9 @@ def _slide(window: Ints, block: Ints) -> Ints:
 class EegTracker:
     """After each update: `power` (channels, bands) in Q24 uV^2, and `weights` and `contact` in Q16."""
 
-    def __init__(self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()) -> None:
+    def __init__(
+        self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()
+    ) -> None:
         self._canceller = canceller(FixedGaitArithmetic(), rate, channels, accelerometers)
         self._span = TICKS_PER_SECOND + (DELAY_TICKS if self._canceller else 0)
         self._length = length = round(rate)

@@ -7,8 +7,8 @@ have a row per measure.
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from collections.abc import Container
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np

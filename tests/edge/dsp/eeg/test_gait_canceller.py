@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cogrig.engine.playback import analyse
-from cogrig.recordings.views import Selection
+from cogrig.recordings.views import Excerpt, Selection
 from tests import rigs
 from tests.gait import Gait, walking
 
@@ -20,7 +20,13 @@ def error(source, start=12):
 
 @pytest.mark.parametrize(
     "gait",
-    [Gait(), Gait(52, 2.8, path="resonant", bend="square", jolts=0.03), Gait(25), Gait(256, path="harmonic")],
+    [
+        Gait(),
+        Gait(52, 2.8, path="resonant", bend="square", jolts=0.03),
+        Gait(25),
+        Gait(51.17),
+        Gait(256, path="harmonic"),
+    ],
     ids=lambda gait: f"{gait.path} at {gait.rate} Hz",
 )
 def test_band_power_on_a_walk_is_that_of_the_seated_eeg(gait):
@@ -41,3 +47,11 @@ def test_it_recovers_from_a_gap_in_acceleration_a_knock_and_a_railed_channel():
 def test_a_second_accelerometer_takes_over_from_one_that_is_dead():
     dead = rigs.Stream("dead", "acceleration", 200, ("X",)), np.full((1, 4400), np.nan)
     assert error(rigs.Arrays(dead, *walking(SEATED, Gait(50)).samples.items())) < 0.25
+
+
+def test_it_makes_no_difference_in_which_ticks_the_eeg_is_asked_for():
+    walk = walking(Excerpt(SEATED, 0, 12), Gait(52), start=1, end=9).spoil("eeg", 6.13, 6.31, np.nan, rows=0)
+    walk.spoil("acceleration", 7.02, 7.2, np.nan)
+    every = np.array([v.eeg_now.power for v in analyse(walk, None)])
+    some = np.array([v.eeg_now.power for v in analyse(walk, None) if v.tick % 7 == 0])
+    assert some == pytest.approx(every[6::7], rel=1e-6)
