@@ -103,7 +103,10 @@ def esense(header="SECOND;MICROSIEMENS;TIMESTAMP;SCR;SCR/MIN;MARKER", paused="Pa
 
 
 SAMPLES = {
-    "CSV": table("Time,Fp1 (µV),ECG (mV)", ([f"{i / 250:.3f}", row[0], f"{row[1] / 100:.4f}"] for i, row in enumerate(NOISE))),
+    "CSV": table(
+        "Time,Fp1 (µV),ECG (mV)",
+        ([f"{i / 250:.3f}", row[0], f"{row[1] / 100:.4f}"] for i, row in enumerate(NOISE)),
+    ),
     "BrainFlow": brainflow(),
     "eSense": esense(),
     "Empatica E4": table(f"{UNIX}.000000\n4.000000", ([f"{abs(row[0]) / 30:.6f}"] for row in NOISE)),

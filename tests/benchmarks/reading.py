@@ -101,7 +101,11 @@ def main():
                 ]
                 best = {name: min(run[name] for run in runs) for name in readers}
                 for name, (took, peak) in best.items():
-                    ratio = "" if name == "cogrig" else f"; cogrig takes {best['cogrig'][0] / took:.2f} times that"
+                    ratio = (
+                        ""
+                        if name == "cogrig"
+                        else f"; cogrig takes {best['cogrig'][0] / took:.2f} times that"
+                    )
                     print(f"  {name}: {took:.2f} s, peak {peak:.0f} MiB{ratio}", flush=True)
 
 

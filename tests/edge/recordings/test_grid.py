@@ -28,7 +28,9 @@ def test_numbers_equal_those_of_float_to_the_bit(seed):
             *(format(rng.gauss(0, scale), form) for scale, form in zip(scales, FORMS, strict=True)),
             str(rng.randrange(17 * 10**17, 18 * 10**17)),
             repr(1.7e9 + 1e6 * rng.random()),
-            rng.choice(["1e-5", "NaN", "+7", "9" * 25]) if i % 100 == 0 else rng.choice(["", ".5", "-0", "5."]),
+            rng.choice(["1e-5", "NaN", "+7", "9" * 25])
+            if i % 100 == 0
+            else rng.choice(["", ".5", "-0", "5."]),
         ]
         for i in range(2500)
     ]
@@ -40,12 +42,16 @@ def test_numbers_equal_those_of_float_to_the_bit(seed):
 def test_any_cell_is_read_as_on_the_careful_path_or_not_at_all():
     rng = random.Random(0)
     for _ in range(1500):
-        cell = "".join(rng.choices("0123456789" * 3 + "..--+e/:' _x", k=rng.choice([1, 2, 3, 5, 8, 9, 17, 26])))
+        cell = "".join(
+            rng.choices("0123456789" * 3 + "..--+e/:' _x", k=rng.choice([1, 2, 3, 5, 8, 9, 17, 26]))
+        )
         found, expected = grid_of([[1, 2.5], [1, cell], [1, 3.5]]).numbers([1]), number(cell)
         if expected is None:
             assert found is None, cell
         else:
-            np.testing.assert_equal(found[1], [2.5, expected if abs(expected) < 1e30 else math.nan, 3.5], cell)
+            np.testing.assert_equal(
+                found[1], [2.5, expected if abs(expected) < 1e30 else math.nan, 3.5], cell
+            )
 
 
 @pytest.mark.parametrize("middle", ["1\n2,3,4", "1,2,3\n4", ",", "", "#1,2", "1,µ"])

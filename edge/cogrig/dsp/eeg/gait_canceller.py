@@ -69,7 +69,7 @@ class ArtefactFit:
         return self._a.dot(self._scaled_weights, waveforms)
 
     def learn(self, waveforms: Array, eeg: Array, sound: NDArray[np.bool_]) -> Array:
-        """Take a step's waveforms and EEG, and give its artefact in hindsight. Only `sound` channels teach."""
+        """Learn from a step, and give its artefact in hindsight. Only `sound` channels teach."""
         a, size = self._a, len(waveforms)
         self._steps += 1
         # Unwhitened, the fit would buy a little in the strong slow bands with errors in the weak fast ones.

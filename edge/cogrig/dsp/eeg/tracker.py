@@ -38,7 +38,7 @@ _WEIGHT_OF_FAULT = np.array([{Fault.GOOD: 1, Fault.MAINS: 0.5, Fault.MUSCLE: 0.5
 
 
 def _may_be_stuck(block: Floats) -> bool:
-    """A stuck or clipped channel repeats its samples, and one of its extremes. Those are cheap to look for."""
+    """A stuck or clipped channel repeats its samples, and one of its extremes. Both are quick to find."""
     # Comparing them in one row is quicker still, and can only count too many.
     row = block.ravel()
     if np.count_nonzero(row[1:] == row[:-1]) <= 2 or np.count_nonzero(block[:, 1:] == block[:, :-1]) <= 2:

@@ -23,7 +23,7 @@ _MIN_CONTRAST = 2.6
 
 
 _Frame = tuple[float, float, float]
-"""The time and the two envelopes. Fifty come each second, and a named tuple takes ten times as long to make."""
+"""The time and the two envelopes. Fifty come each second, and a named tuple is slow to make."""
 _T, _STEEP, _BROAD = range(3)
 
 

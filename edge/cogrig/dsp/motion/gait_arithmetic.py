@@ -19,7 +19,7 @@ HARMONICS = 14
 
 @lru_cache(maxsize=16)
 def step_filter(period: int) -> NDArray[np.complex128]:
-    """Taps that pass the frequency of steps of `period` samples, one period late, and none of its multiples."""
+    """Taps that pass a wave of `period` samples, one period late, and none of its harmonics."""
     turns = np.arange(-period, period + 1) / period
     taps: NDArray[np.complex128] = np.hanning(len(turns)) * np.exp(2j * np.pi * turns) / period
     return taps

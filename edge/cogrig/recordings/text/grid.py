@@ -88,7 +88,10 @@ class Grid:
 
     def __init__(self, data: bytes, bounds: _Places, width: int, spaced: bool) -> None:
         self._data, self.width, self._spaced = data, width, spaced
-        self._bytes, self._words = np.frombuffer(data, np.uint8), np.frombuffer(data, np.uint64, len(data) // 8)
+        self._bytes, self._words = (
+            np.frombuffer(data, np.uint8),
+            np.frombuffer(data, np.uint64, len(data) // 8),
+        )
         self._before, self._ends = bounds[:-1].reshape(-1, width), bounds[1:].reshape(-1, width)
         self.rows = len(self._ends)
 

@@ -285,4 +285,8 @@ class Rows:
 
     def _block(self, lines: Sequence[int], table: Floats, texts: dict[int, list[str]]) -> Block:
         table = np.where(np.abs(table) < ABSURD, table, np.nan)
-        return Block(lines, dict(zip(self._numbers, table, strict=True)), {i: as_texts(cells) for i, cells in texts.items()})
+        return Block(
+            lines,
+            dict(zip(self._numbers, table, strict=True)),
+            {i: as_texts(cells) for i, cells in texts.items()},
+        )
