@@ -46,10 +46,11 @@ class Bursts:
             self._found, self.blinking = None, False
             return weights
         # A channel that is already out, such as one that is railed, says nothing of the others.
-        kinds = over[weights > 0].any(axis=0)
+        usable = weights > 0
+        kinds = usable.dot(over)
         self.blinking = bool(kinds[0])
-        self._found = (measures > SPREAD * self._limits) & kinds & (weights > 0)[:, None]
-        spared: Floats = weights * ~self._found.any(axis=1)
+        self._found = found = (measures > SPREAD * self._limits) & kinds & usable[:, None]
+        spared: Floats = weights * ~(found[:, 0] | found[:, 1])
         return spared
 
     def _learn(self, second: int, measures: Floats, weights: Floats) -> None:
