@@ -23,7 +23,7 @@ _KINDS: tuple[tuple[Kind, str], ...] = (
 )
 _ABOUT_A_SIGNAL = re.compile(
     r"\b(quality|status|flags?|confidence|valid|peaks?|counter|interpolated|cq|rawcq|impedances?|timestamps?"
-    r"|(battery|marker|trigger)\w*)\b"
+    r"|variability|zones?|(battery|marker|trigger)\w*)\b"
 )
 # A motion sensor's channels are often headed by the name of the whole, as in ACCGYRO_GYRO_X.
 _MOTION_SENSOR = re.compile(r"^(acc[a-z]*[ +/&]?gyr[a-z]* (?![xyz]\b)|gyr[a-z]*acc[a-z]* |imu )")
