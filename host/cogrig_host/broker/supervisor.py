@@ -248,7 +248,9 @@ class Supervisor:
                 f"{self._program} does not start ({problem}). Install another Mosquitto, or pass --embedded."
             )
         if problem:
-            raise CogrigError(f"The embedded broker does not start ({problem}). Install the host extra again.")
+            raise CogrigError(
+                f"The embedded broker does not start ({problem}). Install the host extra again."
+            )
         self._watch, self._down = _Watch(self._login, probe, self._keeper), False
 
     def _stop(self, grace: float) -> None:

@@ -18,7 +18,7 @@ from cogrig.recordings import ReadOptions, check_usable
 from cogrig.recordings.captures import capture_reader
 from cogrig.recordings.recording import NO_OPTIONS
 from cogrig_host.training import ratings
-from cogrig_host.training.labels import REST_LABELS
+from cogrig_host.training.labels import KNOWN_ORDER, REST_LABELS, label_rank
 from cogrig_host.training.segments import Segment, recording
 from cogrig_host.training.table import Row, read_table
 
@@ -39,7 +39,6 @@ _COLUMNS = (
     "device",
     *ratings.COLUMNS,
 )
-_KNOWN_ORDER = ("rest", "relaxed", "low", "easy", "mid", "medium", "moderate", "hard", "high", "overload")
 
 
 @dataclass(frozen=True)
@@ -195,8 +194,8 @@ def _levels(rows: Sequence[Row], path: Path) -> dict[str, float]:
     elif not math.isnan(sum(greater.values())) and len(set(greater.values())) > 1:
         values = greater
     else:
-        if all(label.lower() in _KNOWN_ORDER for label in labels):
-            labels.sort(key=lambda label: _KNOWN_ORDER.index(label.lower()))
+        if all(label.lower() in KNOWN_ORDER for label in labels):
+            labels.sort(key=label_rank)
         else:
             labels.sort(key=lambda label: (label.lower() not in REST_LABELS, label.lower() == "high"))
         values = {label: float(i) for i, label in enumerate(labels)}

@@ -24,6 +24,8 @@ _CLOCK = re.compile(r"(?:(\d{1,3}):|(?=.*[.,]))(\d\d?):(\d\d(?:[.,]\d+)?)")
 _ISO_DURATION = re.compile(
     r"PT(?=\d)(?:(\d{1,3})H)?(?:(\d{1,5})M)?(?:(\d{1,7}(?:[.,]\d+)?)S)?", re.IGNORECASE
 )
+_FORMULA_GUARD = re.compile(r"^'(?= *[=+@-])")
+"""cogrig writes this before text that a spreadsheet would run."""
 _TIME_HEADING = re.compile(r"(start|end)[ _]*[(\[]?(ms|s|min)[)\]]?")
 
 
@@ -71,7 +73,7 @@ class Row:
 
 
 def _tidy(cells: list[str]) -> list[str]:
-    return [cell.strip().strip("\u200b\ufeff") for cell in cells]
+    return [_FORMULA_GUARD.sub("", cell.strip().strip("\u200b\ufeff")) for cell in cells]
 
 
 def _is_cut(rows: list[list[str]], required: int) -> bool:
