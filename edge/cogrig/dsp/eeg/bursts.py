@@ -54,9 +54,7 @@ class Bursts:
         return spared
 
     def _learn(self, second: int, measures: Floats, weights: Floats) -> None:
-        self._seconds[second % MEMORY_S] = np.where(
-            weights[:, None], measures, np.inf
-        )
+        self._seconds[second % MEMORY_S] = np.where(weights[:, None], measures, np.inf)
         ranked = np.sort(self._seconds, axis=0)
         rank = (USUAL * (ranked[:, :, 0] < np.inf).sum(axis=0)).astype(int)
         self._limits = np.maximum(OVER_USUAL * ranked[rank, np.arange(len(rank))], LEAST_UV2)

@@ -43,7 +43,10 @@ class GaitArithmetic(Arithmetic):
         The filter gives the phase one period ago and two periods ago, and those are extrapolated.
         """
         taps = step_filter(period)
-        late, later = np.convolve(samples[period:], taps, "valid"), np.convolve(samples[:-period], taps, "valid")
+        late, later = (
+            np.convolve(samples[period:], taps, "valid"),
+            np.convolve(samples[:-period], taps, "valid"),
+        )
         now = late * late * later.conj()
         turns = (now / (abs(now) + 1e-30))[None].repeat(HARMONICS, axis=0).cumprod(axis=0)
         return np.concatenate((turns.real, turns.imag))

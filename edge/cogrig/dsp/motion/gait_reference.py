@@ -57,7 +57,9 @@ class GaitReference:
         self._tick = -1
         self._axis = self._period = 0
         """The axis that shows the steps best, and the samples in a step, which are 0 without a gait."""
-        self.groups = np.repeat([0, *range(1, _POWERS + 2)], [axes * _LAGS, *[_LAGS] * _POWERS, 2 * HARMONICS])
+        self.groups = np.repeat(
+            [0, *range(1, _POWERS + 2)], [axes * _LAGS, *[_LAGS] * _POWERS, 2 * HARMONICS]
+        )
         """For each waveform, a number that those of like size share."""
 
     def prepare(self, tick: int) -> None:

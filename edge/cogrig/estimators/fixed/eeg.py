@@ -60,7 +60,9 @@ def _slide(window: Ints, block: Ints) -> Ints:
 class EegTracker:
     """After each update: `power` (channels, bands) in Q24 uV^2, and `weights` and `contact` in Q16."""
 
-    def __init__(self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()) -> None:
+    def __init__(
+        self, rate: float, channels: int, mains: int | None, accelerometers: Sequence[MotionTracker] = ()
+    ) -> None:
         self._canceller = canceller(FixedGaitArithmetic(), rate, channels, accelerometers)
         self._span = TICKS_PER_SECOND + (DELAY_TICKS if self._canceller else 0)
         self._length = length = round(rate)

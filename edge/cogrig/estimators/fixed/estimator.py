@@ -14,7 +14,6 @@ from cogrig.estimators.workload.estimator import WorkloadEstimator
 from cogrig.estimators.workload.features import Observation, observation
 
 
-
 class FixedPointEstimator(WorkloadEstimator):
     arithmetic = FixedArithmetic()
     observes_every_tick = True

@@ -65,7 +65,10 @@ class Intervals:
 
 class Features:
     def __init__(self, vitals: Vitals) -> None:
-        self._eeg = {s.name: EegTracker(s.rate or 0, len(s.channels), vitals.mains, vitals.accelerometers) for s in vitals.eeg}
+        self._eeg = {
+            s.name: EegTracker(s.rate or 0, len(s.channels), vitals.mains, vitals.accelerometers)
+            for s in vitals.eeg
+        }
         self._bursts = Bursts(len(vitals.eeg_channels))
         self._hearts = [(each, Intervals(each), HeartTracker()) for each in vitals.hearts]
 
