@@ -148,9 +148,11 @@ class Bluez:
             await asyncio.sleep(0.01)
             for each in self._peripherals:
                 if each.connected:
+                    began = self._loop.time()
                     for uuid, data in each.firmware.due():
                         self._notify(each, uuid, data)
-                        await asyncio.sleep(0.001)
+                        # On a busy machine the pauses between packets would add up to a wrong rate.
+                        await asyncio.sleep(0.001 if self._loop.time() - began < 0.02 else 0)
                 elif each.in_range and each.adapter in self._discovering:
                     each.is_known = True
                     self._changed(each.path, DEVICE, RSSI=Variant("n", -50 - self._peripherals.index(each)))
