@@ -1,4 +1,31 @@
-"""A calibration is a zip of `manifest.json`, `NAME.tflite` models and `NAME.npy` arrays."""
+"""`.cogcal`: a calibration. It is a zip file that unpacks to at most 16 MiB, and holds no pickle.
+
+A `workload` calibration is written in format 2, and those of other methods in format 1. A node of the first
+release refuses format 2. A `workload` calibration in format 1 still runs, and its readings are never
+`unsure`. The members are:
+
+- `manifest.json` has the `version`, the `method`, the `labels` and their `levels` on the score, the `wearer`,
+  the `montage`, and a `credit`. `trained_on` has the recordings' names and SHA-256, and `files` lists the
+  models and arrays. Format 2 adds `decision`.
+- `NAME.tflite` is a full-int8 model. `workload` has one for each expert of its `decision`. `ensemble` has
+  `whiten`, `cepstral` has `pca` and `svm`, and `gauges` has one for each gauge.
+- `NAME.npy` is an array, such as the centre of a model's inputs. The optional `eeg_rest` is the spectrum at
+  rest on the day of calibration. Arrays are float32, except the exemplars and mixtures of `ensemble`, which
+  are int8.
+- `vectors.json` is optional. It has inputs for each model, and the outputs that the host got from them. A
+  node checks these before it accepts a push.
+
+The `decision` holds what the node, the fixed-point path and a board need beside the weights:
+
+- `experts` has an entry for each `model`. It names the model's `signal`, and its kind of `inputs` with their
+  `smoothing_s` and `scales`. `row_counts` is the least and the most rows, such as EEG channels, that it
+  suits. It runs once in `every_ticks` steps of 0.1 s, and its logits are multiplied by `weight`. Its answers
+  are averaged over `window_s`, and used for `hold_s` after the signal is lost.
+- `least_probability` has, for each label, the probability below which the reading is `unsure`.
+- `calm_below` is the mean score below which the baseline follows drift.
+- `exertion_ratio` and `exertion_bpm` say which heart rates are exertion: those above that multiple of the
+  resting rate, or above that rate. For format 1 they are 1.55 and 160.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,20 @@
-"""Writes a run's results and raw signal as files that other programs open."""
+"""The files that `cogrig-host export` writes for a run. Their names begin with `NODE_START_RUN`.
+
+- `..._results.csv` has a row for each message. Its first columns are `node`, `wearer`, `run`, `seq`, `time`,
+  `clock`, `t`, `type`, `state`, `score` and `reason`. The messages' other fields follow, or the 250 commonest
+  if there are more. Text that a spreadsheet would run as a formula starts with `'`.
+- `..._250Hz.bdf` is the raw signal as BDF+, or as EDF+ with `--format edf`. There is a file for each rate,
+  because MNE resamples mixed rates. Each channel spans its own range, in 24 or 16 bits. Markers and alerts
+  are annotations. A gap holds the last value, and is annotated `BAD_gap`.
+- `..._rr.csv` has a strap's beat intervals, in the columns `time` and `rr (s)`.
+
+In the results, `time` is the run's start plus the message's uptime. `clock` says how that start is known:
+
+- `host`: the host heard the run live, and used its own clock.
+- `node`: it is by the rig's clock, as that last stood.
+- `order`: the rig's clock contradicted the order of its runs, so the run was placed by those before and after
+  it.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,23 @@
-"""A host's backup: one zip file with a manifest, the database as SQLite, the keys and the raw signal."""
+"""A host's backup, which `cogrig-host backup` writes. The format's version is 1.
+
+It is a zip file that only its owner can read, and it is not encrypted. It holds:
+
+- `cogrig-host-backup.json`, with the `version`, the Unix time at which it was `made`, and the list of
+  `files`.
+- `host.sqlite`, the database as it was at one moment. It is SQLite even if the host uses PostgreSQL, whose
+  URL is left out.
+- The keys, `console.token`, `protocols/*.toml` and `raw/NODE/RUN.cograw`, under their names in the data
+  folder.
+
+`backup` replaces an earlier backup of the same name, and no other file. `restore` unpacks and checks the
+whole backup before it changes anything, so it needs room for that in the data folder. It restores into the
+database that the folder uses, which for a new folder is SQLite unless `--database` is given. It refuses while
+`serve` runs, or while another `cogrig-host` is connected to the PostgreSQL.
+
+The folder's own database moves to `before-restore-TIME/`, with any file that differs from the backup's.
+`cogrig-host runs --data-dir` can read that folder. Raw signal that goes beyond the backup's stays in place,
+and its runs are listed. Any other run that began and was wholly confirmed after the backup is not listed.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,26 @@
-"""The host's folder: its database, its keys, and the raw signal that it has fetched."""
+"""The host's data folder, which holds its database, its keys and the raw signal that it has fetched.
+
+It is `~/.local/state/cogrig-host`, unless `--data-dir` or `COGRIG_HOST_DIR` names another. Only its owner can
+read it.
+
+- `host.sqlite` is the database, unless the folder uses PostgreSQL. It holds accounts with their passwords,
+  runs, messages, commands, wearers, calibrations and guided calibrations. Its format is 5. The tables are
+  internal, so query its views.
+- `host.sqlite-check` is left by a process that met damage. Other commands then check the whole database
+  before they use it, and the file goes once the database is sound.
+- `raw/NODE/RUN.cograw` is a run's raw signal. `cogrig replay`, `cogrig inspect` and manifests take it as it
+  is.
+- `signing.key` is the Ed25519 key that signs commands. `authority.key` is the key of the authority behind the
+  broker's certificate. Enrolled rigs trust no others.
+- `broker/` and `broker-mosquitto/` hold what `serve` writes for its broker, and the statuses and sessions
+  that Mosquitto saves.
+- `database.json` (version 1) has the URL of the folder's PostgreSQL, and `collectors/` has a file for each
+  collector that runs on it.
+- `protocols/NAME.toml` are the operator's own protocols (version 1).
+- `console.token` is the console's token, if it has one.
+- `before-restore-TIME/` and `host-before-move.sqlite` are earlier databases, which `restore` and
+  `move-database` have set aside.
+"""
 
 from __future__ import annotations
 

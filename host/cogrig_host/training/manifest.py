@@ -1,4 +1,34 @@
-"""The manifest: a CSV that says which stretch of which recording has which label."""
+"""A manifest: the CSV file that tells `train` and `evaluate` which stretch of a recording has which label.
+
+Only `file` and `label` are required.
+
+- `file` is a recording, relative to the manifest. Neighbouring rows that differ only in their file, and hold
+  different kinds of signal, are taken as recorded at the same time.
+- `label` is one of 2 to 64 names. A wearer's first `low` or `rest` row on each day is the baseline, up to 60
+  s of it. If that row is under 20 s long, the next is added. Without such labels, the lowest label serves.
+  Where each of a day's files holds both rest and load, each file has its own baseline.
+- `wearer` and `day` are names. Days are ordered by number or ISO date, and otherwise as they are listed.
+- `start` and `end` count from the start of the recording, as in `90`, `90000 ms`, `0:01:30` or `PT1M30S`. The
+  heading may carry the unit, as in `end (ms)`.
+- `rate`, `channels`, `unit` and `device` say how to read this file, in place of `--rate`, `--channels`,
+  `--unit` and `--as`. Spaces may separate the channels.
+- `workload` is a number that places the label on the score from 0 to 1. Without it, the greater of `verbal`
+  and `spatial` does so. Without those, labels are evenly spaced. They are ordered by meaning if all are words
+  such as `low`, `medium` and `high`, and otherwise as the rows are.
+- `verbal` and `spatial` are ratings for `gauges`, on any scale, such as the wearer's own. Without them there
+  is one gauge, for `workload`.
+- `interval` is the task's stimulus interval in seconds, to which `gauges` fits its blocks.
+
+For `gauges`, empty `verbal`, `spatial` and `interval` cells are filled by label from a table of conditions.
+`cogrig_host/training/conditions.csv` has the paper's ten, and `--conditions` takes an edited copy.
+
+For `evaluate --method rest_load`, the labels are `rest` (eyes closed), `easy` and `hard`, and optionally
+`fixation` before each task. With only one task, the first minute of rest is the baseline, and the remainder
+is the easy task. Without `fixation`, TDI1 uses the mean of the rest.
+
+Cells are separated by commas, semicolons or tabs. The file is UTF-8, UTF-16 or Windows-1252, and at most 1
+MiB. A last line that is cut off is left out, with a warning.
+"""
 
 from __future__ import annotations
 

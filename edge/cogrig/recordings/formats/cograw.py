@@ -1,7 +1,18 @@
-"""`.cograw`: the node's own raw signal. docs/sync.md has the layout.
+"""`.cograw`: the raw signal that a rig records. The format's version is 1.
 
-A segment is only ever appended to, and each frame has a checksum, so a power cut spoils only its last
-frame. Segments of one run may be joined end to end.
+A file is one or more segments of one run, joined end to end. A segment begins with the bytes `89 43 4F 47 52
+41 57` and one byte for the version, and frames follow. A frame is its content's size and CRC-32, each of 32
+bits, and then the content. Numbers are little-endian. The content's first letter gives its kind:
+
+- `H` is the first frame of each segment. It holds JSON with `node`, `run`, `input`, `wearer`, `started` in
+  Unix time, and `streams`. Each stream has a `name`, `kind`, `rate` and `channels`.
+- `S` holds the stream's index (16 bits), `t` (float64), and the samples, channel by channel. Samples are
+  float32, except for positions and beat intervals, which are float64.
+- `M` holds `t` (float64) and a marker's text in UTF-8.
+
+`t` is the same as in the run's messages. A gap is time that no frame covers, or NaN. A reader skips frames
+with other letters, and goes on from a bad frame to the next segment. A segment is only ever appended to, so a
+power cut spoils only its last frame. Like any recording, a run can be opened if it is up to 7 days long.
 """
 
 from __future__ import annotations
