@@ -1,4 +1,4 @@
-"""Reads the samples of a .cograw file as docs/sync.md describes it, with none of cogrig's code."""
+"""Reads the samples of a .cograw file as its specification describes it, with none of cogrig's code."""
 
 import json
 import struct

@@ -91,7 +91,7 @@ class Host:
         return self.api(f"rigs/{NODE}")["rig"]
 
     def messages(self, run):
-        """In the order of `seq`, from the tables that docs/host.md describes."""
+        """In the order of `seq`, from the tables that the first release documented."""
         rows = query(self.data_dir / "host.sqlite", "SELECT payload FROM messages ORDER BY seq")
         return [each for each in (json.loads(payload) for (payload,) in rows) if each["run"] == run]
 

@@ -2,6 +2,10 @@
 
 A full disk is a file size limit of 0 on the process, and a clock jump is an offset to `time.time`. The
 seed fixes the events and their pauses; where each lands in the processes is up to the scheduler.
+
+The outbox is read after each kill. At the end, the host's messages are compared with that, and its signal
+with the simulator. No power is cut, and a kill leaves the system's cache intact, so this does not test
+`fsync`.
 """
 
 import json

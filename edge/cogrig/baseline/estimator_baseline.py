@@ -1,4 +1,10 @@
-"""Takes and holds one estimator's baseline. It outlives the estimator, whose successor inherits it."""
+"""Takes and holds one estimator's baseline. It outlives the estimator, whose successor inherits it.
+
+A baseline recording gives its still part, and so does an input's first minute. With under 20 s of stillness,
+time without a gait is used too. Heart and skin are never taken during exertion or the recovery from it. If
+there was nothing but walking, the cleaned EEG of the walk serves until the wearer has rested under low load.
+An estimator that starts later, and has no baseline to inherit, waits for a retake.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Messages on disk, from when they are made until the host has confirmed them."""
+"""Messages on disk, from when they are made until the host has confirmed them.
+
+Each message gets the next `seq` of its run. Readings are committed in batches, and are published without
+waiting for that. An alert is committed first, and only then published, printed or spoken. A message is
+published until the broker has taken it once.
+
+The header and the write-ahead log are checked at the start, and each message as it is read. Rows have no
+checksum, so a flipped bit that leaves a message valid JSON goes unnoticed. Damage to the log's last commit
+looks like a power cut, and is not reported.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Finds what is left of a damaged outbox, and keeps the damaged files aside."""
+"""Finds what is left of a damaged outbox, and keeps the damaged files aside.
+
+Every readable message goes into a new outbox, while live messages and alerts keep going out. A bad page costs
+about 25 readings, and a bad header or list of runs costs none. The rebuild needs room for a copy, and what
+does not fit counts as lost. Files that were set aside count against the quota, and `forget` deletes them.
+
+The loss is logged, sent as a `damage` message, and counted in the status. The node's count includes messages
+that the host had but had not yet confirmed, while the host counts those that it lacks. If the outbox and
+`outbox-runs.json` are both destroyed, the count is too low.
+"""
 
 from __future__ import annotations
 

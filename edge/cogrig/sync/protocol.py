@@ -1,4 +1,32 @@
-"""What a node and its host say to each other. docs/sync.md describes the exchange."""
+"""What a node and its host say to each other.
+
+They talk on `cogrig-sync/v1/NODE/up` and `/down`. These topics are internal, and the broker need keep
+nothing.
+
+1. The node regularly offers the ranges of `seq` that it holds, its oldest raw segment, and the outcome of its
+   last command.
+2. The host commits what it has. It answers with what the node may delete, what is missing, and the offset
+   from which it wants the segment.
+3. The node sends that at once, with its next offer. It sends about as much as the link carries in a tenth of
+   a second.
+
+Holes are thus repaired without integrators getting them twice. Each piece has a CRC-32, and each segment a
+SHA-256.
+
+All that the host sends is signed with Ed25519 and names its node. An answer counts only for the offer that it
+names. A command must name the node's data folder by a random id, and have a higher number than the last. It
+also has a token, and the node remembers the last 500, so that a restored host cannot have a command carried
+out twice. A node without a `host_key` takes no command and gives no signal. It does accept any host's
+confirmation of messages that the broker has taken.
+
+`assign` carries the wearer's name, sensitivity and calibrations as they are when it is sent. The node chooses
+what fits, stores that choice, and goes offline as `stopped`. The new run gives the answer, so no later
+command can reach the old run. `configure` is stored as on trial, and also ends the run. The status gives the
+trial's outcome in `setup.change`, under the command's `id`.
+
+Offers and answers state their `revision`. The first release's is 1, and all revisions work together. The host
+refuses a command as `too_old` on behalf of a node that could not read it, and later commands go on.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""An MQTT broker that needs no installing: rumqttd, from the iotcore package."""
+"""An MQTT broker that needs no installing: rumqttd, from the iotcore package.
+
+It restarts at each `enroll` and `revoke`, so all rigs reconnect, and it forgets the statuses when `serve`
+stops. One client can break it: with a stalled TLS handshake, a reset after CONNECT, a `/` in its id, or a
+topic that starts with a non-ASCII letter. `limits` names what else it lacks.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Runs the host's own broker, gives it the accounts as they change, and restarts it when it fails."""
+"""Runs the host's own broker, gives it the accounts as they change, and restarts it when it fails.
+
+A broker is restarted if it has ended, or has failed two probes and then stayed idle. On Linux, one that is
+working, or waiting for a processor or a disk, gets longer. `enroll` and `revoke` return once the running
+broker has taken up the change. A broker that the operator runs is neither probed nor restarted.
+"""
 
 from __future__ import annotations
 

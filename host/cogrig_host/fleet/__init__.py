@@ -1,1 +1,1 @@
-"""Collects from many nodes, and gives them commands. docs/sync.md has the design."""
+"""Collects from many nodes, and gives them commands. `cogrig.sync.protocol` describes how."""

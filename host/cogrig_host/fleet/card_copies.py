@@ -1,4 +1,13 @@
-"""Notices cloned and renamed cards, and finds the node under which a renamed card's old runs belong."""
+"""Notices cloned and renamed cards, and finds the node under which a renamed card's old runs belong.
+
+A clone shows as two runs of one node at once, or as two runs with the same count of starts. Both come whole
+under that id, but commands reach only the copies that are online when the first one answers. Enrolling one
+under a name of its own mends it, and its data folder can stay. Clones of the first release also throw each
+other off the broker.
+
+A renamed card shows as one outbox under two names. Its earlier runs are filed under the old name if the host
+knew the card or the run by that name, and otherwise under the new one.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Commands wait in the database until their node has given its answer, and go to it one at a time."""
+"""Commands wait in the database until their node has given its answer, and go to it one at a time.
+
+After a restore, a rig recognises a command that it has answered before. A rig of the first release cannot. If
+one has answered more commands than the host has sent, the host refuses as many of its older queued commands,
+with the reason `restored`.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,15 @@
-"""Deletes a wearer's data from the host, and has the nodes delete theirs."""
+"""Deletes a wearer's data from the host, and has the nodes delete theirs.
+
+While the order waits for a rig, the name in it is encrypted with the host's key. The rig deletes the wearer's
+messages, raw signal, baseline, pushed calibrations and waiting messages. Both sides delete damaged files that
+were set aside whole, and rewrite their database so that no free page keeps anything. The broker's retained
+statuses that name the wearer are cleared, but Mosquitto's saved state follows only when it is next saved.
+
+A rig spares what it recorded after the order was given. Raw signal goes in whole segments, so up to a minute
+more is deleted. A rig whose clock is wrong deletes more and not less, unless the clock was ahead and has
+since been corrected. A rig of the first release deletes all that it has of the wearer. So does a rig to which
+the wearer is assigned, and it then goes to nobody.
+"""
 
 from __future__ import annotations
 

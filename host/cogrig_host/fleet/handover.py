@@ -1,4 +1,16 @@
-"""What goes with an `assign` when it is sent, and what the host notes when it is answered."""
+"""What goes with an `assign` when it is sent, and what the host notes when it is answered.
+
+The rig runs the wearer's newest calibration of each method that fits its sensors, but none that was rolled
+back. Their sensitivity replaces `sensitivity`, `raise_above` and `raise_after_s` of `[overload]`. Other
+wearers' calibrations stay on the rig unused, and those that were pushed under no name are deleted.
+
+rig.toml's `baseline` is no longer used. Its `calibration` is used only for the wearer whom that file names,
+or else whom rig.toml names. Its `[overload]` is used only for rig.toml's wearer, if it names one. A later
+change of rig.toml's `wearer` ends the assignment.
+
+An offline rig takes only the last of several assignments. At its start, a rig waits up to 5 s to hear of one.
+Out of range it goes on as the last wearer's rig, and its answer then says for how many seconds it did.
+"""
 
 from __future__ import annotations
 

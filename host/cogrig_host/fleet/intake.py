@@ -1,4 +1,8 @@
-"""Puts what the nodes send into the database, each message once."""
+"""Puts what the nodes send into the database, each message once.
+
+A message is stored as it was published if its envelope is valid, and is otherwise left out with a warning. If
+something that one rig has sent cannot be stored, the other rigs' data is stored without it.
+"""
 
 from __future__ import annotations
 

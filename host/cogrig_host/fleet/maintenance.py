@@ -1,4 +1,8 @@
-"""Checks the database and applies retention, on a thread of its own."""
+"""Checks the database and applies retention, on a thread of its own.
+
+The whole of a SQLite file is checked when `serve` starts, and once a day. After damage, or if the file is
+deleted or replaced, the host confirms nothing until it is started again, so the rigs keep their data.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Deletes the oldest messages and raw signal, by their age or to keep within a size."""
+"""Deletes the oldest messages and raw signal, by their age or to keep within a size.
+
+It also trims a run that is still going on. What it deletes is never fetched again, and `runs` and `export`
+say so. The run's own row, commands and guided calibrations stay. Signal goes in whole segments. The database
+reuses the freed room, but its files do not shrink. On PostgreSQL, the messages' size is an estimate.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Takes a rig out of the fleet, and clears what the broker retains of a rig."""
+"""Takes a rig out of the fleet, and clears what the broker retains of a rig.
+
+That includes its status, its alert topics and its Home Assistant device. `revoke` only leaves them offline or
+unknown. `enroll` brings a retired rig back.
+"""
 
 from __future__ import annotations
 

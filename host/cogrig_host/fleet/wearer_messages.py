@@ -1,4 +1,9 @@
-"""Messages from the operator to a wearer, and their receipts."""
+"""Messages from the operator to a wearer, and their receipts.
+
+A message is for the wearer whom the operator names, or else a queued `assign`, or else the rig's status. If
+someone else wears the rig when it arrives, it expires with the reason `other_wearer`. If the host knows of no
+wearer, it is for whoever wears the rig.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""How much room the data folder's disk has left."""
+"""How much room the data folder's disk has left.
+
+On a full disk the host stores and confirms no messages or signal. The reserve is left for statuses, commands,
+`forget` and retention.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Where a host's database is: a SQLite file in its folder, or the PostgreSQL that the folder remembers."""
+"""Where a host's database is: a SQLite file in its folder, or the PostgreSQL that the folder remembers.
+
+The URL takes libpq's options, such as `?sslmode=verify-full`, and the password may be left to `~/.pgpass`. If
+the password or the server changes, `--database` gives the new URL.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,13 @@
-"""Which collectors share a PostgreSQL. Each holds an advisory lock, which the server frees when it dies."""
+"""Which collectors share a PostgreSQL. Each holds an advisory lock, which the server frees when it dies.
+
+The others take over within about a second from a collector that ends or loses the broker. They take over
+after `SILENT_S` from one that freezes or drops off the network, which needs PostgreSQL 14 or later. Rigs send
+again what was not confirmed, and obey a repeated command once.
+
+Keys and raw signal are files, so a collector with another folder, or a copy, is refused. Other machines need
+the folder on a network file system with locks. If the first `serve` ran the host's own broker, later ones
+join it and one restarts it when the first ends, so those must stay on one machine.
+"""
 
 from __future__ import annotations
 

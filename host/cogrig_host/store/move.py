@@ -1,4 +1,8 @@
-"""Moves a folder's data from SQLite to PostgreSQL."""
+"""Moves a folder's data from SQLite to PostgreSQL.
+
+The SQLite file is kept as `host-before-move.sqlite`, and `forget` deletes from it too. To go back to the
+state before the move, rename it to `host.sqlite` and delete `database.json`.
+"""
 
 from __future__ import annotations
 

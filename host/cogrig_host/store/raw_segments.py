@@ -1,4 +1,8 @@
-"""Raw signal: one `.cograw` file for each run, whose length and next segment the database holds."""
+"""Raw signal: one `.cograw` file for each run, whose length and next segment the database holds.
+
+The signal is not compressed, because that saves little and the files could not be read in place. A file that
+is longer than the database says, as after a restore, keeps all its whole segments.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""Scores a method by replaying unseen stretches through the node's own engine and int8 models."""
+"""Scores a method by replaying unseen stretches through the node's own engine and int8 models.
+
+If the shipped model was trained on any of the files, by name or content, a model of the other wearers takes
+its place as the starting point.
+"""
 
 from __future__ import annotations
 

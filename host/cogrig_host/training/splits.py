@@ -1,4 +1,9 @@
-"""Which stretches train a model and which test it. No sample is ever in both."""
+"""Which stretches train a model and which test it. No sample is ever in both.
+
+In the `wearer` and `day` splits, the model knows only the first third of the tested rest. That part is the
+baseline, and is not scored. The drift control runs the time split on the first against the last minute of one
+rest, and counts unknown as half right.
+"""
 
 from __future__ import annotations
 

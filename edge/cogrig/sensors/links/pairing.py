@@ -1,4 +1,7 @@
-"""The agent that answers BlueZ's pairing questions, and accepts only the rig's own devices."""
+"""The agent that answers BlueZ's pairing questions, and accepts only the rig's own devices.
+
+It is BlueZ's default agent for as long as the rig has a Bluetooth device.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Serial ports: USB adapters, the Pi's UARTs, and RFCOMM."""
+"""Serial ports: USB adapters, the Pi's UARTs, and RFCOMM.
+
+Once a USB adapter has given samples, it is found again by its serial number, under any name.
+"""
 
 from __future__ import annotations
 

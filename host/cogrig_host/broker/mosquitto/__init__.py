@@ -1,4 +1,12 @@
-"""Finds Mosquitto, and makes its config, ACL, passwords and certificate for the enrolled accounts."""
+"""Finds Mosquitto, and makes its config, ACL, passwords and certificate for the enrolled accounts.
+
+The host's Mosquitto needs no root, and leaves the system's service alone. Versions 2.0.11 and 2.0.20 are
+tested, on Linux. It accepts any subscription, and drops the messages that an account may not send or receive.
+Any account can join a shared subscription and make its group lose messages. If the broker restarts, and an
+account then changes while a session is away, nothing more is queued for that session until it returns.
+
+A rig has three connections, one more for Home Assistant, and one for each raised alert other than `overload`.
+"""
 
 from __future__ import annotations
 

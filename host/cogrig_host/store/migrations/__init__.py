@@ -1,4 +1,8 @@
-"""Brings a database to the current format with Alembic. A revision's id is the number of its format."""
+"""Brings a database to the current format with Alembic. A revision's id is the number of its format.
+
+The first command that opens an older database upgrades it, in one transaction. To change the format, add a
+revision in `versions/`, and update the tables and `VERSION` in `store/schema.py`.
+"""
 
 from __future__ import annotations
 

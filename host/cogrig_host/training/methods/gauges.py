@@ -1,4 +1,8 @@
-"""Fits one stepwise equation for each gauge, and tests it on later blocks."""
+"""Fits one stepwise equation for each gauge, and tests it on later blocks.
+
+The test is on the last third of every condition. If a gauge's R² is too low, the report and the node's
+readings say that the calibration failed. If no variable passes at all, no calibration is written.
+"""
 
 from __future__ import annotations
 

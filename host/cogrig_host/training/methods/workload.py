@@ -2,6 +2,10 @@
 
 It is a linear discriminant for each signal, which counts as far as it is borne out. The starting model makes
 up the rest, if it reads these recordings rightly. With neither, every reading is `unsure`.
+
+With four or more blocks besides the baseline, the held-out blocks must beat guessing, and they also set the
+scale of the score. With fewer, the gap between the labels must exceed both the usual drift of rest and the
+wander within a label. A walking row's EEG is cleaned as on the node, and its heart and skin are left out.
 """
 
 from __future__ import annotations
