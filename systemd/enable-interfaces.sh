@@ -4,6 +4,7 @@
 #   enable-interfaces.sh BOOT_FOLDER RIG.toml
 #
 # An interface is left alone if config.txt already sets it, or the rig has a buzzer, LED or button on its pins.
+# After a reboot, /dev/serial0 is GPIO 14 and 15, on a Pi 5 too. A changed file is kept as NAME.before-cogrig.
 set -euo pipefail
 
 boot=$1 rig=$2

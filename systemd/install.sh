@@ -4,6 +4,13 @@
 #   sudo systemd/install.sh node [RIG.toml]
 #   sudo systemd/install.sh host
 #
+# The program goes to /opt/cogrig. The node's config goes to /etc/cogrig/rig.toml, and one that it replaces is
+# kept as a numbered backup. The script also installs the service's user, its units and its udev rules.
+#
+# It refuses a system for which the libraries have no wheels, before it changes anything. The only 32-bit
+# system that it accepts is Raspberry Pi OS 12 on a 32-bit ARMv7 kernel. That gets tflite-runtime and numpy 1,
+# and has never been run.
+#
 # With DESTDIR set, it fills that folder and touches nothing on the running system.
 # With NO_START set, the service starts only at the next boot.
 set -euo pipefail

@@ -1,4 +1,17 @@
-"""All that `export` writes, and what it says of the board's share."""
+"""The folder that `cogrig-firmware export` writes.
+
+- `NAME.tflite` is each model, for TFLite Micro.
+- `cogrig_models.h` has the same models, their numbers of inputs and the labels. It lacks the code that makes
+  the inputs.
+- `cogrig_workload/` is a package for MicroPython with ulab, for one rate and one list of channels. It has run
+  on MicroPython 1.29 with ulab 6.12, and mpy-cross compiles it for the RP2040 and the ESP32. Only its
+  `constants.py` is generated.
+- `export.json` tells `deploy` the format's `version` (1), the calibration and the rig.
+
+Only a `workload` calibration that fits the board's heap gets the last two. For any other, `export` writes
+nothing and exits 2 if it was given an option for the board. With no such option, it warns, writes the models
+and the header, and exits 0.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The sensor pod's files, for one board and one wiring."""
+"""The sensor pod's files, for one board and one wiring.
+
+A pod samples at most 1,000 times a second, and takes at most 4,500 samples a second over all its inputs. A
+site is a 10-10 electrode, ECG, EDA, or "-" for an unused input. The link "ble" needs a Pico W or an ESP32.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,16 @@
-"""Plays a recording through the node, the fixed-point path and the MicroPython export, to compare them."""
+"""Plays a recording through the node, the fixed-point path and the MicroPython export, to compare them.
+
+All three get only what the export takes, and the node finds the beats. `verify --json` prints these keys:
+
+- `micropython` and `fixed_point` are the shares of decisions that equal the node's, wherever either side
+  gives a state. `passed` says whether both reach 0.99.
+- `decisions` and `states` count the node's decisions, in all and for each state.
+- `score_error` is each port's largest difference in score.
+- `heap_bytes` is MicroPython's peak. It assumes that a step's garbage is collected once the step ends, and
+  does not count fragmentation.
+- `rate` and `channels` say what was played, and `left_out` what was not.
+- With `--stages`, `stages` has each fixed-point stage's headroom and signal-to-noise.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The packets here are made from the table in docs/pod.md, not by the firmware."""
+"""The packets here are made from the table in the decoder's docstring, not by the firmware."""
 
 import itertools
 import json

@@ -1,4 +1,31 @@
-"""cogrig's own sensor pod: a Pico or an ESP32 that streams its ADC. docs/pod.md has the packet format."""
+"""The packets of cogrig's own sensor pod, a Pico or an ESP32 that streams its ADC.
+
+Numbers are little-endian, and the CRC-32 is zlib's. Over Nordic UART, the same bytes are cut into
+notifications.
+
+| Offset | Bytes | Field |
+|---|---|---|
+| 0 | 2 | `C9 6D` |
+| 2 | 1 | Version: 1 |
+| 3 | 1 | Type |
+| 4 | 2 | The payload's length `n`, at most 2,048 |
+| 6 | 3 | Counter: the number of the first sample in this packet, or in this 0.1 s if it has none. It wraps |
+| 9 | 1 | The low byte of the CRC-32 of bytes 0 to 8 |
+| 10 | `n` | Payload |
+| 10 + `n` | 4 | The CRC-32 of all that comes before it |
+
+- Type 0 describes the pod, once a second: `{"rate": 250, "inputs": [{"site": "ECG", "kind": "ecg", "zero":
+  32768.0, "step": 0.0458}], "calibration": null}`.
+- Type 1 holds 0.1 s of samples, and is split at a gap. They are unsigned 16-bit counts, with the input
+  varying fastest. A value is (count - `zero`) x `step`, in uV or uS. Both boards' ADCs have 12 bits, and
+  65,536 counts are 3.3 V.
+- Type 2 is a reading, which a pod with an export sends once a second: `{"state": "high", "score": 0.83,
+  "reason": null}`. Samples come before readings, so a board that falls too far behind gives the reason
+  `too_slow`.
+
+Skip bytes between packets, and types and keys that you do not know. A jump in the counter means lost samples.
+A jump backwards, or of over 60 s, means that the pod has restarted.
+"""
 
 from __future__ import annotations
 

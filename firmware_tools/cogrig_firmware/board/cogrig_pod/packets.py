@@ -1,4 +1,4 @@
-"""The pod's packets. docs/pod.md has their format."""
+"""The pod's packets. cogrig.sensors.devices.pod has their format."""
 
 import struct
 from binascii import crc32

@@ -1,4 +1,12 @@
-"""Samples the ADC from a timer into a ring, which others read at their own pace."""
+"""Samples the ADC from a timer into a ring, which others read at their own pace.
+
+A Pico with MicroPython 1.26 or later samples in an interrupt. On an ESP32 or an older Pico, the timer waits
+for whatever Python is doing. A sample can then be up to 8 periods late, and a longer wait becomes a gap of
+its own length. A gap also restarts the pod's own readings.
+
+An ESP32 measures whole millivolts with its factory calibration, which holds from 0.15 to 2.45 V. With the
+default scales that is 1.1 to 18.6 uS, and an ECG of up to +0.73 mV.
+"""
 
 from time import ticks_add, ticks_diff, ticks_us  # type: ignore[attr-defined]
 

@@ -1,4 +1,8 @@
-"""The Nordic UART service, as a pipe to whichever central is connected."""
+"""The Nordic UART service, as a pipe to whichever central is connected.
+
+It advertises as "cogrig-pod-" and four hex digits. If the radio cannot keep up, whole packets are dropped. A
+Pico W lets about 4 kB wait, and disconnects if that has not drained after about 10 s.
+"""
 
 import binascii
 import gc
