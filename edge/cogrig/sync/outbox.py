@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import secrets
 import shutil
 import sqlite3
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
@@ -23,13 +24,14 @@ from cogrig.sync.outbox_rows import parse_message, parse_run, run_row
 from cogrig.sync.outbox_salvage import Remains, set_aside
 from cogrig.sync.ranges import Ranges
 from cogrig.sync.runs import RANKS, Rank, Run, Stored
-from cogrig.sync.sqlite_pages import PAGE, is_log_damaged
+from cogrig.sync.sqlite_pages import PAGE_SIZES, is_log_damaged, log_path
 
 VERSION = 2
 _MOST_VERSION = 9999
 """A higher number in the header is damage, and no later format."""
 _INDEX_EVERY_S = 60.0
 _ROOM = 2**22
+PAGE = PAGE_SIZES[0]
 _SCHEMA = (
     "CREATE TABLE store (id TEXT NOT NULL)",
     """CREATE TABLE runs (
@@ -49,8 +51,10 @@ _SETTINGS = (
     "synchronous = FULL",
     "secure_delete = ON",
     "cell_size_check = ON",
-    "wal_autocheckpoint = 100",
+    "wal_autocheckpoint = 200",
     "journal_size_limit = 450000",
+    # New rows go to the last few pages, and a larger cache would only fill with old ones.
+    "cache_size = -256",
 )
 _ADD_RUN = "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _ADD_MESSAGE = "INSERT OR REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?)"
@@ -86,26 +90,33 @@ def _create_tables(database: sqlite3.Connection, store: str | None) -> None:
     database.execute(f"PRAGMA user_version = {VERSION}")
 
 
-def _write_salvaged(path: Path, remains: Remains, runs: list[Run]) -> dict[int, Ranges]:
-    """Returns the messages that it holds: on a disk that fills, those that fitted."""
+def _write_salvaged(path: Path, remains: Remains, runs: list[Run], in_part: bool) -> dict[int, Ranges]:
+    """Returns the messages that it holds: on a disk that fills, and with `in_part`, those that fitted."""
     held: dict[int, Ranges] = {}
     path.unlink(missing_ok=True)
     path.touch(mode=0o600)
     with closing(sqlite3.connect(path)) as database:
-        for setting in (f"page_size = {PAGE}", "auto_vacuum = FULL", "journal_mode = MEMORY"):
+        for setting in (
+            f"page_size = {PAGE}",
+            "auto_vacuum = FULL",
+            "journal_mode = MEMORY",
+            "synchronous = OFF",
+        ):
             database.execute(f"PRAGMA {setting}")
         with database:
             _create_tables(database, remains.id)
             database.execute("INSERT INTO sqlite_sequence VALUES ('runs', ?)", (remains.next_number - 1,))
             database.executemany(_ADD_RUN, map(run_row, runs))
         messages = remains.messages(runs)
-        with suppress(sqlite3.OperationalError):
-            while batch := list(islice(messages, 5000)):
+        with suppress(sqlite3.OperationalError) if in_part else nullcontext():
+            while batch := list(islice(messages, 200)):
                 with database:
                     database.executemany(_ADD_MESSAGE, ((run, *message) for run, message in batch))
                     database.executemany(_ADD_RUN, map(run_row, runs))
                 for run, message in batch:
                     held.setdefault(run, Ranges()).add(message.seq, message.seq + 1)
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
     return held
 
 
@@ -132,6 +143,7 @@ class Outbox:
     def __init__(self, path: Path) -> None:
         """One that is damaged is rebuilt: nobody is at hand, and the wearer needs a node that starts."""
         self.path, self._rebuilt = path, path.with_name(f"{path.name}.rebuilt")
+        self._files = path, log_path(path)
         self._lock, self._indexed_at = threading.RLock(), -math.inf
         self._database = sqlite3.connect(":memory:", check_same_thread=False)
         self._committed: dict[int, Run] = {}
@@ -150,7 +162,7 @@ class Outbox:
                     self._check_files(index)
                     self._open(index)
                 except Damaged:
-                    self.salvage = self.rebuild()
+                    self.salvage = self.rebuild(in_part=True)
             except (OSError, sqlite3.Error) as error:
                 cause = getattr(error, "strerror", error)
                 raise CogrigError(f"{path} cannot be opened ({cause}). Choose another --data-dir.") from None
@@ -261,8 +273,11 @@ class Outbox:
             return bool(self._database.execute("PRAGMA quick_check(1)").fetchone() == ("ok",))
         return False
 
-    def rebuild(self) -> Salvage:
-        """Copy all that can be read into a new outbox, and set the damaged one aside."""
+    def rebuild(self, in_part: bool) -> Salvage:
+        """Copy all that can be read into a new outbox, and set the damaged one aside.
+
+        If the copy does not fit, it fails and changes nothing. With `in_part`, it gives up the rest instead.
+        """
         draft, cause = self.path.with_name(f".{self.path.name}.part"), self.damage or ""
         with self._lock:
             try:
@@ -272,7 +287,7 @@ class Outbox:
                     if self._was_opened:
                         remains.id, remains.runs = self.id, self._committed
                     runs = sorted(remains.runs.values(), key=lambda run: run.number)
-                    held = _write_salvaged(draft, remains, runs)
+                    held = _write_salvaged(draft, remains, runs, in_part)
                 self._database.close()
                 draft.replace(self._rebuilt)
                 kept_as = self._take_rebuilt()
@@ -362,7 +377,11 @@ class Outbox:
 
     def size(self) -> int:
         """Bytes on disk."""
-        return sum(path.stat().st_size for path in (self.path, Path(f"{self.path}-wal")) if path.exists())
+        size = 0
+        for path in self._files:
+            with suppress(FileNotFoundError):
+                size += path.stat().st_size
+        return size
 
     def shrink(self) -> None:
         """Empty the write-ahead log, in which deleted messages live on."""
