@@ -1,6 +1,8 @@
 """File readers. A format is recognised by its content.
 
 A name counts only where the content says nothing, as when it leads from bare samples to their header.
+A named pipe or /dev/stdin may hold any format that is one file. A header that exceeds a limit is refused
+before anything is allocated.
 """
 
 from __future__ import annotations

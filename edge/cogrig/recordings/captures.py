@@ -1,4 +1,22 @@
-"""Raw captures of what a device sent, read as recordings by the device's own decoder."""
+"""Raw captures of what a device sent, read as recordings by the device's own decoder.
+
+`--as DEVICE` reads every file but EDF, BDF, XDF and `.cograw` as a capture. Lost packets are gaps. What was
+sampled off the skin is unknown, and is annotated.
+
+For `thinkgear`, `cyton`, `cyton_daisy`, `unicorn`, `nmea`, `bno08x`, `bitalino` and `actiview`, the file
+holds the bytes as they were sent, and may be gzipped.
+
+- Pass `--channels` if the sites are not the usual ones.
+- `bitalino` needs `--channels` for its enabled ports, and `--rate` if that is not 1,000.
+- `actiview` needs `--rate`, and `--channels` for every channel that was sent, ending in `Status` if that was
+  sent too.
+
+For `muse`, `ganglion`, `polar_h10`, `polar_verity`, `polar_oh1` and `heart_rate`, the file has a line for
+each Bluetooth notification: the time (ISO 8601 or seconds), the characteristic's UUID, and the bytes in hex.
+
+- `--channels` names a Ganglion's sites, and `--channels PPG` adds a Muse's pulse.
+- An optical Polar's rates come from its frames.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,11 @@
-"""Settles what each of a file's channels is, from its label and unit, the user's options and its values."""
+"""Settles what each of a file's channels is, from its label and unit, the user's options and its values.
+
+`cogrig.core.labels` lists the labels and units. EEG is a 10-10 site (`EEG Fp1`, `FP1.`, `C3-A2`; T3 is T7),
+or BioSemi's A1, A2 and so on. Any other `EEG ...` is EEG too, but beside real sites only if it is a number or
+looks like a site. Derivations that share one scalp site lose it from their names, while a chain or a lone
+derivation keeps its name. Ear and mastoid references, spare inputs, markers, battery and contact quality, and
+gyroscope and magnetometer axes are left out.
+"""
 
 from __future__ import annotations
 

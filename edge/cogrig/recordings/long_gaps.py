@@ -1,4 +1,8 @@
-"""Shortens a recording's long gaps, so that a replay need not tick through days of nothing."""
+"""Shortens a recording's long gaps, so that a replay need not tick through days of nothing.
+
+`replay` and `cogrig.replay` keep the file's times. `run --replay` plays against the clock, so its later times
+are earlier by what was skipped. Training and evaluation skip nothing.
+"""
 
 from __future__ import annotations
 

@@ -1,7 +1,17 @@
 """Checks that each stream's rate, range and shape suit the kind of signal that its label claims.
 
-It judges a few stretches from across the recording, and only what no body or sensor gives. Poor signal is
-for the estimators to judge, second by second.
+It judges a few stretches from across the recording, and only what no body or sensor gives. Poor signal is for
+the estimators to judge, second by second.
+
+Each finding is a note. A rig's own recordings and raw captures are not checked.
+
+- A heart rate that is a pulse wave is read as `pulse`. One that is an ECG, or is outside 20 to 250 bpm, is
+  left out.
+- RR intervals outside 0.24 to 3 s, as for a breathing rate, are left out.
+- A pulse under 8 Hz is read as `heart_rate` if its values suit that, and is otherwise kept.
+- Three axes of acceleration are left out if they are over 4 g, or over 1.3 g beside three that show gravity.
+- EDA that is negative or over 100 uS is kept.
+- EEG, EOG and ECG are kept even if they are under 50 Hz, or their swing points to a wrong unit.
 """
 
 from __future__ import annotations

@@ -3,6 +3,14 @@
 A sample's lag is its stamp less the time that its count gives it. A delay raises the lag until the backlog
 has arrived, whereas lost samples raise it for good. So a gap is a rise in the least lag still to come. Only
 jitter makes the lag fall, so the falls tell how large a rise must be to count.
+
+Bursts and stalls are therefore not gaps. A gap is a break in a whole stream. An empty cell in one channel is
+unknown to the estimators, but is not counted as a gap.
+
+Samples are spaced evenly at the rate that the file or its device states. The rate that the times show
+replaces it if the two differ by over 10 %, or if they differ by under 1 % and would drift over 1 s apart. A
+difference of over 1 % gets a note. With no stated rate, the rate is measured between pauses, and rounded as
+far as the times allow.
 """
 
 from __future__ import annotations
