@@ -1,4 +1,9 @@
-"""Checks that this machine can run a rig. It opens no sensor, so it may run beside the node."""
+"""Checks that this machine can run a rig. It opens no sensor, so it may run beside the node.
+
+`cogrig doctor` reads `--config`, or else `rig.toml`, or else `/etc/cogrig/rig.toml`. Only a fault makes it
+exit 1. `--json` prints `version` (1), `ok` and `findings`, each with its `check`, `state`, `detail` and
+`remedy`.
+"""
 
 from __future__ import annotations
 
