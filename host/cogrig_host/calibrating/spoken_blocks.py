@@ -22,9 +22,9 @@ def new_seed() -> int:
     return secrets.randbits(48)
 
 
-def prompt(host: HostFolder, node: str, text: str) -> str:
+def prompt(host: HostFolder, node: str, text: str, wearer: str | None = None) -> str:
     """Spoken at once whatever the load, and not at all once it is out of date. Gives the message's id."""
-    return wearer_messages.say(host, node, text, "urgent", _EXPIRY_S)[1]
+    return wearer_messages.say(host, node, text, "urgent", _EXPIRY_S, wearer)[1]
 
 
 def speak_block(
@@ -42,7 +42,7 @@ def speak_block(
     zero = time.monotonic() - (script.speech[0].at if script.speech else 0.0)
     for speech in script.speech:
         time.sleep(max(zero + speech.at - time.monotonic(), 0.0))
-        said.append(prompt(host, node, speech.text))
+        said.append(prompt(host, node, speech.text, guided.wearer))
         tell(speech.text)
         if len(said) == 1:
             time.sleep(max(zero - time.monotonic(), 0.0))
