@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[2]
 _MEASURING_CODE = (
     "edge/cogrig/dsp/**/*.py",
     "edge/cogrig/recordings/**/*.py",
+    "edge/cogrig/portable/arithmetic.py",
     "edge/cogrig/portable/body_check.py",
     "edge/cogrig/estimators/workload/features.py",
     "host/cogrig_host/training/measurements.py",

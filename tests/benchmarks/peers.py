@@ -32,9 +32,9 @@ def timer(decide, inputs):
     def times():
         took = []
         for each in inputs:
-            began = time.perf_counter()
+            began = time.process_time()
             decide(each)
-            took.append(1e6 * (time.perf_counter() - began))
+            took.append(1e6 * (time.process_time() - began))
         return took
 
     return times

@@ -21,7 +21,7 @@ from cogrig.sensors.simulated import SimulatedWearer
 
 
 def decision_times(source: Source, rest: Source, calibrations: Sequence[Calibration] = ()) -> Floats:
-    """Microseconds from a tick's new samples to its smoothed state, for each tick that was decided."""
+    """Processor microseconds from new samples to the smoothed state, for each tick that was decided."""
     estimators = make_estimators((), calibrations)
     learn_baseline(estimators, [rest], None)
     engine = Engine(source.streams, estimators)
@@ -29,11 +29,11 @@ def decision_times(source: Source, rest: Source, calibrations: Sequence[Calibrat
     ticks = [(end, source.read(end - 1 / TICKS_PER_SECOND, end)) for end in ends]
     times = []
     for end, chunks in ticks:
-        began = time.perf_counter()
+        began = time.process_time()
         for chunk in chunks:
             engine.push(chunk)
         readings = engine.advance(end)
-        took = time.perf_counter() - began
+        took = time.process_time() - began
         if any(isinstance(reading, Workload) and reading.weights for reading in readings):
             times.append(took * 1e6)
     if not times:

@@ -102,7 +102,7 @@ def _voice_shares(n: int, rate: float, low: float, high: float) -> tuple[Floats,
     bins = np.flatnonzero((hz > low - 0.05) & (hz < high + 0.05))[:, None]
     gaussians, places = np.exp(np.maximum(-2 * (np.pi * shifts / bins) ** 2, -100)), (shifts + bins) % n
     shares = map(np.bincount, np.minimum(places, n - places), 2 * (gaussians / n) ** 2)
-    return hz[bins[:, 0]], np.array(list(shares))
+    return hz[bins[:, 0]].astype(np.float64), np.array(list(shares))
 
 
 def mean_frequency(x: Floats, rate: float, low: float, high: float) -> tuple[float, float]:
