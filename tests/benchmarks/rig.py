@@ -151,7 +151,7 @@ def print_held(name, result):
     print(
         f"\nHeld to a tenth of a core, {name}: {result.readings} readings, p50 {result.p50_ms:.0f} ms, "
         f"p99 {result.p99_ms:.0f} ms, {result.percent:.1f} % of a core, {result.lost_samples} samples lost. "
-        f"Gave way: {', '.join(result.gave_way) or 'none'}. workload was shed or missing {result.shed} times.",
+        f"Gave way: {', '.join(result.gave_way) or 'none'}. workload shed or missing: {result.shed}.",
         flush=True,
     )
 

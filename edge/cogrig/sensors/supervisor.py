@@ -16,7 +16,7 @@ from cogrig.core.signals import TICKS_PER_SECOND, Chunk, Kind, whole_ticks
 from cogrig.sensors.decoding import Battery, Decoder, Idle, Marks, Samples
 from cogrig.sensors.device import Device, L
 from cogrig.sensors.links.ble import Radio
-from cogrig.sensors.links.link import Arrival, LinkError, StreamsChanged
+from cogrig.sensors.links.link import Arrival, Link, LinkError, StreamsChanged
 from cogrig.sensors.timeline import Timeline, timeline
 
 log = logging.getLogger(__name__)
@@ -74,7 +74,8 @@ class Supervisor:
 
     async def run(self, radio: Radio, began: float) -> None:
         """Until it is cancelled. Times count from `began` on the monotonic clock."""
-        self._link, self._began = self._device.link(radio), began
+        self._link: Link = self._device.link(radio)
+        self._began = began
         while True:
             try:
                 self._note_step()
@@ -120,7 +121,7 @@ class Supervisor:
 
         try:
             async with asyncio.timeout_at(due) as silence:
-                return await self._link.forward(take, self._until_tick)
+                await self._link.forward(take, self._until_tick)
         except LinkError as problem:
             return problem
         except TimeoutError:

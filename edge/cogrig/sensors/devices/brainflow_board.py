@@ -41,7 +41,9 @@ def _describe(board: str | int) -> tuple[int, dict[int, dict[str, Any]]]:
 
         BoardShim.disable_board_logger()
     except ImportError:
-        raise ValueError("BrainFlow is not installed. Install cogrig with its extra: pip install '.[brainflow]'") from None
+        raise ValueError(
+            "BrainFlow is not installed. Install cogrig with its extra: pip install '.[brainflow]'"
+        ) from None
     except OSError:
         raise ValueError(
             "BrainFlow's libraries do not load on this computer. On a Pi, build BrainFlow from its source"
