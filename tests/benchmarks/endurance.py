@@ -63,14 +63,15 @@ def live(folder, hours):
 
 
 class Growth(NamedTuple):
+    since: float
     hours: int
     mebibytes: float
-    """From the end of the first third, by which buffers have filled, to the end."""
+    """From hour `since` to the end."""
     per_day: float
     """The slope of a line through that part."""
 
     def __str__(self):
-        return f"{self.mebibytes:+.1f} MiB in the last 2/3 of {self.hours} h, {self.per_day:+.2f} MiB a day"
+        return f"{self.mebibytes:+.1f} MiB from hour {self.since:g} to {self.hours}, {self.per_day:+.2f} MiB a day"
 
 
 def growth(folder, build, hours, quota_mb, show=lambda _line: None):
@@ -96,8 +97,10 @@ def growth(folder, build, hours, quota_mb, show=lambda _line: None):
                     with_state = 100 * np.mean([each[2] for each in rows[-HOUR // _LOOK_S :]])
                     show(f"| {row[0]:.0f} | {row[1]:.1f} | {with_state:.0f} |")
     assert node.returncode == 0, "the node failed"
-    hour, resident, _ = np.array([row for row in rows if row[0] >= hours / 3]).T
-    return Growth(hours, resident[-1] - resident[0], 24 * np.polyfit(hour, resident, 1)[0])
+    # The first hour fills the buffers, and has the first walk.
+    since = min(1, hours / 2)
+    hour, resident, _ = np.array([row for row in rows if row[0] >= since]).T
+    return Growth(since, hours, resident[-1] - resident[0], 24 * np.polyfit(hour, resident, 1)[0])
 
 
 def lengths(folder, build):

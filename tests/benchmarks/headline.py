@@ -1,4 +1,4 @@
-"""The headline figures beside the release's and the targets. It takes about 13 minutes on two idle cores."""
+"""The headline figures beside the release's and the targets. It takes about 12 minutes on two idle cores."""
 
 import operator
 import sys
@@ -100,7 +100,7 @@ def speed_rows(folder, builds):
 
 
 def main():
-    given = rig.parse_arguments(__doc__, CASES, hours=(4, "simulated, for the growth of memory"))
+    given = rig.parse_arguments(__doc__, CASES, hours=(2, "simulated, for the growth of memory"))
     began, rows, failed = time.monotonic(), [], []
     print(rig.EMULATED, flush=True)
     with work_folder(given.folder) as folder:
