@@ -71,7 +71,8 @@ class Growth(NamedTuple):
     """The slope of a line through that part."""
 
     def __str__(self):
-        return f"{self.mebibytes:+.1f} MiB from hour {self.since:g} to {self.hours}, {self.per_day:+.2f} MiB a day"
+        span = f"from hour {self.since:g} to {self.hours}"
+        return f"{self.mebibytes:+.1f} MiB {span}, {self.per_day:+.2f} MiB a day"
 
 
 def growth(folder, build, hours, quota_mb, show=lambda _line: None):
