@@ -7,7 +7,6 @@ from pathlib import Path
 from statistics import fmean, median
 
 import numpy as np
-from tests.benchmarks.accuracy import MANIFEST, row
 
 from cogrig.recordings import open_recording
 from cogrig.recordings.views import Selection
@@ -27,6 +26,13 @@ from tests.shared_data import DATA
 
 SEEDS = 5000
 """Those of `drop` start here. Its settings were chosen on lower ones."""
+
+MANIFEST = DATA / "eegmat/manifest.csv"
+
+
+def row(name, scores):
+    """Every third wearer played no part in choosing features or settings."""
+    return f"| {name} | {100 * fmean(scores):.1f} | {100 * fmean(scores[2::3]):.1f} |"
 
 
 def on_eegmat(method, only):

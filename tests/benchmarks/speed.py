@@ -81,13 +81,18 @@ def walk(folder):
     rest = open_recording(REST)
     seated = in_memory(Selection(rest, [*rest.streams[0].channels[:8], "ecg"]))
     looped = Arrays(*((stream, np.tile(x[:, : 150 * 500], 4)) for stream, x in seated.samples.items()))
-    return write_edf(folder / "walk.edf", walking(looped, Gait(500)))
+    names = {"acceleration": ("AccX", "AccY", "AccZ")}
+    pairs = walking(looped, Gait(500)).samples.items()
+    named = Arrays(*((replace(s, channels=names.get(s.kind, s.channels)), x) for s, x in pairs))
+    return write_edf(folder / "walk.edf", named)
 
 
 def against_the_release(current, folder):
     (tree := folder / "release").mkdir()
     versions, path = (Version(unpack_release(shutil.which("git"), tree), folder), current), walk(folder)
-    then, now = np.max([[replay_speed(each, path) for each in versions] for _ in range(3)], axis=0)
+    for each in versions:
+        assert each.replay(path, kind="context")[-1]["state"] == "walking"
+    then, now = np.max([[replay_speed(each, path) for each in versions] for _ in range(2)], axis=0)
     print(f"\nA walk replays at {now:.0f} times real time, and at {then:.0f} in the release.")
     print(f"That is {now / then:.1f} times the release's speed.", flush=True)
 
