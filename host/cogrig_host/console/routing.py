@@ -5,14 +5,16 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
+from anyio import from_thread
 from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import QueryParams
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
@@ -20,6 +22,7 @@ from starlette.routing import Route
 from cogrig.cli.terminal import printable
 from cogrig.core.errors import CogrigError
 from cogrig_host.calibrating.guided_calibrations import NoGuidedCalibration, Unacceptable
+from cogrig_host.console.jobs import Jobs
 from cogrig_host.console.trainer import Trainer
 from cogrig_host.fleet import overview
 from cogrig_host.fleet.queries import QueryClient
@@ -34,9 +37,9 @@ class NoRig(CogrigError):
 
 
 class TooLarge(CogrigError):
-    def __init__(self) -> None:
+    def __init__(self, limit: int) -> None:
         super().__init__(
-            f"That is larger than the limit of {MAX_BODY >> 20} MiB. Check that it is the right file."
+            f"That is larger than the limit of {limit >> 20} MiB. Check that it is the right file."
         )
 
 
@@ -48,6 +51,7 @@ class Services:
     folder: Path
     query_client: QueryClient
     trainer: Trainer
+    jobs: Jobs
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,10 @@ class Call:
     host: HostFolder
     services: Services
     path: Mapping[str, Any]
-    query: Mapping[str, str]
+    query: QueryParams
     body: bytes
+    parts: Iterator[bytes]
+    """The body of an upload as it arrives, in place of `body`."""
 
     def sent(self, kind: type[T]) -> T:
         try:
@@ -75,6 +81,12 @@ class Call:
         return views[0]
 
 
+def checked_name(wearer: str) -> str:
+    if not (0 < len(wearer) <= 100 and wearer.isprintable() and wearer.strip()):
+        raise Unacceptable("A wearer's name must be 1 to 100 printable characters.")
+    return wearer
+
+
 def attachment(name: str) -> dict[str, str]:
     safe = re.sub(r"[^\w.-]", "_", name, flags=re.ASCII)
     return {"content-disposition": f'attachment; filename="{safe}"'}
@@ -87,27 +99,40 @@ def zipped(name: str, files: Mapping[str, str | bytes]) -> Response:
     return Response(buffer.getvalue(), media_type="application/zip", headers=attachment(name))
 
 
-async def _body(request: Request) -> bytes:
-    if int(request.headers.get("content-length", 0)) > MAX_BODY:
-        raise TooLarge
-    body = bytearray()
+async def _bounded(request: Request, limit: int) -> AsyncIterator[bytes]:
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise TooLarge(limit)
+    size = 0
     async for part in request.stream():
-        if len(body := body + part) > MAX_BODY:
-            raise TooLarge
-    return bytes(body)
+        if (size := size + len(part)) > limit:
+            raise TooLarge(limit)
+        yield part
 
 
-def route(services: Services, method: str, path: str, handle: Callable[[Call], object]) -> Route:
-    def work(request: Request, body: bytes) -> Response:
+def _from_thread(parts: AsyncIterator[bytes]) -> Iterator[bytes]:
+    async def take() -> bytes | None:
+        return await anext(parts, None)
+
+    return iter(lambda: from_thread.run(take), None)
+
+
+def route(
+    services: Services, method: str, path: str, handle: Callable[[Call], object], upload: int = 0
+) -> Route:
+    """With `upload`, the body may have so many bytes, and is not read ahead."""
+
+    def work(request: Request, body: bytes, parts: Iterator[bytes]) -> Response:
         with closing(HostFolder(services.folder, create=False)) as host:
-            result = handle(Call(host, services, request.path_params, request.query_params, body))
+            result = handle(Call(host, services, request.path_params, request.query_params, body, parts))
         if isinstance(result, Response):
             return result
         return Response(msgspec.json.encode(result), media_type="application/json")
 
     async def endpoint(request: Request) -> Response:
         try:
-            return await run_in_threadpool(work, request, await _body(request))
+            parts = _bounded(request, upload or MAX_BODY)
+            body = b"" if upload else b"".join([part async for part in parts])
+            return await run_in_threadpool(work, request, body, _from_thread(parts))
         except (CogrigError, OSError, ClientDisconnect) as error:
             return PlainTextResponse(printable(str(error)), _STATUS.get(type(error), 409))
 

@@ -16,8 +16,9 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 
 from cogrig_host.broker.access import Access
-from cogrig_host.console import calibrate, monitoring, setup, watch
+from cogrig_host.console import calibrate, manage, monitoring, setup, uploads, watch
 from cogrig_host.console.access import AccessCheck
+from cogrig_host.console.jobs import Jobs
 from cogrig_host.console.listen_address import (
     DEFAULT_PORT,
     TOKEN_FILE,
@@ -38,7 +39,8 @@ def _app(services: Services, token: str | None, health: Callable[[], Health]) ->
     # Some systems call .js plain text, and a browser then refuses it as a module.
     mimetypes.add_type("text/javascript", ".js")
     pages = Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
-    routes = [route(services, *each) for each in (*watch.ROUTES, *calibrate.ROUTES, *setup.ROUTES)]
+    modules = (watch, calibrate, setup, manage, uploads)
+    routes = [route(services, *each) for module in modules for each in module.ROUTES]
     return AccessCheck(Starlette(routes=[*monitoring.routes(services.folder, health), *routes, pages]), token)
 
 
@@ -50,9 +52,13 @@ def console(
     protocol: type[asyncio.Protocol] | None = None,
     health: Callable[[], Health] = Health,
 ) -> Iterator[None]:
-    with closing(QueryClient(host, access)) as query_client, closing(Trainer()) as trainer:
+    with (
+        closing(QueryClient(host, access)) as query_client,
+        closing(Trainer()) as trainer,
+        closing(Jobs(host.folder)) as jobs,
+    ):
         config = uvicorn.Config(
-            _app(Services(host.folder, query_client, trainer), address.token, health),
+            _app(Services(host.folder, query_client, trainer, jobs), address.token, health),
             http=protocol or "auto",
             # The pages poll. A request for a WebSocket is plain HTTP here, and meets the same guard.
             ws="none",

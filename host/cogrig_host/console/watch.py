@@ -15,8 +15,9 @@ from cogrig.core.montage import position
 from cogrig.sync.protocol import Rollback
 from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.console import plots
-from cogrig_host.console.routing import Call, attachment
+from cogrig_host.console.routing import Call
 from cogrig_host.fleet import commands, overview, readings, wearer_messages
+from cogrig_host.fleet.uploaded_recordings import UPLOADS
 from cogrig_host.store.folder import HostFolder
 
 _HEADLINES = ("workload", "ensemble", "cepstral", "gauges")
@@ -95,13 +96,25 @@ def rig(call: Call) -> object:
 
 
 def history(call: Call) -> object:
-    view = call.rig()
+    view, wanted = call.rig(), call.query.get("run")
     runs = call.host.store.runs.recent(view.node, view.run, 50)
-    chosen = next((each for each in runs if call.query.get("run", "") in ("", each.run)), None)
-    key, name = (chosen.id, chosen.run) if chosen else (0, None)
-    listed = [{"run": each.run, "started": round((each.started or 0) / 60) * 60} for each in runs]
-    live = view if view.state == "online" and name == view.run else None
-    return plots.history(call.host, key, call.number("seconds"), live) | {"run": name, "runs": listed}
+    chosen = call.host.store.runs.find(view.node, wanted) if wanted else next(iter(runs), None)
+    listed = [
+        {"run": each.run, "started": round((each.started or 0) / 60) * 60, "wearer": each.wearer}
+        for each in runs
+    ]
+    if chosen is None:
+        return plots.NO_HISTORY | {"run": None, "runs": listed}
+    live = view if view.state == "online" and chosen.run == view.run else None
+    start = call.number("start") if "start" in call.query else None
+    return plots.history(call.host, chosen, call.number("seconds"), start, live) | {
+        "run": chosen.run,
+        "runs": listed,
+        # The host learns a run's wearer only when the rig first offers the run.
+        "wearer": chosen.wearer or (view.wearer if chosen.run == view.run else None),
+        "started": chosen.started,
+        "uploaded": view.node == UPLOADS,
+    }
 
 
 def clock(call: Call) -> object:
@@ -114,28 +127,6 @@ def traces(call: Call) -> object:
     view = guided_calibrations.online(call.host, call.path["node"])
     waves = call.services.query_client.traces(view.node, view.run or "", call.number("after"))
     return to_builtins(waves) | {"run": view.run}
-
-
-def _parts(file: IO[bytes]) -> Iterator[bytes]:
-    with file:
-        file.seek(0)
-        yield from iter(lambda: file.read(2**18), b"")
-
-
-def export(call: Call) -> Response:
-    from cogrig_host.export import chosen_runs, export_run
-
-    run = chosen_runs(call.host, call.rig().node, None, call.query.get("run") or "last")[0]
-    with tempfile.TemporaryDirectory(prefix="cogrig-export-") as folder:
-        paths = list(export_run(call.host, run, Path(folder), call.query.get("format", "bdf")))
-        # It has no name, so nothing of the wearer is left behind however the download ends.
-        file = tempfile.TemporaryFile()  # noqa: SIM115
-        with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            for path in paths:
-                archive.write(path, path.name)
-    return StreamingResponse(
-        _parts(file), 200, attachment(f"{run.node}_{run.run[:8]}.zip"), "application/zip"
-    )
 
 
 def say(call: Call) -> object:
@@ -162,7 +153,6 @@ ROUTES = (
     ("GET", "rigs/{node}/history", history),
     ("GET", "rigs/{node}/clock", clock),
     ("GET", "rigs/{node}/traces", traces),
-    ("GET", "rigs/{node}/export", export),
     ("POST", "rigs/{node}/messages", say),
     ("GET", "rigs/{node}/messages/{command:int}/{name}", message_state),
     ("POST", "rigs/{node}/rollback", roll_back),

@@ -1,16 +1,16 @@
 // Chooses the page by the address's fragment.
 
 import { call, sleep } from "./api.js";
-import { setupPage } from "./calibrate/setup.js";
-import { sittingPage } from "./calibrate/sitting.js";
+import { fitCheckPage } from "./calibrate/fit_check.js";
+import { guidedCalibrationPage } from "./calibrate/guided_calibration.js";
 import { fill, h, notice, redraw } from "./dom.js";
 import { sensorsPage } from "./setup/page.js";
 import { fleetPage } from "./watch/fleet.js";
 import { rigPage } from "./watch/rig.js";
 
 const PAGES = [
-  [/^#\/rigs\/([^/]+)\/calibrate\/(\d+)$/, sittingPage],
-  [/^#\/rigs\/([^/]+)\/calibrate$/, setupPage],
+  [/^#\/rigs\/([^/]+)\/calibrate\/(\d+)$/, guidedCalibrationPage],
+  [/^#\/rigs\/([^/]+)\/calibrate$/, fitCheckPage],
   [/^#\/rigs\/([^/]+)\/sensors$/, sensorsPage],
   [/^#\/rigs\/([^/]+)$/, rigPage],
   [/^/, fleetPage],
@@ -23,7 +23,7 @@ function show() {
   leaving = new AbortController();
   const [pattern, page] = PAGES.find(([each]) => each.test(location.hash));
   const [node, sitting] = pattern.exec(location.hash).slice(1).map(decoded);
-  const calibrating = page === setupPage || page === sittingPage;
+  const calibrating = page === fitCheckPage || page === guidedCalibrationPage;
   fill(
     document.getElementById("trail"),
     h("a", { href: "#/" }, "Rigs"),

@@ -1,15 +1,15 @@
 // A sitting's blocks: how each went, and the way to repeat it.
 
 import { action, h } from "../dom.js";
-import { span } from "../words.js";
+import { span } from "../format.js";
 
 function item(block, i, problem, play) {
   const [tone, sign] = block.flags.length || block.unsaved ? ["warn", "!"] : block.done ? ["good", "✓"] : ["faint", "○"];
   const ratings = Object.entries(block.ratings).map(([name, value]) => `${name} ${value} of 9`);
   return h(
     "li",
-    { class: "block" },
-    h("strong", { class: `chip ${tone}` }, sign),
+    { class: "block", "data-key": i },
+    h("strong", { class: `chip ${tone}`, role: "img", "aria-label": { warn: "Flagged", good: "Done", faint: "To do" }[tone] }, sign),
     h(
       "div",
       null,

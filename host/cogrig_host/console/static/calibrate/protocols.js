@@ -2,7 +2,7 @@
 
 import { call, download, path } from "../api.js";
 import { action, fill, h, notice, problemLine } from "../dom.js";
-import { count, span } from "../words.js";
+import { count, span } from "../format.js";
 
 export function protocolChoice(node, onchange) {
   const [list, problem] = [h("div", { class: "protocols", onchange }), problemLine()];

@@ -1,7 +1,7 @@
 // The verdict, and the unseen blocks that it rests on.
 
 import { card, h, notice } from "../dom.js";
-import { percent } from "../words.js";
+import { percent } from "../format.js";
 
 const VERDICTS = {
   good: ["good", "✓ Good"],

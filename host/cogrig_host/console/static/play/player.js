@@ -2,7 +2,7 @@
 
 import { fill, h } from "../dom.js";
 import { listenForPresses } from "./presses.js";
-import { Stopped } from "./stage.js";
+import { Stopped } from "./task_screen.js";
 import { tracker } from "./tracking.js";
 
 const rounded = (seconds) => Number(seconds.toFixed(4));

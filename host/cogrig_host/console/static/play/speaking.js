@@ -2,7 +2,7 @@
 
 import { call, path } from "../api.js";
 import { fill, h } from "../dom.js";
-import { Stopped } from "./stage.js";
+import { Stopped } from "./task_screen.js";
 
 const MOST_LATE_S = 5; // A browser holds back the timers of a page that is out of sight.
 

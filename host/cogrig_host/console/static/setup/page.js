@@ -1,12 +1,13 @@
 // The page on which a rig's sensors are found, chosen and fitted.
 
 import { call, path, poll, Unreachable } from "../api.js";
+import { confirmed } from "../dialog.js";
 import { action, card, fill, h, notice, problemLine, redraw } from "../dom.js";
-import { headMap } from "../watch/head.js";
+import { headMap } from "../watch/electrodes.js";
 import { condition, outdated } from "../watch/status.js";
-import { plain } from "../words.js";
+import { plain } from "../format.js";
 import { sensorForm } from "./form.js";
-import { doctorCard, scanCard } from "./inspection.js";
+import { doctorCard, scanCard } from "./scan_and_doctor.js";
 
 /** What has become of the latest change of sensors. */
 export function changeNotice(rig) {
@@ -51,7 +52,7 @@ export function sensorsPage({ node, signal }) {
     await send(form.value());
   });
   const reset = action("Go back to rig.toml's sensors", "", refusal, async () => {
-    if (confirm(`Drop the sensors that were set here for ${node}?`)) await send({ sensors: [] });
+    if (await confirmed(`Drop the sensors that were set here for ${node}?`, "The rig starts a new run with the sensors in its rig.toml.", "Drop them")) await send({ sensors: [] });
   });
   const controls = h(
     "fieldset",

@@ -2,7 +2,7 @@
 
 import { call, path } from "../api.js";
 import { action, card, h, notice, problemLine, redraw } from "../dom.js";
-import { date } from "../words.js";
+import { date } from "../format.js";
 
 export function calibrationsCard(node) {
   const [body, problem] = [h("div", { class: "stack tight" }), problemLine()];

@@ -2,7 +2,7 @@
 
 import { call, path, poll, Unreachable } from "../api.js";
 import { card, fill, h, problemLine, redraw } from "../dom.js";
-import { count } from "../words.js";
+import { count } from "../format.js";
 import { alertChips, condition, gauge, inputChip, needsSensors, outdated, rigFacts, wearerText } from "./status.js";
 
 const MANY = 7; // From so many rigs on, some are out of sight.

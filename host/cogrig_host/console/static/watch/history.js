@@ -1,76 +1,58 @@
 // One run's plots and alerts, and its export.
 
-import { call, download, path, poll, Unreachable } from "../api.js";
-import { action, card, fill, h, problemLine, redraw } from "../dom.js";
-import { date, plain, span, stopwatch, timeOfDay } from "../words.js";
-import { linePlot } from "./plot.js";
+import { call, path, poll, query, Unreachable } from "../api.js";
+import { card, fill, h, problemLine, redraw } from "../dom.js";
+import { plain, span, stopwatch, timeOfDay } from "../format.js";
+import { runHref } from "../links.js";
+import { exportControls } from "../manage/export.js";
+import { runPlots } from "../plots/run_plots.js";
 import { alertText } from "./status.js";
 
-const SPANS = [[120, "Last 2 min"], [900, "Last 15 min"], [3600, "Last hour"], [0, "Whole run"]];
-const FORMATS = [["bdf", "CSV and BDF+"], ["edf", "CSV and EDF+"], ["csv", "CSV only"]];
-
-const choice = (label, options, onchange) =>
-  h("select", { "aria-label": label, onchange }, options.map(([value, text]) => h("option", { value }, text)));
-
-function alertItem(alert, live) {
+function alertItem(node, { run, live }, alert) {
   const length = span((alert.end ?? alert.start) - alert.start);
   const ending = alert.end != null ? `for ${length}, then ${plain(alert.cleared)}` : live ? "still active" : "not cleared when last heard";
   return h(
     "li",
-    null,
-    h("strong", { class: alert.end == null && live ? "bad" : null }, alertText(alert)),
+    { "data-key": alert.start + alert.kind },
+    h("a", { href: runHref(node, run, alert.start) }, h("strong", { class: alert.end == null && live ? "bad" : null }, alertText(alert))),
     h("p", { class: "faint small" }, `${timeOfDay(alert.time)} (${stopwatch(alert.start)} into the run), ${ending}`),
     alert.sees_movement === false && h("p", { class: "warn small" }, "The rig could not see movement, so this may have been physical effort."),
   );
 }
 
-export function historyCards(node, signal) {
-  const [plots, alerts] = [h("div", { class: "stack" }), h("ul", { class: "list scrolling" })];
-  const [problem, exportProblem] = [problemLine(), problemLine()];
-  const [runs, spans] = [choice("Run", [], changed), choice("Time shown", SPANS, changed)];
-  const format = choice("Format", FORMATS);
-  format.className = "grow";
+/** Without `run`, it follows the rig's latest. `around` is a second to zoom to, and `onHistory` gets each reply. */
+export function historyCards({ node, run, around, signal }, onHistory) {
+  const [alerts, problem, whose] = [h("ul", { class: "list scrolling" }), problemLine(), h("span", { class: "faint" })];
+  const plots = runPlots(run ? 0 : 120, around, () => refresh().catch(failed), signal);
   let shown = null;
 
   function draw(history) {
-    const shaded = history.alerts.map((alert) => ({ ...alert, end: alert.end ?? Math.max(history.newest, alert.start), text: alertText(alert) }));
-    fill(plots, h("p", { class: "faint" }, "No readings yet."));
-    const width = plots.clientWidth;
-    if (history.plots.length) fill(plots, history.plots.map((plot, i) => linePlot(plot, history, i ? [] : shaded, width, i ? 96 : 170)));
-    redraw(alerts, [history.alerts, history.live], () =>
-      history.alerts.length ? history.alerts.toReversed().map((alert) => alertItem(alert, history.live)) : h("li", { class: "faint" }, "None in this run."),
+    plots.draw(history);
+    fill(whose, !run && history.run && !history.live && ["of its last run, ", history.wearer ? ["worn by ", h("bdi", null, history.wearer)] : "with no wearer named"]);
+    redraw(alerts, [history.run, history.alerts, history.live], () =>
+      history.alerts.length ? history.alerts.toReversed().map((alert) => alertItem(node, history, alert)) : h("li", { class: "faint" }, "None in this run."),
     );
   }
 
   async function refresh() {
-    const query = () => `run=${encodeURIComponent(runs.value)}&seconds=${spans.value}`;
-    const asked = query();
-    const history = await call("GET", `${path("rigs", node, "history")}?${asked}`);
-    if (asked !== query()) return;
-    const chosen = runs.value;
-    redraw(runs, history.runs, () =>
-      history.runs.map((each, i) => h("option", { value: i ? each.run : "" }, i ? date(each.started) : "Latest run")),
-    );
-    runs.value = chosen;
-    runs.hidden = history.runs.length < 2;
+    const asked = query({ run, ...plots.wanted() });
+    const history = await call("GET", path("rigs", node, "history") + asked);
+    if (asked !== query({ run, ...plots.wanted() })) return;
     fill(problem);
     draw((shown = history));
+    onHistory(history);
   }
 
   function failed(error) {
-    fill(problem, !(error instanceof Unreachable) && error.status !== 404 && error.message);
-    if (shown) draw({ ...shown, live: false, plots: shown.plots.map((plot) => ({ ...plot, now: null, pace: "full" })) });
+    fill(problem, !(error instanceof Unreachable) && (run || error.status !== 404) && error.message);
+    if (shown) plots.draw({ ...shown, plots: shown.plots.map((plot) => ({ ...plot, now: null, pace: "full" })) });
   }
 
-  function changed() {
-    refresh().catch(failed);
-  }
-
-  poll(signal, () => (spans.value === "120" ? 1000 : 5000), refresh, failed);
-  const save = () => download(`${path("rigs", node, "export")}?run=${encodeURIComponent(shown?.run ?? "last")}&format=${format.value}`);
+  const changesSlowly = () => shown && (shown.end - shown.start > 360 || (run && !shown.live));
+  poll(signal, () => (changesSlowly() ? 5000 : 1000), refresh, failed);
   return {
-    plots: card(null, h("div", { class: "row spread" }, h("h2", null, "Readings"), h("div", { class: "row" }, runs, spans)), problem, plots),
+    plots: card(null, h("div", { class: "row spread" }, h("div", { class: "row" }, h("h2", null, "Readings"), whose), plots.controls), problem, plots.element),
     alerts: card("Alerts", alerts),
-    exporting: card("Export this run", h("div", { class: "row" }, format, action("Download", "", exportProblem, save)), exportProblem),
+    exporting: card("Export this run", exportControls((format) => path("rigs", node, "export") + query({ run: shown?.run ?? run, format }))),
   };
 }

@@ -2,7 +2,7 @@
 
 import { call, path } from "../api.js";
 import { action, card, h, problemLine, redraw } from "../dom.js";
-import { plain } from "../words.js";
+import { plain } from "../format.js";
 
 const STATES = {
   queued: "waiting for the rig",

@@ -3,9 +3,9 @@
 import { call, path, poll, Unreachable } from "../api.js";
 import { card, fill, h, notice, problemLine, redraw } from "../dom.js";
 import { changeNotice } from "../setup/page.js";
-import { percent, plain } from "../words.js";
+import { percent, plain } from "../format.js";
 import { calibrationsCard } from "./calibrations.js";
-import { headMap } from "./head.js";
+import { headMap } from "./electrodes.js";
 import { historyCards } from "./history.js";
 import { messageCard } from "./message.js";
 import { alertChips, gauge, inputChip, outdated, rigFacts, wearerText } from "./status.js";

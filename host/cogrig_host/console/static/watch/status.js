@@ -1,7 +1,7 @@
 // What may be said of a rig now. Only a fresh reading gets a number and a bar.
 
 import { facts, h } from "../dom.js";
-import { capital, count, percent, plain, span } from "../words.js";
+import { capital, count, percent, plain, span } from "../format.js";
 
 const IN_FLIGHT = 20; // So many messages can be on their way over a sound link.
 

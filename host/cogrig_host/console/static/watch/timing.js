@@ -1,7 +1,7 @@
 // Whether the rig keeps up: its latencies against their budgets, and its processor.
 
 import { facts, h, notice } from "../dom.js";
-import { capital, plain } from "../words.js";
+import { capital, plain } from "../format.js";
 import { paceChip } from "./status.js";
 
 const STAGES = { sensors: "From the sensors", queue: "In the queue", signals: "Signal analysis", publish: "Publishing" };

@@ -5,7 +5,7 @@ import { fill, h } from "../dom.js";
 /** The block was given up. Without a message, somebody chose that. */
 export class Stopped extends Error {}
 
-export class Stage {
+export class TaskScreen {
   #ending = new AbortController();
   #awake;
 
@@ -14,7 +14,7 @@ export class Stage {
     this.signal = AbortSignal.any([signal, this.#ending.signal]);
     this.body = h("div", { class: "scene" });
     const stop = h("button", { class: "stop", tabindex: -1, onclick: () => this.#ending.abort() }, "Stop (Esc)");
-    this.element = h("dialog", { class: "stage", tabindex: -1, onclose: () => this.#ending.abort() }, this.body, stop);
+    this.element = h("dialog", { class: "stage", "aria-label": "Task", tabindex: -1, onclose: () => this.#ending.abort() }, this.body, stop);
     document.body.append(this.element);
     this.element.showModal();
     // Nobody touches the computer during a rest, and a screen that sleeps would lose the block.

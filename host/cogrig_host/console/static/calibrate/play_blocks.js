@@ -4,9 +4,9 @@ import { call, path } from "../api.js";
 import { playScript } from "../play/player.js";
 import { askRatings } from "../play/ratings.js";
 import { speakScript } from "../play/speaking.js";
-import { Stage, Stopped } from "../play/stage.js";
+import { TaskScreen, Stopped } from "../play/task_screen.js";
 import { measureClock } from "./clock.js";
-import { keep, saveAll } from "./unsaved.js";
+import { keep, saveAll } from "./unsaved_blocks.js";
 
 const PRACTICE_S = 20;
 
@@ -53,7 +53,7 @@ async function playBlock(stage, sitting, index) {
 }
 
 export async function playBlocks(sitting, indices, signal) {
-  const stage = new Stage(signal);
+  const stage = new TaskScreen(signal);
   try {
     for (const index of indices) {
       while (await playBlock(stage, sitting, index));

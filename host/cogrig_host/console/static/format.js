@@ -26,6 +26,7 @@ const CODES = {
   eog: "EOG",
   eda: "skin",
   rr: "beats",
+  no_readings: "the host has no readings",
 };
 
 export const plain = (code) => (Object.hasOwn(CODES, code) ? CODES[code] : String(code).replaceAll("_", " "));
@@ -53,3 +54,5 @@ export function stopwatch(seconds) {
 export const timeOfDay = (unix) => new Date(1000 * unix).toLocaleTimeString();
 
 export const date = (unix) => new Date(1000 * unix).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+export const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;

@@ -1,13 +1,14 @@
 // What to do with a trained calibration: push it, and roll it back.
 
 import { call, path } from "../api.js";
+import { confirmed } from "../dialog.js";
 import { action, card, h, notice } from "../dom.js";
 
 export function pushCard(sitting, problem, refresh) {
   const { node, report, push } = sitting;
   const pushIt = async () => {
-    const warning = `${report.headline}\n\nA confident wrong reading is worse than none. Push it to ${node} anyway?`;
-    if (sitting.doubtful && !confirm(warning)) return;
+    const warning = `${report.headline} A confident wrong reading is worse than none.`;
+    if (sitting.doubtful && !(await confirmed(`Push it to ${node} anyway?`, warning, "Push it"))) return;
     await call("POST", path("sittings", sitting.id, "push"), { despite_verdict: sitting.doubtful });
     await refresh();
   };

@@ -2,8 +2,8 @@
 
 import { call, path, poll } from "../api.js";
 import { action, card, fill, h, notice, problemLine, redraw } from "../dom.js";
-import { headMap } from "../watch/head.js";
-import { count } from "../words.js";
+import { headMap } from "../watch/electrodes.js";
+import { count } from "../format.js";
 import { measureClock, MOST_ERROR_S } from "./clock.js";
 import { protocolChoice } from "./protocols.js";
 import { steps } from "./steps.js";
@@ -28,7 +28,7 @@ function checks(rig, clock) {
   ].filter(Boolean);
 }
 
-export function setupPage({ node, signal }) {
+export function fitCheckPage({ node, signal }) {
   const [head, list, resume] = [h("div", { class: "stack tight" }), h("ul", { class: "checks" }), h("div", { class: "stack" })];
   const [problem, unfit, starting] = [problemLine(), h("p", { class: "notice warn" }), h("div", { class: "row" })];
   const colourSafe = h("input", { type: "checkbox" });

@@ -1,7 +1,7 @@
 // The electrodes on a head seen from above, each with a sign as well as a colour.
 
 import { h, svg } from "../dom.js";
-import { plain } from "../words.js";
+import { plain } from "../format.js";
 
 const REMEDIES = {
   gap: "check the sensor's link, and that it is worn",

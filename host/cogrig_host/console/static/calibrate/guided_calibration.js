@@ -1,24 +1,25 @@
 // A sitting, from its first block to its push. All that it shows is on the host, so a reload resumes it.
 
 import { call, download, path, poll, Unreachable } from "../api.js";
+import { confirmed } from "../dialog.js";
 import { action, card, fill, h, notice, problemLine, redraw } from "../dom.js";
-import { count, span } from "../words.js";
+import { count, span } from "../format.js";
 import { blockList } from "./blocks.js";
-import { pushCard } from "./pushing.js";
+import { pushCard } from "./push.js";
 import { reportCard } from "./report.js";
-import { playBlocks } from "./session.js";
+import { playBlocks } from "./play_blocks.js";
 import { steps } from "./steps.js";
-import { isUnsaved, saveAll } from "./unsaved.js";
+import { isUnsaved, saveAll } from "./unsaved_blocks.js";
 
 function step(sitting) {
   if (sitting.report) return sitting.running ? 5 : sitting.waiting ? 4 : 3;
   return sitting.blocks.every((block) => block.done) ? 2 : 1;
 }
 
-export function sittingPage({ node, sitting: id, signal }) {
+export function guidedCalibrationPage({ node, sitting: id, signal }) {
   const [heading, next, rest] = [0, 1, 2].map(() => h("div", { class: "stack" }));
   const [problem, route] = [problemLine(), path("sittings", id)];
-  let [sitting, playing] = [null, false];
+  let [sitting, playing, pollFailed, refusedAt] = [null, false, false, null];
 
   async function play(indices) {
     playing = true;
@@ -39,7 +40,7 @@ export function sittingPage({ node, sitting: id, signal }) {
   }
 
   async function discard() {
-    if (!confirm("Delete this sitting's responses, report and calibration from the host?")) return;
+    if (!(await confirmed("Discard this calibration?", "Its responses, report and calibration are deleted from the host.", "Delete them"))) return;
     await call("DELETE", route);
     location.hash = `#/rigs/${path(node)}`;
   }
@@ -50,7 +51,7 @@ export function sittingPage({ node, sitting: id, signal }) {
     const flagged = blocks.filter((block) => block.flags.length).length;
     if (training) {
       const what = training === "fetching" ? "Fetching the recording from the rig" : "Training, and testing on unseen blocks";
-      return card(`${what}…`, h("progress"), h("p", { class: "faint small" }, "You can leave this page. The host carries on."));
+      return card(`${what}…`, h("progress", { "aria-label": what }), h("p", { class: "faint small" }, "You can leave this page. The host carries on."));
     }
     if (report) return [reportCard(report), report.calibration && pushCard(sitting, problem, refresh)];
     if (left.length) {
@@ -90,11 +91,17 @@ export function sittingPage({ node, sitting: id, signal }) {
     if (playing) return;
     await saveAll();
     sitting = await call("GET", route);
+    // A refusal is about the step at which it came.
+    const now = JSON.stringify([step(sitting), sitting.training, sitting.online]);
+    if (pollFailed || now !== refusedAt) fill(problem);
+    [pollFailed, refusedAt] = [false, now];
     draw();
   }
 
   function failed(error) {
     if (!(error instanceof Unreachable)) fill(problem, error.message);
+    // A block that the host rejected is not sent again, so its reason must stay.
+    pollFailed = ![413, 422].includes(error.status);
     if (error.status === 404) [next, rest].forEach((part) => fill(part));
     else if (sitting) draw();
   }

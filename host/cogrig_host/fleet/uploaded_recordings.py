@@ -1,0 +1,136 @@
+"""Stores a recording as a run of a wearer, with the readings that a rig would have given.
+
+It is then a run like any other, so export, training, backup, retention and `forget` all reach it.
+"""
+
+from __future__ import annotations
+
+import os
+import secrets
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, groupby, islice
+from pathlib import Path
+from typing import IO
+
+from cogrig.calibration.bundle import Calibration
+from cogrig.core.errors import CogrigError
+from cogrig.core.events import Marker
+from cogrig.core.readings import Reading, to_json
+from cogrig.core.signals import Chunk, Source, Stream
+from cogrig.node.config import Config
+from cogrig.node.pipeline import Pipeline
+from cogrig.node.publisher import is_published
+from cogrig.recordings import ReadOptions, Recording, as_one_source, open_recording
+from cogrig.recordings.formats.cograw import Header, encode_header, encode_marker, encode_samples
+from cogrig.sync.runs import Run, Stored
+from cogrig_host.fleet.intake import add_messages, parse_message
+from cogrig_host.store.folder import HostFolder
+
+UPLOADS = "uploaded-recordings"
+"""The node that such runs are listed under. It counts as retired, so it is hidden and gets no commands."""
+_AT_ONCE = 5000
+
+
+@dataclass(frozen=True)
+class _RawWriter:
+    file: IO[bytes]
+    streams: Sequence[Stream]
+
+    def push(self, chunk: Chunk) -> None:
+        index = [stream.name for stream in self.streams].index(chunk.stream)
+        if chunk.samples.size:
+            self.file.write(encode_samples(index, self.streams[index], chunk.t, chunk.samples))
+
+
+def open_files(paths: Sequence[Path], options: ReadOptions) -> list[Recording]:
+    """Some formats spread a recording over files with one stem. Those that only add to another are left out."""
+    found: list[Recording] = []
+    for _, group in groupby(sorted(paths, key=lambda path: (path.stem, path.name)), lambda path: path.stem):
+        opened, errors = {}, []
+        for path in group:
+            try:
+                opened[(recording := open_recording(path, options)).streams] = recording
+            except CogrigError as error:
+                errors.append(error)
+        if not opened:
+            raise errors[0]
+        found += opened.values()
+    return found
+
+
+def _markers(recordings: Sequence[Recording]) -> list[Marker]:
+    starts = [each.start.timestamp() if each.start else None for each in recordings]
+    first = min(filter(None, starts), default=0.0)
+    markers = []
+    for recording, start in zip(recordings, starts, strict=True):
+        offset = start - first if start and all(starts) else 0.0
+        # Files whose times do not overlap are taken to start together.
+        offset *= offset < max(each.duration for each in recordings)
+        markers += [Marker(round(offset + each.t, 4), each.text[:1000]) for each in recording.annotations()]
+    return markers
+
+
+def _started(recordings: Sequence[Recording], source: Source) -> float:
+    """A file that gives no time is taken to have ended now."""
+    with suppress(ValueError, OverflowError, OSError):
+        started = min(each.start.timestamp() for each in recordings if each.start)
+        if 0 < started < time.time():
+            return started
+    return time.time() - source.duration
+
+
+def _messages(run: Run, readings: Iterator[Reading]) -> Iterator[bytes]:
+    for seq, reading in enumerate(filter(is_published, readings)):
+        stored = Stored(seq, reading.type, "readings", max(reading.t, 0.0), to_json(reading))
+        yield run.wrap(stored, late=True, age=None) + b"\n"
+
+
+def _store(host: HostFolder, run: Run, raw: Path, messages: IO[bytes]) -> None:
+    store = host.store
+    with store.transaction():
+        stored = store.runs.ensure(UPLOADS, run.id)
+        store.notes.set(UPLOADS, retired=time.time())
+        (target := host.raw_file(UPLOADS, run.id)).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        size = raw.replace(target).stat().st_size
+        store.runs.update(stored, wearer=run.wearer, input=run.input, started=run.started, raw_bytes=size)
+    while batch := [parse_message(UPLOADS, line.rstrip()) for line in islice(messages, _AT_ONCE)]:
+        with store.transaction():
+            add_messages(store, batch)
+
+
+def add_recording(
+    host: HostFolder,
+    wearer: str,
+    recordings: Sequence[Recording],
+    scratch: Path,
+    rest: Sequence[Source] = (),
+    calibrations: Sequence[Calibration] = (),
+) -> str:
+    """Gives the run's id. `recordings` were made at the same time, and `scratch` is on the data's disk.
+
+    Of the `calibrations`, those that fit the signals are used. Nothing is stored until all has been read.
+    """
+    source, markers = as_one_source(recordings), _markers(recordings)
+    if source.duration < 1:
+        raise CogrigError(f"The recording is {source.duration:g} s long. Give a longer one.")
+    pipeline = Pipeline(Config(), source.streams, rest)
+    for calibration in calibrations:
+        with suppress(CogrigError):
+            pipeline.try_out(calibration)
+            pipeline = Pipeline(Config(), source.streams, rest, [*pipeline.calibrations.values(), calibration])
+    run = Run(0, secrets.token_hex(16), UPLOADS, "replay", wearer, _started(recordings, source))
+    (raw := scratch / f"{run.id}.cograw").touch(mode=0o600)
+    with (scratch / f"{run.id}.jsonl").open("w+b") as messages:
+        with raw.open("wb") as file:
+            file.write(encode_header(Header(UPLOADS, run.id, run.input, wearer, run.started, pipeline.streams)))
+            file.writelines(encode_marker(each.t, each.text) for each in markers)
+            pipeline.sinks.append(_RawWriter(file, pipeline.streams))
+            messages.writelines(_messages(run, chain(markers, pipeline.replay(source))))
+            file.flush()
+            os.fsync(file.fileno())
+        messages.seek(0)
+        _store(host, run, raw, messages)
+    return run.id
