@@ -15,8 +15,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from cogrig_host.broker.access import machine_name
 from cogrig_host.console.monitoring import OPEN_PATHS
 
+_POLICY = "default-src 'self'; base-uri 'none'; frame-ancestors 'none'"
 _HEADERS = {
-    "content-security-policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
     "x-content-type-options": "nosniff",
     "referrer-policy": "same-origin",
     "cross-origin-resource-policy": "same-origin",
@@ -66,7 +66,9 @@ class AccessCheck:
         async def send_guarded(message: Message) -> None:
             if message["type"] == "http.response.start":
                 caching = "no-store" if scope["path"].startswith("/api/") else "no-cache"
-                MutableHeaders(scope=message).update(_HEADERS | {"cache-control": caching})
+                headers = MutableHeaders(scope=message)
+                headers.setdefault("content-security-policy", _POLICY)
+                headers.update(_HEADERS | {"cache-control": caching})
             await send(message)
 
         await (self._turn_away(HTTPConnection(scope)) or self._app)(scope, receive, send_guarded)

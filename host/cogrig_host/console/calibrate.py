@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -12,15 +13,16 @@ from starlette.responses import Response
 from cogrig.core.errors import CogrigError
 from cogrig.core.files import read_bytes
 from cogrig.sync.protocol import RunId, Seconds
-from cogrig_host.calibrating import csv_files, guided_calibrations, spoken_blocks
+from cogrig_host.calibrating import guided_calibrations, spoken_blocks, wrong_alerts
+from cogrig_host.calibrating.archive import write_archive
 from cogrig_host.calibrating.flags import flags
 from cogrig_host.calibrating.guided_calibrations import GuidedCalibration
 from cogrig_host.calibrating.protocols import library
 from cogrig_host.calibrating.protocols.format import MAX_BYTES, Addition, read_protocol
 from cogrig_host.calibrating.protocols.script import Performance
 from cogrig_host.calibrating.protocols.tasks import script_of
-from cogrig_host.calibrating.requirements import lack
-from cogrig_host.console.routing import Call, attachment, zipped
+from cogrig_host.calibrating.requirements import lack, too_short
+from cogrig_host.console.routing import Call, attachment, zip_download
 from cogrig_host.fleet import commands, overview
 
 
@@ -30,6 +32,7 @@ class Choice(Struct, forbid_unknown_fields=True):
     colour_safe: bool = False
     mains: Literal[50, 60] | None = None
     """In place of the protocol's."""
+    with_wrong_alerts: bool = False
 
 
 class Start(Struct, forbid_unknown_fields=True):
@@ -62,6 +65,7 @@ def _offer(name: str, path: Path, rig: overview.NodeView) -> dict[str, object]:
         "seconds": protocol.seconds,
         "blocks": len(protocol.blocks),
         "lack": lack(rig, protocol) if rig.state == "online" else None,
+        "too_short": too_short(protocol),
         "mains": protocol.mains,
         "coloured": any(isinstance(block, Addition) for block in protocol.blocks),
     }
@@ -86,7 +90,7 @@ def begin(call: Call) -> object:
     path = library.protocol_file(call.host.folder, choice.protocol)
     protocol = read_protocol(path, path.name)
     protocol = msgspec.structs.replace(protocol, mains=choice.mains or protocol.mains)
-    return guided_calibrations.begin(call.host, choice.node, protocol, choice.colour_safe)
+    return guided_calibrations.begin(call.host, choice.node, protocol, choice.colour_safe, choice.with_wrong_alerts)
 
 
 def _block(call: Call, guided: GuidedCalibration, index: int) -> dict[str, object]:
@@ -116,6 +120,8 @@ def progress(call: Call) -> object:
         "wearer": guided.wearer,
         "title": guided.protocol.title,
         "method": guided.protocol.method,
+        "too_short": too_short(guided.protocol),
+        "wrong_alerts": len(guided.wrong_alerts),
         "spoken": guided.protocol.is_spoken,
         "countdown_s": guided.protocol.countdown_s,
         "colour_safe": guided.colour_safe,
@@ -169,20 +175,13 @@ def discard(call: Call) -> None:
 
 def files(call: Call) -> Response:
     guided = _guided(call)
-    found: dict[str, str | bytes] = {
-        "manifest.csv": csv_files.manifest(call.host, guided),
-        **csv_files.behaviour(guided),
-    }
-    if guided.report:
-        found["report.json"] = msgspec.json.encode({"version": 1} | msgspec.to_builtins(guided.report))
-    if guided.bundle:
-        found["calibration.cogcal"] = guided.bundle
-    return zipped(f"{guided.node}_sitting_{guided.id}.zip", found)
+    return zip_download(f"{guided.node}_sitting_{guided.id}", partial(write_archive, call.host, guided))
 
 
 _GUIDED = "sittings/{sitting:int}"
 ROUTES = (
     ("GET", "rigs/{node}/protocols", protocols),
+    ("GET", "rigs/{node}/wrong-alerts", lambda call: wrong_alerts.offered(call.host, call.rig())),
     ("GET", "protocols/{name}", protocol_text),
     ("PUT", "protocols/{name}", add_protocol),
     ("POST", "rigs/{node}/prompts", prompt),

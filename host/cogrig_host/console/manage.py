@@ -15,7 +15,7 @@ from cogrig.core.errors import CogrigError
 from cogrig_host.broker.access import last_access
 from cogrig_host.broker.limits import embedded_limits
 from cogrig_host.calibrating.guided_calibrations import Unacceptable
-from cogrig_host.console.routing import Call, attachment, checked_name
+from cogrig_host.console.routing import Call, checked_name, zip_download
 from cogrig_host.fleet import commands, overview
 from cogrig_host.fleet.enroll import await_broker, enroll_node, find_account, is_local
 from cogrig_host.fleet.forget import forget, held
@@ -73,27 +73,17 @@ def command_state(call: Call) -> object:
     return commands.result(call.host, min(call.path["command"], 2**62))._asdict()
 
 
-def _parts(file: IO[bytes]) -> Iterator[bytes]:
-    with file:
-        file.seek(0)
-        yield from iter(lambda: file.read(2**18), b"")
-
-
 def _exported(call: Call, runs: Sequence[overview.RunView], name: str) -> Response:
     from cogrig_host.export import export_run
 
-    # It has no name, so nothing of the wearer is left behind however the download ends.
-    file = tempfile.TemporaryFile()  # noqa: SIM115
-    try:
+    def write(file: IO[bytes]) -> None:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             for run in runs:
                 with tempfile.TemporaryDirectory(prefix="cogrig-export-") as folder:
                     for path in export_run(call.host, run, Path(folder), call.query.get("format", "bdf")):
                         archive.write(path, path.name)
-    except BaseException:
-        file.close()
-        raise
-    return StreamingResponse(_parts(file), 200, attachment(f"{name}.zip"), "application/zip")
+
+    return zip_download(name, write)
 
 
 def export_one(call: Call) -> Response:

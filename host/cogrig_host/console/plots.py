@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from cogrig_host.fleet import readings
+from cogrig_host.fleet import alerts, readings
 from cogrig_host.fleet.overview import NodeView
 from cogrig_host.store.folder import HostFolder
 from cogrig_host.store.runs import Run
@@ -14,6 +14,7 @@ from cogrig_host.store.sampling import Sample, sample
 
 _POINTS = 1200
 _MOST_MARKERS = 400
+_MOST_ALERTS = 500
 _LARGEST = 1e9
 _CLOCK_SLACK_S = 3.0
 _SHORTEST_S = 120.0
@@ -139,7 +140,12 @@ def history(
         "step": window.step,
         "clock": _clock(run, max(rows.values(), key=len, default=[])),
         "plots": plots,
-        "alerts": readings.episodes(host, run.id),
+        "alerts": [
+            vars(each)
+            | {"start": each.t, "end": each.end_t}
+            | ({"state": "active"} if live and each.end_t is None else {})
+            for each in list(alerts.of_runs(host, [run]))[-_MOST_ALERTS:]
+        ],
         "moving": [each for each in moving if each["text"] != "still"],
         "markers": [
             {"t": each.t, "text": str(each.fields.get("text"))[:200]}

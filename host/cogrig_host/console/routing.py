@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import io
 import re
+import tempfile
 import zipfile
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import msgspec
 from anyio import from_thread
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import QueryParams
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import PlainTextResponse, Response, StreamingResponse
 from starlette.routing import Route
 
 from cogrig.cli.terminal import printable
@@ -25,6 +26,8 @@ from cogrig_host.calibrating.guided_calibrations import NoGuidedCalibration, Una
 from cogrig_host.console.jobs import Jobs
 from cogrig_host.console.trainer import Trainer
 from cogrig_host.fleet import overview
+from cogrig_host.reports.day import NoDay
+from cogrig_host.fleet.alerts import NoAlert
 from cogrig_host.fleet.queries import QueryClient
 from cogrig_host.store.folder import HostFolder
 
@@ -36,6 +39,10 @@ class NoRig(CogrigError):
     pass
 
 
+class NoWearer(CogrigError):
+    pass
+
+
 class TooLarge(CogrigError):
     def __init__(self, limit: int) -> None:
         super().__init__(
@@ -43,7 +50,8 @@ class TooLarge(CogrigError):
         )
 
 
-_STATUS = {NoRig: 404, NoGuidedCalibration: 404, TooLarge: 413, Unacceptable: 422}
+_MISSING = (NoRig, NoWearer, NoAlert, NoDay, NoGuidedCalibration)
+_STATUS = dict.fromkeys(_MISSING, 404) | {TooLarge: 413, Unacceptable: 422}
 
 
 @dataclass(frozen=True)
@@ -64,9 +72,10 @@ class Call:
     parts: Iterator[bytes]
     """The body of an upload as it arrives, in place of `body`."""
 
-    def sent(self, kind: type[T]) -> T:
+    def sent(self, kind: type[T], name: str | None = None) -> T:
+        """The body, or the query's value of that `name`."""
         try:
-            return msgspec.json.decode(self.body, type=kind)
+            return msgspec.json.decode(self.query.get(name, "") if name else self.body, type=kind)
         except (ValueError, RecursionError) as error:
             raise Unacceptable(f"The request is not understood ({str(error)[:200]}).") from None
 
@@ -92,11 +101,21 @@ def attachment(name: str) -> dict[str, str]:
     return {"content-disposition": f'attachment; filename="{safe}"'}
 
 
-def zipped(name: str, files: Mapping[str, str | bytes]) -> Response:
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for member, content in files.items():
-            archive.writestr(member, content)
-    return Response(buffer.getvalue(), media_type="application/zip", headers=attachment(name))
+def _parts(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        yield from iter(lambda: file.read(2**18), b"")
+
+
+def zip_download(name: str, write: Callable[[IO[bytes]], object]) -> Response:
+    # It has no name, so nothing of the wearer is left behind however the download ends.
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    try:
+        write(file)
+    except BaseException:
+        file.close()
+        raise
+    return StreamingResponse(_parts(file), 200, attachment(f"{name}.zip"), "application/zip")
 
 
 async def _bounded(request: Request, limit: int) -> AsyncIterator[bytes]:

@@ -16,7 +16,7 @@ from starlette.routing import Mount
 from starlette.staticfiles import StaticFiles
 
 from cogrig_host.broker.access import Access
-from cogrig_host.console import calibrate, manage, monitoring, setup, uploads, watch
+from cogrig_host.console import alerts, calibrate, manage, monitoring, setup, uploads, watch, wearers
 from cogrig_host.console.access import AccessCheck
 from cogrig_host.console.jobs import Jobs
 from cogrig_host.console.listen_address import (
@@ -39,7 +39,7 @@ def _app(services: Services, token: str | None, health: Callable[[], Health]) ->
     # Some systems call .js plain text, and a browser then refuses it as a module.
     mimetypes.add_type("text/javascript", ".js")
     pages = Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
-    modules = (watch, calibrate, setup, manage, uploads)
+    modules = (watch, calibrate, setup, manage, uploads, alerts, wearers)
     routes = [route(services, *each) for module in modules for each in module.ROUTES]
     return AccessCheck(Starlette(routes=[*monitoring.routes(services.folder, health), *routes, pages]), token)
 

@@ -11,12 +11,13 @@ from pathlib import Path
 
 import msgspec
 
-from cogrig.calibration.bundle import MAX_BYTES, parse_calibration
+from cogrig.calibration.bundle import MAX_BYTES, Calibration, parse_calibration
 from cogrig.core.errors import CogrigError
 from cogrig_host.calibrating.guided_calibrations import Unacceptable
 from cogrig_host.console.job_tasks import ReadRecording, Train
 from cogrig_host.console.routing import Call, TooLarge, checked_name
-from cogrig_host.fleet import commands
+from cogrig_host.fleet import commands, wearers
+from cogrig_host.console.wearers import find_wearer
 from cogrig_host.store.disk import space
 
 MAX_RECORDING = 2**31
@@ -27,6 +28,27 @@ _ROOM_NEEDED = 4
 def push_calibration(call: Call) -> object:
     calibration = parse_calibration(b"".join(call.parts), "That file")
     return {"command": commands.push(call.host, call.rig().node, calibration)}
+
+
+def _keep(call: Call, wearer: str, calibration: Calibration) -> object:
+    """With `push` in the query, the rigs that the wearer wears get it at once."""
+    wearers.add_calibration(call.host, wearer, calibration)
+    nodes = find_wearer(call, wearer).nodes if "push" in call.query else []
+    return {"commands": {node: commands.push(call.host, node, calibration) for node in nodes}}
+
+
+def add_calibration(call: Call) -> object:
+    calibration = parse_calibration(b"".join(call.parts), "That file")
+    return _keep(call, checked_name(call.query.get("wearer", "")), calibration)
+
+
+def keep_trained(call: Call) -> object:
+    job = call.services.jobs.find(call.path["job"])
+    if not (bundle := (job.outcome or {}).get("bundle")):
+        raise CogrigError("That work has given no calibration. Train first.")
+    kept = _keep(call, job.wearer, parse_calibration(base64.b64decode(bundle)))
+    call.services.jobs.remove(job)
+    return kept
 
 
 @contextmanager
@@ -58,10 +80,7 @@ def _split(parts: Iterator[bytes], files: Sequence[tuple[str, int]], folder: Pat
 
 
 def add_recording(call: Call) -> object:
-    try:
-        task = msgspec.json.decode(call.query.get("about", ""), type=ReadRecording)
-    except (ValueError, RecursionError) as error:
-        raise Unacceptable(f"The request is not understood ({str(error)[:200]}).") from None
+    task = call.sent(ReadRecording, "about")
     names, size = [name for name, _ in task.files], sum(size for _, size in task.files)
     if len(set(names)) < len(names) or not all(
         re.fullmatch(r"[^/\\]*[^/\\.]", name) and name.isprintable() and len(name.encode()) < 256
@@ -100,8 +119,10 @@ def dismiss(call: Call) -> None:
 
 ROUTES = (
     ("POST", "rigs/{node}/calibration", push_calibration, MAX_BYTES),
+    ("POST", "wearer/calibration", add_calibration, MAX_BYTES),
     ("POST", "recordings", add_recording, MAX_RECORDING),
     ("POST", "trainings", train),
     ("GET", "jobs", jobs),
+    ("POST", "jobs/{job}/keep", keep_trained),
     ("DELETE", "jobs/{job}", dismiss),
 )

@@ -17,11 +17,9 @@ from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.console import plots
 from cogrig_host.console.routing import Call
 from cogrig_host.fleet import commands, overview, readings, wearer_messages
+from cogrig_host.fleet.days import ESTIMATES
 from cogrig_host.fleet.uploaded_recordings import UPLOADS
 from cogrig_host.store.folder import HostFolder
-
-_HEADLINES = ("workload", "ensemble", "cepstral", "gauges")
-"""The first of these that a rig runs stands for its load."""
 
 
 class Message(Struct, forbid_unknown_fields=True):
@@ -39,7 +37,7 @@ def _fresh(host: HostFolder, run: int | None, kind: str) -> dict[str, Any]:
 
 
 def _headline(host: HostFolder, view: overview.NodeView, run: int) -> dict[str, Any] | None:
-    for kind in _HEADLINES:
+    for kind in ESTIMATES:
         if found := readings.latest(host, run, kind):
             state, score = found.fields.get("state"), readings.number(found.fields.get("score"))
             failed = found.fields.get("validated") is False

@@ -26,6 +26,7 @@ from cogrig.node.publisher import is_published
 from cogrig.recordings import ReadOptions, Recording, as_one_source, open_recording
 from cogrig.recordings.formats.cograw import Header, encode_header, encode_marker, encode_samples
 from cogrig.sync.runs import Run, Stored
+from cogrig_host.fleet import alerts
 from cogrig_host.fleet.intake import add_messages, parse_message
 from cogrig_host.store.folder import HostFolder
 
@@ -99,6 +100,9 @@ def _store(host: HostFolder, run: Run, raw: Path, messages: IO[bytes]) -> None:
     while batch := [parse_message(UPLOADS, line.rstrip()) for line in islice(messages, _AT_ONCE)]:
         with store.transaction():
             add_messages(store, batch)
+    # They are history, and call for nobody's attention.
+    for alert in list(alerts.of_runs(host, [stored])):
+        store.alert_marks.set(alert.key, alert.seq, acknowledged=time.time())
 
 
 def add_recording(

@@ -41,4 +41,4 @@ export function openDialog({ title, content, label, tone = "primary", submit = (
   );
 }
 
-export const confirmed = (title, text, label) => openDialog({ title, content: h("p", null, text), label, tone: "danger" });
+export const confirmed = (title, text, label, tone = "danger") => openDialog({ title, content: h("p", null, text), label, tone });

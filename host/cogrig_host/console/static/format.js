@@ -56,3 +56,6 @@ export const timeOfDay = (unix) => new Date(1000 * unix).toLocaleTimeString();
 export const date = (unix) => new Date(1000 * unix).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 
 export const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
+
+/** Of a date such as 2026-03-01, which is the host's and has no time zone. */
+export const dayText = (day) => new Date(`${day}T12:00`).toLocaleDateString([], { weekday: "short", day: "numeric", month: "short", year: "numeric" });

@@ -1,9 +1,11 @@
 // The fit check, and the start of a sitting.
 
 import { call, path, poll } from "../api.js";
+import { confirmed } from "../dialog.js";
 import { action, card, fill, h, notice, problemLine, redraw } from "../dom.js";
 import { headMap } from "../watch/electrodes.js";
-import { count } from "../format.js";
+import { count, date, span } from "../format.js";
+import { runHref } from "../links.js";
 import { measureClock, MOST_ERROR_S } from "./clock.js";
 import { protocolChoice } from "./protocols.js";
 import { steps } from "./steps.js";
@@ -23,7 +25,7 @@ function checks(rig, clock) {
     : poor ? ["warn", `${count(poor, "channel")} of ${rig.quality.length} to put right before you start.`]
     : ["good", "The signal is good."],
     rig.baseline?.state === "taking" && ["warn", "It is still taking its baseline. Let the wearer rest until that is done."],
-    rig.wearer ? ["good", `The wearer is ${rig.wearer}.`] : ["warn", "rig.toml names no wearer, so this calibration will serve whoever wears the rig."],
+    rig.wearer ? ["good", `The wearer is ${rig.wearer}.`] : ["warn", "No wearer is assigned, so this calibration will serve whoever wears the rig."],
     rig.input !== "sensors" && ["warn", "This signal is simulated or replayed. It will not follow the tasks, so expect a poor verdict."],
   ].filter(Boolean);
 }
@@ -39,11 +41,23 @@ export function fitCheckPage({ node, signal }) {
     mains.value = protocols.chosen()?.mains ?? 50;
     draw();
   });
-  let [rig, clock, offeredFor] = [null, null, null];
+  const [useMarked, marked] = [h("input", { type: "checkbox" }), h("ul", { class: "notes small" })];
+  const markedOffer = Object.assign(
+    card(
+      "Learn from wrong alerts",
+      h("p", null, "These alerts were marked as wrong. The calibration can learn the signal under them as low load."),
+      marked,
+      h("label", { class: "check" }, useMarked, "Train on these stretches too"),
+    ),
+    { hidden: true },
+  );
+  let [rig, clock, offeredFor, stretches] = [null, null, null, []];
 
   async function start() {
+    const { too_short } = protocols.chosen();
+    if (too_short && !(await confirmed("Play this protocol anyway?", too_short, "Play it anyway"))) return;
     const choice = { node, protocol: protocols.chosen().name, colour_safe: colourSafe.checked, mains: mainsChoice.hidden ? null : Number(mains.value) };
-    const sitting = await call("POST", "sittings", choice);
+    const sitting = await call("POST", "sittings", { ...choice, with_wrong_alerts: useMarked.checked && !markedOffer.hidden });
     location.hash = `#/rigs/${path(node, "calibrate", sitting)}`;
   }
 
@@ -51,6 +65,8 @@ export function fitCheckPage({ node, signal }) {
     const [found, chosen] = [checks(rig, clock), protocols.chosen()];
     redraw(list, found, () => found.map(([tone, text]) => h("li", null, h("strong", { class: tone }, SIGNS[tone]), text)));
     redraw(head, [rig?.quality], () => headMap(rig?.quality));
+    markedOffer.hidden = !stretches.length || chosen?.method !== "workload";
+    redraw(marked, stretches, () => stretches.map((each) => h("li", null, h("a", { href: runHref(each.node, each.run, each.start) }, date(each.time)), `: ${span(each.end - each.start)} of signal`)));
     colourChoice.hidden = !chosen?.coloured;
     // The gauges use no notch, and choose their bands around the mains.
     mainsChoice.hidden = chosen?.method !== "gauges";
@@ -67,8 +83,11 @@ export function fitCheckPage({ node, signal }) {
     redraw(resume, [open], () => open && notice("warn", `A calibration is unfinished (${open.state}). `, h("a", { href: `#/rigs/${path(node, "calibrate", open.id)}` }, "Go on with it")));
     rig = reply.rig;
     draw();
-    const abilities = JSON.stringify([rig.state, rig.streams, rig.cues?.parts]);
-    if (abilities !== offeredFor) await protocols.reload();
+    const abilities = JSON.stringify([rig.state, rig.streams, rig.cues?.parts, rig.wearer]);
+    if (abilities !== offeredFor) {
+      stretches = await call("GET", path("rigs", node, "wrong-alerts"));
+      await protocols.reload();
+    }
     offeredFor = abilities;
     if (rig.state === "online" && (clock?.run !== rig.run || clock.error > MOST_ERROR_S)) {
       clock = await measureClock(node).catch((error) => ({ failure: error.message }));
@@ -86,6 +105,7 @@ export function fitCheckPage({ node, signal }) {
     resume,
     card("Check the fit", h("div", { class: "now" }, list, head)),
     card("Choose the tasks", protocols.element, colourChoice, mainsChoice, unfit),
+    markedOffer,
     problem,
     starting,
   ];

@@ -53,19 +53,20 @@ export function guidedCalibrationPage({ node, sitting: id, signal }) {
       const what = training === "fetching" ? "Fetching the recording from the rig" : "Training, and testing on unseen blocks";
       return card(`${what}…`, h("progress", { "aria-label": what }), h("p", { class: "faint small" }, "You can leave this page. The host carries on."));
     }
-    if (report) return [reportCard(report), report.calibration && pushCard(sitting, problem, refresh)];
+    if (report) return [reportCard(report, blocks.length), report.calibration && pushCard(sitting, problem, refresh)];
     if (left.length) {
       const seconds = left.reduce((sum, i) => sum + blocks[i].seconds, 0);
       const advice = sitting.spoken ? "The rig speaks each task. You start each block here, and keep this page open." : "Seat the wearer at this screen. Each block explains itself, and waits for them.";
       const label = left.length < blocks.length ? "Continue the tasks" : "Start the tasks";
       const start = Object.assign(action(label, "primary", problem, () => play(left)), { disabled: !sitting.online });
-      return card(`${count(left.length, "block")} to do, ${span(seconds)}`, h("p", null, advice), h("div", { class: "row" }, start));
+      return card(`${count(left.length, "block")} to do, ${span(seconds)}`, sitting.too_short && notice("warn", `! ${sitting.too_short}`), h("p", null, advice), h("div", { class: "row" }, start));
     }
     return card(
       "The tasks are done",
       sitting.failure && notice("bad", `Training failed. ${sitting.failure}`),
       flagged > 0 && notice("warn", `${count(flagged, "block")} flagged below. Repeat ${flagged > 1 ? "them" : "it"} first, for a better calibration.`),
       h("p", null, "The host fetches the recording from the rig, trains on it, and tests the result."),
+      sitting.wrong_alerts > 0 && h("p", null, `It also learns from ${count(sitting.wrong_alerts, "alert")} marked as wrong.`),
       h("div", { class: "row" }, action("Fetch and train", "primary", problem, train)),
     );
   }

@@ -5,7 +5,7 @@ import { action, fill, h, notice, problemLine } from "../dom.js";
 import { count, span } from "../format.js";
 
 export function protocolChoice(node, onchange) {
-  const [list, problem] = [h("div", { class: "protocols", onchange }), problemLine()];
+  const [list, problem] = [h("div", { class: "protocols", role: "radiogroup", "aria-label": "Protocol", onchange }), problemLine()];
   let protocols = [];
   const chosen = () => protocols.find((each) => each.name === list.querySelector(":checked")?.value);
 
@@ -16,12 +16,13 @@ export function protocolChoice(node, onchange) {
     const option = (each, i) =>
       h(
         "label",
-        { class: "protocol" },
+        { class: "protocol", "data-key": each.name },
         h("input", { type: "radio", name: "protocol", value: each.name, checked: name ? each.name === name : !i }),
         h("strong", null, each.title),
         h("span", { class: "faint small" }, `${span(each.seconds)}, ${count(each.blocks, "block")}, for ${each.method}`),
         h("span", { class: "small" }, each.about),
         each.lack && h("span", { class: "warn small" }, `! ${each.lack}`),
+        each.too_short && h("span", { class: "warn small" }, `! ${each.too_short}`),
       );
     fill(list, protocols.map((each, i) => (each.error ? notice("bad small", each.error) : option(each, i))));
     onchange();

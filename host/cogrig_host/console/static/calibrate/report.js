@@ -10,11 +10,11 @@ const VERDICTS = {
   untested: ["bad", "? Not tested"],
 };
 
-const testedRow = (each) =>
+const testedRow = (each, blocks) =>
   h(
     "li",
     { class: "tested small" },
-    h("span", null, `Block ${each.block + 1}: `, h("strong", null, each.label)),
+    h("span", null, each.block < blocks ? `Block ${each.block + 1}: ` : "Wrong alert: ", h("strong", null, each.label)),
     each.right != null &&
       h(
         "span",
@@ -25,13 +25,14 @@ const testedRow = (each) =>
     h("span", { class: "faint" }, [each.right != null && `${percent(each.right)} right`, each.unknown >= 0.005 && `${percent(each.unknown)} unknown`, each.detail].filter(Boolean).join(", ")),
   );
 
-export function reportCard(report) {
+/** What was tested past the protocol's `blocks` is the signal under a wrong alert. */
+export function reportCard(report, blocks = Infinity) {
   const [tone, word] = VERDICTS[report.verdict];
   return card(
     null,
     h("div", { class: `notice verdict ${tone}` }, h("h2", null, word), h("p", null, report.headline)),
     h("ul", { class: "notes small" }, report.notes.map((note) => h("li", null, note))),
     report.warnings.length > 0 && h("div", { class: "notice warn small" }, report.warnings.map((warning) => h("p", null, warning))),
-    report.tested.length > 0 && [h("h3", null, "Each block, read by a model that was trained without it"), h("ul", { class: "list" }, report.tested.map(testedRow))],
+    report.tested.length > 0 && [h("h3", null, "Each block, read by a model that was trained without it"), h("ul", { class: "list" }, report.tested.map((each) => testedRow(each, blocks)))],
   );
 }

@@ -1,36 +1,23 @@
 // One run's plots and alerts, and its export.
 
+import { alertItem } from "../alerts/item.js";
 import { call, path, poll, query, Unreachable } from "../api.js";
 import { card, fill, h, problemLine, redraw } from "../dom.js";
-import { plain, span, stopwatch, timeOfDay } from "../format.js";
-import { runHref } from "../links.js";
 import { exportControls } from "../manage/export.js";
 import { runPlots } from "../plots/run_plots.js";
-import { alertText } from "./status.js";
-
-function alertItem(node, { run, live }, alert) {
-  const length = span((alert.end ?? alert.start) - alert.start);
-  const ending = alert.end != null ? `for ${length}, then ${plain(alert.cleared)}` : live ? "still active" : "not cleared when last heard";
-  return h(
-    "li",
-    { "data-key": alert.start + alert.kind },
-    h("a", { href: runHref(node, run, alert.start) }, h("strong", { class: alert.end == null && live ? "bad" : null }, alertText(alert))),
-    h("p", { class: "faint small" }, `${timeOfDay(alert.time)} (${stopwatch(alert.start)} into the run), ${ending}`),
-    alert.sees_movement === false && h("p", { class: "warn small" }, "The rig could not see movement, so this may have been physical effort."),
-  );
-}
 
 /** Without `run`, it follows the rig's latest. `around` is a second to zoom to, and `onHistory` gets each reply. */
 export function historyCards({ node, run, around, signal }, onHistory) {
   const [alerts, problem, whose] = [h("ul", { class: "list scrolling" }), problemLine(), h("span", { class: "faint" })];
   const plots = runPlots(run ? 0 : 120, around, () => refresh().catch(failed), signal);
+  const alertProblem = problemLine();
   let shown = null;
 
   function draw(history) {
     plots.draw(history);
     fill(whose, !run && history.run && !history.live && ["of its last run, ", history.wearer ? ["worn by ", h("bdi", null, history.wearer)] : "with no wearer named"]);
     redraw(alerts, [history.run, history.alerts, history.live], () =>
-      history.alerts.length ? history.alerts.toReversed().map((alert) => alertItem(node, history, alert)) : h("li", { class: "faint" }, "None in this run."),
+      history.alerts.length ? history.alerts.toReversed().map((alert) => alertItem(alert, { problem: alertProblem, refresh })) : h("li", { class: "faint" }, "None in this run."),
     );
   }
 
@@ -52,7 +39,7 @@ export function historyCards({ node, run, around, signal }, onHistory) {
   poll(signal, () => (changesSlowly() ? 5000 : 1000), refresh, failed);
   return {
     plots: card(null, h("div", { class: "row spread" }, h("div", { class: "row" }, h("h2", null, "Readings"), whose), plots.controls), problem, plots.element),
-    alerts: card("Alerts", alerts),
+    alerts: card("Alerts in this run", alertProblem, alerts),
     exporting: card("Export this run", exportControls((format) => path("rigs", node, "export") + query({ run: shown?.run ?? run, format }))),
   };
 }

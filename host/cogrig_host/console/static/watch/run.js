@@ -14,7 +14,7 @@ export function runPage({ node, run, t, signal }) {
     if (!history.run) return;
     redraw(title, started, () => `${uploaded ? "Recording" : "Run"} of ${date(started ?? 0)}`);
     const length = live ? "still running" : span(history.newest);
-    redraw(who, [wearer, length], () => [wearer ? ["Worn by ", wearerLink(wearer)] : "No wearer named", " · ", uploaded ? "uploaded" : rigLink(node), ` · ${length}`]);
+    redraw(who, [wearer, length], () => [wearer ? ["Worn by ", wearerLink(wearer)] : "No wearer named", " · ", rigLink(node), ` · ${length}`]);
   });
   const columns = h("div", { class: "columns" }, h("div", { class: "stack" }, cards.plots), h("div", { class: "stack" }, cards.alerts, cards.exporting));
   return [h("div", null, title, who), missing, columns];

@@ -11,6 +11,7 @@ export function condition(rig) {
   const heard = rig.heard_s == null ? "not heard since the host started" : `last heard ${span(rig.heard_s)} ago`;
   const { reading } = rig;
   if (rig.state === "never_seen") return { kind: "offline", sign: "○", word: "Never seen", why: "enrolled, but it has not connected" };
+  if (rig.state === "retired") return { kind: "offline", sign: "–", word: "Retired", why: "its data stays on the host" };
   if (rig.state === "offline") return { kind: "offline", sign: "✕", word: "Offline", why: `${plain(rig.reason)}, ${heard}` };
   if (rig.state === "stale") return { kind: "stale", sign: "‖", word: "Stale", why: rig.unreachable ? "the host does not answer" : heard };
   if (needsSensors(rig)) return { kind: "unknown", sign: "+", word: "Needs sensors", why: "online, and waiting to be set up" };
@@ -54,6 +55,8 @@ export const paceChip = (pace) => pace !== "full" && h("strong", { class: "chip 
 
 export const wearerText = (rig) => rig.wearer ?? (rig.run ? "no wearer named" : "wearer not known");
 
+export const handoverText = ({ handover }) => handover && `… Handover to ${handover.wearer ?? "nobody"} waits for the rig`;
+
 export const inputChip = (rig) =>
   rig.input && rig.input !== "sensors" && h("span", { class: "chip warn" }, rig.input === "replay" ? "recording" : rig.input);
 
@@ -80,5 +83,6 @@ export function rigFacts(rig) {
     ["Battery", battery],
     ["Backlog", backlog(rig)],
     ["Calibration", calibrations.join(", ") || (rig.run ? "shipped model" : "not known")],
-  ]);
+    rig.sensitivity && rig.sensitivity !== "normal" && ["Sensitivity", rig.sensitivity],
+  ].filter(Boolean));
 }

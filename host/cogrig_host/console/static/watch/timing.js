@@ -11,7 +11,7 @@ const ms = (value) => (value == null ? "–" : value >= 100 ? Math.round(value) 
 const table = (heading, rows) =>
   h(
     "div",
-    { class: "sideways" },
+    { class: "sideways", tabindex: 0, role: "group", "aria-label": heading[0] },
     h(
       "table",
       { class: "small" },
