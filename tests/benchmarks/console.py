@@ -1,4 +1,4 @@
-"""The console with 200 rigs, and the error of its markers."""
+"""The console with 200 rigs and with a run of eight hours, and the error of its markers."""
 
 import json
 import math
@@ -18,14 +18,21 @@ from cogrig.recordings import open_recording
 from cogrig.sensors.rig import open_rig
 from cogrig.sync.runs import iso_time
 from cogrig_host.fleet import overview
+from cogrig_host.store.folder import HostFolder
 from tests.fleet import Fleet
 from tests.hardware import firmware, wire
 from tests.hardware.ports import Pty
 from tests.hardware.running import CYTON_SITES, write_config
 from tests.host.console.stage import ObligingWearer, Site, chromium, start_rig
+from tests.host.console.stored_runs import store_run, working_day
 from tests.mqtt import eventually, running_mosquitto
 
-RIGS, WATCHED_S, MATCHES = 200, 20, 30
+RIGS, WATCHED_S, MATCHES, OPENINGS = 200, 20, 30, 7
+DRAWN = """async () => {
+  while (!document.querySelector(".plot canvas")) await new Promise(requestAnimationFrame);
+  await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
+  return performance.now();
+}"""
 FRAMES = """async (seconds) => {
   const gaps = [];
   for (let last = performance.now(), end = last + 1000 * seconds; last < end; ) {
@@ -148,6 +155,27 @@ def serial_sensor(fleet, page, site):
     return row("Cyton stand-in on a serial port", np.abs(expected[:, None] - pulses).min(axis=1), stated)
 
 
+def long_run(mosquitto, browser, folder):
+    """From asking for the page, with nothing cached, to the frame after its plots are drawn."""
+    with ExitStack() as stack:
+        home = stack.enter_context(closing(HostFolder(folder)))
+        run = store_run(home, "rig", "ann", time.time() - 9 * 3600, working_day(8 * 3600))
+        site, opened, zoomed = Site(stack, home, mosquitto.url), [], []
+        for _ in range(OPENINGS):
+            with closing(browser.new_page()) as page:
+                page.goto(f"{site.url}#/rigs/rig/runs/{run.run}", wait_until="commit")
+                opened.append(page.evaluate(DRAWN) / 1000)
+                began = time.monotonic()
+                with page.expect_response("**/history?*start=*") as response:
+                    page.get_by_role("button", name="Zoom in").click()
+                response.value.finished()
+                zoomed.append(time.monotonic() - began)
+    return (
+        f"8 hours, {run.count} messages: open in {np.median(opened):.2f} s at the median and "
+        f"{max(opened):.2f} s at most; a zoom takes {np.median(zoomed):.2f} s"
+    )
+
+
 def broker(stack, folder):
     return stack.enter_context(running_mosquitto(folder, nodelay=True))
 
@@ -155,6 +183,8 @@ def broker(stack, folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, chromium(shutil.which("chromium")) as browser:
         folder, page = Path(scratch), browser.new_page()
+        with ExitStack() as stack:
+            print(long_run(broker(stack, folder / "long"), browser, folder / "long/host"), flush=True)
         with ExitStack() as stack:
             fleet = Fleet(stack, broker(stack, folder / "few"), None, folder).serve()
             site = Site(stack, fleet.home, fleet.mosquitto.url)

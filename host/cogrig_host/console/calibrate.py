@@ -90,7 +90,9 @@ def begin(call: Call) -> object:
     path = library.protocol_file(call.host.folder, choice.protocol)
     protocol = read_protocol(path, path.name)
     protocol = msgspec.structs.replace(protocol, mains=choice.mains or protocol.mains)
-    return guided_calibrations.begin(call.host, choice.node, protocol, choice.colour_safe, choice.with_wrong_alerts)
+    return guided_calibrations.begin(
+        call.host, choice.node, protocol, choice.colour_safe, choice.with_wrong_alerts
+    )
 
 
 def _block(call: Call, guided: GuidedCalibration, index: int) -> dict[str, object]:

@@ -45,7 +45,9 @@ def _train(host: HostFolder, task: Train, scratch: Path) -> dict[str, object]:
 
     os.chdir(scratch)
     with (path := Path("The table")).open("w", encoding="utf-8", newline="") as file:
-        rows = [(_raw_file(host, task.wearer, each), each.label, each.start, each.end) for each in task.stretches]
+        rows = [
+            (_raw_file(host, task.wearer, each), each.label, each.start, each.end) for each in task.stretches
+        ]
         csv.writer(file).writerows([("file", "label", "start", "end"), *rows])
     dataset = read_manifest(path)
     dataset = replace(dataset, segments=tuple(replace(each, wearer=task.wearer) for each in dataset.segments))

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import io
 import re
 import tempfile
-import zipfile
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -26,9 +24,9 @@ from cogrig_host.calibrating.guided_calibrations import NoGuidedCalibration, Una
 from cogrig_host.console.jobs import Jobs
 from cogrig_host.console.trainer import Trainer
 from cogrig_host.fleet import overview
-from cogrig_host.reports.day import NoDay
 from cogrig_host.fleet.alerts import NoAlert
 from cogrig_host.fleet.queries import QueryClient
+from cogrig_host.reports.day import NoDay
 from cogrig_host.store.folder import HostFolder
 
 MAX_BODY = 2**20

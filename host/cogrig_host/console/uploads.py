@@ -9,15 +9,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-import msgspec
-
 from cogrig.calibration.bundle import MAX_BYTES, Calibration, parse_calibration
 from cogrig.core.errors import CogrigError
 from cogrig_host.calibrating.guided_calibrations import Unacceptable
 from cogrig_host.console.job_tasks import ReadRecording, Train
 from cogrig_host.console.routing import Call, TooLarge, checked_name
-from cogrig_host.fleet import commands, wearers
 from cogrig_host.console.wearers import find_wearer
+from cogrig_host.fleet import commands, wearers
 from cogrig_host.store.disk import space
 
 MAX_RECORDING = 2**31

@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-import tempfile
-import zipfile
-from collections.abc import Iterator
-from pathlib import Path
-from typing import IO, Annotated, Any
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct, to_builtins
-from starlette.responses import Response, StreamingResponse
 
 from cogrig.core.montage import position
 from cogrig.sync.protocol import Rollback

@@ -56,7 +56,9 @@ def runs(call: Call) -> object:
 def day(call: Call) -> Response:
     page = day_page(call.host, call.query.get("wearer"), call.query.get("date"))
     headers = attachment(page.file_name) if "download" in call.query else {}
-    return HTMLResponse(page.html.encode(errors="replace"), 200, headers | {"content-security-policy": _DAY_POLICY})
+    return HTMLResponse(
+        page.html.encode(errors="replace"), 200, headers | {"content-security-policy": _DAY_POLICY}
+    )
 
 
 def assign(call: Call) -> object:

@@ -5,17 +5,18 @@ It is then a run like any other, so export, training, backup, retention and `for
 
 from __future__ import annotations
 
+import logging
 import os
 import secrets
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain, groupby, islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
-from cogrig.calibration.bundle import Calibration
+from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.core.errors import CogrigError
 from cogrig.core.events import Marker
 from cogrig.core.readings import Reading, to_json
@@ -29,6 +30,8 @@ from cogrig.sync.runs import Run, Stored
 from cogrig_host.fleet import alerts
 from cogrig_host.fleet.intake import add_messages, parse_message
 from cogrig_host.store.folder import HostFolder
+
+log = logging.getLogger(__name__)
 
 UPLOADS = "uploaded-recordings"
 """The node that such runs are listed under. It counts as retired, so it is hidden and gets no commands."""
@@ -47,19 +50,32 @@ class _RawWriter:
 
 
 def open_files(paths: Sequence[Path], options: ReadOptions) -> list[Recording]:
-    """Some formats spread a recording over files with one stem. Those that only add to another are left out."""
-    found: list[Recording] = []
-    for _, group in groupby(sorted(paths, key=lambda path: (path.stem, path.name)), lambda path: path.stem):
-        opened, errors = {}, []
-        for path in group:
-            try:
-                opened[(recording := open_recording(path, options)).streams] = recording
-            except CogrigError as error:
-                errors.append(error)
-        if not opened:
-            raise errors[0]
-        found += opened.values()
-    return found
+    """Some formats spread one recording over several files, of which not every one opens by itself."""
+    opened: dict[tuple[str, tuple[Stream, ...]], Recording] = {}
+    errors: dict[str, CogrigError] = {}
+    for path in paths:
+        try:
+            recording = open_recording(path, options)
+            opened.setdefault((recording.path.stem, recording.streams), recording)
+        except CogrigError as error:
+            errors.setdefault(path.stem, error)
+    if not opened:
+        raise next(iter(errors.values()))
+    for stem in errors.keys() - {stem for stem, _ in opened}:
+        log.warning("A file was left out. %s", errors[stem])
+    return list(opened.values())
+
+
+def _pipeline(host: HostFolder, wearer: str, source: Source, rest: Sequence[Source]) -> Pipeline:
+    """With the wearer's newest calibration of each method that fits these signals."""
+    fitting: dict[str, Calibration] = {}
+    trial = Pipeline(Config(), source.streams)
+    for kept in host.store.calibrations.all(wearer):
+        if not kept.rolled_back and kept.method not in fitting:
+            with suppress(CogrigError):
+                trial.try_out(calibration := parse_calibration(host.store.calibrations.bundle(kept.key)))
+                fitting[kept.method] = calibration
+    return Pipeline(Config(), source.streams, rest, list(fitting.values()))
 
 
 def _markers(recordings: Sequence[Recording]) -> list[Marker]:
@@ -111,20 +127,15 @@ def add_recording(
     recordings: Sequence[Recording],
     scratch: Path,
     rest: Sequence[Source] = (),
-    calibrations: Sequence[Calibration] = (),
 ) -> str:
     """Gives the run's id. `recordings` were made at the same time, and `scratch` is on the data's disk.
 
-    Of the `calibrations`, those that fit the signals are used. Nothing is stored until all has been read.
+    `rest` is the baseline. Nothing is stored until all has been read.
     """
     source, markers = as_one_source(recordings), _markers(recordings)
     if source.duration < 1:
         raise CogrigError(f"The recording is {source.duration:g} s long. Give a longer one.")
-    pipeline = Pipeline(Config(), source.streams, rest)
-    for calibration in calibrations:
-        with suppress(CogrigError):
-            pipeline.try_out(calibration)
-            pipeline = Pipeline(Config(), source.streams, rest, [*pipeline.calibrations.values(), calibration])
+    pipeline = _pipeline(host, wearer, source, rest)
     run = Run(0, secrets.token_hex(16), UPLOADS, "replay", wearer, _started(recordings, source))
     (raw := scratch / f"{run.id}.cograw").touch(mode=0o600)
     with (scratch / f"{run.id}.jsonl").open("w+b") as messages:

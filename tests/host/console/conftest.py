@@ -3,6 +3,9 @@ from contextlib import ExitStack, closing
 import pytest
 from playwright.sync_api import expect
 
+from cogrig_host.broker.access import Access, remember_access
+from cogrig_host.fleet import overview
+from cogrig_host.store.folder import HostFolder
 from tests.fleet import Fleet
 from tests.host.console import stage
 from tests.mqtt import running_mosquitto
@@ -26,6 +29,16 @@ def site(fleet):
 
 
 @pytest.fixture
+def quiet_site(fleet, tmp_path, monkeypatch):
+    """A console of its own, with no collector: the test fills its store, and a status stays fresh."""
+    monkeypatch.setattr(overview, "STALE_S", 600)
+    with ExitStack() as stack:
+        home = stack.enter_context(closing(HostFolder(tmp_path / "quiet")))
+        remember_access(home, Access(fleet.mosquitto.url))
+        yield stage.Site(stack, home, fleet.mosquitto.url)
+
+
+@pytest.fixture
 def rig(fleet):
     with ExitStack() as stack:
         yield lambda *given, **more: stack.enter_context(closing(stage.start_rig(fleet, *given, **more)))
@@ -40,7 +53,7 @@ def browser(program):
 @pytest.fixture
 def page(browser):
     """A test fails if a script throws, or if the page asks for anything but the console."""
-    with closing(browser.new_context()) as context:
+    with closing(browser.new_context(locale="en-GB", timezone_id="UTC")) as context:
         page, faults = context.new_page(), []
         page.set_default_timeout(60_000)
         page.on("pageerror", faults.append)

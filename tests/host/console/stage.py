@@ -6,6 +6,7 @@ import time
 from contextlib import closing, contextmanager
 from dataclasses import replace
 from http.client import HTTPConnection
+from urllib.parse import quote
 
 from playwright.sync_api import sync_playwright
 
@@ -112,3 +113,11 @@ def chromium(path):
         ]
         with closing(playwright.chromium.launch(executable_path=path, args=quiet)) as browser:
             yield browser
+
+
+def button(within, name):
+    return within.get_by_role("button", name=name, exact=True)
+
+
+def hash_of(*parts):
+    return "#/" + "/".join(quote(str(part), safe="") for part in parts)

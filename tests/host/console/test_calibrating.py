@@ -11,14 +11,10 @@ from cogrig.calibration.bundle import parse_calibration
 from cogrig.recordings import open_recording
 from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.fleet import overview
-from tests.host.console.stage import PLAYER, SHORT, ObligingWearer
+from tests.host.console.stage import PLAYER, SHORT, ObligingWearer, button
 from tests.mqtt import eventually
 
 pytestmark = pytest.mark.slow
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
 
 
 def play(page, wearer, block, rule):
@@ -50,6 +46,8 @@ def test_a_shortened_calibration_goes_from_the_fit_check_to_a_push_and_back(page
     page.locator("input[type=file]").set_input_files(upload)
     expect(page.get_by_role("radio", name="Short")).to_be_checked()
     button(page, "Continue to the tasks").click()
+    expect(page.get_by_role("dialog")).to_contain_text("too short to train on")
+    button(page, "Play it anyway").click()
     button(page, "Start the tasks").click()
     play(page, wearer, 1, None)
     go_on(page, page.get_by_text("Block 2 of"))
@@ -138,7 +136,7 @@ def test_the_fit_check_offers_what_the_rig_can_do_and_a_practice_is_not_kept(pag
     expect(button(page, "Continue to the tasks")).to_be_disabled()
     page.locator("input[value=steer]").check()
     page.get_by_label("Mains frequency").select_option("60")
-    for name in ("Continue to the tasks", "Start the tasks", "Practise first"):
+    for name in ("Continue to the tasks", "Play it anyway", "Start the tasks", "Practise first"):
         button(page, name).click()
     page.locator(".ring").wait_for()
     button(page, "Practise first").wait_for()

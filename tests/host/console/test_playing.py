@@ -15,10 +15,10 @@ pytestmark = pytest.mark.slow
 
 FRAME_S = 0.017
 BEGIN = """async ([script, colourSafe]) => {
-  const { Stage } = await import("/play/stage.js");
+  const { TaskScreen } = await import("/play/task_screen.js");
   const { playScript } = await import("/play/player.js");
   window.stage?.close();
-  window.stage = new Stage(new AbortController().signal);
+  window.stage = new TaskScreen(new AbortController().signal);
   window.played = playScript(stage, script, performance.now(), () => {}, colourSafe).catch(String);
 }"""
 

@@ -108,7 +108,7 @@ def test_a_rigs_page_has_its_plots_electrodes_traces_alerts_messages_and_export(
     page.get_by_role("button", name="Send").click()
     expect(page.locator(".plot h3")).to_contain_text(["Workload", "Performance drop"])
     expect(page.locator(".electrode.bad title")).to_have_text("Fp1: flat line")
-    expect(page.get_by_role("img", name="Raw traces").locator("path")).to_have_count(8)
+    expect(page.get_by_role("img", name="Raw traces").locator(".trace:has(strong) canvas")).to_have_count(8)
     expect(page.get_by_role("listitem").filter(has_text=MARKUP)).to_contain_text("delivered")
     assert any(cue.text.endswith(MARKUP) for cue in node.said("cue"))
     expect(page.get_by_role("listitem").filter(has_text="Overload")).to_contain_text("still active")
@@ -122,6 +122,6 @@ def test_a_rigs_page_has_its_plots_electrodes_traces_alerts_messages_and_export(
     expect(page.locator(".gauge strong")).to_have_text("Offline")
     expect(page.locator(".electrode")).to_have_count(0)
     with page.expect_download() as download:
-        page.get_by_role("button", name="Download").click()
+        page.get_by_role("button", name="Download", exact=True).click()
     with zipfile.ZipFile(download.value.path()) as archive:
         assert [name.rpartition("_")[2] for name in archive.namelist()] == ["results.csv", "250Hz.bdf"]

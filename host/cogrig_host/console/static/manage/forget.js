@@ -17,8 +17,8 @@ export async function forgetDialog(whose) {
   const rigs = held.nodes.slice(0, MOST_NAMED).join(", ") + (held.nodes.length > MOST_NAMED ? ", …" : "");
   const deleted = [
     `From the host: ${amount(held)}.`,
-    `${count(held.guided_calibrations, "guided calibration")} and ${count(held.commands, "command")}.`,
-    whose.wearer && "Their name, calibrations and settings.",
+    `${count(held.calibrations, "calibration")}, ${count(held.guided_calibrations, "guided calibration")} and ${count(held.commands, "command")}.`,
+    whose.wearer && "Their name and settings.",
     ...held.copies.map((copy) => `The same from the earlier database ${copy}.`),
     ...held.damaged.map((file) => `All that was set aside with ${file}, which is damaged.`),
     held.nodes.length > 0 && `The same from ${count(held.nodes.length, "rig")}: ${rigs}.`,

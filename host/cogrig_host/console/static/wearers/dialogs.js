@@ -9,7 +9,7 @@ import { wearerText } from "../watch/status.js";
 const HANDOVER = "The rig starts a new run under this name, with their calibration if it fits, and takes a new baseline. Let them rest for the first minute.";
 const LEVELS = [
   ["", "The rig's own", "As its rig.toml says."],
-  ["low", "Low", "Fewer alerts: the load must stay high for longer."],
+  ["low", "Low", "Fewer alerts: the load must be higher, and for longer."],
   ["normal", "Normal", "Suits most wearers."],
   ["high", "High", "Earlier alerts, and more false ones."],
 ];
