@@ -34,13 +34,14 @@ from cogrig_host.store.folder import HostFolder
 
 log = logging.getLogger(__name__)
 
+ROUTE_MODULES = (watch, calibrate, setup, manage, uploads, alerts, wearers)
+
 
 def _app(services: Services, token: str | None, health: Callable[[], Health]) -> AccessCheck:
     # Some systems call .js plain text, and a browser then refuses it as a module.
     mimetypes.add_type("text/javascript", ".js")
     pages = Mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
-    modules = (watch, calibrate, setup, manage, uploads, alerts, wearers)
-    routes = [route(services, *each) for module in modules for each in module.ROUTES]
+    routes = [route(services, *each) for module in ROUTE_MODULES for each in module.ROUTES]
     return AccessCheck(Starlette(routes=[*monitoring.routes(services.folder, health), *routes, pages]), token)
 
 

@@ -121,3 +121,9 @@ def button(within, name):
 
 def hash_of(*parts):
     return "#/" + "/".join(quote(str(part), safe="") for part in parts)
+
+
+def downloaded(page, act):
+    with page.expect_download() as download:
+        act()
+    return download.value.path()

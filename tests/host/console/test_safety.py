@@ -10,6 +10,7 @@ from cogrig_host.broker.access import Access
 from cogrig_host.console import server
 from cogrig_host.console.listen_address import token_for
 from tests.host.console.stage import Site
+from tests.host.console.stored_runs import NOON, store_run, working_day
 
 WEBSOCKET = {
     "Connection": "Upgrade",
@@ -71,6 +72,13 @@ def test_an_upload_past_the_limit_is_refused_unread_and_so_is_one_of_unstated_le
         ("GET", "rigs/idle/export", None, 409, "no run"),
         ("GET", f"sittings/{10**30}", None, 404, "discarded"),
         ("GET", "protocols/quik", None, 409, "Did you mean 'quick'"),
+        ("GET", "alerts?wrong=maybe", None, 422, "not understood"),
+        ("POST", "alerts/marks", {"alerts": [[10**30, 1]], "wrong": True}, 404, "not here"),
+        ("GET", "wearer?wearer=nobody", None, 404, "no wearer 'nobody'"),
+        ("GET", "wearer/day?wearer=nobody", None, 404, "nobody"),
+        ("GET", "export", None, 422, "whose data"),
+        ("POST", "forget", {"confirmation": "", "wearer": ""}, 422, "whose data"),
+        ("POST", "rigs/idle/wearer", {"wearer": " "}, 422, "printable"),
         ("POST", "sittings", b"\xff{", 422, "not understood"),
         ("POST", "sittings", {"node": "idle", "protocol": "quick"}, 409, "idle is not online"),
         ("POST", "rigs/idle/messages", {"text": " "}, 409, "Give 1 to 300"),
@@ -102,3 +110,23 @@ def test_a_default_port_that_is_taken_is_only_a_warning(fleet, monkeypatch, capl
         monkeypatch.setattr(server, "DEFAULT_PORT", taken.getsockname()[1])
         with server.beside_serve(fleet.home, None, None, Access(fleet.mosquitto.url)) as line:
             assert (line, "Collecting goes on" in caplog.text) == (None, True)
+
+
+def test_every_route_needs_the_token_and_the_consoles_own_origin(fleet):
+    routes = [
+        (method, "/api/" + re.sub(r"\{.*?\}", "1", path))
+        for module in server.ROUTE_MODULES
+        for method, path, *_ in module.ROUTES
+    ]
+    assert {("POST", "/api/forget"), ("POST", "/api/recordings")} < set(routes)
+    with ExitStack() as stack:
+        site = Site(stack, fleet.home, fleet.mosquitto.url, token="sesame-sesame-16")
+        foreign = {"Cookie": f"cogrig-{site.port}=sesame-sesame-16", "Origin": "http://example.invalid"}
+        assert {(site.fetch(*each).status, site.fetch(*each, **foreign).status) for each in routes} == {(401, 403)}
+
+
+def test_a_day_may_have_inline_styles_and_no_script(quiet_site):
+    store_run(quiet_site.home, "a", "ann", NOON, working_day(5))
+    response = quiet_site.fetch("GET", "/api/wearer/day?wearer=ann")
+    policy = response.getheader("content-security-policy")
+    assert (response.status, "default-src 'none'" in policy, "script" in policy) == (200, True, False)

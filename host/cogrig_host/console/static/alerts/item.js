@@ -33,7 +33,7 @@ export function alertItem(alert, { problem, refresh, inFleet }) {
         acknowledged && h("span", { class: "chip faint" }, "✓ Acknowledged"),
         wrong_by && h("span", { class: "chip warn" }, `✕ Wrong, says the ${wrong_by}`),
       ),
-      h("p", { class: "faint small" }, `${when}, ${ending(alert)}`, inFleet && alert.detail && `. ${alert.detail}`),
+      h("p", { class: "faint small" }, `${when}, ${ending(alert)}`, inFleet && alert.sees_movement !== false && alert.detail && `. ${alert.detail}`),
       alert.sees_movement === false && h("p", { class: "warn small" }, "The rig could not see movement, so this may have been physical effort."),
     ),
     h(

@@ -71,6 +71,6 @@ export function alertsPage({ signal }) {
     h("div", { class: "row spread" }, h("h1", null, "Alerts"), soundSwitch()),
     h("div", { class: "form-fields", onchange }, field("Show", filters.show), field("Kind", filters.kind), field("Rig", filters.node), field("Wearer", filters.wearer)),
     failure,
-    card(null, h("div", { class: "row" }, summary, acknowledgeAll), problem, list, h("div", null, older)),
+    card(null, h("div", { class: "row" }, summary, acknowledgeAll), problem, list, older),
   ];
 }

@@ -55,10 +55,10 @@ export function readingPlot(parent, plot, { isFirst, key, onCursor, onZoom }) {
   const series = (_, i) => ({ stroke: () => colour(LINES[i][0]), dash: LINES[i][1], width: 1.5, points: { show: false, filter: lonePoints, size: 3 } });
   const chart = mountChart(area, {
     height: isFirst ? 190 : 112,
-    padding: [8, 14, 0, 0],
+    padding: [8, 24, 0, 0],
     cursor: sharedCursor(key),
     scales: { x: { range: () => range }, y: { range: (_, low, high) => plot.limits ?? (low == null ? [0, 1] : uPlot.rangeNum(low, high, 0.1, true)) } },
-    axes: [axis({ values: clockLabels, space: 84, size: 24, gap: 4 }), axis({ size: 44, space: isFirst ? 40 : 24, values: (_, splits) => splits.map((each) => Number(each.toPrecision(4))) })],
+    axes: [axis({ values: clockLabels, space: 84, size: 24, gap: 4 }), axis({ size: 38, space: isFirst ? 40 : 16, values: (_, splits) => splits.map((each) => Number(each.toPrecision(4))) })],
     series: [{}, ...names.map(series)],
     hooks: {
       drawAxes: [(drawn) => overlays && drawOverlays(drawn, overlays, isFirst)],

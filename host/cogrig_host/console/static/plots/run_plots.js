@@ -19,7 +19,7 @@ export function runPlots(seconds, around, changed, signal) {
   const [readout, spoken] = [h("p", { class: "readout small" }), h("p", { class: "unseen", role: "status" })];
   const zoomed = h("option", { value: "zoomed", hidden: true });
   const spans = select(SPANS, { "aria-label": "Time shown", onchange: () => ((seconds = Number(spans.value)), reset()) });
-  const button = (sign, label, onclick) => h("button", { type: "button", class: "square", "aria-label": label, title: label, onclick }, sign);
+  const button = (sign, label, onclick) => h("button", { type: "button", "aria-label": label, title: label, onclick }, sign);
   const buttons = [button("‹", "Earlier", () => pan(-0.5)), button("−", "Zoom out", () => scale(2)), button("+", "Zoom in", () => scale(0.5)), button("›", "Later", () => pan(0.5))];
   const empty = h("p", { class: "faint" }, "Loading…");
   const body = h("div", { class: "stack tight", hidden: true }, readout, area, overlayKey(), h("p", { class: "faint small", id: `${key}-help` }, HELP), spoken);
@@ -140,5 +140,5 @@ export function runPlots(seconds, around, changed, signal) {
   }
 
   signal.addEventListener("abort", clear);
-  return { draw, wanted: () => zoom ?? { seconds }, controls: h("div", { class: "row" }, spans, h("div", { class: "joined" }, buttons)), element: [empty, body] };
+  return { draw, wanted: () => zoom ?? { seconds }, controls: h("div", { class: "row plot-controls" }, spans, h("div", { class: "joined" }, buttons)), element: [empty, body] };
 }

@@ -42,11 +42,11 @@ function manageCard(node) {
   const forget = action("Forget its data…", "danger", problem, () => forgetDialog({ node }));
   const draw = (isRetired) =>
     redraw(buttons, isRetired, () => [
-      action(isRetired ? "Enroll again…" : "Its rig.toml…", "", problem, () => enrollAgainDialog(node, isRetired)),
+      action(isRetired ? "Enroll again…" : "Get its file…", "", problem, () => enrollAgainDialog(node, isRetired)),
       !isRetired && action("Retire…", "danger", problem, () => retireDialog(node)),
       forget,
     ]);
-  return { draw, element: card("This rig", exportControls((format) => `export${query({ node, format })}`, "Export all runs"), buttons, problem) };
+  return { draw, element: card("This rig", exportControls((format) => `export${query({ node, format })}`, "Export all"), buttons, problem) };
 }
 
 export function rigPage({ node, signal }) {
@@ -59,12 +59,13 @@ export function rigPage({ node, signal }) {
   const problem = problemLine();
   const calibrate = h("a", { class: "button primary", href: rigHref(node, "calibrate") }, "Calibrate");
   const buttons = h("div", { class: "row" }, h("a", { class: "button", href: rigHref(node, "sensors") }, "Sensors"), calibrate);
-  const details = h("div", { class: "stack details" }, tracesCard(node, signal), card("Timing", timing));
+  const details = h("div", { class: "stack details" }, tracesCard(node, signal), card("Timing", timing), h("div", { class: "pair" }, card("Runs", runs), h("div", { class: "stack" }, history.exporting, manage.element)));
   const columns = h(
     "div",
-    { class: "columns" },
-    h("div", { class: "stack" }, card(null, now), history.plots, details),
-    h("div", { class: "stack" }, wearing.element, card("Electrodes", head), history.alerts, message.element, calibrations.element, card("Runs", runs), history.exporting, manage.element),
+    { class: "columns with-details" },
+    h("div", { class: "stack" }, card(null, now), history.plots),
+    h("div", { class: "stack side" }, wearing.element, card("Electrodes", head), history.alerts, message.element, calibrations.element),
+    details,
   );
   let rig = null;
 

@@ -74,7 +74,7 @@ export function wearerPage({ wearer, signal }) {
       { class: "stack" },
       card("False alerts", wrong),
       card("Settings", settings),
-      card("Their data", exportControls((format) => `export${query({ wearer, format })}`, "Export all runs"), h("div", null, action("Forget this wearer…", "danger", problem, forget))),
+      card("Their data", exportControls((format) => `export${query({ wearer, format })}`, "Export all"), h("div", null, action("Forget this wearer…", "danger", problem, forget))),
     ),
   );
 
