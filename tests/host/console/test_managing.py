@@ -82,7 +82,7 @@ def test_a_wearers_day_and_runs_download_and_forgetting_them_needs_their_name(pa
     assert [run.run for run in overview.runs(home)] == [other.run]
 
 
-def test_a_rig_is_handed_over_and_gets_a_sensitivity_a_baseline_and_a_calibration(
+def test_a_running_rig_gets_a_sensitivity_a_baseline_and_a_calibration(
     page, site, fleet, rig, personal
 ):
     node, dialog = rig("handed", ObligingWearer(), 3, wearer="first"), page.get_by_role("dialog")
@@ -104,17 +104,17 @@ def test_a_rig_is_handed_over_and_gets_a_sensitivity_a_baseline_and_a_calibratio
     expect(page.get_by_label("Message")).to_have_value("half typed")
 
 
-def test_a_handover_to_an_offline_rig_shows_as_waiting_until_the_rig_is_back(page, site, fleet, rig):
+def test_a_handover_to_an_offline_rig_shows_as_waiting_until_the_rig_is_back(page, site, fleet, launch):
     name = f"{AWKWARD} III"
-    rig("away", wearer="earlier").stop()
+    fleet.config("away")
     page.goto(f"{site.url}#/rigs/away")
-    button(page, "Hand over…").click()
+    button(page, "Assign a wearer…").click()
     page.get_by_role("combobox", name="Wearer").fill(name)
     button(page, "Assign").click()
     expect(page.get_by_text(f"Handover to {name} waits")).to_be_visible()
     page.goto(site.url + hash_of("wearers", name))
     expect(page.locator("main")).to_contain_text("waiting for away")
-    fleet.start_nodes("away")
+    launch("cogrig", "run", "--config", fleet.folder / "away.toml", "--wait-for-sensors")
     expect(page.locator("main")).to_contain_text("On away")
     assert [each.nodes for each in wearers.wearers(fleet.home) if each.name == name] == [["away"]]
 
