@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import logging
 import os
+import re
 import sys
 from contextlib import closing
 from dataclasses import replace
@@ -14,18 +15,22 @@ from pathlib import Path
 import msgspec
 
 from cogrig.api.arguments import read_options
+from cogrig.calibration.vectors import with_vectors
 from cogrig.core.errors import CogrigError
 from cogrig.recordings import open_recording
 from cogrig_host.console.job_tasks import ReadRecording, RunName, Train
+from cogrig_host.fleet.days import date_of
 from cogrig_host.fleet.uploaded_recordings import UPLOADS, add_recording, open_files
 from cogrig_host.store.folder import HostFolder
+from cogrig_host.store.runs import Run
+from cogrig_host.training.manifest import Dataset, read_manifest
 
 
-def _raw_file(host: HostFolder, wearer: str, name: RunName) -> Path:
+def _run(host: HostFolder, wearer: str, name: RunName) -> Run:
     run = host.store.runs.find(name.node, name.run)
     if not (run and run.wearer == wearer and run.raw_bytes):
         raise CogrigError(f"The host has no signal of this wearer in the run {name.run[:8]}. Choose another.")
-    return host.raw_file(run.node, run.run)
+    return run
 
 
 def _read(host: HostFolder, task: ReadRecording, scratch: Path) -> dict[str, object]:
@@ -33,24 +38,36 @@ def _read(host: HostFolder, task: ReadRecording, scratch: Path) -> dict[str, obj
     os.chdir(scratch / "files")
     options = read_options(task.rate, task.channels, task.unit, task.device)
     recordings = open_files([Path(name) for name, _ in task.files], options)
-    rest = [open_recording(_raw_file(host, task.wearer, task.baseline))] if task.baseline else []
+    runs = [_run(host, task.wearer, task.baseline)] if task.baseline else []
+    rest = [open_recording(host.raw_file(run.node, run.run)) for run in runs]
     return {"node": UPLOADS, "run": add_recording(host, task.wearer, recordings, scratch, rest)}
 
 
+def _dataset(host: HostFolder, task: Train, manifest: Path) -> Dataset:
+    with manifest.open("w", encoding="utf-8", newline="") as file:
+        (table := csv.writer(file)).writerow(("file", "day", "label", "start", "end"))
+        for each in task.stretches:
+            day = date_of(_run(host, task.wearer, each).started or 0.0)
+            table.writerow((host.raw_file(each.node, each.run), day, each.label, each.start, each.end))
+    try:
+        dataset = read_manifest(manifest)
+    except CogrigError as error:
+        # The operator has seen a form, and none of these files.
+        text = re.sub(
+            rf"{re.escape(str(manifest))}(?: line (\d+))?",
+            lambda match: f"Stretch {int(match[1]) - 1}" if match[1] else "The list",
+            str(error),
+        )
+        raise CogrigError(re.sub(r"\S+\.cograw", "its recording", text)) from None
+    return replace(dataset, segments=tuple(replace(each, wearer=task.wearer) for each in dataset.segments))
+
+
 def _train(host: HostFolder, task: Train, scratch: Path) -> dict[str, object]:
-    from cogrig.calibration.vectors import with_vectors
+    # Reading a recording should not wait for scikit-learn to load.
     from cogrig_host.calibrating.verdicts import of_calibration
-    from cogrig_host.training.manifest import read_manifest
     from cogrig_host.training.train import train
 
-    os.chdir(scratch)
-    with (path := Path("The table")).open("w", encoding="utf-8", newline="") as file:
-        rows = [
-            (_raw_file(host, task.wearer, each), each.label, each.start, each.end) for each in task.stretches
-        ]
-        csv.writer(file).writerows([("file", "label", "start", "end"), *rows])
-    dataset = read_manifest(path)
-    dataset = replace(dataset, segments=tuple(replace(each, wearer=task.wearer) for each in dataset.segments))
+    dataset = _dataset(host, task, scratch / "manifest.csv")
     fitted = train(dataset, task.method, 1)
     if not fitted.calibration.models:
         raise CogrigError("Nothing in the signal follows the load. Check the labels and the electrodes.")

@@ -89,7 +89,7 @@ def rig(call: Call) -> object:
 
 
 def history(call: Call) -> object:
-    view, wanted = call.rig(), call.query.get("run")
+    view, wanted, seconds = call.rig(), call.query.get("run"), call.number("seconds")
     runs = call.host.store.runs.recent(view.node, view.run, 50)
     chosen = call.host.store.runs.find(view.node, wanted) if wanted else next(iter(runs), None)
     listed = [
@@ -100,7 +100,7 @@ def history(call: Call) -> object:
         return plots.NO_HISTORY | {"run": None, "runs": listed}
     live = view if view.state == "online" and chosen.run == view.run else None
     start = call.number("start") if "start" in call.query else None
-    return plots.history(call.host, chosen, call.number("seconds"), start, live) | {
+    return plots.history(call.host, chosen, seconds, start, live) | {
         "run": chosen.run,
         "runs": listed,
         # The host learns a run's wearer only when the rig first offers the run.

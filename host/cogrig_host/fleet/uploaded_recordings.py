@@ -140,7 +140,9 @@ def add_recording(
     (raw := scratch / f"{run.id}.cograw").touch(mode=0o600)
     with (scratch / f"{run.id}.jsonl").open("w+b") as messages:
         with raw.open("wb") as file:
-            file.write(encode_header(Header(UPLOADS, run.id, run.input, wearer, run.started, pipeline.streams)))
+            file.write(
+                encode_header(Header(UPLOADS, run.id, run.input, wearer, run.started, pipeline.streams))
+            )
             file.writelines(encode_marker(each.t, each.text) for each in markers)
             pipeline.sinks.append(_RawWriter(file, pipeline.streams))
             messages.writelines(_messages(run, chain(markers, pipeline.replay(source))))

@@ -7,10 +7,12 @@ import time
 
 from cogrig.core.events import Marker
 from cogrig.core.readings import Alert, Context, Heart, Motion, Quality, Skin, Workload, to_json
+from cogrig.recordings.formats.cograw import Header, encode_header
 from cogrig.sync.runs import Run, Stored
+from cogrig_host.fleet import alerts
 from cogrig_host.fleet.intake import add_messages, parse_message
 
-AWKWARD = "Zoë \"Z\" O'Neil/<b>+#?%2F 李"
+AWKWARD = 'Zoë "Z" O\'Neil/<b>+#?%2F 李'
 """A name with quotes, a slash, markup, the signs of an address, and letters beyond ASCII."""
 NOON = 1_767_268_800.0
 """2026-01-01 12:00 UTC."""
@@ -59,3 +61,12 @@ def store_run(home, node, wearer, started, readings, run=None, speed=1):
 def set_status(home, run, online=True, **more):
     status = {"online": online, "reason": None if online else "stopped", "run": run.run, "input": "sensors"}
     home.store.nodes.set_status(run.node, json.dumps(status | {"wearer": run.wearer} | more), time.time())
+
+
+def store_wrong_alert(home, node, wearer, started, streams):
+    """A run of 40 minutes whose first alert is marked as wrong. Its file of signal only names the streams."""
+    run = store_run(home, node, wearer, started, working_day(2400))
+    alerts.mark_wrong(home, run.id, next(alerts.of_runs(home, [run])).seq)
+    home.raw_folder(node).mkdir(parents=True, exist_ok=True)
+    home.store.raw.append(run, 0, encode_header(Header(node, run.run, "sensors", wearer, started, streams)))
+    return run

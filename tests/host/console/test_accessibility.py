@@ -5,10 +5,10 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from cogrig_host.fleet import alerts, days
+from cogrig_host.fleet import days
 from tests.host.console import axe
 from tests.host.console.stage import SHORT, ObligingWearer, button, hash_of
-from tests.host.console.stored_runs import AWKWARD, store_run, working_day
+from tests.host.console.stored_runs import AWKWARD, store_wrong_alert
 from tests.mqtt import eventually
 
 pytestmark = pytest.mark.slow
@@ -25,8 +25,7 @@ def tour(page, site, fleet, rig):
     """Shows each page and dialog in turn, and gives its name."""
     wearer, name = ObligingWearer(), f"{AWKWARD} II"
     wearer.working, wearer.loose = True, [0]
-    run = store_run(fleet.home, "toured", name, time.time() - 7200, working_day(2400))
-    alerts.mark_wrong(fleet.home, run.id, next(alerts.of_runs(fleet.home, [run])).seq)
+    run = store_wrong_alert(fleet.home, "toured", name, time.time() - 7200, wearer.streams)
     node = rig("toured", wearer, 4, wearer=name)
     site.call("PUT", "protocols/toured", SHORT)
     eventually(lambda: site.fetch("GET", "/api/rigs/toured/clock").status == 200)
@@ -42,7 +41,12 @@ def tour(page, site, fleet, rig):
         ("calibration", ["rigs", "toured", "calibrate", guided], ".block", ["Start the tasks"]),
         ("alerts", ["alerts"], ".alert-item", []),
         ("wearers", ["wearers"], ".wearer-row", []),
-        ("wearer", ["wearers", name], ".days a", ["Upload a recording…", "Forget this wearer…"]),
+        (
+            "wearer",
+            ["wearers", name],
+            ".days a",
+            ["Upload a recording…", "Train on recordings…", "Forget this wearer…"],
+        ),
         ("day", ["wearers", name, "days", day], "iframe", []),
     )
     for title, parts, ready, dialogs in pages:

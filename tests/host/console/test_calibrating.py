@@ -2,6 +2,7 @@
 
 import csv
 import io
+import time
 import zipfile
 
 import pytest
@@ -12,6 +13,7 @@ from cogrig.recordings import open_recording
 from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.fleet import overview
 from tests.host.console.stage import PLAYER, SHORT, ObligingWearer, button
+from tests.host.console.stored_runs import store_wrong_alert
 from tests.mqtt import eventually
 
 pytestmark = pytest.mark.slow
@@ -158,3 +160,15 @@ def test_the_console_leads_a_spoken_block_through_the_rigs_voice(page, site, rig
     expect(page.get_by_role("heading", name="1 block to do")).to_be_visible()
     spoken = eventually(lambda: [c.text.split()[-1] for c in node.said("cue") if c.kind == "message"][:2])
     assert spoken == ["Go.", "<b>Now"]
+
+
+def test_the_fit_check_offers_the_stretches_under_wrong_alerts(page, site, fleet, rig):
+    wearer = ObligingWearer()
+    run = store_wrong_alert(fleet.home, "offered", "misread", time.time() - 7200, wearer.streams)
+    rig("offered", wearer, wearer="misread")
+    page.goto(f"{site.url}#/rigs/offered/calibrate")
+    page.get_by_label("Train on these stretches too").check()
+    button(page, "Continue to the tasks").click()
+    button(page, "Start the tasks").wait_for()
+    (guided,) = guided_calibrations.of_node(fleet.home, "offered")
+    assert [(each.run, each.start < 300 < each.end) for each in guided.wrong_alerts] == [(run.run, True)]

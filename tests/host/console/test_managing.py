@@ -82,9 +82,7 @@ def test_a_wearers_day_and_runs_download_and_forgetting_them_needs_their_name(pa
     assert [run.run for run in overview.runs(home)] == [other.run]
 
 
-def test_a_running_rig_gets_a_sensitivity_a_baseline_and_a_calibration(
-    page, site, fleet, rig, personal
-):
+def test_a_running_rig_gets_a_sensitivity_a_baseline_and_a_calibration(page, site, fleet, rig, personal):
     node, dialog = rig("handed", ObligingWearer(), 3, wearer="first"), page.get_by_role("dialog")
     page.goto(f"{site.url}#/rigs/handed")
     page.get_by_label("Message").fill("half typed")

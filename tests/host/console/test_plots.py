@@ -28,7 +28,9 @@ def test_a_close_view_has_every_reading_and_the_exact_stretches(host):
 
 
 def test_a_wide_view_has_a_bounded_number_of_true_readings_at_their_wall_clock_times(host):
-    run = store_run(host, "rig", "ann", NOON, (Workload(t + 0.0, "low", t / 1e4) for t in range(6001)), speed=10)
+    run = store_run(
+        host, "rig", "ann", NOON, (Workload(t + 0.0, "low", t / 1e4) for t in range(6001)), speed=10
+    )
     found = history(host, run, 0, None, None)
     (plot,) = found["plots"]
     assert plot["times"] == list(range(0, 6001, 5))

@@ -122,7 +122,9 @@ def test_every_route_needs_the_token_and_the_consoles_own_origin(fleet):
     with ExitStack() as stack:
         site = Site(stack, fleet.home, fleet.mosquitto.url, token="sesame-sesame-16")
         foreign = {"Cookie": f"cogrig-{site.port}=sesame-sesame-16", "Origin": "http://example.invalid"}
-        assert {(site.fetch(*each).status, site.fetch(*each, **foreign).status) for each in routes} == {(401, 403)}
+        assert {(site.fetch(*each).status, site.fetch(*each, **foreign).status) for each in routes} == {
+            (401, 403)
+        }
 
 
 def test_a_day_may_have_inline_styles_and_no_script(quiet_site):

@@ -12,10 +12,13 @@ from playwright.sync_api import expect
 import cogrig
 from cogrig.core.errors import CogrigError
 from cogrig.recordings import NO_OPTIONS
-from cogrig_host.console import uploads
+from cogrig.recordings.views import Excerpt
+from cogrig.sensors.simulated import SimulatedWearer
+from cogrig_host.console import job_worker, uploads
+from cogrig_host.console.job_tasks import Stretch, Train
 from cogrig_host.fleet import alerts, overview, wearers
 from cogrig_host.fleet.forget import forget
-from cogrig_host.fleet.uploaded_recordings import add_recording, open_files
+from cogrig_host.fleet.uploaded_recordings import UPLOADS, add_recording, open_files
 from cogrig_host.store.disk import Space
 from tests import rigs
 from tests.host.console.stage import button
@@ -87,8 +90,21 @@ def test_a_file_that_is_no_recording_is_named_as_it_was_uploaded(quiet_site):
 
 
 @pytest.mark.slow
+def test_a_stretch_outside_its_recording_is_named_by_its_place_in_the_form(quiet_site, tmp_path):
+    rigs.write_edf(path := tmp_path / "a.edf", rigs.resting(5))
+    run = add_recording(quiet_site.home, "ann", open_files([path], NO_OPTIONS), tmp_path)
+    stretches = [Stretch(UPLOADS, run, "low"), Stretch(UPLOADS, run, "high", 7, 9)]
+    for wearer, words in (
+        ("ann", "^Stretch 2: 7 to 9 s .* its recording"),
+        ("bo", "no signal of this wearer"),
+    ):
+        with pytest.raises(CogrigError, match=words):
+            job_worker._dataset(quiet_site.home, Train(wearer, stretches), tmp_path / "manifest.csv")
+
+
+@pytest.mark.slow
 def test_a_recording_is_uploaded_looked_at_and_trained_on_for_a_new_wearer(page, quiet_site, tmp_path):
-    rigs.write_edf(path := tmp_path / "día 1.edf", rigs.OneAfterAnother(rigs.resting(66), rigs.working(22)))
+    rigs.write_edf(path := tmp_path / "día 1.edf", Excerpt(SimulatedWearer(63, 2, walks=False), 0, 88))
     page.goto(f"{quiet_site.url}#/wearers")
     button(page, "Upload a recording…").click()
     page.get_by_label("Whose it is").fill(AWKWARD)
@@ -102,7 +118,7 @@ def test_a_recording_is_uploaded_looked_at_and_trained_on_for_a_new_wearer(page,
     page.get_by_label("To, s").first.fill("66")
     page.get_by_label("From, s").last.fill("66")
     button(page, "Train").click()
-    expect(page.locator(".verdict")).to_contain_text("Not tested", timeout=180_000)
+    assert "Not tested" in page.locator(".verdict, .job .bad").text_content(timeout=180_000)
     button(page, "Keep it…").click()
     button(page, "Keep it anyway").click()
     shown = page.locator("main code").text_content()

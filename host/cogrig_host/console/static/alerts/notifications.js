@@ -33,6 +33,8 @@ export async function watchAlerts() {
   const badge = document.getElementById("alert-count");
   let known = null;
   for (; ; await sleep(2000)) {
+    const mayPlay = navigator.userActivation?.hasBeenActive ?? true;
+    document.getElementById("sound-blocked").hidden = mayPlay || !wantsSound();
     const reply = await call("GET", "alerts?state=active&acknowledged=false&most=99").catch(() => null);
     badge.hidden = !reply?.alerts.length;
     if (!reply) continue;
@@ -44,6 +46,6 @@ export async function watchAlerts() {
     if (!fresh) continue;
     fill(document.getElementById("new-alert"), `New alert on ${fresh.node}: ${alertText(fresh)}`);
     // A chime would disturb a wearer who is doing a calibration's task at this screen.
-    if (wantsSound() && !document.querySelector(".stage")) chime();
+    if (wantsSound() && mayPlay && !document.querySelector(".stage")) chime();
   }
 }

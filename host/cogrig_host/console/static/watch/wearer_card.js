@@ -18,7 +18,10 @@ export function wearerCard(node, signal) {
 
   function draw(rig) {
     const { wearer, sensitivity, handover } = rig;
-    redraw(body, [wearer, sensitivity, handover, rig.state], () => [
+    const refusal = !outcome.childElementCount && rig.last_command?.kind === "assign" && rig.last_command.reason && rig.last_command.detail;
+    outcome.hidden = Boolean(handover);
+    redraw(body, [wearer, sensitivity, handover, refusal, rig.state], () => [
+      refusal && notice("bad small", `✕ The handover was refused. ${refusal}`),
       handover && notice("warn small", handoverText(rig), "."),
       h(
         "div",

@@ -80,7 +80,7 @@ export function trainingDialog(wearer, runs) {
   return openDialog({
     title: "Train on recordings",
     content: [
-      hint("Say which stretches were low load and which high. The first low one is the baseline. With two or more others of each label, the result can be tested."),
+      hint("Say which stretches were low load and which high. Each day's first low one is its baseline. With two or more others of each label, the result can be tested."),
       list,
       h("div", { class: "row spread ends" }, add, field("Method", method)),
     ],
