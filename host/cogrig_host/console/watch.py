@@ -93,7 +93,7 @@ def history(call: Call) -> object:
     runs = call.host.store.runs.recent(view.node, view.run, 50)
     chosen = call.host.store.runs.find(view.node, wanted) if wanted else next(iter(runs), None)
     listed = [
-        {"run": each.run, "started": round((each.started or 0) / 60) * 60, "wearer": each.wearer}
+        {"run": each.run, "started": int(each.started or 0) // 60 * 60, "wearer": each.wearer}
         for each in runs
     ]
     if chosen is None:

@@ -37,5 +37,5 @@ export function dayPage({ wearer, day, signal }) {
 
   signal.addEventListener("abort", () => resizing.disconnect());
   call("GET", `wearer/runs${query({ wearer })}`).then(draw, (error) => fill(problem, error.message));
-  return [h("div", { class: "row spread" }, h("h1", null, "The day of ", h("bdi", null, wearer)), controls), problem, body];
+  return [h("div", { class: "row spread" }, h("h1", null, "Day report"), controls), problem, body];
 }
