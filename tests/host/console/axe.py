@@ -10,8 +10,8 @@ from cogrig.core.files import write_whole
 
 VERSION, SHA256 = "4.14.1", "29348999450cdf2849a8e70b7912fc2da85a849da39c0d0d5394f51d4a9ed95c"
 RUN = """async () => {
-  const options = { iframes: false, resultTypes: ["violations"], rules: { "target-size": { enabled: true } } };
-  const { violations } = await axe.run(options);
+  const rules = { "target-size": { enabled: true } };
+  const { violations } = await axe.run({ iframes: false, resultTypes: ["violations"], rules });
   return violations.flatMap(({ id, nodes }) => nodes.map((node) => `${id}: ${node.html.slice(0, 150)}`));
 }"""
 

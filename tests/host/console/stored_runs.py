@@ -21,8 +21,8 @@ NOON = 1_767_268_800.0
 def working_day(seconds):
     """Each 20 minutes have the same course.
 
-    An overload holds from 300 to 420 s, a marker is at 500 s, the signal is flat from 600 to 700 s, the wearer
-    walks from 800 to 1000 s, and nothing was received from 1100 to 1150 s.
+    An overload holds from 300 to 420 s, a marker is at 500 s, the signal is flat from 600 to 700 s, the
+    wearer walks from 800 to 1000 s, and nothing was received from 1100 to 1150 s.
     """
     for second in range(1, seconds + 1):
         t, at = float(second), second % 1200
