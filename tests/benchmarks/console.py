@@ -28,10 +28,12 @@ from tests.host.console.stored_runs import store_run, working_day
 from tests.mqtt import eventually, running_mosquitto
 
 RIGS, WATCHED_S, MATCHES, OPENINGS = 200, 20, 30, 7
-DRAWN = """async () => {
+DRAWN = """async (address) => {
+  const began = address ? performance.now() : 0;
+  if (address) location.hash = address;
   while (!document.querySelector(".plot canvas")) await new Promise(requestAnimationFrame);
   await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
-  return performance.now();
+  return performance.now() - began;
 }"""
 FRAMES = """async (seconds) => {
   const gaps = [];
@@ -156,24 +158,23 @@ def serial_sensor(fleet, page, site):
 
 
 def long_run(mosquitto, browser, folder):
-    """From asking for the page, with nothing cached, to the frame after its plots are drawn."""
+    """Each time runs to the frame after the plots are drawn. A new tab has nothing cached."""
     with ExitStack() as stack:
         home = stack.enter_context(closing(HostFolder(folder)))
         run = store_run(home, "rig", "ann", time.time() - 9 * 3600, working_day(8 * 3600))
-        site, opened, zoomed = Site(stack, home, mosquitto.url), [], []
+        site, address, times = Site(stack, home, mosquitto.url), f"#/rigs/rig/runs/{run.run}", []
         for _ in range(OPENINGS):
             with closing(browser.new_page()) as page:
-                page.goto(f"{site.url}#/rigs/rig/runs/{run.run}", wait_until="commit")
-                opened.append(page.evaluate(DRAWN) / 1000)
-                began = time.monotonic()
-                with page.expect_response("**/history?*start=*") as response:
-                    page.get_by_role("button", name="Zoom in").click()
-                response.value.finished()
-                zoomed.append(time.monotonic() - began)
-    return (
-        f"8 hours, {run.count} messages: open in {np.median(opened):.2f} s at the median and "
-        f"{max(opened):.2f} s at most; a zoom takes {np.median(zoomed):.2f} s"
+                page.goto(site.url + address, wait_until="commit")
+                in_new_tab = page.evaluate(DRAWN, None)
+                page.goto(f"{site.url}#/alerts")
+                page.locator(".alert-item").first.wait_for()
+                time.sleep(4)
+                times.append((page.evaluate(DRAWN, address), in_new_tab))
+    by_link, in_new_tab = (
+        f"{np.median(each):.2f} s at the median and {max(each):.2f} s at most" for each in np.array(times).T / 1000
     )
+    return f"8 hours, {run.count} messages: open by a link in {by_link}, and in a new tab in {in_new_tab}"
 
 
 def broker(stack, folder):

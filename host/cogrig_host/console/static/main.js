@@ -1,33 +1,23 @@
 // Chooses the page by the address's fragment.
 
-import { alertsPage } from "./alerts/page.js";
 import { watchAlerts } from "./alerts/notifications.js";
 import { call, sleep } from "./api.js";
-import { fitCheckPage } from "./calibrate/fit_check.js";
-import { guidedCalibrationPage } from "./calibrate/guided_calibration.js";
 import { fill, h, notice, redraw } from "./dom.js";
 import { rigHref, UPLOADS, wearerHref } from "./links.js";
-import { sensorsPage } from "./setup/page.js";
-import { fleetPage } from "./watch/fleet.js";
-import { rigPage } from "./watch/rig.js";
-import { runPage } from "./watch/run.js";
-import { dayPage } from "./wearers/day.js";
-import { wearersPage } from "./wearers/list.js";
-import { wearerPage } from "./wearers/wearer.js";
 
 const SECTIONS = { Rigs: "#/", Alerts: "#/alerts", Wearers: "#/wearers" };
-// The address, the page, its section, and its name under a rig or wearer.
+// The address, the page's module and function, its section, and its name under a rig or wearer.
 const PAGES = [
-  [/^#\/rigs\/(?<node>[^/]+)\/calibrate\/(?<sitting>\d+)$/, guidedCalibrationPage, "Rigs", "Calibrate"],
-  [/^#\/rigs\/(?<node>[^/]+)\/calibrate$/, fitCheckPage, "Rigs", "Calibrate"],
-  [/^#\/rigs\/(?<node>[^/]+)\/sensors$/, sensorsPage, "Rigs", "Sensors"],
-  [/^#\/rigs\/(?<node>[^/]+)\/runs\/(?<run>[^/]+)(?:\/(?<t>\d{1,11}))?$/, runPage, "Rigs", "Run"],
-  [/^#\/rigs\/(?<node>[^/]+)$/, rigPage, "Rigs"],
-  [/^#\/wearers\/(?<wearer>[^/]+)\/days\/(?<day>[\d-]+)$/, dayPage, "Wearers", "Day"],
-  [/^#\/wearers\/(?<wearer>[^/]+)$/, wearerPage, "Wearers"],
-  [/^#\/wearers$/, wearersPage, "Wearers"],
-  [/^#\/alerts(?:\?|$)/, alertsPage, "Alerts"],
-  [/^/, fleetPage, "Rigs"],
+  [/^#\/rigs\/(?<node>[^/]+)\/calibrate\/(?<sitting>\d+)$/, "./calibrate/guided_calibration.js", "guidedCalibrationPage", "Rigs", "Calibrate"],
+  [/^#\/rigs\/(?<node>[^/]+)\/calibrate$/, "./calibrate/fit_check.js", "fitCheckPage", "Rigs", "Calibrate"],
+  [/^#\/rigs\/(?<node>[^/]+)\/sensors$/, "./setup/page.js", "sensorsPage", "Rigs", "Sensors"],
+  [/^#\/rigs\/(?<node>[^/]+)\/runs\/(?<run>[^/]+)(?:\/(?<t>\d{1,11}))?$/, "./watch/run.js", "runPage", "Rigs", "Run"],
+  [/^#\/rigs\/(?<node>[^/]+)$/, "./watch/rig.js", "rigPage", "Rigs"],
+  [/^#\/wearers\/(?<wearer>[^/]+)\/days\/(?<day>[\d-]+)$/, "./wearers/day.js", "dayPage", "Wearers", "Day"],
+  [/^#\/wearers\/(?<wearer>[^/]+)$/, "./wearers/wearer.js", "wearerPage", "Wearers"],
+  [/^#\/wearers$/, "./wearers/list.js", "wearersPage", "Wearers"],
+  [/^#\/alerts(?:\?|$)/, "./alerts/page.js", "alertsPage", "Alerts"],
+  [/^/, "./watch/fleet.js", "fleetPage", "Rigs"],
 ];
 const decoded = (text) => new URLSearchParams(`text=${text}`).get("text"); // Unlike decodeURIComponent, it takes a stray %.
 let leaving = new AbortController();
@@ -41,17 +31,19 @@ function showPlace({ node, wearer }, section, name) {
   document.title = [name, subject ?? section, "cogrig"].filter(Boolean).join(" · ");
 }
 
-function show(event) {
+async function show(event) {
   leaving.abort();
-  leaving = new AbortController();
-  const [pattern, page, section, name] = PAGES.find(([each]) => each.test(location.hash));
+  const { signal } = (leaving = new AbortController());
+  const [pattern, file, page, section, name] = PAGES.find(([each]) => each.test(location.hash));
   const parts = Object.entries(pattern.exec(location.hash).groups ?? {});
   const given = Object.fromEntries(parts.map(([key, text]) => [key, text && decoded(text)]));
   showPlace(given, given.node === UPLOADS ? "Wearers" : section, name);
   const main = document.querySelector("main");
   main.className = ["Calibrate", "Day"].includes(name) ? "stack narrow" : "stack";
   main.replaceChildren();
-  fill(main, page({ ...given, signal: leaving.signal }));
+  const module = await import(file).catch(() => null);
+  if (signal.aborted) return;
+  fill(main, module ? module[page]({ ...given, signal }) : notice("bad", "This page did not load. Check that cogrig-host is running, and reload."));
   if (event) main.focus({ preventScroll: true });
   scrollTo(0, 0);
 }
@@ -67,5 +59,7 @@ async function showProblems() {
 
 addEventListener("hashchange", show);
 show();
+// The other pages load once the first is drawn, so that they open even if the host is away for a moment.
+setTimeout(() => PAGES.forEach(([, file]) => import(file).catch(() => {})), 3000);
 showProblems();
 watchAlerts();

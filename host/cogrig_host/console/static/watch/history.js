@@ -35,8 +35,8 @@ export function historyCards({ node, run, around, signal }, onHistory) {
     if (shown) plots.draw({ ...shown, plots: shown.plots.map((plot) => ({ ...plot, now: null, pace: "full" })) });
   }
 
-  const changesSlowly = () => shown && (shown.end - shown.start > 360 || (run && !shown.live));
-  poll(signal, () => (changesSlowly() ? 5000 : 1000), refresh, failed);
+  // A run that has ended can still gain readings from the rig's backlog.
+  poll(signal, () => (run && shown && !shown.live ? 15_000 : shown?.end - shown?.start > 360 ? 5000 : 1000), refresh, failed);
   return {
     plots: card(null, h("div", { class: "row spread" }, h("div", { class: "row" }, h("h2", null, "Readings"), whose), plots.controls), problem, plots.element),
     alerts: card("Alerts in this run", alertProblem, alerts),
