@@ -95,7 +95,8 @@ class Node:
         wearing = Wearing(self._own, self._assignment)
 
         def restarts() -> bool:
-            return (wearing.handed_over.is_set() or bool(setup and setup.restart)) and not stop.is_set()
+            changed = bool(setup and setup.restart) or bool(rig and rig.outdated)
+            return (wearing.handed_over.is_set() or changed) and not stop.is_set()
 
         if config.node is not None:
             check_node_id(config.node)
@@ -112,7 +113,7 @@ class Node:
             if not self._assignment:
                 pipeline.warn_if_short(self._source.duration)
             service.ready()
-            for tick, alerts in () if restarts() else ticks:
+            for tick, alerts in () if restarts() or stop.is_set() else ticks:
                 with closing(pipeline.run(tick, scheduler)) as batches:
                     publish([*next(batches, ()), *alerts], tick)
                     for readings in batches:

@@ -5,7 +5,16 @@ from __future__ import annotations
 import csv
 import math
 import re
+from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
+Texts = NDArray[np.str_]
+
+LONGEST_TEXT = 200
+ABSURD = 1e30
+"""No sample is as large."""
 SPACES = " "
 """As a delimiter: any run of white space."""
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "--", "?", "\u2013", "\u2014"}
@@ -31,6 +40,10 @@ def tidy(cell: str) -> str:
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.strip("'")
 
 
+def as_texts(cells: Iterable[str]) -> Texts:
+    return np.array([cell[:LONGEST_TEXT] for cell in cells], str)
+
+
 def number(cell: str) -> float | None:
     """NaN for a cell that says that there is no value, and None for one that is not a number.
 
@@ -48,6 +61,15 @@ def number(cell: str) -> float | None:
         return float(cell.replace(",", "."))
     except ValueError:
         return None
+
+
+def as_numbers(cells: list[str]) -> tuple[list[float], list[int]]:
+    """The values, and the indices of the cells that are not numbers."""
+    try:
+        return [float(cell) if cell else math.nan for cell in cells], []
+    except ValueError:
+        values = [number(cell) for cell in cells]
+    return [math.nan if v is None else v for v in values], [i for i, v in enumerate(values) if v is None]
 
 
 def is_number(cell: str) -> bool:

@@ -18,6 +18,7 @@ BLOCK_CHARACTERS = 2**19
 COMMENT_MARKS = ("#", "%", "//")
 _TOP_LINES = 400
 _SAMPLE_ROWS = 30
+_WORD = re.compile("[A-Za-z]{2}")
 _ONE_COLUMN = "\x1f"
 
 
@@ -42,7 +43,8 @@ def _delimiter(lines: Sequence[str]) -> str:
     if most(lambda line: re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", line)):
         # One column with decimal commas, or two of whole numbers: a header or a leading zero tells.
         headings = [line for line in filled[:-1] if re.search("[A-DF-Za-df-z]", line)]
-        if "," not in headings[-1] if headings else any(re.search(r",0\d", line) for line in filled):
+        zeros = any(re.search(r",0\d", line) for line in filled) or most(re.compile(r"[01],\d{3}").match)
+        if "," not in headings[-1] if headings else zeros:
             return _ONE_COLUMN
     return ","
 
@@ -54,10 +56,17 @@ class Sheet:
     delimiter: str
     rows: list[list[str]]
     """The cells of each line, less the empty ones at its end."""
+    given_rate: float | None = None
+    """The user's --rate."""
 
     def find(self, test: Callable[[list[str]], object]) -> int | None:
-        """The first row whose cells, in lower case, pass."""
-        return next((i for i, row in enumerate(self.rows) if row and test([c.lower() for c in row])), None)
+        """The first row with a word in it whose cells, in lower case, pass."""
+        return next((i for i, cells in self._worded.items() if test(cells)), None)
+
+    @cached_property
+    def _worded(self) -> dict[int, list[str]]:
+        rows = (i for i, line in enumerate(self.lines) if _WORD.search(line) and self.rows[i])
+        return {i: [cell.lower() for cell in self.rows[i]] for i in rows}
 
     def below(self, index: int) -> list[list[str]]:
         return [row for row in self.rows[index + 1 :] if row]
@@ -89,12 +98,12 @@ class Sheet:
         return None
 
 
-def open_sheet(path: Path) -> Sheet:
+def open_sheet(path: Path, given_rate: float | None = None) -> Sheet:
     with closing(read_blocks(path, BLOCK_CHARACTERS)) as blocks:
         lines = next(blocks, "").split("\n", _TOP_LINES)[:_TOP_LINES]
     delimiter = _delimiter(lines)
-    rows = [[tidy(cell) for cell in split(line, delimiter)] for line in lines]
+    rows = [[tidy(cell) for cell in split(line.replace("\u00a0", " "), delimiter)] for line in lines]
     for row in rows:
         while row and not row[-1]:
             row.pop()
-    return Sheet(path, lines, delimiter, rows)
+    return Sheet(path, lines, delimiter, rows, given_rate)
