@@ -27,7 +27,7 @@ def tour(page, site, fleet, rig):
     wearer.working, wearer.loose = True, [0]
     run = store_wrong_alert(fleet.home, "toured", name, time.time() - 7200, wearer.streams)
     node = rig("toured", wearer, 4, wearer=name)
-    site.call("PUT", "protocols/toured", SHORT)
+    site.call("PUT", "protocols/toured", SHORT.replace("Short", "Toured"))
     eventually(lambda: site.fetch("GET", "/api/rigs/toured/clock").status == 200)
     guided = site.call("POST", "sittings", {"node": "toured", "protocol": "toured"})
     eventually(lambda: node.said("alert"))

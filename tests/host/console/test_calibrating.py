@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import time
 import zipfile
 
@@ -46,7 +47,7 @@ def test_a_shortened_calibration_goes_from_the_fit_check_to_a_push_and_back(page
     expect(page.get_by_role("radio", name="Quick")).to_be_checked()
     upload = {"name": "short.toml", "mimeType": "text/plain", "buffer": SHORT.encode()}
     page.locator("input[type=file]").set_input_files(upload)
-    expect(page.get_by_role("radio", name="Short")).to_be_checked()
+    expect(page.get_by_role("radio", name=re.compile("^Short"))).to_be_checked()
     button(page, "Continue to the tasks").click()
     expect(page.get_by_role("dialog")).to_contain_text("too short to train on")
     button(page, "Play it anyway").click()
