@@ -172,7 +172,8 @@ def long_run(mosquitto, browser, folder):
                 time.sleep(4)
                 times.append((page.evaluate(DRAWN, address), in_new_tab))
     by_link, in_new_tab = (
-        f"{np.median(each):.2f} s at the median and {max(each):.2f} s at most" for each in np.array(times).T / 1000
+        f"{np.median(each):.2f} s at the median and {max(each):.2f} s at most"
+        for each in np.array(times).T / 1000
     )
     return f"8 hours, {run.count} messages: open by a link in {by_link}, and in a new tab in {in_new_tab}"
 
