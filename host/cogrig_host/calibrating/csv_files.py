@@ -58,7 +58,7 @@ def behaviour(guided: GuidedCalibration) -> dict[str, str]:
             "attempt block task label used run start end clock_error_s rated_workload rated_stress",
             (
                 (
-                    *(number, each.index + 1, each.block.task, each.block.label, each.id in used),
+                    *(number, each.index + 1, each.block.task, each.block.label, str(each.id in used)),
                     *(each.performance.run, _t(each, 0), _t(each, each.block.seconds)),
                     round(each.performance.clock_error, 4),
                     *(each.performance.ratings.get("workload"), each.performance.ratings.get("stress")),
