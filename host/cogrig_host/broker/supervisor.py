@@ -1,4 +1,9 @@
-"""Runs the host's own broker, gives it the accounts as they change, and restarts it when it fails."""
+"""Runs the host's own broker, gives it the accounts as they change, and restarts it when it fails.
+
+A broker is restarted if it has ended, or has failed two probes and then stayed idle. On Linux, one that is
+working, or waiting for a processor or a disk, gets longer. `enroll` and `revoke` return once the running
+broker has taken up the change. A broker that the operator runs is neither probed nor restarted.
+"""
 
 from __future__ import annotations
 
@@ -248,7 +253,9 @@ class Supervisor:
                 f"{self._program} does not start ({problem}). Install another Mosquitto, or pass --embedded."
             )
         if problem:
-            raise CogrigError(f"The embedded broker does not start ({problem}). Install cogrig[host] again.")
+            raise CogrigError(
+                f"The embedded broker does not start ({problem}). Install the host extra again."
+            )
         self._watch, self._down = _Watch(self._login, probe, self._keeper), False
 
     def _stop(self, grace: float) -> None:
