@@ -2,6 +2,8 @@
 
 import csv
 import io
+import re
+import time
 import zipfile
 
 import pytest
@@ -11,14 +13,11 @@ from cogrig.calibration.bundle import parse_calibration
 from cogrig.recordings import open_recording
 from cogrig_host.calibrating import guided_calibrations
 from cogrig_host.fleet import overview
-from tests.host.console.stage import PLAYER, SHORT, ObligingWearer
+from tests.host.console.stage import PLAYER, SHORT, ObligingWearer, button
+from tests.host.console.stored_runs import store_wrong_alert
 from tests.mqtt import eventually
 
 pytestmark = pytest.mark.slow
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
 
 
 def play(page, wearer, block, rule):
@@ -48,8 +47,10 @@ def test_a_shortened_calibration_goes_from_the_fit_check_to_a_push_and_back(page
     expect(page.get_by_role("radio", name="Quick")).to_be_checked()
     upload = {"name": "short.toml", "mimeType": "text/plain", "buffer": SHORT.encode()}
     page.locator("input[type=file]").set_input_files(upload)
-    expect(page.get_by_role("radio", name="Short")).to_be_checked()
+    expect(page.get_by_role("radio", name=re.compile("^Short"))).to_be_checked()
     button(page, "Continue to the tasks").click()
+    expect(page.get_by_role("dialog")).to_contain_text("too short to train on")
+    button(page, "Play it anyway").click()
     button(page, "Start the tasks").click()
     play(page, wearer, 1, None)
     go_on(page, page.get_by_text("Block 2 of"))
@@ -138,7 +139,7 @@ def test_the_fit_check_offers_what_the_rig_can_do_and_a_practice_is_not_kept(pag
     expect(button(page, "Continue to the tasks")).to_be_disabled()
     page.locator("input[value=steer]").check()
     page.get_by_label("Mains frequency").select_option("60")
-    for name in ("Continue to the tasks", "Start the tasks", "Practise first"):
+    for name in ("Continue to the tasks", "Play it anyway", "Start the tasks", "Practise first"):
         button(page, name).click()
     page.locator(".ring").wait_for()
     button(page, "Practise first").wait_for()
@@ -160,3 +161,15 @@ def test_the_console_leads_a_spoken_block_through_the_rigs_voice(page, site, rig
     expect(page.get_by_role("heading", name="1 block to do")).to_be_visible()
     spoken = eventually(lambda: [c.text.split()[-1] for c in node.said("cue") if c.kind == "message"][:2])
     assert spoken == ["Go.", "<b>Now"]
+
+
+def test_the_fit_check_offers_the_stretches_under_wrong_alerts(page, site, fleet, rig):
+    wearer = ObligingWearer()
+    run = store_wrong_alert(fleet.home, "offered", "misread", time.time() - 7200, wearer.streams)
+    rig("offered", wearer, wearer="misread")
+    page.goto(f"{site.url}#/rigs/offered/calibrate")
+    page.get_by_label("Train on these stretches too").check()
+    button(page, "Continue to the tasks").click()
+    button(page, "Start the tasks").wait_for()
+    (guided,) = guided_calibrations.of_node(fleet.home, "offered")
+    assert [(each.run, each.start < 300 < each.end) for each in guided.wrong_alerts] == [(run.run, True)]

@@ -1,40 +1,50 @@
 // Chooses the page by the address's fragment.
 
+import { watchAlerts } from "./alerts/notifications.js";
 import { call, sleep } from "./api.js";
-import { setupPage } from "./calibrate/setup.js";
-import { sittingPage } from "./calibrate/sitting.js";
 import { fill, h, notice, redraw } from "./dom.js";
-import { sensorsPage } from "./setup/page.js";
-import { fleetPage } from "./watch/fleet.js";
-import { rigPage } from "./watch/rig.js";
+import { rigHref, UPLOADS, wearerHref } from "./links.js";
 
+const SECTIONS = { Rigs: "#/", Alerts: "#/alerts", Wearers: "#/wearers" };
+// The address, the page's module and function, its section, and its name under a rig or wearer.
 const PAGES = [
-  [/^#\/rigs\/([^/]+)\/calibrate\/(\d+)$/, sittingPage],
-  [/^#\/rigs\/([^/]+)\/calibrate$/, setupPage],
-  [/^#\/rigs\/([^/]+)\/sensors$/, sensorsPage],
-  [/^#\/rigs\/([^/]+)$/, rigPage],
-  [/^/, fleetPage],
+  [/^#\/rigs\/(?<node>[^/]+)\/calibrate\/(?<sitting>\d+)$/, "./calibrate/guided_calibration.js", "guidedCalibrationPage", "Rigs", "Calibrate"],
+  [/^#\/rigs\/(?<node>[^/]+)\/calibrate$/, "./calibrate/fit_check.js", "fitCheckPage", "Rigs", "Calibrate"],
+  [/^#\/rigs\/(?<node>[^/]+)\/sensors$/, "./setup/page.js", "sensorsPage", "Rigs", "Sensors"],
+  [/^#\/rigs\/(?<node>[^/]+)\/runs\/(?<run>[^/]+)(?:\/(?<t>\d{1,11}))?$/, "./watch/run.js", "runPage", "Rigs", "Run"],
+  [/^#\/rigs\/(?<node>[^/]+)$/, "./watch/rig.js", "rigPage", "Rigs"],
+  [/^#\/wearers\/(?<wearer>[^/]+)\/days\/(?<day>[\d-]+)$/, "./wearers/day.js", "dayPage", "Wearers", "Day"],
+  [/^#\/wearers\/(?<wearer>[^/]+)$/, "./wearers/wearer.js", "wearerPage", "Wearers"],
+  [/^#\/wearers$/, "./wearers/list.js", "wearersPage", "Wearers"],
+  [/^#\/alerts(?:\?|$)/, "./alerts/page.js", "alertsPage", "Alerts"],
+  [/^/, "./watch/fleet.js", "fleetPage", "Rigs"],
 ];
 const decoded = (text) => new URLSearchParams(`text=${text}`).get("text"); // Unlike decodeURIComponent, it takes a stray %.
 let leaving = new AbortController();
 
-function show() {
+function showPlace({ node, wearer }, section, name) {
+  for (const link of document.querySelectorAll("#sections a")) link.ariaCurrent = link.getAttribute("href") === SECTIONS[section] ? "true" : null;
+  const [subject, href] = node === UPLOADS ? [] : node ? [node, rigHref(node)] : wearer ? [wearer, wearerHref(wearer)] : [];
+  const trail = document.getElementById("trail");
+  fill(trail, subject && [h("a", { href: SECTIONS[section] }, section), name ? [h("a", { href }, subject), h("span", null, name)] : h("span", null, subject)]);
+  trail.hidden = !subject;
+  document.title = [name, subject ?? section, "cogrig"].filter(Boolean).join(" · ");
+}
+
+async function show(event) {
   leaving.abort();
-  leaving = new AbortController();
-  const [pattern, page] = PAGES.find(([each]) => each.test(location.hash));
-  const [node, sitting] = pattern.exec(location.hash).slice(1).map(decoded);
-  const calibrating = page === setupPage || page === sittingPage;
-  fill(
-    document.getElementById("trail"),
-    h("a", { href: "#/" }, "Rigs"),
-    node && h("a", { href: `#/rigs/${encodeURIComponent(node)}` }, node),
-    calibrating && h("a", null, "Calibrate"),
-    page === sensorsPage && h("a", null, "Sensors"),
-  );
-  document.title = node ? `${node} · cogrig` : "cogrig";
+  const { signal } = (leaving = new AbortController());
+  const [pattern, file, page, section, name] = PAGES.find(([each]) => each.test(location.hash));
+  const parts = Object.entries(pattern.exec(location.hash).groups ?? {});
+  const given = Object.fromEntries(parts.map(([key, text]) => [key, text && decoded(text)]));
+  showPlace(given, given.node === UPLOADS ? "Wearers" : section, name);
   const main = document.querySelector("main");
-  main.className = calibrating ? "stack narrow" : "stack";
-  fill(main, page({ node, sitting, signal: leaving.signal }));
+  main.className = ["Calibrate", "Day"].includes(name) ? "stack narrow" : "stack";
+  main.replaceChildren();
+  const module = await import(file).catch(() => null);
+  if (signal.aborted) return;
+  fill(main, module ? module[page]({ ...given, signal }) : notice("bad", "This page did not load. Check that cogrig-host is running, and reload."));
+  if (event) main.focus({ preventScroll: true });
   scrollTo(0, 0);
 }
 
@@ -49,4 +59,7 @@ async function showProblems() {
 
 addEventListener("hashchange", show);
 show();
+// The other pages load once the first is drawn, so that they open even if the host is away for a moment.
+setTimeout(() => PAGES.forEach(([, file]) => import(file).catch(() => {})), 3000);
 showProblems();
+watchAlerts();

@@ -26,6 +26,7 @@ const CODES = {
   eog: "EOG",
   eda: "skin",
   rr: "beats",
+  no_readings: "the host has no readings",
 };
 
 export const plain = (code) => (Object.hasOwn(CODES, code) ? CODES[code] : String(code).replaceAll("_", " "));
@@ -53,3 +54,8 @@ export function stopwatch(seconds) {
 export const timeOfDay = (unix) => new Date(1000 * unix).toLocaleTimeString();
 
 export const date = (unix) => new Date(1000 * unix).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+
+export const megabytes = (bytes) => `${(bytes / 1e6).toFixed(1)} MB`;
+
+/** Of a date such as 2026-03-01, which is the host's and has no time zone. */
+export const dayText = (day) => new Date(`${day}T12:00`).toLocaleDateString([], { weekday: "short", day: "numeric", month: "short", year: "numeric" });
