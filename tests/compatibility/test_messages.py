@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from cogrig_host.fleet import overview, readings
+from cogrig_host.fleet import alerts, overview
 from tests.mqtt import eventually
 
 pytestmark = pytest.mark.slow
@@ -33,7 +33,7 @@ def test_the_host_takes_a_released_nodes_status_and_alerts(release, simulated, f
     publish_a_task(release, simulated, fleet.mosquitto, tmp_path)
     [view] = eventually(lambda: [each for each in overview.nodes(home) if each.reason == "ended"])
     assert [each["kind"] for each in view.streams] == ["eeg", "ecg", "eda"]
-    [episode] = eventually(lambda: readings.episodes(home, readings.run_key(home, "rig", view.run)))
+    [episode] = eventually(lambda: alerts.newest(home))
     assert (episode.kind, episode.sees_movement) == ("overload", None)
 
 

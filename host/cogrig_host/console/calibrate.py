@@ -42,6 +42,8 @@ class Start(Struct, forbid_unknown_fields=True):
 
 class Prompt(Struct, forbid_unknown_fields=True):
     text: str
+    wearer: str | None = None
+    """Nobody else hears it, should the rig be handed over in mid-block."""
 
 
 class Insistence(Struct, forbid_unknown_fields=True):
@@ -155,7 +157,8 @@ def mark_start(call: Call) -> None:
 
 
 def prompt(call: Call) -> object:
-    return spoken_blocks.prompt(call.host, call.rig().node, call.sent(Prompt).text)
+    sent = call.sent(Prompt)
+    return spoken_blocks.prompt(call.host, call.rig().node, sent.text, sent.wearer)
 
 
 def save(call: Call) -> None:

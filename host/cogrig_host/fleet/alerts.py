@@ -153,27 +153,27 @@ def of_runs(host: HostFolder, runs: Sequence[Run]) -> Iterator[FleetAlert]:
                 yield _marked(alert, marks[key, alert.seq]) if (key, alert.seq) in marks else alert
 
 
-def newest(
-    host: HostFolder, wanted: Filter | None = None, most: int = 100, before: float = math.inf
-) -> list[FleetAlert]:
-    """Newest first, of those raised before that time. Runs too old to add any are not read."""
+def newest(host: HostFolder, wanted: Filter | None = None, most: int = 100) -> list[FleetAlert]:
+    """Newest first. Runs too old to add any are not read."""
     wanted = wanted or Filter()
     online = {(view.node, view.run) for view in overview.nodes(host, wanted.node) if view.state == "online"}
 
     def end(run: Run) -> float:
         return math.inf if (run.node, run.run) in online else (run.started or 0.0) + run.length + 60
 
-    runs = [run for run in host.store.runs.all(wanted.node, wanted.wearer) if (run.started or 0.0) < before]
-    runs = sorted((r for r in runs if wanted.state != "active" or end(r) == math.inf), key=end, reverse=True)
+    if wanted.state == "active":
+        # Every open page asks this every few seconds.
+        live = filter(None, (host.store.runs.find(*each) for each in online))
+        runs = [run for run in live if wanted.wearer in (None, run.wearer)]
+    else:
+        runs = sorted(host.store.runs.all(wanted.node, wanted.wearer), key=end, reverse=True)
     found: list[FleetAlert] = []
     for first in range(0, len(runs), _RUNS_AT_ONCE):
         if len(found) >= most and end(runs[first]) < found[-1].time:
             break
         for alert in of_runs(host, runs[first : first + _RUNS_AT_ONCE]):
             holds = alert.state == "unknown" and (alert.node, alert.run) in online
-            if alert.time < before and wanted.matches(
-                now := replace(alert, state="active") if holds else alert
-            ):
+            if wanted.matches(now := replace(alert, state="active") if holds else alert):
                 found.append(now)
         found = sorted(found, key=lambda each: (each.time, each.key, each.seq), reverse=True)[:most]
     return found

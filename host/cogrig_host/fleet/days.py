@@ -166,8 +166,9 @@ def _spells(steps: Iterable[Spell], start: float, end: float) -> Iterator[Spell]
 def runs_of(host: HostFolder, wearer: str | None, node: str | None = None) -> list[RunView]:
     """Those with messages, oldest first. None is the wearer who has no name."""
     nodes = dict.fromkeys(run.node for run in host.store.runs.all(node, wearer) if run.wearer == wearer)
-    own = (run for each in nodes for run in overview.runs(host, each, wearer) if run.wearer == wearer)
-    return sorted((run for run in own if run.messages), key=lambda run: run.started)
+    own = (run for each in nodes for run in overview.runs(host, each, wearer, counted=False))
+    held = (run for run in own if run.wearer == wearer and host.store.messages.oldest(run.key, 1))
+    return sorted(held, key=lambda run: run.started)
 
 
 def dates(runs: Iterable[RunView]) -> list[date]:

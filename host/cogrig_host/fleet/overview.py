@@ -216,15 +216,22 @@ def _chains(runs: list[Run]) -> list[list[Run]]:
     return [chain for chain in chains if chain]
 
 
-def runs(host: HostFolder, node: str | None = None, wearer: str | None = None) -> list[RunView]:
-    """By node, oldest first. Runs of which all was forgotten are left out."""
+def runs(
+    host: HostFolder, node: str | None = None, wearer: str | None = None, counted: bool = True
+) -> list[RunView]:
+    """By node, oldest first. Runs of which all was forgotten are left out.
+
+    Counting a run's messages takes time. Unless `counted`, all that the node made are taken to have come.
+    """
     stores = []
     outboxes = groupby(host.store.runs.all(node), lambda run: (run.node, run.store or run.id))
     for chain in (chain for _, group in outboxes for chain in _chains(list(group))):
         own = []
         for run in chain:
-            messages = host.store.messages.count(run.id)
-            gone, lost = _absent(host, run, run.gone), _absent(host, run, run.lost)
+            gone, lost = (_absent(host, run, spans) if counted else 0 for spans in (run.gone, run.lost))
+            messages = (
+                host.store.messages.count(run.id) if counted else run.count - max(run.erased, run.expired)
+            )
             own.append(
                 RunView(
                     key=run.id,

@@ -16,6 +16,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
+from cogrig.api.replay import replay_readings
 from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.core.errors import CogrigError
 from cogrig.core.events import Marker
@@ -26,6 +27,7 @@ from cogrig.node.pipeline import Pipeline
 from cogrig.node.publisher import is_published
 from cogrig.recordings import ReadOptions, Recording, as_one_source, open_recording
 from cogrig.recordings.formats.cograw import Header, encode_header, encode_marker, encode_samples
+from cogrig.recordings.long_gaps import ShortenedGaps
 from cogrig.sync.runs import Run, Stored
 from cogrig_host.fleet import alerts
 from cogrig_host.fleet.intake import add_messages, parse_message
@@ -42,11 +44,14 @@ _AT_ONCE = 5000
 class _RawWriter:
     file: IO[bytes]
     streams: Sequence[Stream]
+    source: ShortenedGaps
 
     def push(self, chunk: Chunk) -> None:
         index = [stream.name for stream in self.streams].index(chunk.stream)
         if chunk.samples.size:
-            self.file.write(encode_samples(index, self.streams[index], chunk.t, chunk.samples))
+            self.file.write(
+                encode_samples(index, self.streams[index], self.source.original_time(chunk.t), chunk.samples)
+            )
 
 
 def open_files(paths: Sequence[Path], options: ReadOptions) -> list[Recording]:
@@ -144,8 +149,8 @@ def add_recording(
                 encode_header(Header(UPLOADS, run.id, run.input, wearer, run.started, pipeline.streams))
             )
             file.writelines(encode_marker(each.t, each.text) for each in markers)
-            pipeline.sinks.append(_RawWriter(file, pipeline.streams))
-            messages.writelines(_messages(run, chain(markers, pipeline.replay(source))))
+            pipeline.sinks.append(_RawWriter(file, pipeline.streams, ShortenedGaps(source)))
+            messages.writelines(_messages(run, chain(markers, replay_readings(pipeline, source))))
             file.flush()
             os.fsync(file.fileno())
         messages.seek(0)

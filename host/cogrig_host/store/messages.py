@@ -10,7 +10,7 @@ from sqlalchemy import Executable, Select, bindparam, case, func, literal_column
 from cogrig.sync.ranges import Ranges, Span
 from cogrig_host.store.accounts import Settings
 from cogrig_host.store.database import Database, frequent
-from cogrig_host.store.expressions import json_number, json_text, whole_part
+from cogrig_host.store.expressions import json_text
 from cogrig_host.store.safe_json import read_object
 from cogrig_host.store.schema import VALUES, alert_marks, messages, runs, templates
 from cogrig_host.store.templates import BLOCK, PAYLOAD, WITH_TEMPLATES, split
@@ -195,23 +195,6 @@ class Messages:
                 known[template] = found[0].fields if found else {}
             fields = read_object(text) if template is None else known[template]
             yield StoredState(t, uptime, fields.get("state"), fields.get("reason"), fields)
-
-    def means(
-        self, run: int, kind: str, fields: Sequence[str], start: float, step: float
-    ) -> list[tuple[float | None, ...]]:
-        """A row for each `step` that has readings: its time, and each field's mean if most of it is known."""
-        values = [json_number(_payload, field) for field in fields]
-        means = [case((2 * func.count(value) > func.count(), func.avg(value))) for value in values]
-        query = _of_type(select(func.avg(_t), *means).select_from(WITH_TEMPLATES))
-        # PostgreSQL fails on a quotient that is too small for a double.
-        rows = self._database.rows(
-            query.where(_t >= start, _t < _LATEST_T)
-            .group_by(whole_part((_t + 1e-9) / step))
-            .order_by(func.avg(_t)),
-            key=run,
-            kind=kind,
-        )
-        return [(round(t, 1), *(mean and round(mean, 4) for mean in rest)) for t, *rest in rows]
 
     def receipts(self, node: str, sender: str, message_id: str) -> list[StoredMessage]:
         """Of one message to a wearer, oldest first."""

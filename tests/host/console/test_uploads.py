@@ -11,7 +11,7 @@ from playwright.sync_api import expect
 
 import cogrig
 from cogrig.core.errors import CogrigError
-from cogrig.recordings import NO_OPTIONS
+from cogrig.recordings import NO_OPTIONS, open_recording
 from cogrig.recordings.views import Excerpt
 from cogrig.sensors.simulated import SimulatedWearer
 from cogrig_host.console import job_worker, uploads
@@ -47,6 +47,16 @@ def test_a_recording_becomes_a_run_with_its_samples_markers_and_readings_and_is_
     assert (overview.runs(host), run.raw.exists()) == ([], False)
     with pytest.raises(CogrigError, match=r"task\.notes is not a recording"):
         open_files([junk], NO_OPTIONS)
+
+
+def test_a_recording_with_days_of_nothing_in_it_keeps_its_times(host, tmp_path):
+    rows = [f"{start + i / 128:.6f},{i % 17}" for start in (1.7e9, 1.7e9 + 500_000) for i in range(640)]
+    (path := tmp_path / "apart.csv").write_text("\n".join(["timestamp,Fp1", *rows, ""]))
+    run = add_recording(host, "ann", open_files([path], NO_OPTIONS), tmp_path)
+    chunks = open_recording(host.raw_file(UPLOADS, run)).read(499_999, 500_010)
+    assert (chunks[0].t, sum(each.samples.size for each in chunks)) == (pytest.approx(500_000, abs=0.01), 640)
+    readings = list(host.store.messages.states(host.store.runs.find(UPLOADS, run).id, "workload"))
+    assert (len(readings) < 120, readings[-1].t) == (True, pytest.approx(500_005, abs=1))
 
 
 def test_files_come_apart_wherever_the_network_cut_the_body(tmp_path):

@@ -40,14 +40,11 @@ def test_alerts_are_newest_first_and_only_an_online_rigs_is_active(host, now):
     assert listed(host, wearer="ann", kind="sensor_lost") == [("ann", 500)]
 
 
-def test_pages_follow_one_another_when_the_runs_are_read_a_few_at_a_time(host, now, monkeypatch):
+def test_the_newest_are_found_when_the_runs_are_read_a_few_at_a_time(host, now, monkeypatch):
     monkeypatch.setattr(alerts, "_RUNS_AT_ONCE", 1)
-    first = alerts.newest(host, most=2)
-    assert [each.t for each in first + alerts.newest(host, most=2, before=first[-1].time)] == [
-        30,
-        7200,
-        3000,
-        500,
+    assert [[each.t for each in alerts.newest(host, most=most)] for most in (1, 3)] == [
+        [30],
+        [30, 7200, 3000],
     ]
 
 

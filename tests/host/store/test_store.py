@@ -14,6 +14,7 @@ from cogrig_host.fleet import intake, overview, readings
 from cogrig_host.fleet.forget import forget
 from cogrig_host.store import messages
 from cogrig_host.store.folder import HostFolder
+from cogrig_host.store.sampling import sample
 from tests.fleet import sql
 
 NOON = datetime(2026, 3, 1, 12, tzinfo=UTC)
@@ -89,11 +90,12 @@ def test_messages_in_any_order_are_stored_once_and_their_holes_are_known(host, m
     assert overview.runs(host)[0].missing == max(sent) + 1 - len(set(sent))
 
 
-def test_readings_are_found_by_time_and_averaged_where_most_are_known(host):
+def test_readings_are_found_by_time_and_sampled_evenly(host):
     for seq, score in enumerate([0.2, 0.4, None, None, None, 0.9, 1]):
         run = deliver(host, seq, score=score).id
     deliver(host, 7, t=None)
-    assert host.store.messages.means(run, "workload", ["score"], 0, 3.0) == [(1, 0.3), (4, None), (6, 1)]
+    sampled = sample(host.database, run, "workload", 0, 1e11, 3.0)
+    assert [(each.t, each.fields["score"]) for each in sampled] == [(0, 0.2), (3, None), (6, 1)]
     assert [each.seq for each in host.store.messages.between(run, "workload", 1, 3)] == [2, 3]
     assert readings.latest(host, run, "workload").fields["seq"] == 6
 
@@ -205,5 +207,6 @@ def test_absurd_messages_are_stored_and_break_no_view(host):
     assert [row[0] for row in rows[1:3]] == [None, "\\u0000 \U0001f600"]
     assert [row[1:] for row in rows] == [(None, "r1")] * 5 + [(0.5, "r1")]
     assert sql(host, "SELECT wearer FROM cogrig_rigs") == [("ann",)]
-    assert host.store.messages.means(run.id, "workload", ["score"], 0, 4.0) == [(1, None), (4, 0.5)]
+    sampled = sample(host.database, run.id, "workload", 0, 1e11, 4.0)
+    assert [(each.t, each.fields.get("score")) for each in sampled] == [(0, "high"), (4, 0.5)]
     assert host.store.messages.between(run.id, "workload", -1, 0)[0].fields["state"] == "a\0b"

@@ -66,7 +66,7 @@ def test_a_minute_of_readings_shares_one_template_and_the_views_read_it(host):
     run = add(host, *(published(n, n + 0.0, n + 0.25, state="low", score=n / 100 + 0.001) for n in range(60)))
     assert sql(host, "SELECT count(*) FROM templates") == [(1,)]
     assert sql(host, "SELECT state, score FROM cogrig_readings WHERE seq = 50") == [("low", 0.501)]
-    assert host.store.messages.means(run.id, "workload", ["score"], 0, 30.0) == [(14.5, 0.146), (44.5, 0.446)]
+    assert [each.state for each in host.store.messages.states(run.id, "workload")] == ["low"] * 60
     assert host.store.messages.newest(run.id, "workload")[0].fields["time"] == "2026-02-02T02:40:59.250Z"
 
 

@@ -32,7 +32,7 @@ async function playBlock(stage, sitting, index) {
   // The finished block carries its own times, so it can do without this marker.
   const begun = () => call("POST", `${route}/start`, { run: clock.run, t: start }).catch(() => {});
   const played = spoken
-    ? await speakScript(stage, script, zero, begun, sitting.node)
+    ? await speakScript(stage, script, zero, begun, sitting)
     : await playScript(stage, script, zero, begun, sitting.colour_safe);
   const result = { seed, run: clock.run, start, speed: clock.speed, clock_error: clock.error, ...played };
   keep(sitting.id, index, result);
