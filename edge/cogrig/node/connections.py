@@ -47,6 +47,7 @@ class BrokerConnections:
             if time.monotonic() > limit:
                 return
             meanwhile()
+            self.uplink.link.wake()
             time.sleep(_POLL_S)
         began = asked = time.monotonic()
         self.exchange.hurry()

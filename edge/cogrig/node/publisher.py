@@ -26,7 +26,7 @@ Show = Callable[[Reading], None]
 def is_published(reading: Reading) -> bool:
     """Readings at 10 Hz are thinned to 1 Hz."""
     return (
-        reading.t.is_integer() if isinstance(reading, Workload | Ensemble) else not isinstance(reading, Cue)
+        reading.t.is_integer() if isinstance(reading, (Workload, Ensemble)) else not isinstance(reading, Cue)
     )
 
 
@@ -51,14 +51,18 @@ class Publisher:
         self._note_sees_movement()
         writer, t = self.storage.writer, self.pipeline.t
         before = writer.run.count
-        reports = [self.reports.popleft() for _ in range(len(self.reports))]
-        reports = [each if isinstance(each, Marker) else replace(each, t=t) for each in reports]
-        for reading in (*readings, *reports):
+        if self.reports:
+            reports = [self.reports.popleft() for _ in range(len(self.reports))]
+            readings = [
+                *readings,
+                *(each if isinstance(each, Marker) else replace(each, t=t) for each in reports),
+            ]
+        for reading in readings:
             seq = self._put(reading) if is_published(reading) else -1
             self._unshown.append((seq if isinstance(reading, Alert) else -1, reading))
         # An alert is on disk before anyone hears of it.
         shown = []
-        while self._unshown and self._unshown[0][0] < writer.tried:
+        while self._unshown and ((seq := self._unshown[0][0]) < 0 or seq < writer.tried):
             shown.append(self._unshown.popleft()[1])
         for reading in self.wearer.step(t, shown) if self.wearer else []:
             if is_published(reading):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from msgspec.structs import replace
 
@@ -90,7 +91,8 @@ class Uplink:
 
     def _publish(self, connection: Connection, batch: list[Outgoing]) -> dict[int, Outgoing]:
         publish, wrap = connection.client.publish, self._writer.wrap
-        return {publish(topic(m.run.node, m.message.type), wrap(*m), qos=1).mid: m for m in batch}
+        with connection.together() if len(batch) > 1 else nullcontext():
+            return {publish(topic(m.run.node, m.message.type), wrap(*m), qos=1).mid: m for m in batch}
 
     def _serve(self, connection: Connection) -> None:
         self._queue.restart()
@@ -113,12 +115,16 @@ class Uplink:
                 began = time.monotonic()
                 backlog = self._publish(connection, self._queue.backlog(pace.size))
             draining = bool(backlog)
-            connection.exchange(0.5)
+            # While few messages are in flight, their acknowledgements can wait for the next turn.
+            is_busy = draining or len(current) > _IN_FLIGHT // 4
+            connection.exchange(0.5 if is_busy else 0.0)
             taken = [current.pop(mid, None) or backlog.pop(mid, None) for mid in connection.acknowledged()]
             if any(taken):
                 self._writer.mark_sent((each.run, each.message.seq) for each in taken if each)
                 self.progress = time.monotonic()
             if draining and not backlog:
                 pace.took(time.monotonic() - began)
+            if not is_busy:
+                connection.rest(0.5)
         last = self._announce(connection, self._reason, self._queue.active_alerts())
         connection.wait_for(lambda: last in connection.acknowledged())
