@@ -1,136 +1,95 @@
-"""Writes docs/asyncapi.json from the message types."""
+"""`python -m scripts.write_asyncapi` writes docs/asyncapi.json from the message types."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
-from itertools import combinations
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 
 from cogrig import __version__
-from cogrig.core.current_state import ALERT_KINDS, UNKNOWN_REASONS
-from cogrig.core.events import Event
-from cogrig.core.readings import Reading, State
-from cogrig.dsp.quality import Fault
-from cogrig.estimators.drop.estimator import LIMITS_S
-from cogrig.sensors.links.link import Reason
+from cogrig.core.readings import Alert, State
 from cogrig.sync.alert_topics import AlertState
 from cogrig.sync.protocol import Say
 from cogrig.sync.runs import Envelope
-from cogrig.sync.status import Status
+from cogrig.sync.status import Spread, Status
 from cogrig.sync.topics import alert_topic, to_wearer, topic
+from scripts.reference.docstrings import docstring, field_docstring
+from scripts.reference.messages import parts_of
+from scripts.reference.values import fields_of
+from scripts.reference.vocabulary import (
+    ALERTS,
+    CONDITIONS,
+    READING_REASONS,
+    SAY_ADDRESS,
+    WORDS,
+    Meanings,
+    message_types,
+)
 
 PATH = Path(__file__).parent.parent / "docs/asyncapi.json"
 Schema = dict[str, Any]
 
-# Words that the node defines in one place are read from there. A test compares the others with its source.
-CONDITIONS = tuple(each.label for each in Fault)
-READING_REASONS = (
-    *CONDITIONS[1:],
-    *("warming_up", "no_fix"),
-    *("unsure", "poor_signal", "no_baseline", "far_from_baseline", "exertion", "no_steady_beat"),
-    *("missing_channels", "no_calibration", "no_reference", "rate_too_low", "noisy"),
-    *("shed", "overrun", "failed"),
+_ANY_ALERT = tuple(
+    dict.fromkeys(reason for each in ALERTS.values() for reason in (*each.raised, *each.cleared))
 )
-ALERT_REASONS = {
-    "overload": ("load_high", "load_fell", UNKNOWN_REASONS["overload"]),
-    "performance_drop": (
-        *("_and_".join(held) for count in (2, 3) for held in combinations(LIMITS_S, count)),
-        *("recovered", UNKNOWN_REASONS["performance_drop"], "estimator_stopped"),
-    ),
-    "sensor_lost": (*get_args(Reason), "resumed"),
-    "poor_signal": ("gap", "flat", "railed", "mains", "not_body", "artefact", "no_beat", "recovered"),
-    "battery_low": ("low", "empty", "undervoltage", "charged"),
-    "falling_behind": ("slowed", "shed", "overrun", "caught_up"),
-    "storage_failed": ("write_failed", "recovered"),
-}
-_ANY_ALERT = tuple(dict.fromkeys(reason for reasons in ALERT_REASONS.values() for reason in reasons))
-
-WORDS: dict[str, dict[str, tuple[str, ...]]] = {
-    "Alert": {"reason": _ANY_ALERT},
-    "AlertState": {"reason": (*_ANY_ALERT, "connection_lost", "run_ended", "stalled")},
-    "Baseline": {
-        "state": ("taking", "ready", "due"),
-        "reason": (
-            *("moving", "poor_signal", "recovering", "under_load"),
-            *("no_baseline", "far_from_baseline", "far_from_calibration"),
-        ),
-    },
-    "Context": {"state": ("still", "walking", "running")},
-    "Receipt": {
-        "reason": (
-            *("load_high", "load_unknown", "waiting_its_turn", "no_voice", "printed"),
-            *("other_wearer", "forgotten", "queue_full"),
-        )
-    },
-    "Refusal": {
-        "reason": (
-            *("unsigned", "bad_signature", "not_enrolled", "not_permitted", "wrong_addressee", "replayed"),
-            *("too_large", "malformed", "damaged", "wrong_format", "unsafe_path", "unsupported"),
-            *("wrong_montage", "wrong_wearer", "wrong_config", "test_vector", "fixed_input"),
-            *("nothing_pushed", "queue_full", "storage_failed", "crashed", "other_wearer"),
-        )
-    },
-    "Status": {"reason": ("ended", "stopped", "failed", "connection_lost")},
-}
-"""By message and field. The `reason` of any other reading is one of READING_REASONS."""
-
-
-def _message_types(base: type[Reading]) -> Iterator[type[Reading]]:
-    """A class that others only build on has no tag of its own."""
-    for each in base.__subclasses__():
-        if each.__struct_config__.tag != each.__name__ and each.__module__ in (
-            "cogrig.core.readings",
-            "cogrig.core.events",
-        ):
-            yield each
-        yield from _message_types(each)
 
 
 def _reference(*path: str) -> Schema:
     return {"$ref": "/".join(("#", *path))}
 
 
-def _list_words(field: Schema, words: Sequence[str] | Schema) -> None:
-    """In a field that may be null, they go to its string."""
-    text = next(each for each in field.get("anyOf", [field]) if each["type"] == "string")
-    if isinstance(words, dict):
+def _words(meanings: Meanings) -> Schema:
+    return {"type": "string", "enum": list(meanings), "x-enumDescriptions": meanings}
+
+
+def _set_string(field: Schema, string: Schema) -> None:
+    """In a field that may be null, it takes the place of the string."""
+    text = next(each for each in field.get("anyOf", [field]) if each.get("type") != "null")
+    if "$ref" in string:
         text.clear()
-    text |= words if isinstance(words, dict) else {"enum": list(words)}
+    text |= string
 
 
 def _add_words(schemas: Schema, types: Sequence[type[msgspec.Struct]]) -> None:
-    for name, words in (
-        ("AlertKind", ALERT_KINDS),
-        ("ChannelCondition", CONDITIONS),
-        ("ReadingReason", READING_REASONS),
-    ):
-        schemas[name] = {"type": "string", "enum": list(words)}
-    kind, condition, reason = (
-        _reference("components", "schemas", name)
-        for name in ("AlertKind", "ChannelCondition", "ReadingReason")
-    )
+    faults = {word: meaning for word, meaning in CONDITIONS.items() if word != "good"}
+    shared = {
+        "AlertKind": {name: each.meaning for name, each in ALERTS.items()},
+        "ChannelCondition": CONDITIONS,
+        "ReadingReason": faults | READING_REASONS,
+    }
+    schemas |= {name: _words(meanings) for name, meanings in shared.items()}
+    kind, condition, reason = (_reference("components", "schemas", name) for name in shared)
     for each in types:
-        fields, listed = schemas[each.__name__]["properties"], WORDS.get(each.__name__, {})
-        for name, words in listed.items():
-            _list_words(fields[name], words)
-        if "reason" in fields.keys() - listed and not issubclass(each, Event):
-            _list_words(fields["reason"], reason)
+        fields = schemas[each.__name__]["properties"]
+        if "reason" in fields and each is not Alert and "reason" not in WORDS.get(each.__name__, {}):
+            _set_string(fields["reason"], reason)
         if issubclass(each, State):
-            fields["state"] |= {"description": "A label of the calibration.", "examples": ["low", "high"]}
+            fields["state"]["examples"] = ["low", "high"]
+    for name, listed in WORDS.items():
+        for field, meanings in listed.items():
+            _set_string(schemas[name]["properties"][field], _words(meanings))
     for name in ("Alert", "AlertState"):
-        _list_words(schemas[name]["properties"]["kind"], kind)
+        fields, own = schemas[name]["properties"], WORDS.get(name, {}).get("reason", {})
+        _set_string(fields["kind"], kind)
+        _set_string(fields["reason"], {"enum": [*_ANY_ALERT, *own]})
     for name in ("Alert", "Quality"):
         schemas[name]["properties"]["channels"]["additionalProperties"] = condition
-    for name in ("Envelope", "Status", "AlertState"):
-        _list_words(schemas[name]["properties"]["input"], ("sensors", "replay", "simulated"))
     schemas["Alert"]["oneOf"] = [
-        {"properties": {"kind": {"const": name}, "reason": {"enum": list(ALERT_REASONS[name])}}}
-        for name in ALERT_KINDS
+        {"properties": {"kind": {"const": name}, "reason": _words(each.raised | each.cleared)}}
+        for name, each in ALERTS.items()
     ]
+
+
+def _add_descriptions(schemas: Schema, types: Sequence[type]) -> None:
+    for each in types:
+        schema = schemas[each.__name__]
+        if each.__doc__:
+            schema["description"] = " ".join(docstring(each).split())
+        for field in fields_of(each):
+            schema["properties"][field.name]["description"] = field_docstring(each, field.name)
 
 
 def _schemas(types: list[type[msgspec.Struct]]) -> Schema:
@@ -145,18 +104,19 @@ def _schemas(types: list[type[msgspec.Struct]]) -> Schema:
             *(f.name for f in fields if f.default is not msgspec.UNSET),
         ]
     _add_words(schemas, types)
+    _add_descriptions(schemas, [*types, Envelope, Say, Spread, *(each for _, each in parts_of(Status))])
     say = schemas["Say"]
     del say["properties"]["type"]
     say["properties"] |= {
-        "sender": {"type": "string", "maxLength": 64, "description": "A name in the rig's [senders]."},
-        "run": {"type": "string", "description": "The rig's run, from its status."},
+        "sender": {"type": "string", "maxLength": 64, "description": SAY_ADDRESS["sender"]},
+        "run": {"type": "string", "description": SAY_ADDRESS["run"]},
     }
     say["required"] = ["sender", "run", "id", "text"]
     return schemas
 
 
 def document() -> Schema:
-    readings = {*_message_types(Reading), *_message_types(Event)}
+    readings = message_types()
     channels, operations = {}, {}
 
     def add(name: str, address: str, message: Schema, retain: bool = False, action: str = "send") -> None:
@@ -188,7 +148,7 @@ def document() -> Schema:
     add("say", to_wearer("{node}"), signed, action="receive")
     summary = (
         "What a cogrig node publishes and takes. The lists of words are this version's, so ignore fields, "
-        "types, reasons and alert kinds that you do not know. See messages.md."
+        "types, reasons and alert kinds that you do not know. See reference/messages.md."
     )
     return {
         "asyncapi": "3.0.0",
@@ -199,7 +159,7 @@ def document() -> Schema:
         "components": {
             "parameters": {
                 "node": {"description": "The node's id."},
-                "kind": {"description": "The kind of alert.", "enum": list(ALERT_KINDS)},
+                "kind": {"description": "The kind of alert.", "enum": list(ALERTS)},
             },
             "schemas": _schemas([*readings, Status, AlertState]),
         },

@@ -1,6 +1,6 @@
 """Live mental workload readings from body-worn sensors.
 
-The names in `__all__` are the Python API, which docs/python.md describes. Every submodule is internal.
+The names in `__all__` are the Python API, as in docs/reference/python.md. Every submodule is internal.
 """
 
 from importlib import import_module

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from cogrig.api.arguments import as_names, read_options
 from cogrig.cli.terminal import (
     Channels,
     Device,
@@ -13,7 +14,6 @@ from cogrig.cli.terminal import (
     Mains,
     Rate,
     Unit,
-    comma_list,
     finite,
     new_app,
     printable,
@@ -25,29 +25,38 @@ from cogrig.core.files import write_whole
 
 log = logging.getLogger(__name__)
 
-app = new_app("Take a cogrig calibration to a microcontroller.")
-Bundle = Annotated[Path, typer.Argument(metavar="BUNDLE", help="A .cogcal file.")]
+Bundle = Annotated[Path, typer.Argument(metavar="BUNDLE", help="The calibration, as a .cogcal file.")]
 
 
-@app.command()
 def export(
     bundle: Bundle,
     output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
     rate: Annotated[
-        float | None, typer.Option(metavar="HZ", callback=finite, help="Of the board's EEG. Default: 250.")
+        float | None,
+        typer.Option(
+            metavar="HZ", callback=finite, help="The sampling rate of the board's EEG. Default: 250."
+        ),
     ] = None,
     channels: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B", help="Its sites, in order. Default: the calibration's, or Fp1,Fp2,O1,O2."
+            metavar="A,B",
+            help="The sites of the board's EEG channels, in order. Default: the calibration's, or else "
+            "Fp1,Fp2,O1,O2.",
         ),
     ] = None,
     mains: Mains = None,
     heap_kb: Annotated[
-        int | None, typer.Option(metavar="KB", min=1, help="The board's free heap. Default: 190.")
+        int | None, typer.Option(metavar="KB", min=1, help="The free heap memory on the board. Default: 190.")
     ] = None,
 ) -> None:
-    """Write a MicroPython package, and the int8 models as .tflite files and as a C header."""
+    """Write a calibration in the forms that a microcontroller can run.
+
+    It writes a MicroPython package, and the int8 models as .tflite files and as a C header.
+
+    Examples:
+        cogrig-firmware export ann.cogcal -o firmware
+    """
     from cogrig.calibration.bundle import load_calibration
     from cogrig_firmware.export import USUAL_HEAP_KB, fitted_package, model_files
     from cogrig_firmware.package import DESCRIPTION, PACKAGE, choose_target
@@ -55,7 +64,7 @@ def export(
     calibration = load_calibration(bundle)
     models, refusal = model_files(calibration), None
     try:
-        target = choose_target(calibration, rate, comma_list(channels), mains)
+        target = choose_target(calibration, rate, as_names(channels), mains)
         package, lines = fitted_package(calibration, target, heap_kb or USUAL_HEAP_KB)
     except CogrigError as error:
         # Without a word about the board, the models alone may be what is wanted.
@@ -73,7 +82,6 @@ def export(
         log.warning("There is no MicroPython package. %s", refusal)
 
 
-@app.command()
 def verify(
     bundle: Bundle,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A recording with EEG, heart beats or both.")],
@@ -81,11 +89,16 @@ def verify(
         list[Path] | None,
         typer.Option(
             metavar="FILE",
-            help="The wearer at rest. Without it the first 60 s serve, or the first half of under 90 s.",
+            help="A recording of the wearer at rest. Without it, the first 60 s are taken as rest, or "
+            "the first half of a file that is shorter than 90 s.",
         ),
     ] = None,
     with_stages: Annotated[
-        bool, typer.Option("--stages", help="Add each fixed-point stage's headroom and signal-to-noise.")
+        bool,
+        typer.Option(
+            "--stages",
+            help="Also print the headroom and the signal-to-noise ratio of each fixed-point stage.",
+        ),
     ] = False,
     mains: Mains = None,
     rate: Rate = None,
@@ -94,19 +107,25 @@ def verify(
     device: Device = None,
     as_json: Json = False,
 ) -> None:
-    """Compare the node's decisions with those in fixed point and under MicroPython. Exits 1 below 99 %."""
+    """Check that the firmware makes the same decisions as the rig.
+
+    It compares the rig's decisions on a recording with those in fixed point and under MicroPython. It exits 1
+    if fewer than 99 % agree.
+
+    Examples:
+        cogrig-firmware verify ann.cogcal task.edf --baseline rest.edf
+    """
     from msgspec import to_builtins
 
     from cogrig.calibration.bundle import load_calibration
     from cogrig.core.readings import to_json
-    from cogrig.recordings import ReadOptions, open_stretches, open_together
-    from cogrig.recordings.captures import capture_reader
+    from cogrig.recordings import open_stretches, open_together
     from cogrig_firmware import verify as verifying
     from cogrig_firmware.report import verdict_lines
     from cogrig_firmware.stages import stages
 
     calibration = load_calibration(bundle)
-    options = ReadOptions(rate, comma_list(channels), unit, capture_reader(device))
+    options = read_options(rate, channels, unit, device)
     # What was assumed is said once the input is accepted, so that a refusal stays one line.
     notes: list[str] = []
     source = open_together([file], options, tell=notes.append)
@@ -128,37 +147,70 @@ def verify(
     raise typer.Exit(0 if verdict.passed else 1)
 
 
-@app.command()
 def deploy(
     folder: Annotated[
-        Path | None, typer.Argument(metavar="[DIR]", help="An export, for the pod to send its own readings.")
+        Path | None,
+        typer.Argument(
+            metavar="DIR",
+            help="A folder from `cogrig-firmware export`. With it, the pod also makes its own readings.",
+        ),
     ] = None,
     sites: Annotated[
         str | None,
-        typer.Option(metavar="A,B", help="What is on each input, as in Fp1,ECG,EDA. Default: the export's."),
+        typer.Option(
+            metavar="A,B",
+            help="What each input is on, in order, as in Fp1,ECG,EDA, where - marks an unused input. "
+            "Default: the sites of the export.",
+        ),
     ] = None,
-    rate: Annotated[int | None, typer.Option(metavar="HZ", help="Default: the export's, or 250.")] = None,
-    board: Annotated[str, typer.Option(metavar="NAME", help="pico or esp32.")] = "pico",
-    link: Annotated[str, typer.Option(metavar="NAME", help="usb, or ble for Nordic UART.")] = "usb",
+    rate: Annotated[
+        int | None,
+        typer.Option(
+            metavar="HZ", help="The sampling rate, up to 1000. Default: that of the export, or else 250."
+        ),
+    ] = None,
+    board: Annotated[str, typer.Option(metavar="NAME", help="The kind of board, pico or esp32.")] = "pico",
+    link: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="How the pod sends its samples: usb, or ble for Bluetooth LE with Nordic UART.",
+        ),
+    ] = "usb",
     scales: Annotated[
         list[str] | None,
         typer.Option(
-            "--scale", metavar="SITE=ZERO:SPAN", help="A front end's volts at 0, and uV or uS a volt."
+            "--scale",
+            metavar="SITE=ZERO:SPAN",
+            help="The scale of an input's amplifier. ZERO is its volts when the signal is 0, and SPAN is "
+            "the uV or uS that one volt stands for.",
         ),
     ] = None,
-    port: Annotated[str, typer.Option(metavar="PATH", help="The board's serial port.")] = "auto",
+    port: Annotated[
+        str,
+        typer.Option(
+            metavar="PATH",
+            help="The board's serial port. With auto, it is the first board that mpremote finds.",
+        ),
+    ] = "auto",
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="DIR", help="Write the files here, and leave the board alone."
+            "--output", "-o", metavar="DIR", help="Write the files to this folder, and leave the board alone."
         ),
     ] = None,
 ) -> None:
-    """Copy the sensor pod's firmware to a board that has MicroPython, through mpremote."""
+    """Copy the sensor pod's firmware to a board that has MicroPython.
+
+    It uses mpremote, replaces the board's main.py, and prints the pod's lines for rig.toml.
+
+    Examples:
+        cogrig-firmware deploy --sites Fp1,ECG,EDA
+    """
     from cogrig_firmware.deploy import copy_to_board
     from cogrig_firmware.pod import build_pod
 
-    pod = build_pod(folder, comma_list(sites), rate, board, link, scales or ())
+    pod = build_pod(folder, as_names(sites), rate, board, link, scales or ())
     if output:
         for name, content in pod.files.items():
             write_whole(output / name, content)
@@ -168,16 +220,30 @@ def deploy(
     print(*map(printable, pod.config(port)), sep="\n")
 
 
-@app.command()
 def listen(
     port: Annotated[str, typer.Option(metavar="PATH", help="The pod's serial port.")] = "",
-    address: Annotated[str, typer.Option(metavar="NAME", help="Or its Bluetooth address or name.")] = "",
+    address: Annotated[
+        str, typer.Option(metavar="NAME", help="The pod's Bluetooth address or name, in place of a port.")
+    ] = "",
 ) -> None:
-    """Print a pod's self-description and its own readings as JSON lines, until Ctrl-C."""
+    """Print what a pod says about itself, and its own readings.
+
+    It prints lines of JSON until Ctrl-C.
+
+    Examples:
+        cogrig-firmware listen --port /dev/ttyACM0
+    """
     from cogrig_firmware.listen import listen
 
     with stop_on_signal() as stop:
         listen(port, address, stop, lambda line: print(line, flush=True))
+
+
+app = new_app(
+    "Take a cogrig calibration to a microcontroller.",
+    "cogrig-firmware export ann.cogcal -o firmware",
+    (export, verify, deploy, listen),
+)
 
 
 def main() -> None:

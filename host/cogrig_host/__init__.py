@@ -1,6 +1,6 @@
 """The operator's side of cogrig: the fleet, the console, training and evaluation.
 
-The names in `__all__` are the Python API, which docs/python.md describes. Every submodule is internal.
+The names in `__all__` are the Python API, as in docs/reference/python.md. Every submodule is internal.
 """
 
 from importlib import import_module

@@ -43,6 +43,7 @@ class TrainingResult:
     """A calibration, and how it did on blocks that it was not trained on."""
 
     calibration: Calibration = field(repr=False)
+    """The trained calibration, which `cogrig.replay` takes."""
     verdict: str
     """One of "good", "fair", "poor" and "untested"."""
     warnings: list[str]

@@ -1,4 +1,7 @@
-"""The forms that the API's arguments may take, as the node's own types."""
+"""The forms that the API's arguments may take, as the node's own types.
+
+The commands use it too, so it imports nothing that would make `--help` wait for numpy.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +10,13 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from cogrig.core.errors import CogrigError
-from cogrig.core.signals import Stream
-from cogrig.recordings import ReadOptions
-from cogrig.recordings.captures import capture_reader
+
+if TYPE_CHECKING:
+    from cogrig.core.signals import Stream
+    from cogrig.recordings import ReadOptions
 
 T = TypeVar("T")
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -37,11 +41,14 @@ def as_names(given: Names) -> tuple[str, ...]:
 
 def check_mains(mains: int | None) -> int | None:
     if mains not in (None, 50, 60):
-        raise CogrigError(f"mains is {mains!r}. Give 50, 60, or None to filter both.")
+        raise CogrigError(f"mains is {mains!r}. Give 50 or 60, or leave it out to filter both.")
     return mains
 
 
 def read_options(rate: float | None, channels: Names, unit: str | None, device: str | None) -> ReadOptions:
+    from cogrig.recordings import ReadOptions
+    from cogrig.recordings.captures import capture_reader
+
     return ReadOptions(rate, as_names(channels), unit, capture_reader(device))
 
 

@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cogrig.api.arguments import as_names
 from cogrig.cli.rig_config import rig_config
 from cogrig.cli.run import ConfigFile, DataDir
-from cogrig.cli.terminal import Calibration, Estimators, Json, comma_list, printable, stop_on_signal
+from cogrig.cli.terminal import Calibration, Estimators, Json, printable, stop_on_signal
 
 if TYPE_CHECKING:
     from cogrig.cli.budget_check import BudgetCheck
@@ -33,9 +34,18 @@ def bench(
     data_dir: DataDir = None,
     calibration: Calibration = None,
     estimators: Estimators = None,
-    seconds: Annotated[int, typer.Option(metavar="N", min=5, max=3600, help="How long to run the rig.")] = 15,
+    seconds: Annotated[
+        int, typer.Option(metavar="N", min=5, max=3600, help="How many seconds to run the rig for.")
+    ] = 15,
 ) -> None:
-    """Say whether a rig and its calibrations fit their latency budgets on this machine."""
+    """Test whether this machine is fast enough for a rig.
+
+    It runs the rig's estimators and calibrations on made-up signals, and compares their latencies with their
+    budgets.
+
+    Examples:
+        cogrig bench --config rig.toml
+    """
     from msgspec import to_builtins
 
     from cogrig.cli.budget_check import check_budgets
@@ -43,7 +53,7 @@ def bench(
     from cogrig.core.readings import to_json
 
     config = rig_config(config_file, data_dir).overridden(
-        calibration=tuple(calibration or ()), estimators=comma_list(estimators)
+        calibration=tuple(calibration or ()), estimators=as_names(estimators)
     )
     with stop_on_signal() as stop:
         rig = check_budgets(config, seconds, stop)

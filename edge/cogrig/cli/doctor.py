@@ -22,7 +22,13 @@ def _find_config() -> Path | None:
 
 
 def doctor(config_file: ConfigFile = None, data_dir: DataDir = None, as_json: Json = False) -> None:
-    """Check the radio, ports, groups, audio, clock, disk, power and broker. Exits 1 if there is a fault."""
+    """Check that this machine is set up to run a rig.
+
+    It checks the radio, ports, groups, audio, clock, disk, power and broker, and exits 1 if it finds a fault.
+
+    Examples:
+        cogrig doctor --config rig.toml
+    """
     from cogrig.core.readings import to_json
     from cogrig.node.doctor import run_checks
 

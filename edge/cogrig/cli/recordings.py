@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from cogrig.api.arguments import read_options
 from cogrig.cli.terminal import (
     Baseline,
     Calibration,
@@ -27,7 +28,8 @@ _ANNOTATIONS_SHOWN = 10
 
 def replay(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Recordings that were made at the same time.")
+        list[Path],
+        typer.Argument(metavar="FILE", help="A recording, or several that were made at the same time."),
     ],
     calibration: Calibration = None,
     baseline: Baseline = None,
@@ -40,19 +42,33 @@ def replay(
     as_json: Json = False,
     picture: Annotated[
         Path | None,
-        typer.Option("--plot", metavar="FILE", help="Also draw the readings, as .png, .svg or .pdf."),
+        typer.Option(
+            "--plot", metavar="FILE", help="Also draw the readings into this .png, .svg or .pdf file."
+        ),
     ] = None,
     fixed_point: Annotated[
-        bool, typer.Option("--fixed-point", help="Run workload in integers, as a microcontroller would.")
+        bool,
+        typer.Option(
+            "--fixed-point", help="Run the workload estimator in integers, as a microcontroller would."
+        ),
     ] = False,
     table: Annotated[
-        Path | None, typer.Option("--csv", metavar="FILE", help="Also write one row a second; - prints them.")
+        Path | None,
+        typer.Option(
+            "--csv",
+            metavar="FILE",
+            help="Also write a CSV file with one row a second. With - as the name, print the rows.",
+        ),
     ] = None,
 ) -> None:
-    """Print a recording's readings, as fast as they can be made."""
+    """Print the readings of a recording, as fast as they can be made.
+
+    Examples:
+        cogrig replay task.edf --baseline rest.edf
+        cogrig replay task.edf --baseline rest.edf --csv task.csv
+    """
     from msgspec import to_builtins
 
-    from cogrig.api.arguments import read_options
     from cogrig.api.replay import make_config, open_replay, replay_readings, too_short
     from cogrig.core.files import check_not_an_input
     from cogrig.core.readings import to_json
@@ -92,15 +108,20 @@ def replay(
 
 
 def inspect(
-    file: Annotated[Path, typer.Argument(metavar="FILE")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The recording to describe.")],
     rate: Rate = None,
     channels: Channels = None,
     unit: Unit = None,
     device: Device = None,
     as_json: Json = False,
 ) -> None:
-    """List a recording's streams and annotations, what is left out, and what is assumed."""
-    from cogrig.api.arguments import read_options
+    """Show what a recording holds.
+
+    It lists the streams and annotations, what cogrig leaves out, and what it assumes.
+
+    Examples:
+        cogrig inspect task.edf
+    """
     from cogrig.core.readings import to_json
     from cogrig.recordings import check_usable, open_recording
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cogrig.api.arguments import as_names, read_options
 from cogrig.cli.terminal import (
     Baseline,
     Calibration,
@@ -22,7 +23,6 @@ from cogrig.cli.terminal import (
     Unit,
     Yes,
     check_name,
-    comma_list,
     confirm,
     printable,
     stop_on_signal,
@@ -34,25 +34,37 @@ if TYPE_CHECKING:
     from cogrig.node.config import Config
     from cogrig.node.pushed_setup import PushedSetup
 
-ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A rig.toml.")]
-NodeId = Annotated[str | None, typer.Option("--node", metavar="ID", help="Default: the host name.")]
+ConfigFile = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="The rig's config file, such as rig.toml.")
+]
+NodeId = Annotated[
+    str | None, typer.Option("--node", metavar="ID", help="The rig's id. Default: this computer's host name.")
+]
 DataDir = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="Holds the outbox and raw signal. Default: ~/.local/state/cogrig/ID."),
+    typer.Option(
+        metavar="DIR",
+        help="The rig's folder for unsent messages and raw signal. Default: ~/.local/state/cogrig/ID.",
+    ),
 ]
 
 
 def run(
     config_file: ConfigFile = None,
     files: Annotated[
-        list[Path] | None, typer.Option("--replay", metavar="FILE", help="Play this in place of the sensors.")
+        list[Path] | None,
+        typer.Option("--replay", metavar="FILE", help="Play this recording in place of the sensors."),
     ] = None,
     speed: Speed = 1.0,
-    broker: Annotated[str | None, typer.Option(metavar="URL", help="As in mqtt://localhost:1883.")] = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="The MQTT broker to publish to, as in mqtt://localhost:1883."),
+    ] = None,
     node: NodeId = None,
     data_dir: DataDir = None,
     wearer: Annotated[
-        str | None, typer.Option(metavar="NAME", callback=check_name, help="Whose data this is.")
+        str | None,
+        typer.Option(metavar="NAME", callback=check_name, help="The name of the wearer whose data this is."),
     ] = None,
     calibration: Calibration = None,
     baseline: Baseline = None,
@@ -64,7 +76,9 @@ def run(
     device: Device = None,
     wait_for_sensors: Annotated[
         bool,
-        typer.Option("--wait-for-sensors", help="With no sensors, stay online until the host sets some."),
+        typer.Option(
+            "--wait-for-sensors", help="If the rig has no sensors, stay online until the host sets some."
+        ),
     ] = False,
     lsl: Annotated[
         bool,
@@ -74,11 +88,22 @@ def run(
         bool, typer.Option("--home-assistant", help="Announce the rig to Home Assistant over MQTT.")
     ] = False,
 ) -> None:
-    """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
+    """Run the rig, and publish its readings and alerts over MQTT.
+
+    It prints alerts, cues and changes of state. An option overrides the config's key of the same name. Ctrl-C
+    and SIGTERM stop it cleanly.
+
+    With --replay, it exits 0 once the file has ended and the broker has taken every message. If the broker
+    then takes nothing for 30 s, it exits 2, and the messages wait for the next run. It waits for a host for
+    as long as that is fetching.
+
+    Examples:
+        cogrig run --config rig.toml
+        cogrig run --replay task.edf --broker mqtt://localhost --speed 10
+    """
     from msgspec import to_builtins
     from msgspec.structs import replace
 
-    from cogrig.api.arguments import read_options
     from cogrig.core.events import event_line
     from cogrig.core.readings import Reading
     from cogrig.core.signals import Source
@@ -94,7 +119,7 @@ def run(
         wearer=wearer,
         calibration=tuple(calibration or ()),
         baseline=tuple(baseline or ()),
-        estimators=comma_list(estimators),
+        estimators=as_names(estimators),
         lsl=lsl or None,
     )
     if home_assistant:
@@ -151,14 +176,20 @@ def _pushed_setup(config: "Config", wait_for_sensors: bool) -> "PushedSetup":
 
 def forget(
     wearer: Annotated[str | None, typer.Option(metavar="NAME", help="Delete this wearer's data.")] = None,
-    everyone: Annotated[bool, typer.Option("--all", help="Delete everyone's.")] = False,
+    everyone: Annotated[bool, typer.Option("--all", help="Delete the data of all wearers.")] = False,
     config_file: ConfigFile = None,
     node: NodeId = None,
     data_dir: DataDir = None,
     dry_run: DryRun = False,
     yes: Yes = False,
 ) -> None:
-    """Delete a wearer's messages, signal, baseline and pushed calibrations from a stopped node."""
+    """Delete a wearer's data from a rig that is stopped.
+
+    That is their messages, raw signal, baseline and pushed calibrations.
+
+    Examples:
+        cogrig forget --wearer ann --config rig.toml --dry-run
+    """
     from cogrig.node.config import Config, load_config
     from cogrig.node.data_folder import DataFolder
     from cogrig.node.forget import stopped_node

@@ -24,25 +24,36 @@ def scan(
     ports: Annotated[
         list[str] | None,
         typer.Option(
-            "--port", metavar="PATH", help="Try this serial port, in place of the USB and RFCOMM ones."
+            "--port", metavar="PATH", help="Try this serial port, in place of all USB and RFCOMM ports."
         ),
     ] = None,
-    adapter: Annotated[str, typer.Option(metavar="NAME", help="The Bluetooth adapter, as in hci1.")] = "",
+    adapter: Annotated[
+        str, typer.Option(metavar="NAME", help="The Bluetooth adapter to use, such as hci1.")
+    ] = "",
     duration: Annotated[
         float,
         typer.Option(
-            metavar="SECONDS", min=0.1, max=600, callback=finite, help="How long Bluetooth or LSL listens."
+            metavar="SECONDS",
+            min=0.1,
+            max=600,
+            callback=finite,
+            help="How long to listen for Bluetooth devices or LSL streams.",
         ),
     ] = 5.0,
     classic: Annotated[
-        bool, typer.Option("--classic", help="Also find Bluetooth Classic devices. Give it --duration 12.")
+        bool,
+        typer.Option("--classic", help="Also find Bluetooth Classic devices. Use it with --duration 12."),
     ] = False,
     lsl: Annotated[
         bool, typer.Option("--lsl", help="List the network's Lab Streaming Layer streams instead.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """List the sensors in reach, as lines for rig.toml."""
+    """List the sensors in reach, as lines for rig.toml.
+
+    Examples:
+        cogrig scan > rig.toml
+    """
     import asyncio
 
     from cogrig.core.readings import to_json
@@ -109,12 +120,19 @@ def check(
             metavar="SECONDS",
             min=1,
             callback=finite,
-            help="Default: until Ctrl-C on a terminal, and else 15.",
+            help="How long to check. Default: until Ctrl-C on a terminal, and otherwise 15.",
         ),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Show each sensor's rate, loss, battery and electrodes, live. Exits 1 if the rig is not ready."""
+    """Show live how well each sensor works and each electrode sits.
+
+    It shows each sensor's rate, lost samples and battery, and exits 1 if the rig is not ready. Without
+    --config it reads rig.toml, and without that file it checks only this machine.
+
+    Examples:
+        cogrig check --config rig.toml
+    """
     if config_file or USUAL_CONFIG.exists():
         ready = _check_rig(config_file or USUAL_CONFIG, data_dir, duration, as_json)
     else:

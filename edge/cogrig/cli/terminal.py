@@ -9,7 +9,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, NoReturn
@@ -17,6 +17,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from cogrig import __version__
+from cogrig.api.arguments import check_mains
+from cogrig.cli.help import Command, Group
 from cogrig.core.errors import CogrigError
 
 
@@ -31,71 +33,89 @@ def finite(value: float | None) -> float | None:
     return value
 
 
-def _check_mains(value: int | None) -> int | None:
-    if value not in (None, 50, 60):
-        raise typer.BadParameter("it must be 50 or 60.")
-    return value
-
-
 def check_name(name: str | None) -> str | None:
     if name is not None and not (0 < len(name) <= 100 and name.isprintable()):
         raise typer.BadParameter("it must be 1 to 100 printable characters.")
     return name
 
 
-def comma_list(text: str | None) -> tuple[str, ...]:
-    return tuple(filter(None, map(str.strip, (text or "").split(","))))
-
-
 Calibration = Annotated[
     list[Path] | None,
-    typer.Option(metavar="BUNDLE", help="A .cogcal file; one for each method. It switches its estimator on."),
+    typer.Option(
+        metavar="BUNDLE",
+        help="A .cogcal file to use, one for each method. It also switches its estimator on.",
+    ),
 ]
 Estimators = Annotated[
     str | None,
     typer.Option(
-        metavar="A,B", help="Of workload (the default), ensemble, gauges, cepstral, rest_load, drop."
+        metavar="A,B",
+        help="The estimators to run, of workload, ensemble, gauges, cepstral, rest_load and drop. "
+        "Default: workload.",
     ),
 ]
 Baseline = Annotated[
     list[Path] | None,
-    typer.Option(metavar="FILE", help="The wearer at rest, 20 s or more. Without it, the first 60 s serve."),
+    typer.Option(
+        metavar="FILE",
+        help="A recording of the wearer at rest, of 20 s or more. Without it, the first 60 s are "
+        "taken as rest.",
+    ),
 ]
 Rate = Annotated[
     float | None,
-    typer.Option(metavar="HZ", callback=finite, help="The sampling rate of a file that does not show it."),
+    typer.Option(metavar="HZ", callback=finite, help="The sampling rate, for a file that does not state it."),
 ]
 Channels = Annotated[
     str | None,
     typer.Option(
         metavar="A,B",
-        help="Names for unnamed channels in order, as in Fp1,Fp2,-,ECG (- leaves one out), or old=new. "
-        "stream=2 chooses a stream of an XDF file.",
+        help="Names for unnamed channels, in order, as in Fp1,Fp2,-,ECG, where - leaves one out. "
+        "old=new renames a channel, and stream=2 chooses a stream of an XDF file.",
     ),
 ]
 Unit = Annotated[
     str | None,
-    typer.Option("--unit", metavar="UNIT", help="The unit of channels that have none, as in mV, or mV,nS."),
+    typer.Option(
+        "--unit",
+        metavar="UNIT",
+        help="The unit of channels that state none, as in mV. For several kinds of signal, give a "
+        "list such as mV,nS.",
+    ),
 ]
 Device = Annotated[
     str | None,
     typer.Option(
-        "--as", metavar="DEVICE", help="Read a raw capture of this device, as in thinkgear or muse."
+        "--as",
+        metavar="DEVICE",
+        help="Read the file as a raw capture of this device, such as thinkgear or muse.",
     ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of text.")]
 Mains = Annotated[
     int | None,
-    typer.Option(metavar="HZ", callback=_check_mains, help="50 or 60. Without it, both are filtered."),
+    typer.Option(
+        metavar="HZ",
+        callback=check_mains,
+        help="The mains frequency, 50 or 60. Without it, both are filtered out.",
+    ),
 ]
 Speed = Annotated[
     float,
-    typer.Option(metavar="N", min=0, callback=finite, help="Times real time; 0 is as fast as possible."),
+    typer.Option(
+        metavar="N",
+        min=0,
+        callback=finite,
+        help="Play at this many times real time. With 0, play as fast as possible.",
+    ),
 ]
 
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only show what would be deleted.")]
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask. It asks only on a terminal.")]
+Yes = Annotated[
+    bool,
+    typer.Option("--yes", "-y", help="Do not ask for confirmation. The command asks only on a terminal."),
+]
 
 
 def confirm(question: str, yes: bool) -> None:
@@ -112,15 +132,16 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-def new_app(summary: str) -> typer.Typer:
+def new_app(summary: str, example: str, commands: Iterable[Callable[..., None]]) -> typer.Typer:
     app = typer.Typer(
+        cls=Group,
         add_completion=False,
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
 
-    @app.callback(help=summary)
+    @app.callback(help=f"{summary}\n\nEach command has its own --help.\n\nExamples:\n    {example}")
     def _(
         version: Annotated[
             bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
@@ -128,6 +149,8 @@ def new_app(summary: str) -> typer.Typer:
     ) -> None:
         pass
 
+    for command in commands:
+        app.command(cls=Command)(command)
     return app
 
 

@@ -16,59 +16,83 @@ class Event(Reading, frozen=True):
 
 
 class CalibrationChange(Event, frozen=True, tag="calibration"):
-    """`id` is the calibration of `method` that runs from now on; null for the shipped model, or none."""
+    """Another calibration has taken over."""
 
     event: Literal["pushed", "rolled_back", "fell_back"]
+    """What caused the change."""
     method: str
+    """The method whose calibration changed."""
     id: str | None
+    """The calibration that runs now. It is `null` for the shipped model, or if there is none."""
     detail: str
+    """A sentence for people to read."""
 
 
 class Refusal(Event, frozen=True, tag="refusal"):
-    """Something that was sent to the node was not accepted. `count` includes any that went unreported."""
+    """The rig has refused something that was sent to it. Up to 20 refusals a minute are reported."""
 
     reason: str
+    """Why it was refused."""
     detail: str
+    """A sentence for people to read."""
     count: int = 1
+    """How many refusals this stands for, including any that went unreported."""
 
 
 class Pruned(Event, frozen=True, tag="pruned"):
-    """Data that the host had not confirmed was given up. `count` is in bytes for `raw`, else in messages."""
+    """To make room, the rig has deleted data that the host had not confirmed."""
 
     what: Literal["raw", "readings", "events", "alerts"]
+    """The kind of data that was deleted."""
     count: int
+    """How much was deleted: bytes for `raw`, and otherwise messages."""
     reason: Literal["quota", "disk_full"]
+    """Why room was needed."""
 
 
 class Damage(Event, frozen=True, tag="damage"):
-    """The outbox was damaged, and has been rebuilt. The counts are of messages that it held."""
+    """The outbox, where messages wait on the rig, was damaged and has been rebuilt."""
 
     lost: int
+    """How many of its messages were lost."""
     salvaged: int
+    """How many of its messages were saved."""
     kept_as: str | None
+    """The damaged file's new name, or `null` if the file was missing."""
 
 
 class Marker(Event, frozen=True, tag="marker"):
-    """A moment that somebody marked."""
+    """A moment was marked, for example with the wearer's button or by an LSL marker stream.
+
+    For a marker from LSL, `t` is the marker's own time on the rig's clock.
+    """
 
     text: str
+    """What happened. It is "baseline retaken" when the wearer or the operator asks for a baseline."""
 
 
 class Feedback(Event, frozen=True, tag="feedback"):
-    """The wearer's verdict on the alert of this `kind` that was raised at `alert_t`."""
+    """The wearer has said that an alert was wrong."""
 
     kind: str
+    """The kind of that alert."""
     alert_t: float
+    """The `t` at which that alert was raised."""
     verdict: Literal["wrong"]
+    """What the wearer said of it."""
 
 
 class Receipt(Event, frozen=True, tag="receipt"):
-    """What has become of the message for the wearer that has this `id` and `sender`."""
+    """A message for the wearer has reached a new state."""
 
     id: str
+    """The id that the sender gave the message."""
     sender: str
+    """Who sent the message."""
     state: ReceiptState
+    """What has become of the message."""
     reason: str | None = None
+    """Why the message is in that state, if there is more to say."""
 
 
 _LINES = {

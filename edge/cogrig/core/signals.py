@@ -49,9 +49,13 @@ class Stream:
     """
 
     name: str
+    """The name that tells it from the other streams."""
     kind: Kind
+    """The kind of signal, such as "eeg"."""
     rate: float | None
+    """The sampling rate in Hz."""
     channels: tuple[str, ...]
+    """The names of the channels, in the order of the samples' rows."""
 
     def __init__(self, name: str, kind: Kind, rate: float | None, channels: Sequence[str]) -> None:
         names = (channels,) if isinstance(channels, str) else tuple(channels)
@@ -65,6 +69,7 @@ class Stream:
 
     @property
     def unit(self) -> str:
+        """The unit of the samples, which the kind fixes."""
         return UNITS[self.kind]
 
 

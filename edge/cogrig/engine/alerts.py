@@ -18,13 +18,18 @@ SENSITIVITIES = {"low": (0.85, 20.0), "normal": (0.72, 12.0), "high": (0.62, 10.
 
 
 class OverloadRule(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
-    """`raise_above` and `raise_after_s` override those of the `sensitivity`."""
+    """The `[overload]` table of the config."""
 
     sensitivity: str = "normal"
+    """How readily the alert is raised: `low`, `normal` or `high`."""
     raise_above: float | None = None
+    """The score that raises the alert, in place of the sensitivity's."""
     raise_after_s: float | None = None
+    """The seconds for which that score must hold, in place of the sensitivity's."""
     clear_below: float = 0.4
+    """The alert is cleared once the score has stayed at or below this."""
     clear_after_s: float = 5.0
+    """The seconds for which the score must stay that low."""
 
     def __post_init__(self) -> None:
         if self.sensitivity.strip().lower() not in SENSITIVITIES:

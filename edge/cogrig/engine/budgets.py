@@ -15,7 +15,10 @@ class BudgetRule(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """One `[budgets.NAME]` table. What it leaves out keeps its default."""
 
     priority: Annotated[int, msgspec.Meta(ge=ESSENTIAL, le=9)] | None = None
+    """How much the estimator matters. One of priority 1 runs first, and is never slowed or paused. `workload`
+    always has priority 1."""
     budget_ms: Annotated[float, msgspec.Meta(gt=0, le=60_000)] | None = None
+    """The milliseconds that may pass from the arrival of a sample until its reading is handed on."""
 
 
 class Budget(NamedTuple):

@@ -1,4 +1,4 @@
-"""`rig.toml`. docs/config.md lists its keys."""
+"""Reads `rig.toml`. The docstrings of its keys make docs/reference/config.md."""
 
 from __future__ import annotations
 
@@ -42,29 +42,70 @@ Name = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_NAME)]
 
 class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     version: int = VERSION
+    """The version of the file's format."""
     node: str | None = None
+    """The rig's id, of up to 64 letters, digits, dots, dashes and underscores. Without it, the computer's
+    host name is used."""
     broker: str | None = None
+    """The MQTT broker, as `mqtt://[user:password@]host[:port]`, or with `mqtts://` for TLS. Without it,
+    nothing is published. Percent-encode the password, and keep it in this file, since other users can see a
+    command line. TLS trusts the system's certificates, or the file that `SSL_CERT_FILE` names."""
     broker_authority: str | None = None
+    """A certificate to trust beside the system's. `cogrig-host enroll` writes it."""
     host_key: Annotated[str, msgspec.Meta(min_length=1)] | None = None
+    """The public key of the host whose commands the rig obeys. `cogrig-host enroll` writes it."""
     wearer: Name | None = None
+    """Whose data this is, for exports, calibrations and deletion. `cogrig-host assign` takes its place on a
+    rig that has a `host_key`."""
     data_dir: Path | None = None
+    """The folder for unsent messages and raw signal, which one node can use at a time. Without it,
+    `~/.local/state/cogrig/<node>` is used. A replay with neither this key nor a broker stores nothing."""
     quota_mb: Annotated[int, msgspec.Meta(ge=2, le=10**9)] = 4000
+    """The megabytes that messages and raw signal may take together."""
     record: bool = True
+    """With `false`, the rig keeps no raw signal."""
     position: bool = True
+    """With `false`, GPS positions are discarded before anything is published or recorded."""
     mains: Literal[50, 60] | None = None
+    """The mains frequency in Hz. Without it, both frequencies are filtered out."""
     calibration: tuple[Path, ...] = ()
+    """A `.cogcal` file, or one for each method. Without it, the shipped model is used. After `cogrig-host
+    assign`, a file is used only for the wearer whom it names, or else for the `wearer` above."""
     baseline: tuple[Path, ...] = ()
+    """Recordings of this wearer at rest, made on the same day with the same sensors. They must last 20 s or
+    more, and up to 10 min of each are used. Without them, or after `cogrig-host assign`, the first 60 s of
+    the input are taken as rest."""
     estimators: tuple[str, ...] = ()
+    """Any of `workload`, `ensemble`, `gauges`, `cepstral`, `rest_load` and `drop`. Without it, `workload`
+    runs. A calibration also switches on the estimator that it was trained for."""
     fixed_point: bool = False
+    """With `true`, `workload` runs in integers, as on a microcontroller. That is slower."""
     lsl: bool = False
+    """With `true`, the rig also publishes its signals, readings and alerts by Lab Streaming Layer."""
     home_assistant: HomeAssistantSettings = HomeAssistantSettings(enabled=False)
+    """The rig can announce itself to Home Assistant. To do so on the rig's own broker, `home_assistant =
+    true` at the top of the file is enough."""
     overload: OverloadRule = OverloadRule()
+    """This table says when the `overload` alert is raised and cleared. If the file names a `wearer`, it holds
+    only for them. A sensitivity that the host sets for a wearer replaces the first three keys."""
     cues: CueSettings = CueSettings()
+    """This table says how the rig speaks and signals to the wearer. Pins are BCM numbers, and need the `gpio`
+    extra. The voice needs espeak-ng. Whatever is missing is left out."""
     messages: MessageRule = MessageRule()
+    """This table says how long a spoken message waits for the wearer's load to fall. An urgent message never
+    waits."""
     power: PowerSettings = PowerSettings()
+    """The rig reads any battery that has a kernel driver. This table names a battery HAT that has none, and
+    says when the rig switches off."""
     budgets: dict[str, BudgetRule] = {}
+    """Each estimator can have a table, such as `[budgets.gauges]`. When the rig falls behind, it runs the
+    less important estimators less often, or pauses them."""
     senders: dict[str, str] = {}
+    """This table lists the integrators who may send messages to the wearer, each as `name = "key"`.
+    `cogrig-host enroll --may-say` prints the line."""
     sensor: tuple[Sensor, ...] = ()
+    """Each sensor has one such table, and a rig has up to 16. Its key `device` names one of the devices
+    below. `cogrig scan` prints the tables of the sensors in reach."""
 
     def overridden(self, **given: object) -> Config:
         """With the values that the command line gave; None and () stand for one that it did not."""

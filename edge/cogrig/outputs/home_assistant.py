@@ -47,9 +47,13 @@ class HomeAssistantSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=T
     """Without a `broker`, Home Assistant is on the rig's."""
 
     enabled: bool = True
+    """With `false`, only `cogrig run --home-assistant` switches it on."""
     broker: str | None = None
+    """Home Assistant's own broker, as a URL like the rig's `broker`. Without it, the rig's is used."""
     broker_authority: str | None = None
+    """A certificate in PEM to trust for that broker, beside the system's."""
     prefix: str = DEFAULT_PREFIX
+    """The discovery prefix, of up to three levels. The host's Mosquitto allows only one level."""
 
     def __post_init__(self) -> None:
         levels = self.prefix.split("/")

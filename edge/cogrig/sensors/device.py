@@ -24,6 +24,7 @@ class Sensor(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     """A ValueError from `__post_init__` is shown to the user, so it names the key and the remedy."""
 
     name: str = ""
+    """What alerts and the status call the sensor. Without it, the name of the device is used."""
 
     @property
     def device(self) -> str:
@@ -75,12 +76,21 @@ class SerialDevice(Device[ByteLink], frozen=True, kw_only=True):
     """On a serial `port`, at a Bluetooth Classic address (`rfcomm`), or behind Nordic UART (`address`)."""
 
     port: str = ""
+    """The serial port, as a path or a pattern that matches one. Prefer a path in `/dev/serial/by-id/`. A
+    bound `/dev/rfcomm0` also works."""
     baud: int | None = None
+    """The speed of the port. Without it, the device's usual speed is used."""
     address: str = ""
+    """In place of `port`, the Bluetooth LE address or advertised name of a Nordic UART bridge."""
     adapter: str = ""
+    """The Bluetooth adapter, as for a Bluetooth LE device."""
     rfcomm: str = ""
+    """In place of `port`, the address of a Bluetooth Classic device, such as a MindWave Mobile or a
+    BITalino."""
     rfcomm_channel: int = 1
+    """The channel for `rfcomm`, from 1 to 30."""
     pin: str = ""
+    """The pairing code for `rfcomm`. Without it, the device's usual code is used."""
 
     usual_baud: ClassVar[int] = 115_200
     usual_pin: ClassVar[str] = USUAL_PIN
@@ -117,10 +127,14 @@ class SerialDevice(Device[ByteLink], frozen=True, kw_only=True):
 
 
 class BleDevice(Device[Gatt], frozen=True, kw_only=True):
-    """`address` may also be the advertised name. It is required: the nearest one may be another wearer's."""
+    """A device on Bluetooth LE."""
 
     address: str = ""
+    """The device's address, or its advertised name. It is required, since the nearest sensor may be another
+    wearer's."""
     adapter: str = ""
+    """The Bluetooth adapter, such as `hci1`. Without it, any that is on is used, so name it if there are two.
+    A USB adapter loses fewer samples than a Pi's own radio, which its Wi-Fi disturbs."""
 
     def __post_init__(self) -> None:
         if not self.address.strip():

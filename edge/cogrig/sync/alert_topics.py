@@ -34,16 +34,26 @@ Retained = dict[str, bytes]
 
 
 class AlertState(msgspec.Struct, frozen=True, kw_only=True, tag_field="type", tag="alert_state"):
-    """Retained. `active` is null if it is unknown. `alerts` are those of this kind that are raised."""
+    """Whether one kind of alert is raised now. The broker retains it, and it never comes from the backlog."""
 
     node: str
+    """The rig's id."""
     run: str
+    """The id of the present run."""
     input: str
+    """Where the samples come from."""
     kind: str
+    """The kind of alert."""
     active: bool | None
+    """It is `true` while any sensor has the alert raised, and `null` if that is unknown."""
     reason: str | None
+    """The reason of the latest alert of this kind, if there was one. When `active` is `null`, it says why:
+    `workload_unknown` or `indices_unknown` after 30 s without that estimate, or a reason from the table
+    below."""
     alerts: tuple[Alert, ...] = ()
+    """The raised alerts of this kind, one for each sensor."""
     time: str | UnsetType = UNSET
+    """When it was sent, by the rig's clock. A last will has no time."""
 
 
 def publish_retained(connection: Connection, messages: Retained) -> None:

@@ -155,14 +155,19 @@ class Forget(Struct, frozen=True, tag="forget"):
 
 
 class Say(Struct, frozen=True, tag="say"):
-    """A message for the wearer. `expires_s` counts from when the node gets it."""
+    """A message for the wearer."""
 
     id: MessageId
+    """The sender's own id for the message, new each time: up to 64 ASCII characters without spaces."""
     text: Annotated[str, Meta(min_length=1, max_length=MAX_TEXT)]
+    """What the rig says."""
     priority: Priority = "normal"
+    """How soon the message is spoken."""
     expires_s: Annotated[float, Meta(ge=0, le=LONGEST_EXPIRY_S)] = DEFAULT_EXPIRY_S
+    """The message is not spoken later than this many seconds after the rig gets it."""
     wearer: str | UnsetType | None = UNSET
-    """Whom it is for, with None for a wearer without a name. Unset, it is for whoever wears the rig."""
+    """Whom it is for, with `null` for a wearer without a name. Without it, it is for whoever wears the
+    rig."""
 
 
 Marks = Annotated[list[tuple[Seconds, Annotated[str, Meta(max_length=100)]]], Meta(max_length=MOST_MARKS)]

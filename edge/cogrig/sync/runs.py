@@ -43,13 +43,21 @@ class Envelope(msgspec.Struct):
     """What a stored message gains when it is sent."""
 
     node: str
+    """The rig's id."""
     run: str
+    """The id of this run. It is new at each start, and when the rig is handed to another wearer."""
     input: str
+    """Where the samples come from."""
     seq: int
+    """The message's number. It counts from 0 in each run, with no holes across all types."""
     time: str
+    """When the message was made, by the rig's clock, in UTC and ISO 8601."""
     uptime: float
+    """When the message was made, in seconds since the run began, on a clock that never jumps."""
     late: bool
+    """It is `true` if the message comes from the backlog, and no longer describes the present."""
     age_s: float | None
+    """How long the message waited on the rig, or `null` if it is from an earlier run."""
 
 
 class Stored(NamedTuple):

@@ -25,17 +25,24 @@ class Setup(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class SetupChange(Struct, frozen=True):
-    """`id` is the host's name for it. `reason` is None if all is well."""
+    """What became of a change that the host made to the sensors."""
 
     id: str
+    """The host's name for the change."""
     state: Literal["trying", "kept", "rolled_back"]
+    """What has become of the change."""
     reason: str | None
+    """What went wrong, or `null` if all is well."""
     detail: str
+    """A sentence for people to read."""
 
 
 class SetupStatus(Struct, frozen=True):
-    """`source` is where the sensors of this run were named. With `none`, the rig needs sensors."""
+    """Where the rig's list of sensors comes from."""
 
     source: Literal["config", "host", "none"]
+    """Where the sensors of this run were named."""
     changeable: bool
+    """Whether the host can set the sensors."""
     change: SetupChange | None = None
+    """The latest change that the host made."""

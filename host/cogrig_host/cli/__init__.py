@@ -14,27 +14,29 @@ from cogrig_host.cli import (
     wearers,
 )
 
-app = new_app("Collect from cogrig nodes, and train, score and push their calibrations.")
-for command in (
-    *(demo.demo, calibrate.calibrate, training.train, training.evaluate),
-    *(access.serve, access.enroll, provision.provision, access.revoke, access.mosquitto),
-    *(wearers.assign, wearers.wearers, wearers.sensitivity, wearers.baseline),
-    *(
-        data.nodes,
-        data.runs,
-        data.export,
-        report.report,
-        data.move_database,
-        node_commands.push,
-        node_commands.rollback,
-        node_commands.say,
-        node_commands.forget,
-        node_commands.retire,
-        backup.backup,
-        backup.restore,
+app = new_app(
+    "Collect from cogrig rigs, manage them, and train their calibrations.",
+    "cogrig-host demo",
+    (
+        *(demo.demo, calibrate.calibrate, training.train, training.evaluate),
+        *(access.serve, access.enroll, provision.provision, access.revoke, access.mosquitto),
+        *(wearers.assign, wearers.wearers, wearers.sensitivity, wearers.baseline),
+        *(
+            data.nodes,
+            data.runs,
+            data.export,
+            report.report,
+            data.move_database,
+            node_commands.push,
+            node_commands.rollback,
+            node_commands.say,
+            node_commands.forget,
+            node_commands.retire,
+            backup.backup,
+            backup.restore,
+        ),
     ),
-):
-    app.command()(command)
+)
 
 
 def main() -> None:

@@ -17,7 +17,11 @@ log = logging.getLogger("cogrig")
 
 AuthorityFile = Annotated[
     Path | None,
-    typer.Option("--authority", metavar="PEM", help="For --broker: its CA, if the system does not trust it."),
+    typer.Option(
+        "--authority",
+        metavar="PEM",
+        help="The certificate of the authority that signed for --broker, if the system does not trust it.",
+    ),
 ]
 
 
@@ -47,26 +51,39 @@ def serve(
     console_listen: Annotated[
         str | None,
         typer.Option(
-            metavar="IP", help="The console's address. Any but 127.0.0.1, the default, needs a token."
+            metavar="IP",
+            help="The address that the console listens on. Any other than the default needs a token. "
+            "Default: 127.0.0.1.",
         ),
     ] = None,
     broker: Annotated[
         str | None,
         typer.Option(
-            metavar="URL", envvar="COGRIG_BROKER", help="Another broker, in place of the host's own."
+            metavar="URL", envvar="COGRIG_BROKER", help="Use this MQTT broker in place of the host's own."
         ),
     ] = None,
     authority: AuthorityFile = None,
     listen: Annotated[
         str | None,
-        typer.Option(metavar="IP", help="The broker's address. Default: 127.0.0.1. For Pis, 0.0.0.0."),
+        typer.Option(
+            metavar="IP",
+            help="The address that the broker listens on. Give 0.0.0.0 so that rigs on the network can "
+            "reach it. Default: 127.0.0.1.",
+        ),
     ] = None,
     broker_port: Annotated[
         int | None,
-        typer.Option(metavar="N", min=0, max=65535, help="Its port. Default: 1883, or 8883 with TLS."),
+        typer.Option(
+            metavar="N", min=0, max=65535, help="The broker's port. Default: 1883, or 8883 with TLS."
+        ),
     ] = None,
     secure: Annotated[
-        bool | None, typer.Option("--secure/--insecure", help="TLS and passwords. Default: on, off loopback.")
+        bool | None,
+        typer.Option(
+            "--secure/--insecure",
+            help="Whether the broker needs TLS and passwords. By default it does, unless it listens only "
+            "on this machine.",
+        ),
     ] = None,
     embedded: Annotated[
         bool, typer.Option("--embedded", help="Use the embedded broker even where Mosquitto is installed.")
@@ -75,16 +92,29 @@ def serve(
     keep_days: Annotated[
         float | None,
         typer.Option(
-            metavar="N", callback=_positive, help="Delete older messages and signal. Default: never."
+            metavar="N",
+            callback=_positive,
+            help="Delete messages and raw signal that are older than this many days. Default: keep them.",
         ),
     ] = None,
     keep_gb: Annotated[
         float | None,
-        typer.Option(metavar="N", callback=_positive, help="Delete the oldest of them beyond so many GB."),
+        typer.Option(
+            metavar="N",
+            callback=_positive,
+            help="Delete the oldest messages and raw signal once they take more than this many GB.",
+        ),
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Collect messages and raw signal from the nodes, bring them their commands, and serve the console."""
+    """Run the host and its console.
+
+    The host collects messages and raw signal from the rigs, and brings them their commands.
+
+    Examples:
+        cogrig-host serve
+        cogrig-host serve --listen 0.0.0.0 --keep-days 90
+    """
     with open_home(data_dir, create=True, database=database) as home:
         from cogrig_host.broker.access import choose_access
         from cogrig_host.console.server import beside_serve
@@ -103,26 +133,48 @@ def serve(
 
 
 def enroll(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="The node's id, or the integrator's name.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The rig's id, or the integrator's name.")],
     output: Annotated[
         Path | None,
         typer.Option(
-            "--output", "-o", metavar="FILE", help="Default: NAME.toml, or NAME.json for an integrator."
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The file to write. Default: NAME.toml, or NAME.json for an integrator.",
         ),
     ] = None,
-    integrator: Annotated[bool, typer.Option("--integrator", help="An account for reading.")] = False,
+    integrator: Annotated[
+        bool,
+        typer.Option(
+            "--integrator", help="Make an integrator's account, which can read what the rigs publish."
+        ),
+    ] = False,
     may_say: Annotated[
-        bool, typer.Option("--may-say", help="An integrator who may also send messages to wearers.")
+        bool,
+        typer.Option(
+            "--may-say", help="Make an integrator's account that can also send messages to wearers."
+        ),
     ] = False,
     wearer: WearerName = None,
     broker: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="The broker as they reach it. Default: as `serve` last ran."),
+        typer.Option(
+            metavar="URL",
+            help="The broker's address as the rig or the integrator reaches it. Default: the one that "
+            "`serve` last used.",
+        ),
     ] = None,
     authority: AuthorityFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Write one file for a Pi: its id, its credentials and the host's public key."""
+    """Give a rig or an integrator an account.
+
+    For a rig it writes one config file, with the rig's id, its password and the host's public key.
+
+    Examples:
+        cogrig-host enroll rig-1 --wearer ann
+        cogrig-host enroll dashboard --integrator
+    """
     from cogrig.sync.topics import check_node_id
 
     integrator = integrator or may_say
@@ -163,8 +215,15 @@ def enroll(
         log.warning("%s", limits)
 
 
-def revoke(name: Annotated[str, typer.Argument(metavar="NAME")], data_dir: DataDir = None) -> None:
-    """Take a node's or an integrator's password away."""
+def revoke(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The rig's id, or the integrator's name.")],
+    data_dir: DataDir = None,
+) -> None:
+    """Take away the password of a rig or an integrator.
+
+    Examples:
+        cogrig-host revoke dashboard
+    """
     with open_home(data_dir) as home:
         from cogrig_host.broker.access import last_access
         from cogrig_host.fleet.enroll import await_broker, find_account, revoke
@@ -180,13 +239,23 @@ def revoke(name: Annotated[str, typer.Argument(metavar="NAME")], data_dir: DataD
 
 
 def mosquitto(
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")],
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")],
     installed_at: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Where Mosquitto will find it, if it is to be copied.")
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="The folder in which Mosquitto will find the files, if you are going to copy them.",
+        ),
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Write the config, ACL, passwords and certificate for a Mosquitto that you run yourself."""
+    """Write the files for a Mosquitto broker that you run yourself.
+
+    They are its config, its access rules, the passwords and a certificate.
+
+    Examples:
+        cogrig-host mosquitto -o broker --installed-at /etc/mosquitto/cogrig
+    """
     with open_home(data_dir) as home:
         from cogrig_host.broker.mosquitto import write_files
 

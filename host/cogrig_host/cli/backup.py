@@ -19,7 +19,13 @@ def backup(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")],
     data_dir: DataDir = None,
 ) -> None:
-    """Write the database, keys, raw signal and protocols into one file. `serve` may go on running."""
+    """Save the host's data into one file.
+
+    The file holds the database, keys, raw signal and protocols. `serve` may go on running.
+
+    Examples:
+        cogrig-host backup -o host-backup.zip
+    """
     with open_home(data_dir) as host:
         from cogrig_host.store.backup import write_backup
 
@@ -29,7 +35,7 @@ def backup(
 
 
 def restore(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="From `cogrig-host backup`.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A file that `cogrig-host backup` wrote.")],
     replace: Annotated[
         bool, typer.Option("--replace", help="Go ahead even if the folder holds another host's data.")
     ] = False,
@@ -37,7 +43,13 @@ def restore(
     database: DatabaseUrl = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Bring a backup back, with `serve` stopped. What the folder holds now is set aside, and not deleted."""
+    """Bring a backup back.
+
+    Stop `serve` first. What the data folder holds now is set aside, and is not deleted.
+
+    Examples:
+        cogrig-host restore host-backup.zip
+    """
     need_host_extra()
     from cogrig.sync.runs import iso_time
     from cogrig_host.store.backup import restore_backup

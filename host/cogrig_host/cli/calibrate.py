@@ -12,16 +12,31 @@ from cogrig_host.cli.options import DataDir, NodeId, open_home
 def calibrate(
     protocol: Annotated[
         str | None,
-        typer.Argument(metavar="[PROTOCOL]", help="spoken (the default), spoken-walking, or a .toml file."),
+        typer.Argument(
+            metavar="PROTOCOL",
+            help="The protocol to play: spoken, spoken-walking, or a .toml file. Default: spoken.",
+        ),
     ] = None,
     node: NodeId = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on with the last unfinished one.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on with the last calibration that was left unfinished.")
+    ] = False,
     yes: Annotated[
-        bool, typer.Option("--yes", help="Ask nothing, and push unless the verdict is poor or untested.")
+        bool,
+        typer.Option(
+            "--yes",
+            help="Ask nothing, and send the calibration to the rig unless its verdict is poor or untested.",
+        ),
     ] = False,
     data_dir: DataDir = None,
 ) -> None:
-    """Lead a wearer through a protocol that the rig speaks, then train, test and push."""
+    """Calibrate a wearer with tasks that the rig speaks.
+
+    It leads the wearer through a protocol, trains and tests a calibration, and sends that to the rig.
+
+    Examples:
+        cogrig-host calibrate --node rig-1
+    """
     if resume and protocol:
         raise CogrigError("--resume goes on with the protocol that was begun. Leave out one of the two.")
     with open_home(data_dir) as host:

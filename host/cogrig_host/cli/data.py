@@ -60,7 +60,11 @@ def nodes(
     as_json: Json = False,
     retired: Annotated[bool, typer.Option("--all", help="Also show retired rigs.")] = False,
 ) -> None:
-    """Show who is online, with their sensors, backlog and calibration."""
+    """List the rigs, with their state, sensors, backlog and calibration.
+
+    Examples:
+        cogrig-host nodes
+    """
     with open_home(data_dir) as host:
         from cogrig.core.readings import to_json
         from cogrig_host.fleet.overview import nodes
@@ -92,7 +96,13 @@ def _raw_cell(run: RunView) -> str:
 def runs(
     node: NodeId = None, wearer: WearerName = None, data_dir: DataDir = None, as_json: Json = False
 ) -> None:
-    """List the runs that the host has, how complete each is, and its file of raw signal."""
+    """List the runs that the host has collected.
+
+    It shows how complete each run is, and names its file of raw signal.
+
+    Examples:
+        cogrig-host runs --wearer ann
+    """
     with open_home(data_dir) as host:
         from cogrig.core.readings import to_json
         from cogrig.sync.runs import iso_time
@@ -131,14 +141,26 @@ def export(
     node: NodeId = None,
     wearer: WearerName = None,
     run: Annotated[
-        str | None, typer.Option(metavar="ID", help="The start of a run's id, or `last`. Default: all runs.")
+        str | None,
+        typer.Option(
+            metavar="ID",
+            help="The run to export, as the first characters of its id, or `last`. Default: all runs.",
+        ),
     ] = None,
     format: Annotated[
-        str, typer.Option(metavar="bdf|edf|csv", help="For the raw signal. csv writes only the results.")
+        str,
+        typer.Option(
+            metavar="bdf|edf|csv",
+            help="The format of the raw signal. With csv, only the readings are written.",
+        ),
     ] = "bdf",
     data_dir: DataDir = None,
 ) -> None:
-    """Write each run's results as CSV, and its raw signal as BDF+ or EDF+."""
+    """Write each run's readings as CSV, and its raw signal as BDF+ or EDF+.
+
+    Examples:
+        cogrig-host export --wearer ann --run last -o exported
+    """
     with open_home(data_dir) as host:
         from cogrig_host.export import chosen_runs, export_run
 
@@ -157,11 +179,21 @@ def export(
 def move_database(
     url: Annotated[
         str,
-        typer.Argument(metavar="URL", envvar="COGRIG_DATABASE", help="An empty database: postgresql://..."),
+        typer.Argument(
+            metavar="URL",
+            envvar="COGRIG_DATABASE",
+            help="The URL of an empty PostgreSQL database. COGRIG_DATABASE also sets it.",
+        ),
     ],
     data_dir: DataDir = None,
 ) -> None:
-    """Move the folder's data from SQLite to PostgreSQL, which all commands then use."""
+    """Move the host's data from SQLite to PostgreSQL.
+
+    All commands then use that database.
+
+    Examples:
+        cogrig-host move-database postgresql://cogrig@localhost/cogrig
+    """
     with open_home(data_dir) as host:
         from cogrig_host.store.move import move_to_postgresql
 

@@ -37,12 +37,18 @@ def report_answer(host: HostFolder, node: str, command: int, wait: float) -> Non
 
 
 def push(
-    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="A .cogcal file.")],
+    bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="The calibration, as a .cogcal file.")],
     node: NodeId = None,
     wait: Wait = WAIT_S,
     data_dir: DataDir = None,
 ) -> None:
-    """Sign a calibration and send it to a node, now or when it is next online."""
+    """Send a calibration to a rig.
+
+    The host signs it. A rig that is offline gets it when it is next online.
+
+    Examples:
+        cogrig-host push ann.cogcal --node rig-1
+    """
     with open_home(data_dir) as host:
         from cogrig.calibration.bundle import load_calibration
         from cogrig_host.fleet import commands
@@ -55,12 +61,20 @@ def rollback(
     node: NodeId = None,
     method: Annotated[
         str | None,
-        typer.Option(metavar="NAME", callback=check_name, help="Default: that of the latest push."),
+        typer.Option(
+            metavar="NAME",
+            callback=check_name,
+            help="The method whose calibration is taken back. Default: that of the latest push.",
+        ),
     ] = None,
     wait: Wait = WAIT_S,
     data_dir: DataDir = None,
 ) -> None:
-    """Have a node go back to the calibration that it had before."""
+    """Have a rig go back to the calibration that it had before.
+
+    Examples:
+        cogrig-host rollback --node rig-1
+    """
     with open_home(data_dir) as host:
         from cogrig.sync.protocol import Rollback
         from cogrig_host.fleet import commands
@@ -70,22 +84,39 @@ def rollback(
 
 
 def say(
-    text: Annotated[str, typer.Argument(metavar="TEXT", help="Up to 300 characters.")],
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="What the rig says, in up to 300 characters.")],
     node: NodeId = None,
     priority: Annotated[
-        str, typer.Option(metavar="low|normal|urgent", help="Only an urgent one is spoken under high load.")
+        str,
+        typer.Option(
+            metavar="low|normal|urgent",
+            help="An urgent message is spoken at once. Others wait for the wearer's load to fall.",
+        ),
     ] = "normal",
     expires: Annotated[
-        float, typer.Option(metavar="SECONDS", callback=finite, help="After this it is not spoken.")
+        float,
+        typer.Option(
+            metavar="SECONDS",
+            callback=finite,
+            help="Do not speak the message if it has waited longer than this.",
+        ),
     ] = 900,
     wearer: Annotated[
         str | None,
-        typer.Option(metavar="NAME", callback=check_name, help="Whom it is for. Default: the rig's wearer."),
+        typer.Option(
+            metavar="NAME",
+            callback=check_name,
+            help="The wearer whom the message is for. Default: the rig's wearer.",
+        ),
     ] = None,
     wait: Wait = WAIT_S,
     data_dir: DataDir = None,
 ) -> None:
-    """Send the wearer a spoken message, and print its receipts."""
+    """Send the wearer a spoken message, and print its receipts.
+
+    Examples:
+        cogrig-host say "Meet at the gate." --node rig-1
+    """
     with open_home(data_dir) as host:
         from cogrig_host.fleet import commands, wearer_messages
         from cogrig_host.fleet.server import served
@@ -109,18 +140,24 @@ def say(
 
 
 def retire(
-    name: Annotated[str, typer.Argument(metavar="NAME")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The rig's id.")],
     home_assistant: Annotated[
         str | None,
         typer.Option(
             metavar="URL",
             envvar="COGRIG_HOME_ASSISTANT",
-            help="Also remove it from a Home Assistant that is on this broker of its own.",
+            help="Also remove the rig from a Home Assistant that has its own broker at this URL.",
         ),
     ] = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Take a rig out of the fleet: revoke it, cancel its commands and hide it. Its data stays."""
+    """Take a rig out of the fleet.
+
+    It loses its password, its commands are cancelled, and it is hidden from the lists. Its data stays.
+
+    Examples:
+        cogrig-host retire rig-1
+    """
     with open_home(data_dir) as host:
         from cogrig.sync.broker import parse_broker
         from cogrig_host.broker.access import last_access
@@ -159,12 +196,22 @@ def forget(
     dry_run: DryRun = False,
     yes: Yes = False,
     unseen: Annotated[
-        bool, typer.Option("--unseen", help="Order the rigs even if the host has never heard of the wearer.")
+        bool,
+        typer.Option(
+            "--unseen",
+            help="Have the rigs delete the wearer's data even if the host has never heard of that wearer.",
+        ),
     ] = False,
     wait: Wait = WAIT_S,
     data_dir: DataDir = None,
 ) -> None:
-    """Delete a wearer's data, or all of a node's, from the host and from the nodes. It cannot be undone."""
+    """Delete the data of a wearer or a rig, on the host and on the rigs.
+
+    This cannot be undone.
+
+    Examples:
+        cogrig-host forget --wearer ann --dry-run
+    """
     if wearer is None and node is None:
         raise CogrigError("Say whose data to delete: pass --wearer NAME, --node ID, or both.")
     with open_home(data_dir) as host:

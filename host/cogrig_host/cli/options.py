@@ -19,7 +19,7 @@ DataDir = Annotated[
     typer.Option(
         metavar="DIR",
         envvar="COGRIG_HOST_DIR",
-        help="Holds the database, keys and raw signal. Default: ~/.local/state/cogrig-host.",
+        help="The host's folder for its database, keys and raw signal. Default: ~/.local/state/cogrig-host.",
     ),
 ]
 DatabaseUrl = Annotated[
@@ -27,16 +27,19 @@ DatabaseUrl = Annotated[
     typer.Option(
         metavar="URL",
         envvar="COGRIG_DATABASE",
-        help="postgresql://USER:PASSWORD@HOST/NAME, in place of SQLite. The folder remembers it.",
+        help="Use PostgreSQL in place of SQLite, as in postgresql://USER:PASSWORD@HOST/NAME. The "
+        "data folder remembers it.",
     ),
 ]
-NodeId = Annotated[str | None, typer.Option("--node", metavar="ID", callback=check_name, help="Which node.")]
+NodeId = Annotated[
+    str | None, typer.Option("--node", metavar="ID", callback=check_name, help="The id of the rig.")
+]
 WearerName = Annotated[
-    str | None, typer.Option("--wearer", metavar="NAME", callback=check_name, help="Which wearer.")
+    str | None, typer.Option("--wearer", metavar="NAME", callback=check_name, help="The name of the wearer.")
 ]
 Wait = Annotated[
     float,
-    typer.Option(metavar="SECONDS", min=0, callback=finite, help="How long to wait for the node's answer."),
+    typer.Option(metavar="SECONDS", min=0, callback=finite, help="How long to wait for the rig's answer."),
 ]
 
 

@@ -16,16 +16,30 @@ log = logging.getLogger("cogrig")
 
 def provision(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The rig's id.")],
-    boot: Annotated[Path, typer.Option(metavar="DIR", help="The card's boot partition, called bootfs.")],
+    boot: Annotated[
+        Path,
+        typer.Option(
+            metavar="DIR", help="The folder in which the card's boot partition, called bootfs, is mounted."
+        ),
+    ],
     wearer: WearerName = None,
     broker: Annotated[
         str | None,
-        typer.Option(metavar="URL", help="The broker as the rig reaches it. Default: as `serve` last ran."),
+        typer.Option(
+            metavar="URL",
+            help="The broker's address as the rig reaches it. Default: the one that `serve` last used.",
+        ),
     ] = None,
     authority: AuthorityFile = None,
     data_dir: DataDir = None,
 ) -> None:
-    """Enroll a rig, and make a freshly imaged card install and start it at its first boot."""
+    """Turn a freshly imaged SD card into a rig.
+
+    It enrolls the rig, and makes the card install and start cogrig at its first boot.
+
+    Examples:
+        cogrig-host provision rig-1 --boot /media/bootfs
+    """
     from cogrig.sync.topics import check_node_id
     from cogrig_host.provisioning.card import NOTE, Card
     from cogrig_host.provisioning.installer import installer_files

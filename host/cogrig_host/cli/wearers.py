@@ -19,14 +19,28 @@ if TYPE_CHECKING:
 
 
 def assign(
-    wearer: Annotated[str | None, typer.Argument(metavar="WEARER", callback=check_name)] = None,
+    wearer: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="WEARER", callback=check_name, help="The name of the wearer. Letter case counts."
+        ),
+    ] = None,
     node: NodeId = None,
-    nobody: Annotated[bool, typer.Option("--nobody", help="Take the rig back, with no wearer.")] = False,
+    nobody: Annotated[
+        bool, typer.Option("--nobody", help="Take the rig back, so that it has no wearer.")
+    ] = False,
     calibration: Calibration = None,
     wait: Wait = 2 * WAIT_S,
     data_dir: DataDir = None,
 ) -> None:
-    """Hand a rig to a wearer: a new run, with their calibration and sensitivity, and a new baseline."""
+    """Hand a rig to a wearer.
+
+    The rig starts a new run with their calibration and sensitivity, and takes a new baseline. The host keeps
+    a file from --calibration for that wearer.
+
+    Examples:
+        cogrig-host assign ann --node rig-1
+    """
     if (wearer is None) != nobody:
         raise CogrigError("Say who wears the rig: give either a wearer's name or --nobody.")
     if nobody and calibration:
@@ -48,7 +62,13 @@ def assign(
 
 
 def baseline(node: NodeId = None, wait: Wait = WAIT_S, data_dir: DataDir = None) -> None:
-    """Have a rig take a new baseline. The order lapses if the rig does not get it within 2 minutes."""
+    """Have a rig take a new baseline.
+
+    The command lapses if the rig does not get it within 2 minutes.
+
+    Examples:
+        cogrig-host baseline --node rig-1
+    """
     with open_home(data_dir) as host:
         from cogrig_host.fleet.wearers import take_baseline
 
@@ -57,14 +77,26 @@ def baseline(node: NodeId = None, wait: Wait = WAIT_S, data_dir: DataDir = None)
 
 
 def sensitivity(
-    wearer: Annotated[str, typer.Argument(metavar="WEARER", callback=check_name)],
+    wearer: Annotated[
+        str, typer.Argument(metavar="WEARER", callback=check_name, help="The name of the wearer.")
+    ],
     level: Annotated[
-        str, typer.Argument(metavar="low|normal|high|default", help="default is the rig's own.")
+        str,
+        typer.Argument(
+            metavar="LEVEL",
+            help="One of low, normal and high, or default for the setting in the rig's own config.",
+        ),
     ],
     wait: Wait = WAIT_S,
     data_dir: DataDir = None,
 ) -> None:
-    """Set how readily a wearer gets the overload alert, now and on any rig that they wear later."""
+    """Set how readily a wearer gets the overload alert.
+
+    It holds now, and on any rig that they wear later.
+
+    Examples:
+        cogrig-host sensitivity ann low
+    """
     with open_home(data_dir) as host:
         from cogrig_host.fleet.server import await_results
         from cogrig_host.fleet.wearers import set_sensitivity
@@ -89,7 +121,11 @@ def _row(view: WearerView, last_worn: str | None) -> list[object]:
 
 
 def wearers(data_dir: DataDir = None, as_json: Json = False) -> None:
-    """List the wearers, with their rigs, runs, sensitivity and calibrations."""
+    """List the wearers, with their rigs, runs, sensitivity and calibrations.
+
+    Examples:
+        cogrig-host wearers
+    """
     with open_home(data_dir) as host:
         from cogrig.core.readings import to_json
         from cogrig.sync.runs import iso_time

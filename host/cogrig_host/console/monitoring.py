@@ -23,29 +23,34 @@ from cogrig_host.store import disk
 from cogrig_host.store.folder import HostFolder
 
 OPEN_PATHS = ("/healthz", "/metrics")
-PROBLEMS = (
-    *("broker_failing", "collector_stuck", "database_damaged", "database_failing"),
-    *("disk_failing", "disk_full", "disk_low"),
-)
+PROBLEMS = {
+    "broker_failing": "The broker fails its probe, or the collector is not connected to it.",
+    "collector_stuck": "The collector has been stuck for 30 s. Under systemd, the watchdog restarts it.",
+    "database_damaged": "The database is damaged, emptied or gone. It takes `restore` and a new `serve`.",
+    "database_failing": "The database cannot be reached, or refuses to write.",
+    "disk_failing": "Raw signal cannot be written, for another reason than a full disk.",
+    "disk_full": "The disk has less than 100 MB and less than 5 % left, or a write failed for lack of room.",
+    "disk_low": "The data folder's disk has less than 5 GB and less than 10 % left. This is only a warning.",
+}
 COUNTERS = {
-    "messages": "Messages that this collector has committed, with those that it already had.",
-    "offers": "Offers that it has taken.",
-    "rejected": "Messages, statuses and offers that it has left out as malformed.",
-    "commits": "Its transactions.",
-    "commit_seconds": "The time that they took.",
-    "storage_failures": "Failures of the database or the disk.",
-    "broker_restarts": "Restarts of the host's own broker after a failure.",
-    "pruned_messages": "Messages that its retention has deleted.",
-    "pruned_raw_bytes": "Raw signal that its retention has deleted.",
+    "messages": "The messages that this collector has committed, including those that it already had.",
+    "offers": "The offers that it has taken. In an offer, a rig tells the host what it has stored.",
+    "rejected": "The messages, statuses and offers that it has left out as malformed.",
+    "commits": "The transactions that it has committed.",
+    "commit_seconds": "The time that its transactions took. At a rate near 1, the collector is at its limit.",
+    "storage_failures": "The failures of the database or the disk.",
+    "broker_restarts": "The restarts of the host's own broker after a failure.",
+    "pruned_messages": "The messages that retention has deleted.",
+    "pruned_raw_bytes": "The bytes of raw signal that retention has deleted.",
 }
 GAUGES = {
-    "collectors": "Collectors that share the fleet.",
+    "collectors": "How many collectors share the fleet.",
     "collector_share": "The part of the fleet that is this collector's, from 0 to 1.",
-    "rigs_known": "Rigs in the whole fleet.",
-    "rigs_online": "Those that say they are online, and were heard in the last 30 s.",
-    "rigs_backlog_messages": "Messages that the online rigs have yet to send.",
-    "disk_free_bytes": "Of the data folder's disk.",
-    "disk_size_bytes": "Of the data folder's disk.",
+    "rigs_known": "How many rigs the whole fleet has.",
+    "rigs_online": "How many rigs say that they are online, and were heard in the last 30 s.",
+    "rigs_backlog_messages": "How many messages the online rigs have yet to send.",
+    "disk_free_bytes": "The free space on the data folder's disk.",
+    "disk_size_bytes": "The size of the data folder's disk.",
 }
 _FLEET_S = 5.0
 """Anyone may ask, so the database is read no more often than this."""

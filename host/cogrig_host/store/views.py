@@ -1,4 +1,4 @@
-"""The views that docs/database.md promises to SQL users. Add columns only at the end, and remove none."""
+"""The views of docs/reference/monitoring.md, for SQL users. Add columns only at the end, and remove none."""
 
 from __future__ import annotations
 

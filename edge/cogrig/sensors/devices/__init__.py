@@ -21,7 +21,7 @@ from cogrig.sensors.devices.unicorn import Unicorn
 
 
 class Simulated(Sensor, frozen=True, tag="simulated"):
-    """The simulated wearer, in place of a whole rig."""
+    """A simulated wearer, in place of a whole rig. It rests for 60 s, and then has 25 s of load a minute."""
 
 
 DEVICES: dict[str, type[Sensor]] = {

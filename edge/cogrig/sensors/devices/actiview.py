@@ -57,14 +57,22 @@ class ActiViewDecoder:
 
 
 class ActiView(Device[TcpLink], frozen=True, kw_only=True, tag="actiview"):
+    """A BioSemi amplifier, read over TCP from the program ActiView."""
+
     host: str = "localhost"
+    """The computer that runs ActiView."""
     port: int = 778
+    """The port on ActiView's TCP tab."""
     rate: float = 0.0
+    """The sampling rate in Hz that ActiView sends. It is required."""
     channels: int = 0
+    """How many channels ActiView sends. It is required."""
     status: bool = False
+    """Whether the last channel is the status. If so, samples do not count while CMS is out of range."""
     sites: tuple[str, ...] = ()
+    """What each channel is on. It is required."""
     reference: tuple[int, ...] | None = None
-    """Channel numbers from 1. The default is all the EEG."""
+    """The channels whose mean is subtracted, numbered from 1. Without it, all EEG channels are used."""
 
     when_silent: ClassVar[str] = "Press Start in ActiView."
 

@@ -75,8 +75,12 @@ class BitalinoDecoder:
 
 
 class Bitalino(SerialDevice, frozen=True, kw_only=True, tag="bitalino"):
+    """A BITalino (r)evolution, with 6 inputs."""
+
     sites: tuple[str, ...] = ()
+    """What each input is on: EEG, ECG or EDA. It is required."""
     rate: float = 1000.0
+    """The sampling rate in Hz, which is 100 or 1000."""
 
     inputs: ClassVar[int] = 6
     usual_pin: ClassVar[str] = "1234"

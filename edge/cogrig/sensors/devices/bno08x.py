@@ -35,6 +35,8 @@ class RvcDecoder:
 
 
 class Bno08x(SerialDevice, frozen=True, tag="bno08x"):
+    """A BNO08x head tracker in UART-RVC mode, which gives orientation and acceleration."""
+
     when_silent: ClassVar[str] = "Check its wiring, and that its mode pins choose UART-RVC."
 
     @property

@@ -41,7 +41,9 @@ def _describe(board: str | int) -> tuple[int, dict[int, dict[str, Any]]]:
 
         BoardShim.disable_board_logger()
     except ImportError:
-        raise ValueError("BrainFlow is not installed. Install cogrig with its extra: pip install '.[brainflow]'") from None
+        raise ValueError(
+            "BrainFlow is not installed. Install cogrig with its extra: pip install '.[brainflow]'"
+        ) from None
     except OSError:
         raise ValueError(
             "BrainFlow's libraries do not load on this computer. On a Pi, build BrainFlow from its source"
@@ -85,16 +87,28 @@ class BrainFlowDecoder:
 
 
 class BrainFlowBoard(Device[ProcessLink], frozen=True, kw_only=True, tag="brainflow"):
+    """Any board that the BrainFlow library knows. It needs the `brainflow` extra."""
+
     board: str | int = ""
+    """A name or number from BrainFlow's `BoardIds`, such as `crown`. It is required."""
     sites: tuple[str, ...] = ()
+    """What each input is on. It is required unless BrainFlow names the inputs."""
     signals: tuple[Literal["acceleration", "pulse", "eda"], ...] = ()
+    """Further signals to read. cogrig takes them to be in g and uS, so check that for your board."""
     commands: tuple[str, ...] = ()
+    """Strings for BrainFlow's `config_board`, which are sent before the board starts."""
     port: str = ""
+    """BrainFlow's input parameter `serial_port`."""
     address: str = ""
+    """BrainFlow's input parameter `mac_address`."""
     ip_address: str = ""
+    """BrainFlow's input parameter of this name."""
     ip_port: int = 0
+    """BrainFlow's input parameter of this name."""
     serial_number: str = ""
+    """BrainFlow's input parameter of this name."""
     other_info: str = ""
+    """BrainFlow's input parameter of this name."""
 
     first_samples_s: ClassVar[float] = 15.0
 

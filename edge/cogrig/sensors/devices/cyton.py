@@ -80,9 +80,15 @@ class CytonDecoder:
 
 
 class Cyton(SerialDevice, frozen=True, kw_only=True, tag="cyton"):
+    """An OpenBCI Cyton, with 8 inputs and an accelerometer."""
+
     sites: tuple[str, ...] = ()
+    """What each input is on: EEG, ECG or EOG. It is required."""
     gain: int = 24
+    """The amplifier's gain: 1, 2, 4, 6, 8, 12 or 24."""
     against_reference: tuple[str, ...] = ()
+    """The ECG and EOG inputs that have only one lead, on the bottom pin, as in `["VEOG"]`. They are measured
+    against SRB2, as the EEG is."""
 
     inputs: ClassVar[int] = 8
     usual_sites: ClassVar[tuple[str, ...]] = OPENBCI_SITES[:8]
@@ -154,5 +160,7 @@ class Cyton(SerialDevice, frozen=True, kw_only=True, tag="cyton"):
 
 
 class CytonDaisy(Cyton, frozen=True, tag="cyton_daisy"):
+    """An OpenBCI Cyton with a Daisy module, which has 16 inputs in all."""
+
     inputs: ClassVar[int] = 16
     usual_sites: ClassVar[tuple[str, ...]] = OPENBCI_SITES

@@ -100,7 +100,10 @@ class GanglionDecoder:
 
 
 class Ganglion(BleDevice, frozen=True, kw_only=True, tag="ganglion"):
+    """An OpenBCI Ganglion, with 4 inputs and an accelerometer."""
+
     sites: tuple[str, ...] = ()
+    """What each input is on: EEG, ECG or EOG. It is required."""
 
     usual_sites: ClassVar[tuple[str, ...]] = OPENBCI_SITES[:_INPUTS]
 

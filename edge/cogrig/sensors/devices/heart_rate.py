@@ -45,6 +45,8 @@ class HeartRateDecoder:
 
 
 class HeartRate(BleDevice, frozen=True, tag="heart_rate"):
+    """Any standard Bluetooth heart-rate strap."""
+
     first_samples_s: ClassVar[float] = 10.0
     silence_s: ClassVar[float] = 5.0
     when_silent: ClassVar[str] = "Wet its electrodes, and wear it."

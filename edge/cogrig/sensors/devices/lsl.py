@@ -22,15 +22,28 @@ log = logging.getLogger(__name__)
 
 
 class Lsl(Device[LslLink], frozen=True, kw_only=True, tag="lsl"):
-    """`name` labels the sensor, and is also the stream's name unless `stream_name` gives that."""
+    """A Lab Streaming Layer stream of signals or markers. `cogrig scan --lsl` lists those in reach.
+
+    `name` is also the name of the stream to read, unless `stream_name` gives that. Beside `type` or
+    `source_id`, it is only a label until a stream has that name. Letter case does not count in `type`,
+    `source_id` and `host`.
+    """
 
     stream_name: str = ""
+    """The name that the stream must have. `name` is then only a label."""
     type: str = ""
+    """The type that the stream must have, such as `EEG`."""
     source_id: str = ""
+    """The source id that the stream must have."""
     host: str = ""
+    """The computer that the stream must come from."""
     sites: tuple[str, ...] = ()
+    """What each channel is on, in place of the stream's own labels."""
     unit: str = ""
+    """The unit, in place of the stream's own: `"uV"`, `"mV"`, `"V"`, or the size of one count, as in
+    `"0.02235 uV"`."""
     rate: float = 0.0
+    """The sampling rate in Hz, in place of the stream's nominal rate."""
 
     def __post_init__(self) -> None:
         if not self.label.strip():

@@ -119,8 +119,11 @@ async def _send(link: Gatt, *commands: str, pause: float = 0.0) -> None:
 
 
 class Muse(BleDevice, frozen=True, kw_only=True, tag="muse"):
+    """A Muse 2016, 2, S or S Athena headband, with EEG, an accelerometer and a gyroscope."""
+
     pulse: bool = False
-    """Off unless it is asked for: a stored baseline fits only the streams that it was taken with."""
+    """With `true`, the light sensor on the forehead gives a heart rate. A Muse 2016 has none. Changing this
+    key changes the rig's streams, so the rig takes a new baseline."""
 
     when_silent: ClassVar[str] = "Switch it off and on."
 

@@ -87,6 +87,8 @@ class NmeaDecoder:
 
 
 class Nmea(SerialDevice, frozen=True, tag="nmea"):
+    """A GPS receiver that sends NMEA sentences."""
+
     usual_baud: ClassVar[int] = 9600
     silence_s: ClassVar[float] = 5.0
     when_silent: ClassVar[str] = "Check its power and wiring."

@@ -47,9 +47,14 @@ class PiEegDecoder:
 
 
 class PiEeg(Device[ProcessLink], frozen=True, kw_only=True, tag="pieeg"):
+    """A PiEEG board with 8 inputs, on the Pi's SPI bus."""
+
     port: str = "/dev/spidev0.0"
+    """The SPI device."""
     sites: tuple[str, ...] = ()
+    """What each input is on: EEG, ECG or EOG. It is required."""
     gain: int = 1
+    """The amplifier's gain: 1, 2, 4, 6, 8, 12 or 24."""
 
     usual_sites: ClassVar[tuple[str, ...]] = ("Fp1", "Fp2", "C3", "C4", "T7", "T8", "O1", "O2")
     when_silent: ClassVar[str] = "Switch the Pi off, and reseat the board."

@@ -156,8 +156,13 @@ class PodDecoder:
 
 
 class Pod(SerialDevice, frozen=True, kw_only=True, tag="pod"):
+    """A microcontroller with cogrig's own sensor pod firmware. `cogrig-firmware deploy` prints its table."""
+
     sites: tuple[str, ...] = ()
+    """What each input is on: EEG, ECG or EDA. It is required, and the kinds must be those that the pod
+    reports."""
     rate: float = 250.0
+    """The sampling rate in Hz that the pod was deployed with, from 10 to 1000."""
 
     when_silent: ClassVar[str] = "Reset it, or run `cogrig-firmware deploy`."
 

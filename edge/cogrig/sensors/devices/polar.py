@@ -43,6 +43,8 @@ class PolarDevice(BleDevice, frozen=True):
 
 
 class PolarH10(PolarDevice, frozen=True, tag="polar_h10"):
+    """A Polar H10 chest strap, with ECG and an accelerometer."""
+
     when_silent: ClassVar[str] = "Wet its electrodes, and wear it."
 
     @property
@@ -62,6 +64,8 @@ class PolarH10(PolarDevice, frozen=True, tag="polar_h10"):
 
 class OpticalPolar(PolarDevice, frozen=True, kw_only=True):
     intervals: bool = False
+    """With `true`, the beat intervals that the sensor finds itself are read too. Polar recommends them only
+    at rest."""
 
     usual_rates: ClassVar[Rates]
     """As other programs run it."""
@@ -81,6 +85,8 @@ class OpticalPolar(PolarDevice, frozen=True, kw_only=True):
 
 
 class PolarOh1(OpticalPolar, frozen=True, tag="polar_oh1"):
+    """A Polar OH1, with an optical pulse sensor and an accelerometer."""
+
     usual_rates: ClassVar[Rates] = {PPG: 135.0, ACC: 50.0, PPI: None}
 
     @property
@@ -93,7 +99,11 @@ class PolarOh1(OpticalPolar, frozen=True, tag="polar_oh1"):
 
 
 class PolarVerity(OpticalPolar, frozen=True, tag="polar_verity"):
-    """Only its SDK mode sends acceleration often enough for live readings, and that mode has no intervals."""
+    """A Polar Verity Sense, with an optical pulse sensor and an accelerometer.
+
+    Only its SDK mode sends acceleration often enough for live readings, and that mode has no intervals. So
+    with `intervals` it gives no acceleration.
+    """
 
     usual_rates: ClassVar[Rates] = {PPG: 55.0, ACC: 52.0, PPI: None}
 

@@ -106,10 +106,16 @@ class ThinkGearDecoder:
 
 
 class ThinkGear(SerialDevice, frozen=True, kw_only=True, tag="thinkgear"):
+    """A NeuroSky MindWave or TGAM module, with one EEG channel."""
+
     sites: tuple[str, ...] = ("Fp1",)
+    """The site of its EEG electrode."""
     rate: float = 512.0
+    """The sampling rate in Hz, from 100 to 1024."""
     dongle: bool = False
+    """Set it to `true` for the USB radio of the older MindWave."""
     headset: str = ""
+    """With `dongle`, the four hex digits in the headset's battery bay. Without it, any headset is taken."""
 
     usual_baud: ClassVar[int] = 57_600
     first_samples_s: ClassVar[float] = 12.0

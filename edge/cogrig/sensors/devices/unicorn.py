@@ -46,7 +46,10 @@ class UnicornDecoder:
 
 
 class Unicorn(SerialDevice, frozen=True, kw_only=True, tag="unicorn"):
+    """A g.tec Unicorn Hybrid Black, with 8 EEG channels, an accelerometer and a gyroscope."""
+
     sites: tuple[str, ...] = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
+    """The site of each EEG electrode."""
 
     when_silent: ClassVar[str] = "Switch it off and on."
 

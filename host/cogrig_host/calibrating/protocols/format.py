@@ -1,4 +1,4 @@
-"""A protocol file. docs/console.md describes its keys."""
+"""Reads a protocol file. The docstrings of its keys go into docs/reference/config.md."""
 
 from __future__ import annotations
 
@@ -31,11 +31,17 @@ Interval = Annotated[float, Meta(gt=BAKAN_DIGIT_S, le=8)]
 
 class _Block(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_field="task"):
     label: Name | None = None
-    """Without one, the block is played but not trained on."""
+    """The load that the block stands for, such as `low` or `high`. A block without a label is played, but not
+    trained on."""
     workload: Rating | None = None
+    """A number that places the label on the score's scale, as in a manifest. Give it to every labelled block,
+    or to none."""
     verbal: Rating | None = None
+    """For `gauges`, the block's verbal load on any scale. Give it to every labelled block, or to none."""
     spatial: Rating | None = None
+    """For `gauges`, the block's spatial load, given in the same way."""
     self_report: bool = False
+    """With `true`, the wearer is asked to rate the block afterwards. That needs a screen."""
 
     @property
     def task(self) -> str:
@@ -43,22 +49,35 @@ class _Block(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, tag_
 
 
 class EyesClosed(_Block, frozen=True, tag="eyes-closed"):
+    """The wearer rests with closed eyes until a chime sounds."""
+
     seconds: Seconds
+    """How long the block lasts."""
 
 
 class Fixation(_Block, frozen=True, tag="fixation"):
+    """The wearer rests and looks at a cross."""
+
     seconds: Seconds
+    """How long the block lasts."""
 
 
 class Pause(_Block, frozen=True, tag="pause"):
+    """The wearer gets ready for the next task."""
+
     seconds: Seconds
+    """How long the block lasts."""
 
 
 class _Slides(_Block, frozen=True, kw_only=True):
     trials: Annotated[int, Meta(ge=1, le=50)] = 5
+    """How many sequences of digits are shown."""
     slides: Annotated[int, Meta(ge=2, le=200)] = 10
+    """How many digits a sequence has."""
     slide_s: Annotated[float, Meta(ge=0.5, le=10)] = 1.6
+    """The seconds for which each digit is shown."""
     between_s: Annotated[float, Meta(ge=0, le=60)] = 2.0
+    """The seconds between two sequences."""
 
     @property
     def seconds(self) -> float:
@@ -70,11 +89,14 @@ class _Slides(_Block, frozen=True, kw_only=True):
 
 
 class FiveNumber(_Slides, frozen=True, tag="5-number"):
-    pass
+    """Digits are shown one at a time, and the wearer presses a key at each 5."""
 
 
 class NBack(_Slides, frozen=True, tag="n-back"):
+    """Digits are shown one at a time, and the wearer presses a key when one equals the digit `n` back."""
+
     n: Annotated[int, Meta(ge=1, le=5)] = 3
+    """How many digits back the wearer must remember."""
 
     def __post_init__(self) -> None:
         _Slides.__post_init__(self)
@@ -83,26 +105,45 @@ class NBack(_Slides, frozen=True, tag="n-back"):
 
 
 class Tracking(_Block, frozen=True, tag="tracking"):
+    """The wearer steers a drifting ring back to the centre of the screen."""
+
     seconds: Seconds
+    """How long the block lasts."""
     dwork: Dwork
+    """The difficulty, which scales the frequencies of the drift."""
 
 
 class Bakan(_Block, frozen=True, tag="bakan"):
+    """Digits are shown one at a time, and the wearer presses a key after odd, even, odd."""
+
     seconds: Seconds
+    """How long the block lasts."""
     interval: Interval
+    """The seconds from the start of one digit to the start of the next."""
 
 
 class Dual(_Block, frozen=True, tag="tracking+bakan"):
+    """The wearer does `tracking` and `bakan` at the same time."""
+
     seconds: Seconds
+    """How long the block lasts."""
     dwork: Dwork
+    """The difficulty, which scales the frequencies of the drift."""
     interval: Interval
+    """The seconds from the start of one digit to the start of the next."""
 
 
 class Addition(_Block, frozen=True, tag="addition"):
+    """The wearer adds two numbers in their head, and chooses the sum."""
+
     digits: Annotated[int, Meta(ge=1, le=4)]
+    """How many digits each number has."""
     carries: Annotated[int, Meta(ge=0, le=4)]
+    """How many carries each sum needs."""
     seconds: Seconds = 120.0
+    """How long the block lasts. Each trial needs at least 5 s."""
     trials: Annotated[int, Meta(ge=1, le=100)] = 16
+    """How many sums the block has."""
 
     def __post_init__(self) -> None:
         if self.carries > self.digits:
@@ -114,10 +155,16 @@ class Addition(_Block, frozen=True, tag="addition"):
 
 
 class Spoken(_Block, frozen=True, tag="spoken"):
+    """The wearer follows a spoken instruction, and needs no screen."""
+
     seconds: Seconds
+    """How long the block lasts."""
     say: Line
+    """The instruction, which is spoken before the block."""
     prompts: Annotated[tuple[Line, ...], Meta(max_length=100)] = ()
+    """Lines that are spoken during the block, one at a time and in random order."""
     every: Annotated[float, Meta(ge=1, le=LONGEST_BLOCK_S)] = 15.0
+    """The seconds between two prompts."""
 
 
 Block = EyesClosed | Fixation | Pause | FiveNumber | NBack | Tracking | Bakan | Dual | Addition | Spoken
@@ -126,12 +173,19 @@ _TASKS = {kind.__struct_config__.tag: kind for kind in get_args(Block)}
 
 class Protocol(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     version: int = VERSION
+    """The version of the file's format."""
     title: Name
+    """The name under which the protocol is listed."""
     about: Annotated[str, Meta(max_length=500)] = ""
+    """A description for the operator."""
     method: Method = "workload"
+    """The method that is trained."""
     mains: Literal[50, 60] | None = None
+    """The mains frequency in Hz."""
     countdown_s: Annotated[float, Meta(ge=0.2, le=30)] = 3.0
+    """The seconds of countdown before each block."""
     blocks: Annotated[tuple[Block, ...], Meta(min_length=2, max_length=100)]
+    """The blocks in the order in which they are played. They need at least two different labels."""
 
     def __post_init__(self) -> None:
         labels = {block.label for block in self.blocks if block.label}
