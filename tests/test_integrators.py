@@ -19,6 +19,7 @@ from cogrig.sync.senders import Senders
 from cogrig.sync.signing import public_text, sign
 from cogrig_host.fleet import commands, wearer_messages
 from scripts import write_asyncapi
+from scripts.reference import vocabulary
 from tests import rigs
 from tests.mqtt import eventually
 from tests.shared_data import ROOT
@@ -39,7 +40,7 @@ def validate(topic, message):
 
 
 def test_the_asyncapi_file_is_what_the_message_types_give():
-    assert json.loads(json.dumps(write_asyncapi.document())) == API, "run scripts/write_asyncapi.py"
+    assert json.loads(json.dumps(write_asyncapi.document())) == API, "run python -m scripts.write_asyncapi"
     for schema in API["components"]["schemas"].values():
         jsonschema.Draft7Validator.check_schema(schema)
         assert len(set(schema.get("enum", ()))) == len(schema.get("enum", ()))
@@ -66,6 +67,7 @@ def test_the_listed_words_are_those_in_the_nodes_source():
             if isinstance(each, ast.Call) and each.args:
                 name, given = ast.unparse(each.func), each.args
                 refusals |= words(given[0]) if name == "Refused" else set()
+                reasons |= words(given[-1]) if name == "self._alerts.clear" else set()
                 if name in ("Alert", "self._alert") and len(given) > 3:
                     kinds |= words(given[name == "Alert"])
                     reasons |= words(given[2 + (name == "Alert")])
@@ -75,9 +77,11 @@ def test_the_listed_words_are_those_in_the_nodes_source():
                 reasons |= words(each.value)
     assert kinds == set(schemas["AlertKind"]["enum"])
     assert refusals <= set(schemas["Refusal"]["properties"]["reason"]["enum"])
-    listed = {word for fields in write_asyncapi.WORDS.values() for each in fields.values() for word in each}
+    listed = {word for fields in vocabulary.WORDS.values() for each in fields.values() for word in each}
+    listed |= set(schemas["Alert"]["properties"]["reason"]["enum"])
     listed |= set(schemas["ReadingReason"]["enum"])
     assert len(reasons) > 15
+    assert "handover" in reasons
     assert reasons <= listed
     made_elsewhere = {*schemas["ChannelCondition"]["enum"], "stalled"}
     assert {word for word in listed - everything - made_elsewhere if "_and_" not in word} == set()
@@ -122,7 +126,7 @@ def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, t
     assert set(API["channels"]) - {"say", *received} <= {"marker", "feedback"}
     for message in wire.received:
         validate(message.topic, json.loads(message.payload))
-    documented = (ROOT / "docs/messages.md").read_text()
+    documented = (ROOT / "docs/reference/messages.md").read_text()
     assert {
         key for m in wire.received for key in json.loads(m.payload) if f"`{key}`" not in documented
     } == set()

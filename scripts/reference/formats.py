@@ -28,4 +28,7 @@ def page() -> Iterator[str]:
     yield "# Formats\n\nThis page describes the files and packets that cogrig reads and writes."
     yield "\n".join(f"- {link(heading)}" for heading in _MODULES)
     for heading, module in _MODULES.items():
-        yield from (f"## {heading}", docstring(import_module(module)))
+        text = docstring(import_module(module))
+        for title, name in _MODULES.items():
+            text = text.replace(f"`{name}`", link(title))
+        yield from (f"## {heading}", text)

@@ -1,8 +1,9 @@
 """docs/reference/messages.md, from the message types and the vocabulary."""
 
+import json
 from collections.abc import Collection, Iterator
 
-from msgspec import NODEFAULT
+from msgspec import NODEFAULT, to_builtins
 from msgspec import inspect as types
 
 from cogrig.core.events import Event
@@ -33,13 +34,18 @@ The [integrators' guide](../integrators.md) has subscribers to start from, and
 
 ## Common fields
 
+```json
+{json.dumps(to_builtins(Workload(61.0, "high", 0.83, {"eeg": 1.0})))}
+```
+
 Every reading, alert and event has `type`, which names it, and `t`, the seconds since the input began. On MQTT
 it also has these fields:"""
 _READINGS = """A value that is not known is `null`, and `reason` then [says why](#why-a-value-is-unknown). It
 is never NaN and never an old value. An estimator that cannot run on the rig sends an unknown reading once a
 second, and the others keep running. If none can run, the command stops with an error."""
-_ALERTS = """Each sensor's alerts are raised and cleared on their own. An alert belongs to its run, so when
-the rig goes offline, treat its active alerts as unknown."""
+_ALERTS = """A message of the type `alert` says that an alert was raised or cleared. Each sensor's alerts are
+raised and cleared on their own. An alert belongs to its run, so when the rig goes offline, treat its active
+alerts as unknown."""
 _SAY = """An integrator who is in the rig's `[senders]` publishes an Ed25519 signature in base64, a line feed,
 and the JSON that it signs. Each step comes back as a [`receipt`](#receipt), and a message that is not
 accepted gives a [`refusal`](#refusal). The JSON has these fields:"""
@@ -57,7 +63,7 @@ def _rows(shape: type, without: Collection[str] = (), prefix: str = "") -> Itera
                     raise LookupError(
                         f"The vocabulary lacks a description for {shape.__name__}.{field.name}."
                     )
-                kind = "text"
+                kind = "string"
             is_unset = (
                 not field.required and field.default is NODEFAULT and field.default_factory is NODEFAULT
             )
@@ -105,20 +111,21 @@ def parts_of(shape: type, prefix: str = "") -> Iterator[tuple[str, type]]:
 
 def _status() -> Iterator[str]:
     yield from ("## Status", docstring(Status), *_fields(Status))
-    yield "### The objects in the status"
-    yield "`sample_to_publish`, `latency` and each of the `stages` are objects with a `p50_ms` and a `p99_ms`."
-    parts = list(parts_of(Status))
-    yield table(_HEADING, (row for path, shape in parts for row in _rows(shape, prefix=path)))
-    for path, shape in parts:
-        yield from _words(shape, path)
-    for name, keys in vocabulary.STATUS_KEYS.items():
-        yield word_table(f"Field of {'each of the ' * (name == 'sensors')}`{name}`", keys)
+    for name in Status.__struct_fields__:
+        parts = [(path.partition(".")[2], shape) for path, shape in parts_of(Status) if path.startswith(name)]
+        keys = vocabulary.STATUS_KEYS.get(name, {})
+        if parts or keys:
+            yield from (f"### `{name}`", word_table("Field", keys))
+            yield table(_HEADING, (row for path, shape in parts for row in _rows(shape, prefix=path)))
+            yield from (each for path, shape in parts for each in _words(shape, path))
+        if name == "timing":
+            yield "`sample_to_publish`, `latency` and each of the `stages` have a `p50_ms` and a `p99_ms`."
 
 
 def _alerts() -> Iterator[str]:
     yield from (
         "## Alerts",
-        f"A message of the type `alert` says that an alert was raised or cleared. {_ALERTS}",
+        _ALERTS,
     )
     yield from _fields(Alert)
     yield f"The kinds are {listed(link(f'`{name}`') for name in vocabulary.ALERTS)}."
@@ -146,7 +153,7 @@ def page() -> Iterator[str]:
     yield from _section("Readings of the published methods", switched_on, methods)
     yield from (
         "## Why a value is unknown",
-        "A reading's `reason` is one of these, or the condition of a channel.",
+        "A reading's `reason` is one of these, or one of the conditions of a channel below.",
     )
     yield word_table("`reason`", vocabulary.READING_REASONS)
     yield from ("## Conditions of a channel", word_table("Condition", vocabulary.CONDITIONS))
@@ -156,5 +163,5 @@ def page() -> Iterator[str]:
     )
     yield from _status()
     yield from ("## Messages for the wearer", _SAY)
-    address = ((f"`{name}`", "text", meaning) for name, meaning in vocabulary.SAY_ADDRESS.items())
+    address = ((f"`{name}`", "string", meaning) for name, meaning in vocabulary.SAY_ADDRESS.items())
     yield from (table(_HEADING, (*address, *_rows(Say))), *_words(Say))

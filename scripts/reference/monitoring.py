@@ -31,11 +31,11 @@ the end. The tables behind the views are internal.
 | Value | On PostgreSQL | On SQLite |
 |---|---|---|
 | time | `timestamptz` | ISO 8601 text in UTC |
-| number | `double precision` | Real |
-| whole number | `bigint` | Integer |
-| true or false | `boolean` | 1 or 0 |
-| JSON | `json` | Text |
-| text | `text` | Text |
+| number | `double precision` | `REAL` |
+| integer | `bigint` | `INTEGER` |
+| boolean | `boolean` | 1 or 0 |
+| JSON | `json` | `TEXT` |
+| text | `text` | `TEXT` |
 
 A field that is absent or of another type is NULL. So is a number too large to calculate with, and a time
 before 1970 or after 9999. PostgreSQL shows U+FFFD in place of the character NUL and of half a surrogate pair.
@@ -53,8 +53,8 @@ _COLUMNS = {
     "rig": ("text", "The rig's id."),
     "wearer": ("text", "The wearer's name."),
     "run": ("text", "The id of the run."),
-    "messages.run": ("whole number", "The `id` of a row of the table `runs`."),
-    "seq": ("whole number", "The message's number in its run."),
+    "messages.run": ("integer", "The `id` of a row of the table `runs`."),
+    "seq": ("integer", "The message's number in its run."),
     "time": ("time", "The start of the run, plus the message's uptime."),
     "t": ("number", "The seconds since the input began."),
     "uptime": ("number", "The seconds since the run began."),
@@ -63,7 +63,7 @@ _COLUMNS = {
     "score": ("number", "The message's `score`."),
     "reason": ("text", "The message's `reason`."),
     "kind": ("text", "The kind of alert."),
-    "active": ("true or false", "Whether the alert was raised, and not cleared."),
+    "active": ("boolean", "Whether the alert was raised, and not cleared."),
     "sensor": ("text", "The sensor that the alert is about."),
     "message": ("JSON", "The whole [message](messages.md)."),
     "payload": ("text", "The message as it was published."),
@@ -74,11 +74,11 @@ _COLUMNS = {
     "clock": ("text", "Whether `started` goes by the clock of the `host` or of the `node`."),
     "length_s": ("number", "How long the run lasted, in seconds."),
     "input": ("text", "Where the samples came from: `sensors`, `replay` or `simulated`."),
-    "raw_bytes": ("whole number", "The size of the run's raw signal."),
-    "pruned_below": ("whole number", "Retention has deleted the messages whose `seq` is less than this."),
-    "pruned_raw_bytes": ("whole number", "The bytes of raw signal that retention has deleted."),
+    "raw_bytes": ("integer", "The size of the run's raw signal."),
+    "pruned_below": ("integer", "Retention has deleted the messages whose `seq` is less than this."),
+    "pruned_raw_bytes": ("integer", "The bytes of raw signal that retention has deleted."),
     "online": (
-        "true or false",
+        "boolean",
         "Whether the rig last said that it is online. Also check that `heard` is recent.",
     ),
     "heard": ("time", "When the host last heard from the rig."),

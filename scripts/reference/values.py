@@ -7,9 +7,9 @@ from msgspec import inspect as types
 from scripts.reference.markdown import listed
 
 _PLAIN = {
-    types.BoolType: "true or false",
-    types.StrType: "text",
-    types.IntType: "whole number",
+    types.BoolType: "boolean",
+    types.StrType: "string",
+    types.IntType: "integer",
     types.FloatType: "number",
     types.CustomType: "path",
     types.DictType: "object",
@@ -18,8 +18,8 @@ _PLAIN = {
 
 
 def _limits(kind: types.IntType | types.FloatType) -> str:
-    lower = f" above {kind.gt:g}" if kind.gt is not None else "" if kind.ge is None else f" from {kind.ge:g}"
-    return lower + ("" if kind.le is None else f" {'up ' * (kind.ge is None)}to {kind.le:,.12g}")
+    lower = f" above {kind.gt:g}" if kind.gt is not None else "" if kind.ge is None else f" from {kind.ge:,g}"
+    return lower + ("" if kind.le is None else f" {'and up ' * (kind.ge is None)}to {kind.le:,.12g}")
 
 
 def in_words(kind: types.Type, with_null: bool = True) -> str:
@@ -27,7 +27,7 @@ def in_words(kind: types.Type, with_null: bool = True) -> str:
         case types.UnionType():
             words = [in_words(each) for each in kind.types if not isinstance(each, types.NoneType)]
             text = listed(dict.fromkeys(words), "or")
-            return f"{text}{',' * (' ' in text)} or null" if with_null and kind.includes_none else text
+            return f"{text} or null" if with_null and kind.includes_none else text
         case types.LiteralType():
             return listed((f"`{json.dumps(each)}`" for each in kind.values), "or")
         case types.VarTupleType(item_type=item) | types.ListType(item_type=item):
@@ -38,7 +38,7 @@ def in_words(kind: types.Type, with_null: bool = True) -> str:
         case types.IntType() | types.FloatType():
             return _PLAIN[type(kind)] + _limits(kind)
         case types.StrType(max_length=int(most)):
-            return f"text of up to {most} characters"
+            return f"string of up to {most} characters"
     return _PLAIN[type(kind)]
 
 

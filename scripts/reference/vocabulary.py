@@ -17,7 +17,8 @@ CONDITIONS = {
     "good": "No fault was found.",
     "mains": "Hum at 50 or 60 Hz outweighs the signal. An EEG channel counts half.",
     "blink": "The wearer blinked, and the channel does not count for this second.",
-    "muscle": "There is strong power above 30 Hz. An EEG channel counts half, or not at all if it is very strong.",
+    "muscle": "There is strong power above 30 Hz. An EEG channel counts half, or not at all if it is very "
+    "strong.",
     "artefact": "The signal is larger than 120 uV RMS, and the channel does not count.",
     "no_beat": "No regular heartbeat is found in the channel.",
     "not_body": "The channel carries a test signal, a counter, hum or plain noise, and does not count.",
@@ -28,8 +29,9 @@ CONDITIONS = {
 READING_REASONS = {
     "warming_up": "There has been less than about 2 s of usable signal so far.",
     "no_baseline": "The first 60 s are being taken as rest, or they held too little usable signal.",
-    "unsure": "The signals are usable, but do not tell one state from another. `weights` still says which counted.",
-    "poor_signal": "Too little of the signal is usable, and no single fault of a channel explains it.",
+    "unsure": "The signals are usable, but do not tell one state from another. `weights` still says which "
+    "counted.",
+    "poor_signal": "Too little of the signal is usable.",
     "far_from_baseline": "The signals have changed more than load explains, so a new baseline is due.",
     "exertion": "Only heart and skin signals are left, and physical effort explains them.",
     "no_steady_beat": "No regular heartbeat is found.",
@@ -69,9 +71,11 @@ ALERTS = {
         "The wearer's workload has stayed high.",
         {"load_high": "The score stayed high for as long as the sensitivity asks."},
         {
-            "load_fell": "The score stayed at 0.4 or less for 5 s, unless the config says otherwise. With three or "
+            "load_fell": "The score stayed at 0.4 or less for 5 s, unless the config says otherwise. With "
+            "three or "
             "more labels, a label up to the middle of the scale also counts.",
-            "workload_unknown": "There has been no score for 30 s, which includes `unsure`. This does not mean "
+            "workload_unknown": "There has been no score for 30 s, which includes `unsure`. This does not "
+            "mean "
             "that the load fell.",
             **_HANDOVER,
         },
@@ -86,7 +90,8 @@ ALERTS = {
         },
         {
             "recovered": "For 60 s, fewer than two of the conditions have held.",
-            "indices_unknown": "The same, but the indices are unknown. This does not mean that the wearer recovered.",
+            "indices_unknown": "For 60 s, fewer than two have held, but the indices are unknown. This does "
+            "not mean that the wearer has recovered.",
             "estimator_stopped": "The `drop` estimator no longer runs.",
             **_HANDOVER,
         },
@@ -95,7 +100,8 @@ ALERTS = {
         "A sensor gives no samples.", SENSOR_FAULTS, {"resumed": "The sensor gives samples again."}
     ),
     "poor_signal": AlertKind(
-        "A channel had a fault for 8 of the last 10 s. The reason is the commonest fault, and the alert is raised "
+        "A channel had a fault for 8 of the last 10 s. The reason is the commonest fault, and the alert is "
+        "raised "
         "again when another channel fails. `mains` does not count if over a third of the channels have it.",
         {
             each: CONDITIONS[each]
@@ -155,9 +161,11 @@ WORDS: dict[str, dict[str, Meanings]] = {
             "recovering": "The baseline waits for the heart and skin to recover from physical effort.",
             "under_load": "A baseline from a walk will be replaced once the load is low.",
             "no_baseline": "One is due because an estimator that was started later has none.",
-            "far_from_baseline": "One is due because a signal has changed more than load explains. That signal is "
+            "far_from_baseline": "One is due because a signal has changed more than load explains. That "
+            "signal is "
             "left out until it returns or the baseline is retaken.",
-            "far_from_calibration": "That happened again within 5 min of a new baseline, or the EEG at rest is "
+            "far_from_calibration": "That happened again within 5 min of a new baseline, or the EEG at rest "
+            "is "
             "unlike that of the calibration.",
         },
     },
@@ -278,7 +286,8 @@ STATUS_KEYS = {
         "state": "It is `connecting`, `streaming` or `lost`.",
         "reason": "Why the sensor is lost, as in a `sensor_lost` alert.",
         "detail": "A sentence for people to read.",
-        "rate": "The nominal rate of its first stream in Hz. It is `null` for LSL markers, or a stream not yet found.",
+        "rate": "The nominal rate of its first stream in Hz. It is `null` for LSL markers, or a stream not "
+        "yet found.",
         "measured_rate": "The rate at which that stream's samples come.",
         "samples": "How many samples of that stream have come, or how many markers.",
         "lost_samples": "How many samples of that stream were lost.",

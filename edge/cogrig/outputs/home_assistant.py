@@ -47,7 +47,7 @@ class HomeAssistantSettings(msgspec.Struct, frozen=True, forbid_unknown_fields=T
     """Without a `broker`, Home Assistant is on the rig's."""
 
     enabled: bool = True
-    """With `false`, only `cogrig run --home-assistant` switches it on."""
+    """The table itself switches it on. With `false`, only `cogrig run --home-assistant` does."""
     broker: str | None = None
     """Home Assistant's own broker, as a URL like the rig's `broker`. Without it, the rig's is used."""
     broker_authority: str | None = None

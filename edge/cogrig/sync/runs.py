@@ -45,7 +45,7 @@ class Envelope(msgspec.Struct):
     node: str
     """The rig's id."""
     run: str
-    """The id of this run. It is new at each start, and when the rig is handed to another wearer."""
+    """The id of this run. A new run begins at each start, and when the rig's wearer or sensors change."""
     input: str
     """Where the samples come from."""
     seq: int

@@ -33,7 +33,7 @@ def test_a_config_loads_however_it_was_saved(load, tmp_path, encoding, newline):
 
 
 def test_the_documented_example_loads(load):
-    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/config.md").read_text(), re.DOTALL)[1]
+    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs/reference/config.md").read_text(), re.DOTALL)[1]
     assert load(example).sensor[0].device == "simulated"
 
 

@@ -1,4 +1,4 @@
-"""One module for each file format. This list says what each reads, and what it was tested on.
+"""The file formats that cogrig reads, with what it takes from each and what each was tested on.
 
 Binary formats:
 
