@@ -104,7 +104,7 @@ def _sensors() -> Iterator[str]:
         yield f"### {heading}"
         yield _keys(base, without=Sensor.__struct_fields__)
     for name, device in DEVICES.items():
-        shared: type[Sensor] = next((each for each in _LINKS if issubclass(device, each)), Sensor)
+        shared = next((each for each in _LINKS if issubclass(device, each)), Sensor)
         yield f"### `{name}`"
         yield docstring(device)
         if issubclass(device, SerialDevice):

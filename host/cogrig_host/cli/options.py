@@ -32,7 +32,13 @@ DatabaseUrl = Annotated[
     ),
 ]
 NodeId = Annotated[
-    str | None, typer.Option("--node", metavar="ID", callback=check_name, help="The id of the rig.")
+    str | None,
+    typer.Option(
+        "--node",
+        metavar="ID",
+        callback=check_name,
+        help="The id of the rig. It can be left out if the host knows only one.",
+    ),
 ]
 WearerName = Annotated[
     str | None, typer.Option("--wearer", metavar="NAME", callback=check_name, help="The name of the wearer.")

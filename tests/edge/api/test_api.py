@@ -169,7 +169,7 @@ EEG = cogrig.Stream("head", "eeg", 250, ["Fp1", "Fp2"])
         (lambda task: cogrig.replay(np.zeros((2, 9))), "StreamProcessor"),
         (lambda task: cogrig.replay([]), "No recording"),
         (lambda task: cogrig.replay([task, cogrig.read(task)]), "given twice"),
-        (lambda task: cogrig.replay(task, mains=55), "50, 60"),
+        (lambda task: cogrig.replay(task, mains=55), "50 or 60"),
         (lambda task: cogrig.replay(task, sensitivity="max"), "low, normal, high"),
         (lambda task: cogrig.replay(task, calibration=task), "not a calibration"),
         (lambda task: cogrig.read(task).samples(), "Several streams"),

@@ -1,4 +1,7 @@
-"""BITalino (r)evolution: skin conductance, ECG and EEG."""
+"""BITalino (r)evolution: skin conductance, ECG and EEG.
+
+The EEG gain here is 41,782. PLUX's library has 40,000, which cogrig follows for OpenSignals files.
+"""
 
 from __future__ import annotations
 

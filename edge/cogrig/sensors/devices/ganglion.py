@@ -1,4 +1,9 @@
-"""OpenBCI Ganglion. Firmware 3 sends each sample's top bits; earlier ones send differences."""
+"""OpenBCI Ganglion. Firmware 3 sends each sample's top bits; earlier ones send differences.
+
+With differences, one lost packet costs up to a second of samples. The accelerometer is always switched on,
+which makes input 4 noisy on firmware 3 from before October 2023. Its scale of 0.016 g a count is for the
+range that the firmware sets, though OpenBCI's data format page has 0.032.
+"""
 
 from __future__ import annotations
 

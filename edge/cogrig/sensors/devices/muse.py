@@ -1,4 +1,10 @@
-"""Muse 2016, 2 and S, and the Muse S Athena, which is told apart by its characteristics."""
+"""Muse 2016, 2 and S, and the Muse S Athena, which is told apart by its characteristics.
+
+Mind Monitor's files have about 0.403 uV a count, in place of the 0.488 here. The pulse of a Muse 2 was
+checked against BrainFlow's decoder. A real Athena capture confirmed only the layout and the rate of its
+pulse, since cogrig finds no beat in it. A strap's ECG or intervals are used in place of the pulse whenever
+they are good.
+"""
 
 from __future__ import annotations
 

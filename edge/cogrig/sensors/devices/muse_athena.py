@@ -1,4 +1,7 @@
-"""The packets of the Muse S Athena: tagged blocks, each kind with a counter of its own."""
+"""The packets of the Muse S Athena: tagged blocks, each kind with a counter of its own.
+
+The battery is the percent in the status reply. Until one comes it is counts / 256, where muse-lsl has 512.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""PiEEG: an ADS1299 with eight inputs, on the Pi's own header."""
+"""PiEEG: an ADS1299 with eight inputs, on the Pi's own header.
+
+Every input, ECG and EOG too, is measured against the REF pin. The scale is that of any ADS1299, and twice
+that of the maker's software. A sample that is fetched too late counts as lost. The registers were checked
+against the maker's driver, and the scale against the chip's full-scale codes.
+"""
 
 from __future__ import annotations
 

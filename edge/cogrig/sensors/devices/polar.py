@@ -1,4 +1,10 @@
-"""Polar's H10 chest strap, and its optical OH1 and Verity Sense."""
+"""Polar's H10 chest strap, and its optical OH1 and Verity Sense.
+
+The pulse wave is the ambient light less the mean of the three green channels. Polar recommends the optical
+sensors' own intervals only at rest. The first come after about 25 s and the rest in batches, between which
+the heart rate comes from the wave. An interval that is marked as disturbed is dropped, with the earlier ones
+of its batch.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""NeuroSky ThinkGear: MindWave, MindWave Mobile and the TGAM module."""
+"""NeuroSky ThinkGear: MindWave, MindWave Mobile and the TGAM module.
+
+The older MindSet has four times the gain that is assumed here.
+"""
 
 from __future__ import annotations
 
