@@ -37,7 +37,7 @@ NodeId = Annotated[
         "--node",
         metavar="ID",
         callback=check_name,
-        help="The id of the rig. It can be left out if the host knows only one.",
+        help="The id of the rig. Where a rig must be chosen, the default is the only one.",
     ),
 ]
 WearerName = Annotated[

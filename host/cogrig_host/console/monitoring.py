@@ -26,7 +26,7 @@ OPEN_PATHS = ("/healthz", "/metrics")
 PROBLEMS = {
     "broker_failing": "The broker fails its probe, or the collector is not connected to it.",
     "collector_stuck": "The collector has been stuck for 30 s. Under systemd, the watchdog restarts it.",
-    "database_damaged": "The database is damaged, emptied or gone. It takes `restore` and a new `serve`.",
+    "database_damaged": "The database is damaged, emptied or gone. Run `restore`, and restart `serve`.",
     "database_failing": "The database cannot be reached, or refuses to write.",
     "disk_failing": "Raw signal cannot be written, for another reason than a full disk.",
     "disk_full": "The disk has less than 100 MB and less than 5 % left, or a write failed for lack of room.",

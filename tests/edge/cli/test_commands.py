@@ -112,7 +112,7 @@ def test_bench_times_a_decision_and_holds_the_config_s_rig_against_its_budgets(s
     ("arguments", "message"),
     [
         ("replay missing.edf", "missing.edf does not exist"),
-        ("replay .", "cannot be read"),
+        ("replay .", "is a folder, not a recording"),
         ("replay {}/manifest.csv", "not a recording"),
         ("replay {}/task.edf {}/rest.edf", "pass a rest recording with --baseline"),
         ("replay {}/rest.edf --calibration {}/task.edf", "not a calibration"),
