@@ -4,9 +4,9 @@ import { call, path } from "../api.js";
 import { playScript } from "../play/player.js";
 import { askRatings } from "../play/ratings.js";
 import { speakScript } from "../play/speaking.js";
-import { Stage, Stopped } from "../play/stage.js";
+import { TaskScreen, Stopped } from "../play/task_screen.js";
 import { measureClock } from "./clock.js";
-import { keep, saveAll } from "./unsaved.js";
+import { keep, saveAll } from "./unsaved_blocks.js";
 
 const PRACTICE_S = 20;
 
@@ -32,7 +32,7 @@ async function playBlock(stage, sitting, index) {
   // The finished block carries its own times, so it can do without this marker.
   const begun = () => call("POST", `${route}/start`, { run: clock.run, t: start }).catch(() => {});
   const played = spoken
-    ? await speakScript(stage, script, zero, begun, sitting.node)
+    ? await speakScript(stage, script, zero, begun, sitting)
     : await playScript(stage, script, zero, begun, sitting.colour_safe);
   const result = { seed, run: clock.run, start, speed: clock.speed, clock_error: clock.error, ...played };
   keep(sitting.id, index, result);
@@ -53,7 +53,7 @@ async function playBlock(stage, sitting, index) {
 }
 
 export async function playBlocks(sitting, indices, signal) {
-  const stage = new Stage(signal);
+  const stage = new TaskScreen(signal);
   try {
     for (const index of indices) {
       while (await playBlock(stage, sitting, index));
