@@ -56,6 +56,9 @@ def test_every_released_field_is_documented_with_no_new_type(release, current):
     assert then["status.timing.stages.*.p99_ms"] == {"number", "null"}
     assert then.keys() - now.keys() == set()
     expected = {path: types | {"integer"} if "number" in types else types for path, types in then.items()}
+    for path in (path for path, types in then.items() if "string" in types):
+        # A word from a list is still a string.
+        expected[path] = expected[path] | {each for each in now[path] if each.startswith('"')}
     assert {path: new for path, types in expected.items() if (new := now[path] - types)} == {}
 
 
