@@ -1,4 +1,10 @@
-"""Muse 2016, 2 and S, and the Muse S Athena, which is told apart by its characteristics."""
+"""Muse 2016, 2 and S, and the Muse S Athena, which is told apart by its characteristics.
+
+Mind Monitor's files have about 0.403 uV a count, in place of the 0.488 here. The pulse of a Muse 2 was
+checked against BrainFlow's decoder. A real Athena capture confirmed only the layout and the rate of its
+pulse, since cogrig finds no beat in it. A strap's ECG or intervals are used in place of the pulse whenever
+they are good.
+"""
 
 from __future__ import annotations
 
@@ -119,8 +125,11 @@ async def _send(link: Gatt, *commands: str, pause: float = 0.0) -> None:
 
 
 class Muse(BleDevice, frozen=True, kw_only=True, tag="muse"):
+    """A Muse 2016, 2, S or S Athena headband, with EEG, an accelerometer and a gyroscope."""
+
     pulse: bool = False
-    """Off unless it is asked for: a stored baseline fits only the streams that it was taken with."""
+    """With `true`, the light sensor on the forehead gives a heart rate. A Muse 2016 has none. Changing this
+    key changes the rig's streams, so the rig takes a new baseline."""
 
     when_silent: ClassVar[str] = "Switch it off and on."
 
