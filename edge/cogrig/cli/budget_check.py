@@ -1,4 +1,8 @@
-"""Runs a rig's estimators in real time on made-up signals, to see if they fit their budgets."""
+"""Runs a rig's estimators in real time on made-up signals, to see if they fit their budgets.
+
+It records and stores as a run does, in a temporary folder, and touches no sensor, pin or broker. A rig must
+leave part of a core for the sensors and the network.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""How each sensor and electrode is doing, once a second, for fitting the rig."""
+"""How each sensor and electrode is doing, once a second, for fitting the rig.
+
+A rig is ready if all its sensors stream with little loss and all its channels are good. It can be ready
+without an accelerometer, which only gets a warning.
+"""
 
 from __future__ import annotations
 

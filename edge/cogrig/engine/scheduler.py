@@ -1,4 +1,16 @@
-"""Runs each tick in the order of priority, times its stages, and does slow work in the time left over."""
+"""Runs each tick in the order of priority, times its stages, and does slow work in the time left over.
+
+These stages are timed:
+
+- `sensors`: from when a tick's last sample was taken until it came from the slowest sensor. This counts
+  against no budget. A Polar H10's packet, for one, holds 0.56 s of ECG.
+- `queue`: from that arrival until the tick starts.
+- `signals`: the filters, gait, spectra, beats and quality.
+- Each estimator's own work for one reading.
+- `publish`: from when the tick's first readings are handed on until they leave for the broker.
+
+`sample_to_publish` spans them all. A link's least delay cannot be seen, and is in none of them.
+"""
 
 from __future__ import annotations
 

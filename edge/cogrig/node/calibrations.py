@@ -1,4 +1,10 @@
-"""Pushed calibrations: their checks, the switch, and the way back."""
+"""Pushed calibrations: their checks, the switch, and the way back.
+
+A push is checked for its signature, addressee, size, format, wearer, montage and test vectors. The switch is
+between two ticks, so no sample is lost and the baseline stays, but readings are unknown for about 2 s. The
+node goes back by itself from one that raises an error, no longer loads or fits, or never proves itself. A
+calibration that is named in the config after a push is the newer choice, and replaces the pushed ones.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Keeps the data folder within its quota."""
+"""Keeps the data folder within its quota.
+
+Past the quota, or on a nearly full disk, damaged files that were set aside go first. Then goes what the host
+has not fetched: the oldest raw signal, then readings, then events, and alerts last. A `pruned` message says
+so. A disk that others have filled takes no messages from a small outbox.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Finds the sensors in reach: Bluetooth ones by their advertisements, serial ones by what they send."""
+"""Finds the sensors in reach: Bluetooth ones by their advertisements, serial ones by what they send.
+
+It listens on each USB and RFCOMM port, and then tries the commands of a Cyton, a BITalino or a Unicorn where
+the port could be one. It opens the Pi's own UART or SPI only if `--port` names it. It cannot find ActiView or
+BrainFlow's boards.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Gives a stream's samples their times on the node's clock."""
+"""Gives a stream's samples their times on the node's clock.
+
+Samples are numbered by the device's counter, and lost packets become gaps. A loss that the counter cannot
+show is found after about 2 s, from packets that stay late. ThinkGear, ActiView and BrainFlow's boards have no
+usable counter, so their first 3 s are left out while the rate is confirmed.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,15 @@
-"""A guided calibration as one zip file, which can be unpacked and trained on anywhere."""
+"""The download of a guided calibration: a zip file that can be unpacked and trained on anywhere.
+
+- `manifest.csv` is for `train` and `evaluate`. It names the wearer, and the recordings in `signal/`.
+  `signal/MISSING.txt` lists any that the host lacks.
+- `attempts.csv` has a row for each played block, repeats included, with the wearer's ratings.
+- `responses.csv` has each stimulus and press, with the reaction time.
+- `tracking.csv` has the cursor's path.
+- `report.json` (version 1) and `calibration.cogcal` are there once it has been trained.
+
+Times are on the run's sample clock. They are when the page drew a slide or got a press, so the delays of the
+screen, the keyboard and a sensor's radio are not in them.
+"""
 
 from __future__ import annotations
 

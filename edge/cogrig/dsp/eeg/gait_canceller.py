@@ -2,6 +2,12 @@
 
 Whatever is learnt or decided changes only at the end of a step of `STEP_TICKS`. So the ticks of a step give
 the same samples whether they are taken one by one or all at once.
+
+Each channel is fitted by least squares to the waveforms of `gait_reference`. The lagged axes cover any linear
+path to the electrode, their powers a path that is not linear, and the step's harmonics the frequencies that a
+slow accelerometer cannot see. The shape is fitted over the last 20 s of movement and kept over pauses. Each
+channel's gain is fitted faster, and goes to zero if the movement does not reach that channel. The first walk
+takes about 5 s to learn. The EEG is 0.2 s late, and nothing is fitted while the wearer is still.
 """
 
 from __future__ import annotations

@@ -1,4 +1,9 @@
-"""How much an accelerometer is moving, and whether that is a gait."""
+"""How much an accelerometer is moving, and whether that is a gait.
+
+A gait is known about 4 s after it starts, or 12 s if it is ragged. Gestures, tilting and a vehicle's
+vibration are no gait. Cadence has been checked only on synthetic steps. At the wrist, in a slow walk, it can
+be half or twice the true one.
+"""
 
 from __future__ import annotations
 
