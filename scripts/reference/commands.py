@@ -6,14 +6,14 @@ from typing import Any
 
 from typer.main import get_command
 
-import cogrig.cli
+import cogrig.cli.app
 import cogrig_firmware.cli
 import cogrig_host.cli
 from cogrig.cli.help import Help, help_of
 from scripts.reference.markdown import code, link, table
 
 APPS = {
-    "cogrig": cogrig.cli.app,
+    "cogrig": cogrig.cli.app.app,
     "cogrig-host": cogrig_host.cli.app,
     "cogrig-firmware": cogrig_firmware.cli.app,
 }

@@ -1,23 +1,17 @@
-"""The `cogrig` command. Commands import what they need when they run, so that `--help` is quick."""
+"""The `cogrig` command."""
 
-from cogrig.cli import bench, doctor, recordings, run, sensors
-from cogrig.cli.terminal import new_app, run_app
-
-app = new_app(
-    "Read mental workload from body-worn sensors, live or from a recording.",
-    "cogrig replay task.edf --baseline rest.edf",
-    (
-        recordings.replay,
-        run.run,
-        recordings.inspect,
-        sensors.scan,
-        sensors.check,
-        doctor.doctor,
-        run.forget,
-        bench.bench,
-    ),
-)
+import sys
 
 
 def main() -> None:
+    if sys.argv[1:2] == ["run"]:
+        from cogrig.cli.process import run_program
+        from cogrig.cli.run_arguments import parse_in_child
+        from cogrig.cli.run_node import run_node
+
+        if options := parse_in_child(sys.argv[2:]):
+            run_program("cogrig", lambda: run_node(**options))
+    from cogrig.cli.app import app
+    from cogrig.cli.terminal import run_app
+
     run_app(app, "cogrig")

@@ -2,15 +2,9 @@
 
 from __future__ import annotations
 
-import io
-import logging
 import math
-import os
-import signal
 import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -19,12 +13,10 @@ import typer
 from cogrig import __version__
 from cogrig.api.arguments import check_mains
 from cogrig.cli.help import Command, Group
+from cogrig.cli.process import printable as printable
+from cogrig.cli.process import run_program
+from cogrig.cli.process import stop_on_signal as stop_on_signal
 from cogrig.core.errors import CogrigError
-
-
-def printable(text: str) -> str:
-    """One line, with no character that a terminal would act on."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
 
 
 def finite(value: float | None) -> float | None:
@@ -154,56 +146,14 @@ def new_app(summary: str, example: str, commands: Iterable[Callable[..., None]])
     return app
 
 
-@contextmanager
-def stop_on_signal() -> Iterator[threading.Event]:
-    """An event that Ctrl-C and SIGTERM set."""
-    stop = threading.Event()
-
-    def handle(*_: object) -> None:
-        # The handler may have interrupted `stop.wait` while that held the event's lock.
-        threading.Thread(target=stop.set).start()
-
-    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield stop
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-
-class _Warnings(logging.Handler):
-    """Prints each as one line, leaving out a repeat of the one before."""
-
-    _last = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        line = printable(record.getMessage())
-        if line != self._last:
-            # A log on a full disk must not end the thread that reports the full disk.
-            with suppress(OSError):
-                print(line, file=sys.stderr)
-        self._last = line
-
-
 def run_app(app: typer.Typer, name: str) -> NoReturn:
-    # The matrices are small, so more BLAS threads would only spin.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    logging.basicConfig(handlers=[_Warnings()], force=True)
-    for package in ("cogrig", "cogrig_host.fleet"):
-        logging.getLogger(package).setLevel(logging.INFO)
-    try:
-        status = app(sys.argv[1:] or ["--help"], prog_name=name, standalone_mode=False)
-        sys.stdout.flush()
-        sys.exit(status or 0)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
-    except typer.TyperException as error:
-        command = getattr(getattr(error, "ctx", None), "command_path", name)
-        message = f"{error.format_message().rstrip('.')}. See `{command} --help`.".replace("?.", "?")
-    except (CogrigError, OSError) as error:
-        message = str(error)
-    print(f"{name}: {printable(message)}", file=sys.stderr)
-    sys.exit(2)
+    def work() -> int | None:
+        try:
+            status: int | None = app(sys.argv[1:] or ["--help"], prog_name=name, standalone_mode=False)
+        except typer.TyperException as error:
+            command = getattr(getattr(error, "ctx", None), "command_path", name)
+            message = f"{error.format_message().rstrip('.')}. See `{command} --help`.".replace("?.", "?")
+            raise CogrigError(message) from None
+        return status
+
+    run_program(name, work)
