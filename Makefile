@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-full test-guest home-assistant lint bench scorecard faults
+.PHONY: demo test test-full test-guest home-assistant reference lint bench bench-all scorecard faults
 
 demo: $(VENV)/has-host
 	$(BIN)/cogrig-host demo
@@ -28,15 +28,20 @@ build/home-assistant/ready:
 	$(@D)/bin/uv pip install --quiet --python $(@D)/bin/python homeassistant==2026.2.3 paho-mqtt==2.1.0
 	@touch $@
 
+reference: $(VENV)/has-host
+	$(BIN)/python -m scripts.reference
+	$(BIN)/python -m scripts.write_asyncapi
+
 lint: $(VENV)/has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/has-bench scorecard
-	$(BIN)/python -m tests.benchmarks.speed
-	$(BIN)/python -m tests.benchmarks.rig
+bench: $(VENV)/has-bench
+	$(BIN)/python -m tests.benchmarks.headline
+
+bench-all: bench scorecard
 	$(BIN)/python -m tests.benchmarks.endurance
 	$(BIN)/python -m tests.benchmarks.beats
 	$(BIN)/python -m tests.benchmarks.walking

@@ -4,10 +4,12 @@ from collections import Counter
 
 import pytest
 
+import cogrig
 from cogrig.calibration.bundle import load_calibration, parse_calibration
 from cogrig.calibration.vectors import check_vectors
 from tests.compatibility.recordings import write_stretches
 from tests.compatibility.versions import TRAIN
+from tests.fleet import changed
 
 pytestmark = pytest.mark.slow
 
@@ -97,3 +99,15 @@ def test_a_released_calibration_keeps_its_id_and_passes_its_test_vectors(simulat
     for calibration in (opened, parse_calibration(opened.to_bytes())):
         assert (calibration.manifest.method, calibration.id) == (method, released_ids[method])
         check_vectors(calibration)
+
+
+@pytest.mark.parametrize("method", METHODS[:3])
+def test_a_calibration_of_channels_with_a_common_reference_still_fits_their_file(
+    method, trained, personal, files
+):
+    own = personal if method == "workload" else load_calibration(trained[method])
+    as_released = changed(own, montage=tuple(f"{site}-Pz" for site in own.manifest.montage))
+    inputs = {"baseline": files / "rest.edf", "estimators": method}
+    then, now = (cogrig.replay(files / "task.edf", calibration=each, **inputs) for each in (as_released, own))
+    assert then.of_type(method) == now.of_type(method)
+    assert now.of_type(method)[-1].state == "high"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 REGIONS = (
     "prefrontal",
@@ -69,6 +69,15 @@ def electrode(label: str) -> str | None:
         return site
     other = _site(second)
     return f"{site}-{other}" if other else None
+
+
+def as_named(montage: Sequence[str], channels: Collection[str]) -> tuple[str, ...]:
+    """A calibration's channels as this input names them.
+
+    One that was trained on `Fp1-Pz` also serves a file whose reader has taken the common reference off.
+    """
+    reference = common_reference(montage)
+    return tuple(name if name in channels else name.removesuffix(f"-{reference}") for name in montage)
 
 
 def common_reference(names: Sequence[str]) -> str | None:

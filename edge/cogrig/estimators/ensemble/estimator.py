@@ -9,6 +9,7 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
+from cogrig.core.montage import as_named
 from cogrig.core.readings import Ensemble
 from cogrig.core.signals import TICKS_PER_SECOND, Floats
 from cogrig.dsp.vitals import Vitals
@@ -69,7 +70,8 @@ class EnsembleEstimator(Slowable):
     def start(self, vitals: Vitals) -> None:
         trained = CalibrationParts("ensemble", self._calibration, self._models)
         self._manifest, self._voters = trained.manifest, Voters(trained)
-        self._features = BandFeatures(vitals, trained.manifest.montage)
+        montage = as_named(trained.manifest.montage, [n for s in vitals.streams for n in s.channels])
+        self._features = BandFeatures(vitals, montage)
         self._modal = ModalFilter(_MODAL_S * TICKS_PER_SECOND)
         if not self._features.eeg.reference:
             log.warning("ensemble has no EOG or spare prefrontal channel, so blinks are not removed.")

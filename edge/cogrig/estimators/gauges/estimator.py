@@ -11,6 +11,7 @@ import numpy as np
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.inference import Model
 from cogrig.core.errors import CogrigError
+from cogrig.core.montage import as_named
 from cogrig.core.readings import Gauges
 from cogrig.core.signals import Floats
 from cogrig.dsp.slices import Slices
@@ -68,7 +69,8 @@ class GaugesEstimator(Sliced, Slowable):
         trained.check(set(trained.models) <= set(GAUGES))
         size = math.prod(feature_shape(len(bands), len(self._manifest.montage)))
         self._gauges = {name: _Gauge(name, trained, size) for name in trained.models}
-        self._features = BlockFeatures(vitals, self._manifest.montage, bands)
+        montage = as_named(self._manifest.montage, [n for s in vitals.streams for n in s.channels])
+        self._features = BlockFeatures(vitals, montage, bands)
         if vitals.mains and ((bands[:, 0] <= vitals.mains) & (vitals.mains < bands[:, 1])).any():
             log.warning("The gauges calibration has a band on %d Hz. Train it with --mains.", vitals.mains)
         failed = [name for name, gauge in self._gauges.items() if gauge.r2 < LEAST_R2]

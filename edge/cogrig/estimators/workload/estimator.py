@@ -15,6 +15,7 @@ from cogrig.baseline.resting_values import Rows, resting_level, store_drift, sum
 from cogrig.calibration.bundle import Calibration, parse_calibration
 from cogrig.calibration.inference import Model
 from cogrig.core.errors import Unfit
+from cogrig.core.montage import as_named
 from cogrig.core.readings import Workload
 from cogrig.core.signals import TICKS_PER_SECOND
 from cogrig.dsp.motion.exertion import Movement
@@ -79,7 +80,7 @@ class WorkloadEstimator:
             raise unusable_baseline("workload", f"{LEAST_USABLE_S} s of usable signal")
 
     def _check_rig(self, rows: Rows) -> None:
-        montage = self._calibration.manifest.montage
+        montage = as_named(self._calibration.manifest.montage, rows.get("eeg", ()))
         missing = [name for name in montage if name not in rows.get("eeg", ())]
         if missing and 2 * len(missing) >= len(montage):
             raise Unfit(

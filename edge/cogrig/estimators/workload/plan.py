@@ -11,7 +11,7 @@ import numpy as np
 
 from cogrig.calibration.bundle import Calibration
 from cogrig.calibration.decision_rule import DecisionRule, ExpertRule
-from cogrig.core.montage import REGIONS, region
+from cogrig.core.montage import REGIONS, as_named, region
 from cogrig.core.signals import Floats
 from cogrig.dsp.eeg.tracker import BANDS
 from cogrig.estimators.interface import CalibrationParts
@@ -85,7 +85,7 @@ def calibrated(calibration: Calibration, array: str, channels: Sequence[str]) ->
     if not calibration.manifest.montage or array not in calibration.arrays:
         return None
     table = np.clip(calibration.arrays[array], -_LOG_LIMIT, _LOG_LIMIT)
-    rows = dict(zip(calibration.manifest.montage, table, strict=True))
+    rows = dict(zip(as_named(calibration.manifest.montage, channels), table, strict=True))
     return np.array([rows.get(name, np.zeros(BANDS)) for name in channels])
 
 
@@ -95,7 +95,7 @@ def expert_plan(
     """`rows` are the rig's. `montage` and `centre` are the calibration's, for inputs by row."""
     plan = msgspec.structs.asdict(expert)
     if expert.inputs == "rows" and centre is not None:
-        trained = tuple(ROWS.get(expert.signal, montage))
+        trained = tuple(ROWS.get(expert.signal) or as_named(montage, rows))
         placing = None if trained == tuple(rows) else [[int(a == b) for b in rows] for a in trained]
         plan |= {"centre": np.clip(centre, -_LOG_LIMIT, _LOG_LIMIT).tolist(), "placing": placing}
     elif expert.signal == "eeg":
