@@ -1,5 +1,6 @@
 """The cost of a decision beside the peers' on the same real EEG, and the speed of a whole replay."""
 
+import compileall
 import os
 import shutil
 import tempfile
@@ -90,6 +91,8 @@ def walk(folder):
 def against_the_release(current, folder):
     (tree := folder / "release").mkdir()
     versions, path = (Version(unpack_release(shutil.which("git"), tree), folder), current), walk(folder)
+    # The release has been compiled, as an install is.
+    compileall.compile_dir(ROOT / "edge", quiet=1)
     for each in versions:
         assert each.replay(path, kind="context")[-1]["state"] == "walking"
     then, now = np.max([[replay_speed(each, path) for each in versions] for _ in range(2)], axis=0)

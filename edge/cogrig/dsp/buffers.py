@@ -53,6 +53,8 @@ class SampleInlet:
             start, samples = self._waiting[0]
             if start == first and start + samples.shape[1] == end:
                 return self._waiting.popleft()[1]
+            if start <= first and end < start + samples.shape[1]:
+                return samples[:, first - start : end - start].copy()
         block = np.full((self._channels, end - first), np.nan)
         while self._waiting and self._waiting[0][0] < end:
             start, samples = self._waiting[0]
