@@ -1,14 +1,12 @@
 """The commands that run on the rig."""
 
-import gc
 import sys
-import threading
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from cogrig.cli.run_node import run_node
 from cogrig.cli.terminal import (
     Baseline,
     Calibration,
@@ -22,37 +20,41 @@ from cogrig.cli.terminal import (
     Unit,
     Yes,
     check_name,
-    comma_list,
     confirm,
-    printable,
-    stop_on_signal,
 )
 from cogrig.core.errors import CogrigError
-from cogrig.outputs.text import TextFormatter
 
-if TYPE_CHECKING:
-    from cogrig.node.config import Config
-    from cogrig.node.pushed_setup import PushedSetup
-
-ConfigFile = Annotated[Path | None, typer.Option("--config", metavar="FILE", help="A rig.toml.")]
-NodeId = Annotated[str | None, typer.Option("--node", metavar="ID", help="Default: the host name.")]
+ConfigFile = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="The rig's config file, such as rig.toml.")
+]
+NodeId = Annotated[
+    str | None, typer.Option("--node", metavar="ID", help="The rig's id. Default: this computer's host name.")
+]
 DataDir = Annotated[
     Path | None,
-    typer.Option(metavar="DIR", help="Holds the outbox and raw signal. Default: ~/.local/state/cogrig/ID."),
+    typer.Option(
+        metavar="DIR",
+        help="The rig's folder for unsent messages and raw signal. Default: ~/.local/state/cogrig/ID.",
+    ),
 ]
 
 
 def run(
     config_file: ConfigFile = None,
     files: Annotated[
-        list[Path] | None, typer.Option("--replay", metavar="FILE", help="Play this in place of the sensors.")
+        list[Path] | None,
+        typer.Option("--replay", metavar="FILE", help="Play this recording in place of the sensors."),
     ] = None,
     speed: Speed = 1.0,
-    broker: Annotated[str | None, typer.Option(metavar="URL", help="As in mqtt://localhost:1883.")] = None,
+    broker: Annotated[
+        str | None,
+        typer.Option(metavar="URL", help="The MQTT broker to publish to, as in mqtt://localhost:1883."),
+    ] = None,
     node: NodeId = None,
     data_dir: DataDir = None,
     wearer: Annotated[
-        str | None, typer.Option(metavar="NAME", callback=check_name, help="Whose data this is.")
+        str | None,
+        typer.Option(metavar="NAME", callback=check_name, help="The name of the wearer whose data this is."),
     ] = None,
     calibration: Calibration = None,
     baseline: Baseline = None,
@@ -64,7 +66,9 @@ def run(
     device: Device = None,
     wait_for_sensors: Annotated[
         bool,
-        typer.Option("--wait-for-sensors", help="With no sensors, stay online until the host sets some."),
+        typer.Option(
+            "--wait-for-sensors", help="If the rig has no sensors, stay online until the host sets some."
+        ),
     ] = False,
     lsl: Annotated[
         bool,
@@ -74,91 +78,38 @@ def run(
         bool, typer.Option("--home-assistant", help="Announce the rig to Home Assistant over MQTT.")
     ] = False,
 ) -> None:
-    """Run the node, and publish its readings and alerts over MQTT. Options override the config."""
-    from msgspec import to_builtins
-    from msgspec.structs import replace
+    """Run the rig, and publish its readings and alerts over MQTT.
 
-    from cogrig.api.arguments import read_options
-    from cogrig.core.events import event_line
-    from cogrig.core.readings import Reading
-    from cogrig.core.signals import Source
-    from cogrig.node.config import Config, load_config
-    from cogrig.node.run import Node
-    from cogrig.recordings import open_stretches, open_together
-    from cogrig.sensors.rig import Rig, open_rig
+    It prints alerts, cues and changes of state. An option overrides the config's key of the same name. Ctrl-C
+    and SIGTERM stop it cleanly.
 
-    config = (load_config(config_file) if config_file else Config()).overridden(
-        broker=broker,
-        node=node,
-        data_dir=data_dir,
-        wearer=wearer,
-        calibration=tuple(calibration or ()),
-        baseline=tuple(baseline or ()),
-        estimators=comma_list(estimators),
-        lsl=lsl or None,
-    )
-    if home_assistant:
-        config = config.overridden(home_assistant=replace(config.home_assistant, enabled=True))
-    options = read_options(rate, channels, unit, device)
-    formatter = TextFormatter(changes_only=True)
+    With --replay, it exits 0 once the file has ended and the broker has taken every message. If the broker
+    then takes nothing for 30 s, it exits 2, and the messages wait for the next run. It waits for a host for
+    as long as that is fetching.
 
-    def prepare(config: Config, setup: "PushedSetup | None" = None) -> Callable[[threading.Event], None]:
-        if files:
-            source: Source | Rig = open_together(files, options)
-        else:
-            source = open_rig(config.sensor, config.cues.earpiece) if config.sensor else Rig(())
-        origin = "replay" if files else "sensors" if isinstance(source, Rig) else "simulated"
-        if origin == "sensors" and speed != 1:
-            raise CogrigError("Sensors run in real time. Leave out --speed, or pass --replay FILE.")
-        if not (source.streams or config.sensor):
-            print("The rig has no sensors yet. Choose them in the host's console.", file=sys.stderr)
-
-        def show(reading: Reading) -> None:
-            if line := formatter.line(message := to_builtins(reading)) or event_line(message):
-                print(printable(f"simulated {line}" if origin == "simulated" else line), flush=True)
-
-        rest = open_stretches(config.baseline, options)
-        rig = Node(config.overridden(mains=mains), source, rest)
-        # A full collection would otherwise walk through all the modules, and hold up a tick.
-        gc.freeze()
-        return lambda stop: rig.run(origin, speed, stop, show, setup)
-
-    if files:
-        play = prepare(config)
-        with stop_on_signal() as stop:
-            play(stop)
-        return
-    setup = _pushed_setup(config, wait_for_sensors)
-    with stop_on_signal() as stop:
-        setup.run(lambda config: prepare(config, setup)(stop), stop)
-
-
-def _pushed_setup(config: "Config", wait_for_sensors: bool) -> "PushedSetup":
-    from cogrig.node.pushed_setup import PushedSetup
-
-    if not (setup := PushedSetup(config)).has_sensors:
-        if not wait_for_sensors:
-            raise CogrigError(
-                "There is no input to read. Pass --replay FILE, or a --config with what `cogrig scan` prints."
-            )
-        if not (config.broker and config.host_key):
-            raise CogrigError(
-                "There are no sensors, and no host that could set them. "
-                "Use the file from `cogrig-host enroll`, or add what `cogrig scan` prints to the config."
-            )
-    return setup
+    Examples:
+        cogrig run --config rig.toml
+        cogrig run --replay task.edf --broker mqtt://localhost --speed 10
+    """
+    run_node(**locals())
 
 
 def forget(
     wearer: Annotated[str | None, typer.Option(metavar="NAME", help="Delete this wearer's data.")] = None,
-    everyone: Annotated[bool, typer.Option("--all", help="Delete everyone's.")] = False,
+    everyone: Annotated[bool, typer.Option("--all", help="Delete the data of all wearers.")] = False,
     config_file: ConfigFile = None,
     node: NodeId = None,
     data_dir: DataDir = None,
     dry_run: DryRun = False,
     yes: Yes = False,
 ) -> None:
-    """Delete a wearer's messages, signal, baseline and pushed calibrations from a stopped node."""
+    """Delete a wearer's data from a rig that is stopped.
+
+    That is their messages, raw signal, baseline and pushed calibrations.
+
+    Examples:
+        cogrig forget --wearer ann --config rig.toml --dry-run
+    """
     from cogrig.node.config import Config, load_config
     from cogrig.node.data_folder import DataFolder
     from cogrig.node.forget import stopped_node

@@ -1,4 +1,7 @@
-"""BITalino (r)evolution: skin conductance, ECG and EEG."""
+"""BITalino (r)evolution: skin conductance, ECG and EEG.
+
+The EEG gain here is 41,782. PLUX's library has 40,000, which cogrig follows for OpenSignals files.
+"""
 
 from __future__ import annotations
 
@@ -75,8 +78,12 @@ class BitalinoDecoder:
 
 
 class Bitalino(SerialDevice, frozen=True, kw_only=True, tag="bitalino"):
+    """A BITalino (r)evolution, with 6 inputs."""
+
     sites: tuple[str, ...] = ()
+    """What each input is on: EEG, ECG or EDA. It is required."""
     rate: float = 1000.0
+    """The sampling rate in Hz, which is 100 or 1000."""
 
     inputs: ClassVar[int] = 6
     usual_pin: ClassVar[str] = "1234"

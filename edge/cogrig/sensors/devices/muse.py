@@ -1,4 +1,10 @@
-"""Muse 2016, 2 and S, and the Muse S Athena, which is told apart by its characteristics."""
+"""Muse 2016, 2 and S, and the Muse S Athena, which is told apart by its characteristics.
+
+Mind Monitor's files have about 0.403 uV a count, in place of the 0.488 here. The pulse of a Muse 2 was
+checked against BrainFlow's decoder. A real Athena capture confirmed only the layout and the rate of its
+pulse, since cogrig finds no beat in it. A strap's ECG or intervals are used in place of the pulse whenever
+they are good.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +34,7 @@ PULSE = _uuid(0x10)
 ATHENA = tuple(map(_uuid, (0x13, 0x14)))
 _SITES = ("TP9", "AF7", "AF8", "TP10")
 _UV_PER_COUNT = 0.48828125
-_UV_PER_BIT = _UV_PER_COUNT * 2.0 ** np.arange(11, -1, -1)
+_UV_PER_BIT: Floats = np.array([_UV_PER_COUNT * 2**bit for bit in reversed(range(12))])
 _BLOCK, _MODULUS = 12, 2**16
 _MOTION: dict[str, tuple[Kind, float]] = {
     ACCELEROMETER: ("acceleration", G_PER_COUNT),
@@ -67,7 +73,7 @@ class _Blocks:
 def _eeg_uv(rows: list[bytes]) -> Floats:
     """Each electrode's 12-bit samples as (electrodes, samples). One whose notification was lost is NaN."""
     bits = np.unpackbits(np.frombuffer(b"".join([row or bytes(18) for row in rows]), np.uint8))
-    uv: Floats = bits.reshape(len(rows), _BLOCK, 12) @ _UV_PER_BIT - 2048 * _UV_PER_COUNT
+    uv: Floats = bits.reshape(len(rows), _BLOCK, 12).astype(np.float64) @ _UV_PER_BIT - 2048 * _UV_PER_COUNT
     if not all(rows):
         uv[[not row for row in rows]] = np.nan
     return uv
@@ -119,8 +125,11 @@ async def _send(link: Gatt, *commands: str, pause: float = 0.0) -> None:
 
 
 class Muse(BleDevice, frozen=True, kw_only=True, tag="muse"):
+    """A Muse 2016, 2, S or S Athena headband, with EEG, an accelerometer and a gyroscope."""
+
     pulse: bool = False
-    """Off unless it is asked for: a stored baseline fits only the streams that it was taken with."""
+    """With `true`, the light sensor on the forehead gives a heart rate. A Muse 2016 has none. Changing this
+    key changes the rig's streams, so the rig takes a new baseline."""
 
     when_silent: ClassVar[str] = "Switch it off and on."
 
