@@ -1,12 +1,7 @@
-"""What docs/integrators.md promises, against a real node and Mosquitto."""
+"""What docs/asyncapi.json promises, against the source and a real node on Mosquitto."""
 
 import ast
 import json
-import re
-import shlex
-import subprocess
-import sys
-from contextlib import ExitStack
 
 import jsonschema
 import numpy as np
@@ -23,7 +18,6 @@ from tests import rigs
 from tests.mqtt import eventually
 from tests.shared_data import ROOT
 
-PAGE = (ROOT / "docs/integrators.md").read_text()
 API = json.loads((ROOT / "docs/asyncapi.json").read_text())
 
 
@@ -134,28 +128,3 @@ def test_real_messages_of_every_type_fit_the_asyncapi_file_and_the_docs(fleet, t
     ):
         with pytest.raises(jsonschema.ValidationError):
             validate(received["workload"].topic, wrong)
-
-
-@pytest.mark.slow
-def test_the_documented_subscribers_get_alerts_and_a_late_one_gets_those_that_hold(fleet, program):
-    port = fleet.mosquitto.port
-    code = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
-    assert len([line for line in code.splitlines() if line]) <= 10
-    code = code.replace('"localhost", port=1883', f'"127.0.0.1", port={port}')
-    assert str(port) in code
-    alerts, status = (
-        shlex.split(line)[1:] for line in re.findall("^mosquitto_sub [^#\n]*", PAGE, re.MULTILINE)[:2]
-    )
-    subscribe = [program("mosquitto_sub"), "-h", "127.0.0.1", "-p", str(port)]
-    with ExitStack() as stack:
-        python, shell = (
-            stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-            for command in ([sys.executable, "-u", "-c", code], [*subscribe, *alerts])
-        )
-        stack.callback(python.kill)
-        stack.callback(shell.kill)
-        fleet.start(fleet.config("rig-1"), speed=3)
-        assert python.stdout.readline() == "rig-1 overload raised\n"
-        assert json.loads(shell.stdout.readline())["kind"] == "overload"
-    retained = json.loads(subprocess.run([*subscribe, *status], capture_output=True, check=True).stdout)
-    assert [(alert["kind"], alert["active"]) for alert in retained["alerts"]] == [("overload", True)]

@@ -1,4 +1,8 @@
-"""CSV files that a spreadsheet can open safely, and readings as one row a second."""
+"""CSV files that a spreadsheet can open safely, and readings as one row a second.
+
+A row has the latest readings at its second, and an unknown value is an empty cell. Its `state` is that of
+`workload`, or else of the first estimator that has one.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,19 @@
-"""The topics and payloads by which Home Assistant discovers a rig and shows its state."""
+"""The topics and payloads by which Home Assistant discovers a rig and shows its state.
+
+| Topic | What the rig does |
+|---|---|
+| `PREFIX/device/cogrig/ID/config` | Publishes its discovery message, retained, and reads it back |
+| `homeassistant/status`, `PREFIX/status` | Listens for the birth message, and then repeats its discovery |
+| `cogrig-home-assistant/v1/RIG/state` | Publishes its present state, once a second |
+| `cogrig-home-assistant/v1/RIG/availability` | Publishes `online` or `offline`, retained |
+
+`ID` is the rig's id. If that has a dot or a non-ASCII letter, it is a dash and the id's UTF-8 in hexadecimal.
+The host's Mosquitto allows a `PREFIX` of one level only.
+
+Workload has the attributes `reason` and `input`. Battery is the emptiest of the Pi's battery and those of its
+connected sensors, which the attribute `batteries` lists. Each alert has `reason` and `detail`. Overload is
+unknown after 30 s without a score, and Performance drop is unknown without the `drop` estimator.
+"""
 
 from __future__ import annotations
 

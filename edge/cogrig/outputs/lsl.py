@@ -1,6 +1,24 @@
 """Publishes raw streams, readings and alerts as LSL outlets, described as XDF readers expect.
 
 liblsl keeps a bounded queue for each reader and sends from its own threads, so a push never waits.
+A reader that falls more than 30 s behind loses samples.
+
+Each stream is named `cogrig-NODE-KEY`, and has the `source_id` `cogrig:NODE:KEY`.
+
+| Key | Type | Channels |
+|---|---|---|
+| `raw-eeg`, `raw-ecg` and so on; `raw-eeg-2` for a second sensor | As in `_SIGNALS` | The sensor's |
+| `workload`, `heart` and the others in `_READINGS` | `Workload` and so on | The reading's main numbers |
+| `readings` | `Readings` | Each reading and alert as JSON |
+| `alerts` | `Markers` | Text such as `overload raised` |
+| `markers` | `Markers` | The text of each marker |
+
+The stream of a reading other than `workload` opens with its first reading. An unknown value is NaN, and so is
+a short gap. A long gap is a break in the stamps. Each channel has a `label`, `unit` and `type` under
+`desc/channels`, and `desc/acquisition/origin` tells sensors from a replay or the simulated wearer.
+
+Stamps are on LSL's clock. At `--speed 2` they are twice as close as the nominal rate says, and at `--speed 0`
+they run ahead of the clock.
 """
 
 from __future__ import annotations

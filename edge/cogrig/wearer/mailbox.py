@@ -1,4 +1,7 @@
-"""The waiting messages, on disk."""
+"""The waiting messages, on disk.
+
+They outlast a restart, and one that a restart cuts short is spoken again.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,9 @@
-"""Holds messages for the wearer until their load allows, after Mathan et al. It has no I/O or clock."""
+"""Holds messages for the wearer until their load allows, after Mathan et al. It has no I/O or clock.
+
+An urgent message is spoken at once, and cuts into anything else. The others wait until the load has been low
+for a while, or for as long as `MessageRule` allows, and `normal` ones go before `low` ones. One that expires
+is not spoken. Half of `MOST_WAITING` is kept for urgent messages.
+"""
 
 from __future__ import annotations
 

@@ -1,11 +1,7 @@
 """Messages for the wearer, from the operator and from integrators."""
 
 import json
-import re
-import subprocess
-import sys
 import time
-import tomllib
 
 import pytest
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -14,7 +10,6 @@ from cogrig.sync.signing import public_text, sign
 from cogrig_host.fleet import overview, wearer_messages
 from tests import rigs
 from tests.mqtt import eventually
-from tests.shared_data import ROOT
 
 
 @pytest.mark.slow
@@ -77,19 +72,6 @@ def test_only_a_permitted_senders_fresh_message_is_heard_and_no_host_is_needed(f
         ("1", "dispatch", "delivered")
     ]
     assert [cue.text for cue in node.said("cue") if cue.kind == "message"] == ["Urgent: Go."]
-
-
-def test_the_documented_sender_reaches_the_wearer(fleet, succeeds, tmp_path):
-    printed = succeeds("cogrig-host", "enroll", "dispatch", "--may-say", "--broker", fleet.mosquitto.url)
-    senders, wire = (
-        tomllib.loads(printed[printed.index("[senders]") :])["senders"],
-        fleet.mosquitto.subscribe(),
-    )
-    node = fleet.start(fleet.config("rig-1", senders=senders), rigs.resting(60), speed=3)
-    eventually(lambda: wire.messages("workload"))
-    code = re.findall(r"```python\n(.*?)```", (ROOT / "docs/integrators.md").read_text(), re.DOTALL)[1]
-    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
-    assert eventually(lambda: [cue for cue in node.said("cue") if cue.kind == "message"])[0].text[9:] in code
 
 
 def test_a_message_for_one_wearer_is_not_spoken_to_the_next(fleet):

@@ -1,4 +1,8 @@
-"""Settles what each channel of an LSL stream is, by the rules that recordings are read with."""
+"""Settles what each channel of an LSL stream is, by the rules that recordings are read with.
+
+Channels are recognised by label and type. Others, such as `AUX`, are left out with a warning. Unlabelled EEG
+becomes `EEG 1`, `EEG 2` and so on.
+"""
 
 from __future__ import annotations
 

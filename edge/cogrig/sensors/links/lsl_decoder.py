@@ -1,4 +1,13 @@
-"""Turns an LSL stream's blocks into samples in cogrig's units, and markers. Nothing here does I/O."""
+"""Turns an LSL stream's blocks into samples in cogrig's units, and markers. Nothing here does I/O.
+
+A missing unit is judged from the size of the first samples, and the rig prints what it chose.
+
+Markers come from string streams, from numeric marker streams, and from a trigger channel inside a signal,
+which marks the start of each code other than 0.
+
+Times are the source's stamps with LSL's clock correction. If they are far from the present, as Unix times
+are, the rig uses arrival times and says so.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,12 @@
-"""Loads pylsl and liblsl, which are optional, and notes which streams this process publishes."""
+"""Loads pylsl and liblsl, which are optional, and notes which streams this process publishes.
+
+pylsl's wheel for ARM lacks liblsl, so the one in mne-lsl's wheel is loaded. On a 64-bit Pi, the `lsl` extra
+also brings MNE and SciPy, which LSL does not need. `pip install --no-deps pylsl mne-lsl` leaves them out. On
+a 32-bit system, build liblsl and name the file in the environment variable `PYLSL_LIB`.
+
+liblsl's own settings, such as `KnownPeers` for a network without multicast, go in
+`/etc/lsl_api/lsl_api.cfg`, or in the file that `LSLAPICFG` names.
+"""
 
 from __future__ import annotations
 

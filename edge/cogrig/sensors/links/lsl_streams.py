@@ -1,4 +1,13 @@
-"""Lists the LSL streams on the network, and chooses the one that a sensor means."""
+"""Lists the LSL streams on the network, and chooses the one that a sensor means.
+
+- If two streams match, neither is read, and the alert lists both.
+- If a stream returns, with or without a `source_id`, the run continues.
+- If a stream ends and another that ran beside it matches, the rig waits. That may be another wearer's.
+- Another rig's signal is taken by type only if nothing else matches, and its markers only by name. A rig
+  never reads its own outlets.
+- If a signal first appears after the start, or returns with another name, rate, labels or units, a new run
+  begins. Until then, a rig with no other signal sends alerts and its status, but no readings.
+"""
 
 from __future__ import annotations
 
