@@ -7,9 +7,10 @@ import shutil
 import subprocess
 import sys
 import tomllib
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 
 import typer
+from typer.testing import CliRunner
 
 import cogrig.cli
 import cogrig_firmware.cli
@@ -59,6 +60,7 @@ class Reader(ExitStack):
     def __init__(self, page, folder):
         super().__init__()
         self.folder, self.left, self.names = folder, list(examples(page)), {}
+        self.enter_context(chdir(folder))
         shutil.copytree(ROOT / "examples", folder / "examples")
         (programs := folder / "bin").mkdir()
         for name in ("python", *APPS):
@@ -96,11 +98,19 @@ class Reader(ExitStack):
 
     def run(self, part="", changes=None, network=None):
         """Its output, once it has succeeded and printed what the page shows."""
-        shown, program = self.left[0].output, self.start(part, changes, network)
-        program.process.stdin.close()
-        assert (program.process.wait(300), program.finish()) == (0, 0), program.lines
-        assert set(shown) <= set(map(str.strip, program.lines))
-        return "\n".join(program.lines)
+        example = self.left[0]
+        app = APPS.get(example.text.split()[0])
+        if app and not network and not re.search("[|>$]", example.text):
+            # A process of its own would spend most of its time on imports.
+            words = shlex.split(self.take(part, changes), comments=True)
+            result = CliRunner().invoke(app, words[1:], catch_exceptions=False)
+            status, lines = result.exit_code, result.output.splitlines()
+        else:
+            program = self.start(part, changes, network)
+            status, lines = program.finish(), program.lines
+        assert status == 0, lines
+        assert set(example.output) <= set(map(str.strip, lines))
+        return "\n".join(lines)
 
     def execute(self, part=""):
         """As the next cell of a notebook."""

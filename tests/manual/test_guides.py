@@ -26,8 +26,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def follow(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def follow(tmp_path):
     with ExitStack() as stack:
         yield lambda page: stack.enter_context(Reader(ROOT / page, tmp_path))
 
@@ -123,7 +122,7 @@ def test_the_integrators_guide(follow, program, launch, files, tmp_path):
         printed = reader.run("--may-say")
         fleet.config("rig-1", f"mqtts://localhost:{port}")
         with (tmp_path / "rig-1.toml").open("a") as config:
-            print(printed[printed.index("[senders]") :], file=config)
+            print(re.search(r"\[senders]\n.*", printed)[0], file=config)
         config = load_config(tmp_path / "rig-1.toml").overridden(wearer="ann")
         rig = fleet.start(config, rigs.resting(600), speed=5)
         messages.wait_for('"type":"workload"')
