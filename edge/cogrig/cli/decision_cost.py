@@ -5,9 +5,11 @@ from __future__ import annotations
 import math
 import platform
 import time
+from collections.abc import Sequence
 
 import numpy as np
 
+from cogrig.calibration.bundle import Calibration
 from cogrig.core.errors import CogrigError
 from cogrig.core.readings import Workload
 from cogrig.core.signals import TICKS_PER_SECOND, Floats, Source
@@ -18,20 +20,20 @@ from cogrig.recordings.views import Excerpt, Selection
 from cogrig.sensors.simulated import SimulatedWearer
 
 
-def decision_times(source: Source, rest: Source) -> Floats:
-    """Microseconds from a tick's new samples to its smoothed state, for each tick that was decided."""
-    estimators = make_estimators()
+def decision_times(source: Source, rest: Source, calibrations: Sequence[Calibration] = ()) -> Floats:
+    """Processor microseconds from new samples to the smoothed state, for each tick that was decided."""
+    estimators = make_estimators((), calibrations)
     learn_baseline(estimators, [rest], None)
     engine = Engine(source.streams, estimators)
     ends = [(i + 1) / TICKS_PER_SECOND for i in range(int(source.duration * TICKS_PER_SECOND))]
     ticks = [(end, source.read(end - 1 / TICKS_PER_SECOND, end)) for end in ends]
     times = []
     for end, chunks in ticks:
-        began = time.perf_counter()
+        began = time.process_time()
         for chunk in chunks:
             engine.push(chunk)
         readings = engine.advance(end)
-        took = time.perf_counter() - began
+        took = time.process_time() - began
         if any(isinstance(reading, Workload) and reading.weights for reading in readings):
             times.append(took * 1e6)
     if not times:

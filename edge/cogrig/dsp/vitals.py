@@ -34,6 +34,7 @@ _MIN_RATES: dict[Kind, float] = {
     "eda": skin.MIN_RATE,
 }
 _MOST_LEADS = 3
+_FAULTS = tuple(Fault)
 GOOD_ENOUGH = 0.8
 
 
@@ -175,14 +176,13 @@ class Vitals:
         self._waiting_skin.clear()
 
     def _update_heart(self, t: float, blocks: Mapping[str, Floats]) -> None:
-        for each in self.hearts:
+        best = 0.0
+        for i, each in enumerate(self.hearts):
             block = blocks[each.stream.name]
-            each.beats = each.source.update(t, block[each.row][None] if each.stream.rate else block)
-        states = [each.source.state for each in self.hearts]
-        grades = [min(state.quality, GOOD_ENOUGH) if state else 0 for state in states]
-        if any(grades):
-            self._chosen = grades.index(max(grades))
-        self.heart = states[self._chosen]
+            each.beats = each.source.update(t, block[each.row : each.row + 1] if each.stream.rate else block)
+            if (state := each.source.state) and (grade := min(state.quality, GOOD_ENOUGH)) > best:
+                self._chosen, best = i, grade
+        self.heart = self.hearts[self._chosen].source.state
         self.beats = []
         for beat in self.hearts[self._chosen].beats:
             # Two sources see the same beat at slightly different times.
@@ -235,5 +235,5 @@ class Vitals:
         named: dict[str, Fault] = {}
         for stream, faults in found.items():
             for channel, fault in zip(stream.channels, faults, strict=False):
-                named[f"{stream.name}/{channel}" if channel in named else channel] = Fault(fault)
+                named[f"{stream.name}/{channel}" if channel in named else channel] = _FAULTS[fault]
         return named

@@ -131,10 +131,13 @@ class WorkloadEstimator:
 
     def update(self, t: float, vitals: Vitals) -> tuple[Workload]:
         baseline, decider = self.baseline, self.decider
-        if baseline.taking or baseline.reference is not self._reference or not decider.rests:
+        is_step = self.observes_every_tick or vitals.tick % decider.every_ticks == 0
+        # Once there is a baseline, nothing of a walk goes into another.
+        may_learn = vitals.exertion.movement != Movement.ACTIVE
+        if baseline.reference is not self._reference or not decider.rests:
             self._seen = self._observe(vitals)
-        elif self._lacking or self.observes_every_tick or vitals.tick % decider.every_ticks == 0:
-            self._seen = self._observe(vitals, self._signals)
+        elif is_step or (may_learn and (baseline.taking or self._lacking)):
+            self._seen = self._observe(vitals, SIGNALS if baseline.taking else self._signals)
         reading = self.decide(t, self._seen)
         if reading.reason == "poor_signal":
             faults = Counter(fault for fault in vitals.faults().values() if fault > Fault.MAINS)

@@ -1,4 +1,9 @@
-"""OpenBCI Ganglion. Firmware 3 sends each sample's top bits; earlier ones send differences."""
+"""OpenBCI Ganglion. Firmware 3 sends each sample's top bits; earlier ones send differences.
+
+With differences, one lost packet costs up to a second of samples. The accelerometer is always switched on,
+which makes input 4 noisy on firmware 3 from before October 2023. Its scale of 0.016 g a count is for the
+range that the firmware sets, though OpenBCI's data format page has 0.032.
+"""
 
 from __future__ import annotations
 
@@ -100,7 +105,10 @@ class GanglionDecoder:
 
 
 class Ganglion(BleDevice, frozen=True, kw_only=True, tag="ganglion"):
+    """An OpenBCI Ganglion, with 4 inputs and an accelerometer."""
+
     sites: tuple[str, ...] = ()
+    """What each input is on: EEG, ECG or EOG. It is required."""
 
     usual_sites: ClassVar[tuple[str, ...]] = OPENBCI_SITES[:_INPUTS]
 
