@@ -1,4 +1,24 @@
-"""The routes of the page on which a rig's sensors are set up."""
+"""The routes of the page on which a rig's sensors are set up.
+
+Scripts may use these too, and later versions will keep them:
+
+    curl http://127.0.0.1:8470/api/rigs/rig-1/sensors \\
+      -d '{"sensors": [{"device": "polar_h10", "address": "A0:9E:1A:12:34:56"}], "mains": 50}'
+
+They are under `/api/rigs/NAME/`:
+
+- `POST scan` starts a scan. The body may have `ports`, and Bluetooth's `seconds`.
+- `GET scan` gives `running`, `faults` and `found`. Each `sensor` in `found` can be posted as it is.
+- `POST sensors` queues a change, also for a rig that is offline. It takes `sensors`, `mains`, `audio_device`
+  and the trial's `connect_within_s`, and gives `command` and `id`. Empty `sensors` means rig.toml's.
+- `GET sensors/COMMAND/ID` gives `state`, `reason` and `detail`. The state is `queued`, `refused`, `trying`,
+  `kept`, `rolled_back`, or `replaced` by a later change.
+- `GET sensors` gives the `sensors`, `mains` and `audio_device` of this run.
+- `POST doctor` starts the checks, and `GET doctor` gives `running` and `findings`.
+
+A body of the wrong shape gets status 422, and a rig that is offline or too old gets 409, each with one line
+of text.
+"""
 
 from __future__ import annotations
 
