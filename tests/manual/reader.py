@@ -12,14 +12,18 @@ from contextlib import ExitStack, chdir
 import typer
 from typer.testing import CliRunner
 
-import cogrig.cli
+import cogrig.cli.app
 import cogrig_firmware.cli
 import cogrig_host.cli
 from tests.lsl_network import Program
 from tests.manual.pages import examples
 from tests.shared_data import ROOT
 
-APPS = {"cogrig": cogrig.cli.app, "cogrig-host": cogrig_host.cli.app, "cogrig-firmware": cogrig_firmware.cli.app}
+APPS = {
+    "cogrig": cogrig.cli.app.app,
+    "cogrig-host": cogrig_host.cli.app,
+    "cogrig-firmware": cogrig_firmware.cli.app,
+}
 
 NOT_RUN = {
     "an install": ("git clone ", "cd ", "python3 -m venv ", ". .venv/bin/activate", "pip install ", "make "),
