@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tomllib
 from contextlib import ExitStack, chdir
+from functools import cache
 
 import typer
 from typer.testing import CliRunner
@@ -52,8 +53,13 @@ def parse(line):
             assert set(named.split(",")) <= set(extras), line
 
 
+@cache
+def commands_of(program):
+    return typer.main.get_command(APPS[program]).commands
+
+
 def parse_cogrig(words):
-    commands = typer.main.get_command(APPS[words[0]]).commands
+    commands = commands_of(words[0])
     assert words[1] in commands, words
     commands[words[1]].make_context(words[1], words[2:])
 

@@ -1,4 +1,4 @@
-"""Every example in the README and the guides, in the order of its page. `reader.NOT_RUN` has the exceptions."""
+"""Runs every example of the README and the guides in order, but for those in `reader.NOT_RUN`."""
 
 import csv
 import json
@@ -10,13 +10,14 @@ import psycopg
 import pytest
 
 import cogrig
+from cogrig.core.readings import Alert, Baseline
 from cogrig.node.config import load_config
-from cogrig_host.store.folder import HostFolder
+from cogrig.wearer.cues import CuePolicy
+from cogrig.wearer.gpio import BEEPS
 from tests import rigs
 from tests.conftest import lacking
 from tests.fleet import Fleet
 from tests.lsl_network import LslNetwork
-from tests.manual.pages import examples
 from tests.manual.reader import Reader
 from tests.mqtt import eventually, free_port
 from tests.postgresql import PASSWORD, Postgresql, initdb
@@ -43,21 +44,35 @@ def test_the_readme(follow):
     assert "ALERT overload raised" in "".join(printed)
 
 
-def test_the_wearers_guide_needs_no_computer():
-    assert not list(examples(ROOT / "docs/wearer.md"))
+def test_the_wearers_guide_gives_the_rigs_own_words_and_beeps():
+    troubles = [
+        Baseline(0, "taking", reason="moving"),
+        Alert(0, "poor_signal", True, "flat", channels={"Fp1": "flat"}),
+        Alert(0, "sensor_lost", True, "silent", sensor="strap"),
+        Alert(0, "performance_drop", True, None),
+        Baseline(0, "due"),
+        Baseline(0, "due", reason="far_from_calibration"),
+        Alert(0, "battery_low", True, "low", sensor="node"),
+    ]
+    page = (ROOT / "docs/wearer.md").read_text()
+    rows = re.findall(r"(?m)^\| ([^|…]+)…? \| (\d) (short|long) ", page)
+    for trouble, (words, count, length) in zip(troubles, rows, strict=True):
+        (policy := CuePolicy()).take(trouble)
+        [cue] = [each for each in map(policy.next, (10, 20)) if each and each.kind != "baseline"]
+        assert words.lower() in cue.text.lower()
+        assert (BEEPS[cue.kind][0], BEEPS[cue.kind][1] > 0.3) == (int(count), length == "long")
 
 
 def test_the_operators_guide(follow, program, tmp_path):
     program("mosquitto")
     reader, port = follow("docs/operators.md"), free_port()
     demo = reader.start("cogrig-host demo")
-    demo.wait_for("The console is at http://127.0.0.1:")
-    assert demo.stop() == 0
-
     reader.start("serve", {"0.0.0.0": f"127.0.0.1 --secure --broker-port {port}"}).wait_for("console")
     reader.run("enroll", {"localhost": f"localhost:{port}"})
     reader.run("simulated")
     rig = reader.start("cogrig run")
+    demo.wait_for("The console is at http://127.0.0.1:")
+    demo.process.terminate()
     rig.wait_for("Stand still")
     assert "ann" in reader.run("assign", {"--node": "--wait 60 --node"})
     rig.wait_for("Stand still", 2)
@@ -65,10 +80,10 @@ def test_the_operators_guide(follow, program, tmp_path):
     reader.run("say")
     rig.wait_for("Urgent: Come back to the gate.")
     reader.run("sensitivity", {" low": " low --wait 60"})
-    assert rig.stop() == 0
+    assert (rig.stop(), demo.finish()) == (0, 0)
 
-    # The run may have been on the day before.
-    reader.run("report", {" --day today": " --day today" * (datetime.now().strftime("%H:%M") > "00:10")})
+    # Just after midnight, the run may have been on the day before.
+    reader.run("report", {" --day today": ""} if f"{datetime.now():%H:%M}" < "00:10" else None)
     assert "ann" in (tmp_path / "ann.html").read_text()
     reader.run("export")
     assert list(tmp_path.glob("out/rig-1_*_results.csv"))
@@ -105,7 +120,8 @@ def subscribe_to_the_demo(reader):
 
 
 def test_the_integrators_guide(follow, program, launch, files, tmp_path):
-    program("jq"), program("mosquitto"), program("mosquitto_sub")
+    for name in ("jq", "mosquitto", "mosquitto_sub"):
+        program(name)
     reader, port = follow("docs/integrators.md"), free_port()
     subscribe_to_the_demo(reader)
 
@@ -140,7 +156,7 @@ def test_the_integrators_guide(follow, program, launch, files, tmp_path):
             owner.execute(reader.take("CREATE ROLE"))
         grafana = psycopg.connect(url.replace(f"cogrig:{PASSWORD}", "grafana:choose-one"), autocommit=True)
         stack.enter_context(grafana)
-        # Grafana's manual gives this form for its macro.
+        # In place of Grafana's macro.
         now, hour = datetime.now(UTC), timedelta(hours=1)
         span = f"time BETWEEN '{now - hour:%FT%TZ}' AND '{now + hour:%FT%TZ}'"
         workload, heart, _ = reader.take("SELECT", {"$__timeFilter(time)": span}).split(";")
@@ -172,7 +188,7 @@ def test_the_researchers_guide(follow, program, tmp_path):
 
     reader.save("file,label", "manifest.csv")
     assert "Verdict: good" in reader.run("train")
-    reader.run("evaluate")
+    assert "Balanced accuracy on the time split" in reader.run("evaluate")
     assert "ALERT overload raised" in reader.run("--calibration")
     reader.execute("cogrig_host")
     names = reader.names
@@ -188,11 +204,12 @@ def test_the_researchers_guide(follow, program, tmp_path):
             lacking(f"needs a network namespace to confine LSL: {network.problem}")
         reader.start("--lsl", network=network).wait_for("workload")
         task = network.peer("send", name="PsychoPy markers", type="Markers", format="string")
-        found = reader.run("scan", network=network)
-        assert "cogrig-rig-1-raw-eeg" in found
+        scan = reader.start("scan", network=network)
         reader.save("[[sensor]]", "lab.toml")
         rig = reader.start("lab.toml", network=network)
         rig.wait_for("Stand still")
         eventually(lambda: task.tell("Go", 0) or any("marker: Go" in line for line in rig.lines), pause=0.3)
-        assert rig.stop() == 0
+        assert (rig.stop(), scan.finish()) == (0, 0)
+        for name in re.findall(r"`(cogrig-rig-1-[\w-]+)`", (ROOT / "docs/researchers.md").read_text()):
+            scan.wait_for(f"# {name}: ")
     assert not reader.left

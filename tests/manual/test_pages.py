@@ -5,12 +5,11 @@ import shlex
 from urllib.parse import unquote
 
 import pytest
-import typer
 
 import cogrig
 import cogrig_host
 from tests.manual.pages import GENERATED, GUIDES, HAND_WRITTEN, anchors, examples, links, prose
-from tests.manual.reader import APPS, parse_cogrig
+from tests.manual.reader import APPS, commands_of, parse_cogrig
 from tests.shared_data import ROOT
 
 SOURCE = ("edge", "host", "firmware_tools", "scripts", "systemd", "examples", "tests", ".ci", "Makefile")
@@ -75,7 +74,7 @@ def test_every_command_and_option_that_a_page_names_exists(page):
     # A sentence may leave the arguments out.
     for code in re.findall(r"`([^`]*)`", prose(page)):
         for program, name, *rest in map(str.split, re.findall(command, code)):
-            commands = typer.main.get_command(APPS[program]).commands
+            commands = commands_of(program)
             assert name in commands, code
             options = {option for each in commands[name].params for option in each.opts + each.secondary_opts}
             assert {word for word in rest if word.startswith("--")} <= {*options, "--help"}, code
