@@ -58,7 +58,7 @@ def test_a_mistake_is_named(load, keys, message):
 def test_without_the_library_the_extra_is_named(load, monkeypatch):
     brainflow_board._describe.cache_clear()
     monkeypatch.setitem(sys.modules, "brainflow.board_shim", None)
-    with pytest.raises(CogrigError, match=r"cogrig\[brainflow\]"):
+    with pytest.raises(CogrigError, match=r"\.\[brainflow\]"):
         load(board="synthetic")
 
 
