@@ -1,4 +1,20 @@
-"""The sensors that the host has set: how they are checked, stored, tried, and rolled back."""
+"""The sensors that the host has set: how they are checked, stored, tried, and rolled back.
+
+An accepted change is on trial until all its sensors have streamed for `PROVEN_S`, or until its
+`connect_within_s` is over. A stop or a power cut begins the trial again.
+
+- It is kept with the warning `not_connected` if only some sensors connect, or if none does and none of the
+  earlier ones had.
+- It is rolled back if none connects and an earlier one had (`no_sensor`), if the run fails (`failed`), or if
+  the process is killed `MOST_STARTS` times in one boot (`crashed`).
+
+A pushed calibration that does not fit the new sensors is set aside, and comes back with a rollback. Once the
+change is kept, the rig drops that calibration at its next start.
+
+The change is stored in `sensors.json`, never in rig.toml, and the later edit wins. An edit of rig.toml's
+sensors ends the whole change. An edit of its `mains` or `audio_device` replaces only that value, and
+`--mains` overrides both. `cogrig check`, `bench` and `doctor` use the same sensors as the node.
+"""
 
 from __future__ import annotations
 
