@@ -11,7 +11,7 @@ demo: $(VENV)/has-host
 
 test: $(VENV)/has-test
 	@$(BIN)/python -m compileall -q edge host firmware_tools
-	$(PYTEST) -m 'not slow'
+	$(PYTEST) -m 'not slow' $(TESTS)
 
 test-full: test
 	$(PYTEST) -m slow

@@ -99,9 +99,11 @@ def test_the_queued_commands_reach_the_rig(upgraded):
 
 def test_a_sitting_downloads_with_the_same_data_report_and_calibration(upgraded, released_folders):
     files = unzipped(upgraded.host.api(f"sittings/{released_folders.sitting}/files"))
-    # The manifest names the raw signal by its whole path, and this folder is a copy.
-    copied, original = (bytes(each.resolve()) for each in (upgraded.host.folder, released_folders.folder))
-    files["manifest.csv"] = files["manifest.csv"].replace(copied, original)
+    # The release named the raw signal by its path on the host, and left it out of the download.
+    (signal,) = (name for name in files if name.startswith("signal/"))
+    original = released_folders.folder.resolve() / "raw/rig"
+    assert files.pop(signal) == (original / signal.removeprefix("signal/")).read_bytes()
+    files["manifest.csv"] = files["manifest.csv"].replace(b"signal/", bytes(original) + b"/")
     then = parsed(released_folders.sitting_files)
     assert all(then[name] for name in ("attempts.csv", "responses.csv", "calibration.cogcal"))
     assert restricted(parsed(files), then) == then

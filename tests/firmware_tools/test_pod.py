@@ -99,6 +99,7 @@ def test_its_bytes_go_through_a_pty_to_cogrig_run(behind_pty, launch, mosquitto,
     assert ("Traceback" in node.communicate()[1], node.returncode) == (False, 0)
 
 
+@pytest.mark.slow
 def test_scan_and_listen_read_its_description(behind_pty, launch, succeeds, tmp_path):
     built = files(["EDA", "Fp1"], 128, export=exported(tmp_path / "export", 128, ("Fp1",)))
     options = {"real_time": True, "samples": 10**6}
@@ -121,6 +122,7 @@ def own_readings(data):
     return [json.loads(each.payload) for each in Packets().feed(data) if each.kind == READING]
 
 
+@pytest.mark.slow
 def test_its_own_readings_are_the_nodes(tmp_path):
     def load(t):
         return 1.0 * (t > 70)

@@ -63,6 +63,7 @@ def test_four_channels_and_the_heart_fit_a_pico_and_need_no_more_than_export_say
     assert peak < most
 
 
+@pytest.mark.slow
 def test_a_personal_calibration_takes_its_channels_in_any_order_and_does_without_one(personal):
     names = personal.manifest.montage[:0:-1]
 

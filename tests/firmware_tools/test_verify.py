@@ -47,6 +47,7 @@ def test_a_cyton_with_its_offsets_blinks_and_clenches_agrees(micropython, data):
     assert max(verdict.score_error.values()) < 0.01
 
 
+@pytest.mark.slow
 def test_a_wrong_export_fails_with_exit_1(micropython, shipped, monkeypatch, tmp_path):
     def swapped(*arguments, made=verify.workload_package):
         package, name = made(*arguments), "cogrig_workload/constants.py"

@@ -41,6 +41,7 @@ def test_the_simulated_wearer_is_labelled_and_gives_a_reading_and_an_alert_in_ti
     assert output.index("demo-2/workload") < output.index("assign carol") < output.index("(no_baseline)")
 
 
+@pytest.mark.slow
 def test_a_recording_plays_in_its_place(files, succeeds):
     inputs = (files / "task.edf", "--baseline", files / "rest.edf")
     output = succeeds("cogrig-host", "demo", *inputs, "--speed", 0, "--duration", 15)

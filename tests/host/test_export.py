@@ -22,6 +22,7 @@ def read(path):
     return mne.io.read_raw(path, preload=True, verbose="error")
 
 
+@pytest.mark.slow
 def test_a_real_recording_comes_back_through_node_and_host_with_the_values_that_mne_reads(
     fleet, data, succeeds
 ):
@@ -63,6 +64,7 @@ def test_values_gaps_and_markers_open_in_mne_and_edfio(tmp_path, suffix, steps, 
     ]
 
 
+@pytest.mark.slow
 def test_results_are_a_table_in_which_text_is_no_formula(fleet, succeeds, refuses):
     subscriber = fleet.serve().mosquitto.subscribe()
     fleet.outing(fleet.config(wearer='=HYPERLINK("x"), é'))

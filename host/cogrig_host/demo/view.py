@@ -58,6 +58,8 @@ class _OtherRig:
             self._formatter, self._run, self.reading = TextFormatter(changes_only=True), message["run"], ""
         if message["type"] == "status":
             before, self.status = self.status, _status_text(message)
+            if not message["online"] and message.get("wearer"):
+                self.status += f", last worn by {message['wearer']}"
             return self.status if self.status != before else None
         if message["type"] == "workload":
             self.reading = f"workload {estimate_text(message)}"

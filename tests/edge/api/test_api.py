@@ -57,6 +57,7 @@ def test_replay_gives_what_the_command_prints_and_both_write_the_same_csv(
     assert float(rows[-1][header.index("heart_bpm")]) == readings.of_type("heart")[-1].bpm
 
 
+@pytest.mark.slow
 def test_the_csv_can_be_printed_and_never_replaces_an_input(short, succeeds, refuses, tmp_path):
     assert succeeds("cogrig", "replay", short[0], "--csv", "-").splitlines()[6].startswith("6,,,no_baseline")
     assert "is one of the inputs" in refuses("cogrig", "replay", short[0], "--csv", short[0])

@@ -13,6 +13,7 @@ def messages(output, kind):
     return [m for m in map(json.loads, output.splitlines()) if m["type"] == kind]
 
 
+@pytest.mark.slow
 def test_the_readme_command_on_a_real_recording(data, succeeds):
     output = succeeds(
         "cogrig", "replay", data / "eegmat/Subject00_2.edf", "--baseline", data / "eegmat/Subject00_1.edf"
@@ -39,6 +40,7 @@ def test_several_files_are_one_outing(succeeds, tmp_path):
     assert (last["state"], set(last["weights"])) == ("high", {"heart", "skin"})
 
 
+@pytest.mark.slow
 def test_three_seconds_give_null_readings_and_a_hint(launch, tmp_path):
     process = launch("cogrig", "replay", rigs.write_edf(tmp_path / "short.edf", rigs.working(3)), "--json")
     output, errors = process.communicate()
@@ -59,6 +61,7 @@ def test_inspect(files, succeeds):
     assert "eeg: 5500 samples at 250 Hz in uV: Fp1, Fp2" in succeeds("cogrig", "inspect", files / "task.edf")
 
 
+@pytest.mark.slow
 def test_inspect_shows_annotations_and_what_is_assumed(succeeds, tmp_path):
     (tmp_path / "a").write_text(SAMPLES["Mind Monitor"])
     (tmp_path / "b").write_text(SAMPLES["BrainFlow"])

@@ -122,6 +122,7 @@ def test_check_diagnoses_bluetooth(bluez, launch, tmp_path, spoil, adapter, reas
     assert (sensor["reason"], remedy in sensor["detail"]) == (reason, True)
 
 
+@pytest.mark.slow
 def test_without_bluetooth_or_a_config_both_commands_say_what_is_missing(launch, succeeds):
     assert "# BlueZ is not running" in succeeds("cogrig", "scan", "--port", "absent")
     assert json.loads(succeeds("cogrig", "scan", "--port", "absent", "--json"))["found"][0]["sensor"] is None
@@ -129,6 +130,7 @@ def test_without_bluetooth_or_a_config_both_commands_say_what_is_missing(launch,
     assert ("BlueZ is not running" in process.communicate()[0], process.returncode) == (True, 1)
 
 
+@pytest.mark.slow
 def test_check_takes_the_simulated_wearer_and_refuses_an_empty_rig(launch, refuses, tmp_path):
     write_config(tmp_path, {"device": "simulated"})
     assert "good         Fp1, Fp2" in launch("cogrig", "check", "--duration", 2).communicate()[0]

@@ -73,6 +73,7 @@ def test_the_alert_clears(after, cleared):
     assert alerts((150, False, True, False), (300, after, after, after))[1] == cleared
 
 
+@pytest.mark.slow
 def test_z_scores_start_after_five_minutes_and_a_tiring_wearer_alarms():
     source = outings.tiring(seed=1, onset=10)
     readings = list(rigs.play(source, rigs.make_engine(source.streams, names=["drop"])))

@@ -71,6 +71,7 @@ def test_readings_are_finite_and_depend_on_neither_chunks_nor_later_samples(cali
         assert msgspec.json.decode(to_json(reading), type=type(reading)) == reading
 
 
+@pytest.mark.slow
 def test_each_gives_the_same_beside_the_others_as_alone(calibrations):
     source = rigs.working(SECONDS)
     together = whole(source, calibrations)

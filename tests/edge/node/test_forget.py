@@ -108,6 +108,7 @@ def test_nothing_of_the_wearer_is_left_in_any_file(folder):
         assert node.held("bob").messages == 300
 
 
+@pytest.mark.slow
 def test_a_mistyped_name_fails_and_a_dry_run_deletes_nothing(folder, succeeds, refuses):
     record(folder, "ann", time.time() - HOUR)
     refusal = refuses("cogrig", "forget", "--wearer", "anne", "--data-dir", "card")

@@ -137,6 +137,7 @@ def test_what_no_broker_took_is_sent_by_the_next_run(files, mosquitto, tmp_path,
     assert [m["seq"] for m in earlier] == sorted(m["seq"] for m in later) == list(range(len(messages) // 2))
 
 
+@pytest.mark.slow
 def test_a_password_is_used_and_a_wrong_one_is_named(mosquitto, program, launch, succeeds, command, tmp_path):
     subprocess.run([program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "ann", "p@ss"], check=True)
     mosquitto.stop()
@@ -184,6 +185,7 @@ def test_a_config_runs_the_simulated_wearer_and_labels_it(mosquitto, launch, tmp
     assert (tmp_path / "state/cogrig/sim/outbox.sqlite").exists()
 
 
+@pytest.mark.slow
 def test_a_config_puts_every_method_on_the_broker_at_1_hz_or_less(
     files, trained, mosquitto, succeeds, tmp_path
 ):

@@ -115,6 +115,7 @@ def test_a_frozen_broker_is_replaced(host):
     eventually(lambda: delivers(host))
 
 
+@pytest.mark.slow
 @BOTH
 def test_statuses_outlast_a_revocation_and_a_kill(host):
     retain(host.serve(), "rig-1", ended := status("rig-1", False))

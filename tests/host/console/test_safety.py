@@ -91,6 +91,7 @@ def test_a_bad_request_gets_one_line_that_names_the_cause(site, fleet, method, r
     assert (found, words in text) == (status, True), text
 
 
+@pytest.mark.slow
 def test_serve_has_a_console_and_refuses_a_chosen_port_that_is_taken(fleet, launch, refuses):
     host = launch("cogrig-host", "serve", "--broker-port", 0, "--port", 0)
     said = host.stdout.readline() + host.stdout.readline()

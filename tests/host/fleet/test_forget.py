@@ -50,6 +50,7 @@ def test_a_wearer_who_is_on_the_rig_loses_the_past_and_the_run_goes_on(fleet):
     assert (fleet.runs()[0].missing, fleet.runs()[0].pruned) == (0, 0)
 
 
+@pytest.mark.slow
 def test_a_node_without_a_host_forgets_one_wearer_and_keeps_the_other(fleet, succeeds, refuses):
     for wearer in ("zelda", "bob"):
         fleet.outing(fleet.config(wearer=wearer), seconds=5)
@@ -59,6 +60,7 @@ def test_a_node_without_a_host_forgets_one_wearer_and_keeps_the_other(fleet, suc
     assert (traces(fleet.folder / "rig", "zelda"), len(traces(fleet.folder / "rig", "bob"))) == ([], 3)
 
 
+@pytest.mark.slow
 def test_a_mistyped_name_fails_and_a_dry_run_only_shows(fleet, succeeds, refuses):
     fleet.serve().outing(fleet.config(wearer="ann"), seconds=2)
     before = fleet.collected()

@@ -111,6 +111,7 @@ def test_a_push_switches_its_estimator_on_and_a_rollback_off(fleet, trained, met
     assert max(r.t for r in node.said(method) + node.said("arousal")) <= ended
 
 
+@pytest.mark.slow
 def test_bad_bundles_are_refused_with_their_reason_and_the_good_one_stays(fleet, bundles, refuses, tmp_path):
     node = fleet.serve().start(fleet.config(wearer="ann"), speed=5)
     fleet.push(bundles[0])

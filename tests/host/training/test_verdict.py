@@ -85,6 +85,7 @@ def test_labels_that_an_artefact_explains_are_named(tmp_path, high, said):
     assert [each[: len(said)] for each in warnings if "alone" in each] == [said]
 
 
+@pytest.mark.slow
 def test_a_general_calibration_is_tested_on_whole_wearers(tmp_path):
     rows = ["file,label,wearer"]
     for i in range(3):

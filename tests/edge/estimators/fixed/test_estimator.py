@@ -80,6 +80,7 @@ def test_a_strap_alone_reads_as_on_the_node(kind):
     ports.assert_same(node, fixed, 200)
 
 
+@pytest.mark.slow
 def test_no_float_is_made_between_counts_and_state():
     """Every local variable and result of the integer modules is looked at, as each function returns."""
     source, estimator, floats, seen = ports.plain(128, 100), FixedPointEstimator(None), set(), set()
