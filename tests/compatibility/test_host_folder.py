@@ -101,7 +101,7 @@ def test_a_sitting_downloads_with_the_same_data_report_and_calibration(upgraded,
     files = unzipped(upgraded.host.api(f"sittings/{released_folders.sitting}/files"))
     # The release named the raw signal by its path on the host, and left it out of the download.
     (signal,) = (name for name in files if name.startswith("signal/"))
-    original = released_folders.folder.resolve() / "raw/rig"
+    original = released_folders.folder.resolve() / "host/raw/rig"
     assert files.pop(signal) == (original / signal.removeprefix("signal/")).read_bytes()
     files["manifest.csv"] = files["manifest.csv"].replace(b"signal/", bytes(original) + b"/")
     then = parsed(released_folders.sitting_files)

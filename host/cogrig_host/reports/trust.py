@@ -10,11 +10,12 @@ from cogrig_host.fleet.overview import RunView
 from cogrig_host.store.folder import HostFolder
 
 SCORES = {
-    "headband": ((69, 85), (4, 14)),
-    "cap": ((56, 80), (9, 21)),
-    "wrist": ((67, 69), (15, 18)),
-    "heart": ((63, 63), (20, 20)),
-    "calibrated": ((67, 99), (0, 18)),
+    "headband": ((66, 83), (3, 12)),
+    "cap": ((53, 78), (8, 19)),
+    "wrist": ((64, 68), (13, 17)),
+    "heart": ((61, 61), (19, 19)),
+    "calibrated EEG": ((67, 99), (0, 18)),
+    "calibrated wrist": ((64, 64), (10, 10)),
 }
 """The least and most percent of the time right, and wrong, in the scorecard's rows for such rigs."""
 _SENSORS = {
@@ -63,14 +64,13 @@ def _of_run(host: HostFolder, run: RunView, earlier: Sequence[RunView]) -> Itera
     elif kind is None:
         yield f"{run.node} had sensors that have not been tested, so its accuracy is not known."
     elif _is_calibrated(host, run, earlier):
-        right, wrong = map(_range, SCORES["calibrated"])
-        tests = (
-            f"Calibrated EEG rigs were right {right} of the time and wrong {wrong}, when they were tested "
-            "on the day of their calibration. Expect less on other days."
-            if kind in ("headband", "cap")
-            else "Calibrated rigs without EEG have not been scored, so go by the test of your own."
+        has_eeg = kind in ("headband", "cap")
+        right, wrong = map(_range, SCORES["calibrated EEG" if has_eeg else "calibrated wrist"])
+        tested = "EEG rigs, on the day of their calibration," if has_eeg else "wristbands, on another day,"
+        yield (
+            f"{run.node} went by {_SENSORS[kind]}, and was calibrated. In tests on seated people, calibrated "
+            f"{tested} were right {right} of the time and wrong {wrong}. Expect less in daily use."
         )
-        yield f"{run.node} went by {_SENSORS[kind]}, and was calibrated. {tests}"
     else:
         right, wrong = map(_range, SCORES[kind])
         yield (

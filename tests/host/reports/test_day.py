@@ -116,7 +116,8 @@ def test_the_accuracy_that_a_wearer_is_told_is_the_scorecards():
         "cap": [("sam40", ""), ("emotiv-nback", ""), ("eegmat", "EEG alone")],
         "wrist": [("e4-stress", ""), ("noneeg", ""), ("cogwear", "")],
         "heart": [("gudb", "")],
-        "calibrated": [("emotiv-nback", "calibrated"), ("eegmat", "calibrated")],
+        "calibrated EEG": [("emotiv-nback", "calibrated"), ("eegmat", "calibrated")],
+        "calibrated wrist": [("cogwear", "calibrated on another day")],
     }
     columns = {kind: zip(*map(scores.get, keys), strict=True) for kind, keys in groups.items()}
     assert {kind: tuple((min(c), max(c)) for c in each) for kind, each in columns.items()} == trust.SCORES
