@@ -19,6 +19,7 @@ from cogrig_host.fleet.forget import forget
 from tests import rigs
 from tests.fleet import sql
 from tests.host.console.stage import start_rig
+from tests.mqtt import eventually
 
 # The simulated wearer rests for 100 s, and then works from 2 s to 25 s of every minute.
 BASELINE, WORK, REST, SPOILT = (0, 60), [(103, 21), (163, 21)], [(70, 21), (135, 21)], (190, 10)
@@ -133,6 +134,8 @@ def test_a_guided_calibration_is_its_wearers_alone_to_play_and_to_have_forgotten
             "speed": 1,
             "clock_error": 0,
         }
+        # The run's wearer comes with its first offer, which can be later than its status.
+        eventually(lambda wearer=wearer: fleet.home.store.runs.all("shared", wearer))
         guided_calibrations.save(fleet.home, kept[-1], 0, Performance(seed=1, said=(wearer,), **fields))
         if kept[1:]:
             with pytest.raises(CogrigError, match="has another wearer by now"):
