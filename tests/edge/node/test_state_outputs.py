@@ -3,7 +3,7 @@
 import json
 import re
 import stat
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 
 import msgspec
@@ -183,7 +183,13 @@ def test_revoking_withdraws_the_alerts_and_retiring_removes_all(host, start):
     retire(host.home, "rig-1")
     eventually(lambda: any(each.payload == b"" for each in listener.received))
     eventually(lambda: alerts(dash) == {})
-    assert eventually(lambda: alerts(dash) is not None and [retained(dash, "#")]) == [{}]
+
+    def everything():
+        """The embedded broker restarts after a retirement."""
+        with suppress(OSError):
+            return [retained(dash, "#")]
+
+    assert eventually(everything) == [{}]
 
 
 @pytest.mark.slow
