@@ -289,6 +289,6 @@ def test_three_files_are_kept_aside_and_they_give_way_to_the_quota_before_any_me
     assert [path.name for path in aside] == [f"damaged-{n}-outbox.sqlite" for n in (3, 4, 5)]
     size, reports = aside[0].stat().st_size, []
     quota = Quota(int(2.5 * size), card.writer, Segments(card.folder / "raw"), None, reports.append)
-    assert quota.status().used >= 4 * size
+    assert quota.status().used >= sum(path.stat().st_size for path in (*aside, card.path)) > 3.5 * size
     quota.maintain()
     assert (list(card.folder.glob("damaged-*")), reports, card.check()) == (aside[2:], [], 0)
