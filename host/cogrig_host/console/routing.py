@@ -26,6 +26,7 @@ from cogrig_host.console.trainer import Trainer
 from cogrig_host.fleet import overview
 from cogrig_host.fleet.alerts import NoAlert
 from cogrig_host.fleet.queries import QueryClient
+from cogrig_host.fleet.wearers import is_wearer_name
 from cogrig_host.reports.day import NoDay
 from cogrig_host.store.folder import HostFolder
 
@@ -89,7 +90,7 @@ class Call:
 
 
 def checked_name(wearer: str) -> str:
-    if not (0 < len(wearer) <= 100 and wearer.isprintable() and wearer.strip()):
+    if not is_wearer_name(wearer):
         raise Unacceptable("A wearer's name must be 1 to 100 printable characters.")
     return wearer
 

@@ -48,8 +48,12 @@ class WearerView:
     """Newest first."""
 
 
+def is_wearer_name(text: str) -> bool:
+    return bool(text.strip()) and len(text) <= MAX_NAME and text.isprintable()
+
+
 def _check_name(wearer: str) -> None:
-    if not (wearer.strip() and len(wearer) <= MAX_NAME and wearer.isprintable()):
+    if not is_wearer_name(wearer):
         raise CogrigError(f"That cannot be a wearer's name. Give 1 to {MAX_NAME} printable characters.")
 
 
